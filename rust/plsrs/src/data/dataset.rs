@@ -1,0 +1,218 @@
+//! The user's X, y and weights, and the one place where their shapes are checked.
+
+use std::collections::BTreeSet;
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView1, Axis, Ix1, s};
+
+use super::matrix::Matrix;
+use crate::Result;
+use crate::error::ensure;
+use crate::linalg::{View, memory, row_major};
+
+/// Predictors (n, p), responses (n, q) and optional row weights (n).
+#[derive(Clone, Copy, Debug)]
+#[must_use]
+pub struct Data<'a> {
+    pub(crate) x: Matrix<'a>,
+    y: Target<'a>,
+    pub(crate) weights: Option<View<'a, f64, Ix1>>,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Target<'a> {
+    Values(Matrix<'a>),
+    Classes(&'a [usize]),
+}
+
+impl<'a> Data<'a> {
+    /// Unweighted data. They are checked when they are used.
+    pub fn new(x: impl Into<Matrix<'a>>, y: impl Into<Matrix<'a>>) -> Self {
+        Self { x: x.into(), y: Target::Values(y.into()), weights: None }
+    }
+
+    /// Data for discriminant analysis: each row's class, numbered from 0 without gaps.
+    ///
+    /// The responses are the indicators of the classes (of class 1 alone, if there are two). A
+    /// model fitted on them can [`classify`](crate::Model::classify).
+    pub fn classes(x: impl Into<Matrix<'a>>, labels: &'a [usize]) -> Self {
+        Self { x: x.into(), y: Target::Classes(labels), weights: None }
+    }
+
+    /// Weights count rows: 2 is a repeated row and 0 a dropped one. Nonzero weights that average
+    /// under 1 are first rescaled to average 1.
+    pub fn weights(mut self, weights: impl Into<ArrayView1<'a, f64>>) -> Self {
+        self.weights = Some(weights.into());
+        self
+    }
+
+    /// Checks everything but the cells of X, which the first pass over them checks.
+    pub(crate) fn check(&self, least_rows: usize, allow_nan: bool) -> Result<Sample<'a>> {
+        let (n, p) = (self.x.nrows(), self.x.ncols());
+        ensure!(
+            n >= least_rows,
+            Data,
+            "X has {n} sample(s) (rows), and at least {least_rows} are needed"
+        );
+        ensure!(
+            p > 0,
+            Data,
+            "X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required."
+        );
+        let (y, classes) = match self.y {
+            Target::Values(y) => (checked_responses(y, allow_nan)?, None),
+            Target::Classes(labels) => (indicators(labels)?, Some(labels.to_vec())),
+        };
+        ensure!(
+            y.ncols() == n,
+            Data,
+            "X has {n} rows but y has {}; they need the same number of samples",
+            y.ncols()
+        );
+        let weights = self.weights.map(|weights| checked_weights(weights, n));
+        Ok(Sample { x: self.x, y, classes, weights: weights.transpose()? })
+    }
+}
+
+fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Array2<f64>> {
+    ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
+    let values = row_major(y.to_dense()?.t());
+    if values.iter().any(|value| !value.is_finite()) {
+        y.ensure_finite("y", allow_nan)?;
+    }
+    Ok(values)
+}
+
+fn indicators(labels: &[usize]) -> Result<Array2<f64>> {
+    let count = labels.iter().collect::<BTreeSet<_>>().len();
+    ensure!(count > 1, Data, "y has only {count} class; classification needs two or more");
+    ensure!(
+        labels.iter().all(|&label| label < count),
+        Data,
+        "y has {count} classes, so they must be numbered 0 to {}",
+        count - 1
+    );
+    let skipped = usize::from(count == 2);
+    let mut values = memory::zeros(count - skipped, labels.len())?;
+    for (row, &label) in labels.iter().enumerate().filter(|&(_, &label)| label >= skipped) {
+        values[[label - skipped, row]] = 1.0;
+    }
+    Ok(values)
+}
+
+fn checked_weights(weights: ArrayView1<f64>, rows: usize) -> Result<Vec<f64>> {
+    ensure!(
+        weights.len() == rows,
+        Data,
+        "sample_weight has {} entries but X has {rows} rows; give one weight per row",
+        weights.len()
+    );
+    Matrix::from(weights).ensure_finite("sample_weight", false)?;
+    for (row, &weight) in weights.iter().enumerate() {
+        ensure!(
+            (0.0..=1e20).contains(&weight),
+            Data,
+            "sample_weight is {weight:?} at row {row}; weights cannot be negative or above 1e20"
+        );
+    }
+    Ok(weights.to_vec())
+}
+
+/// Data whose shapes agree.
+#[derive(Clone)]
+pub(crate) struct Sample<'a> {
+    pub x: Matrix<'a>,
+    /// (q, n).
+    pub y: Array2<f64>,
+    /// The labels, if `y` holds their indicators.
+    pub classes: Option<Vec<usize>>,
+    /// As the user gave them.
+    pub weights: Option<Vec<f64>>,
+}
+
+impl<'a> Sample<'a> {
+    pub(crate) fn weight(&self, row: usize) -> f64 {
+        self.weights.as_ref().map_or(1.0, |weights| weights[row])
+    }
+
+    /// Some rows and some responses.
+    pub(crate) fn select(&self, rows: &'a [usize], responses: Range<usize>) -> Self {
+        let y = self.y.slice(s![responses, ..]).select(Axis(1), rows);
+        let weights = |weights: &Vec<f64>| rows.iter().map(|&i| weights[i]).collect();
+        Self {
+            x: self.x.select(rows),
+            y: row_major(y.view()),
+            classes: None,
+            weights: self.weights.as_ref().map(weights),
+        }
+    }
+
+    /// The same responses and weights with other predictors.
+    pub(crate) fn with_x<'b>(&self, x: Matrix<'b>) -> Sample<'b> {
+        Sample {
+            x,
+            y: self.y.clone(),
+            classes: self.classes.clone(),
+            weights: self.weights.clone(),
+        }
+    }
+}
+
+/// Row weights after the rescaling rule.
+#[derive(Clone)]
+pub(crate) struct Weights {
+    values: Option<Vec<f64>>,
+    roots: Option<Vec<f64>>,
+    /// Their sum: the n of every formula.
+    pub total: f64,
+    /// The rows whose weight is not zero.
+    pub count: usize,
+    /// What the given weights were divided by.
+    pub divisor: f64,
+}
+
+impl Weights {
+    pub(crate) fn new(given: Option<&[f64]>, rows: usize) -> Result<Self> {
+        let Some(given) = given else {
+            let total = rows as f64;
+            return Ok(Self { values: None, roots: None, total, count: rows, divisor: 1.0 });
+        };
+        let count = given.iter().filter(|&&weight| weight > 0.0).count();
+        ensure!(
+            count > 0,
+            Data,
+            "sample_weight is zero for every training row; at least one weight must be positive"
+        );
+        let divisor = Self::divisor(given.iter().sum(), count);
+        let values: Vec<f64> = given.iter().map(|weight| weight / divisor).collect();
+        Ok(Self {
+            total: values.iter().sum(),
+            roots: Some(values.iter().map(|weight| weight.sqrt()).collect()),
+            values: Some(values),
+            count,
+            divisor,
+        })
+    }
+
+    /// The rescaling rule: weights that average under 1 are divided by their average.
+    pub(crate) fn divisor(sum: f64, count: usize) -> f64 {
+        (sum / count as f64).min(1.0)
+    }
+
+    pub(crate) fn values(&self) -> Option<&[f64]> {
+        self.values.as_deref()
+    }
+
+    pub(crate) fn roots(&self) -> Option<&[f64]> {
+        self.roots.as_deref()
+    }
+
+    pub(crate) fn at(&self, row: usize) -> f64 {
+        self.values().map_or(1.0, |values| values[row])
+    }
+
+    /// The weights of some rows, unless all are 1.
+    pub(crate) fn select(&self, rows: &[usize]) -> Option<Vec<f64>> {
+        self.values().map(|values| rows.iter().map(|&i| values[i]).collect())
+    }
+}

@@ -1,0 +1,12 @@
+//! Views of the data, their centring and scaling, and products with them.
+
+pub(crate) mod cross_products;
+pub(crate) mod dataset;
+pub(crate) mod design;
+mod gram;
+pub(crate) mod matrix;
+pub(crate) mod moments;
+pub(crate) mod problem;
+mod products;
+pub(crate) mod scaling;
+pub(crate) mod sparse;

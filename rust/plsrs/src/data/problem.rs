@@ -1,0 +1,112 @@
+//! A regression problem, preprocessed once: the solvers' and the routes' view of the data.
+
+use ndarray::Array2;
+
+use super::dataset::{Sample, Weights};
+use super::design::Design;
+use super::matrix::Matrix;
+use super::moments::Moments;
+use super::scaling::{Preprocessing, Scaling};
+use crate::Result;
+use crate::linalg::{Rows, control, vector};
+
+/// The moments of the columns of X or y, and the scaling that follows from them.
+pub(crate) struct Columns {
+    pub moments: Moments,
+    pub scaling: Scaling,
+}
+
+impl Columns {
+    pub(crate) fn new(
+        moments: Moments,
+        total: f64,
+        center_and_scale: (bool, bool),
+        name: &str,
+    ) -> Result<Self> {
+        let scaling = Scaling::new(&moments, total, center_and_scale, name)?;
+        Ok(Self { moments, scaling })
+    }
+}
+
+/// Standardized responses.
+pub(crate) struct Responses {
+    pub columns: Columns,
+    /// (q, n), not weighted.
+    pub values: Array2<f64>,
+}
+
+impl Responses {
+    pub(crate) fn new(y: &Array2<f64>, weights: &Weights, how: Preprocessing) -> Result<Self> {
+        let moments = Moments::new(y.t().into(), weights, "y")?;
+        let columns = Columns::new(moments, weights.total, (how.intercept, how.scales_y()), "y")?;
+        let Scaling { center, inverse, .. } = &columns.scaling;
+        let mut values = y.clone();
+        for (k, response) in values.lines_mut().enumerate() {
+            response.iter_mut().for_each(|y| *y = (*y - center[k]) * inverse[k]);
+        }
+        Ok(Self { columns, values })
+    }
+
+    /// The values times one factor for each row.
+    pub(crate) fn times(&self, factors: Option<&[f64]>) -> Array2<f64> {
+        let mut values = self.values.clone();
+        values.lines_mut().for_each(|response| vector::multiply(factors, response));
+        values
+    }
+
+    /// The Frobenius norm of the weighted values.
+    pub(crate) fn norm(&self) -> f64 {
+        self.columns.scaling.squares.iter().sum::<f64>().sqrt()
+    }
+}
+
+pub(crate) struct Problem<'a> {
+    pub matrix: Matrix<'a>,
+    pub x: Columns,
+    pub y: Responses,
+    pub weights: Weights,
+    pub how: Preprocessing,
+}
+
+impl<'a> Problem<'a> {
+    pub(crate) fn new(sample: &Sample<'a>, how: Preprocessing) -> Result<Self> {
+        let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
+        let moments = control::stage(0.0, 0.0, || Moments::new(sample.x, &weights, "X"))?;
+        Self::with_moments(sample, weights, moments, how)
+    }
+
+    pub(crate) fn with_moments(
+        sample: &Sample<'a>,
+        weights: Weights,
+        moments: Moments,
+        how: Preprocessing,
+    ) -> Result<Self> {
+        Ok(Self {
+            matrix: sample.x,
+            x: Columns::new(moments, weights.total, (how.intercept, how.scales_x()), "X")?,
+            y: Responses::new(&sample.y, &weights, how)?,
+            weights,
+            how,
+        })
+    }
+
+    /// The standardized X.
+    pub(crate) fn design(&self) -> Design<'_> {
+        Design { x: self.matrix, center: &self.x.scaling.center, factors: &self.x.scaling.inverse }
+    }
+
+    /// (n, p, q).
+    pub(crate) fn shape(&self) -> (usize, usize, usize) {
+        (self.matrix.nrows(), self.matrix.ncols(), self.y.values.nrows())
+    }
+
+    /// The largest rank that the standardized X can have.
+    pub(crate) fn rank_bound(&self) -> usize {
+        self.rank_bound_of(self.weights.count)
+    }
+
+    /// The same, for `rows` of its rows.
+    pub(crate) fn rank_bound_of(&self, rows: usize) -> usize {
+        rows.saturating_sub(usize::from(self.how.intercept)).min(self.matrix.ncols())
+    }
+}

@@ -1,0 +1,275 @@
+//! Products of the standardized matrix Z with vectors.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
+
+use super::design::Design;
+use super::sparse::SparseMatrix;
+use crate::Result;
+use crate::linalg::symmetric::Scaled;
+use crate::linalg::{Rows, blocks, control, cost, fused, gemm, memory, parallel, skinny, vector};
+
+/// From this many vectors on, copying a block for a general product repays itself.
+const MANY_VECTORS: usize = 64;
+
+/// The longest that one piece of a product may run between checkpoints, in seconds.
+const LONGEST_PIECE: f64 = 0.1;
+
+/// The index of Z that a product sums over.
+#[derive(Clone, Copy, PartialEq)]
+enum Over {
+    Rows,
+    Columns,
+}
+
+impl Design<'_> {
+    /// Z·v for each row v of `vectors`: (k, p) to (k, n).
+    pub(crate) fn times(&self, vectors: ArrayView2<f64>) -> Result<Array2<f64>> {
+        let mut scaled = memory::zeros(vectors.nrows(), vectors.ncols())?;
+        scaled.assign(&vectors);
+        scaled.lines_mut().for_each(|v| vector::multiply(Some(self.factors), v));
+        self.product(Over::Columns, &scaled)
+    }
+
+    /// Z'·t for each row t of `vectors`: (k, n) to (k, p).
+    pub(crate) fn transposed_times(&self, vectors: &Array2<f64>) -> Result<Array2<f64>> {
+        let mut out = self.product(Over::Rows, vectors)?;
+        out.lines_mut().for_each(|v| vector::multiply(Some(self.factors), v));
+        Ok(out)
+    }
+
+    /// Z·v.
+    pub(crate) fn apply(&self, v: &[f64]) -> Result<Vec<f64>> {
+        let v = ndarray::aview1(v).insert_axis(Axis(0));
+        Ok(self.times(v)?.into_raw_vec_and_offset().0)
+    }
+
+    /// Z'·t.
+    pub(crate) fn apply_transposed(&self, t: Vec<f64>) -> Result<Vec<f64>> {
+        let t = crate::linalg::from_rows(t, self.x.nrows());
+        Ok(self.transposed_times(&t)?.into_raw_vec_and_offset().0)
+    }
+
+    /// The squared length of each row of Z − T'P, for scores T (k, n) and loadings P (k, p).
+    pub(crate) fn residual_squares(
+        &self,
+        scores: ArrayView2<f64>,
+        loadings: &Array2<f64>,
+    ) -> Result<Vec<f64>> {
+        let (n, p) = (self.x.nrows(), self.x.ncols());
+        let seconds = cost::product(n as f64 * p as f64, 20.0 + scores.nrows() as f64);
+        let width = if p > n { parallel::piece_length(p, seconds) } else { p };
+        let pieces =
+            blocks(0..n, 128).flat_map(|rows| blocks(0..p, width).map(move |c| (rows.clone(), c)));
+        let parts = parallel::map(pieces, seconds, |(rows, piece)| {
+            let (mut squares, mut buffer) = (vec![0.0; rows.len()], Vec::new());
+            for columns in blocks(piece, 256) {
+                let fitted =
+                    [scores.slice(s![.., rows.clone()]), loadings.slice(s![.., columns.clone()])];
+                let [lines, positions] =
+                    if self.x.by_rows() { fitted } else { [fitted[1], fitted[0]] };
+                self.with_block(rows.clone(), columns, None, |block| {
+                    gemm::add_product(-1.0, lines.t(), positions, block.copy_to(&mut buffer));
+                });
+                for (i, line) in buffer.chunks(positions.ncols()).enumerate() {
+                    match self.x.by_rows() {
+                        true => squares[i] += vector::dot(line, line),
+                        false => squares.iter_mut().zip(line).for_each(|(sum, e)| *sum += e * e),
+                    }
+                }
+            }
+            Ok((rows, squares))
+        })?;
+        let mut squares = vec![0.0; n];
+        parts.into_iter().for_each(|(rows, part)| vector::axpy(1.0, &part, &mut squares[rows]));
+        Ok(squares)
+    }
+
+    /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
+    pub(crate) fn sweep_rows(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
+        if !self.x.by_rows() {
+            let t = self.apply(r)?;
+            let mut weighted = t.clone();
+            vector::multiply(weights, &mut weighted);
+            return Ok([t, self.apply_transposed(weighted)?]);
+        }
+        let mut r = r.to_vec();
+        vector::multiply(Some(self.factors), &mut r);
+        let [t, mut product] = self.sweep(&r, &|i, t| weights.map_or(t, |w| w[i] * t))?;
+        vector::multiply(Some(self.factors), &mut product);
+        Ok([t, product])
+    }
+
+    /// g = Z'·u and Z(g − offset), in one read of an X that is stored by columns.
+    pub(crate) fn sweep_columns(&self, u: &[f64], offset: &[f64]) -> Result<[Vec<f64>; 2]> {
+        let factor = |j: usize, dot: f64| (dot * self.factors[j] - offset[j]) * self.factors[j];
+        let [mut g, product] = self.sweep(u, &factor)?;
+        vector::multiply(Some(self.factors), &mut g);
+        Ok([g, product])
+    }
+
+    /// The dot products of the centred lines with `v`, and Σ factor(line, its dot) · line.
+    fn sweep(
+        &self,
+        v: &[f64],
+        factor: &(dyn Fn(usize, f64) -> f64 + Sync),
+    ) -> Result<[Vec<f64>; 2]> {
+        let (n, p, by_rows) = (self.x.nrows(), self.x.ncols(), self.x.by_rows());
+        let mut dots = vec![0.0; if by_rows { n } else { p }];
+        let seconds = self.x.product_cost(1.0);
+        let length = self.summed_piece(dots.len(), v.len(), seconds);
+        let pieces = blocks(0..dots.len(), length).zip(dots.chunks_mut(length));
+        let parts = parallel::map(pieces, seconds, |(piece, dots)| {
+            let mut out = vec![0.0; v.len()];
+            if let Some(sparse) = self.x.sparse() {
+                let (offset, mut total) = (vector::dot(self.center, v), 0.0);
+                for (i, dot) in piece.zip(dots) {
+                    *dot = sparse.row_dot(self.x.stored_row(i), v) - offset;
+                    sparse.add_row(self.x.stored_row(i), factor(i, *dot), &mut out);
+                    total += factor(i, *dot);
+                }
+                vector::axpy(-total, self.center, &mut out);
+                return Ok(out);
+            }
+            let (height, mut buffer) = (((1 << 16) / v.len()).clamp(32, 256) / 4 * 4, Vec::new());
+            for (lines, dots) in blocks(piece, height).zip(dots.chunks_mut(height)) {
+                let first = lines.start;
+                let (rows, columns) = if by_rows { (lines, 0..p) } else { (0..n, lines) };
+                let shift = self.shift(columns.clone());
+                let lines = self.x.lines(rows, columns, &mut buffer);
+                fused::sweep(&lines, shift, v, &|i, dot| factor(first + i, dot), dots, &mut out);
+            }
+            Ok(out)
+        })?;
+        let mut sum = vec![0.0; v.len()];
+        parts.iter().for_each(|part| vector::axpy(1.0, part, &mut sum));
+        Ok([dots, sum])
+    }
+
+    /// The piece length for a sum over `length` terms, each piece with `cells` results of its
+    /// own. Few enough pieces that adding them up stays cheap.
+    fn summed_piece(&self, length: usize, cells: usize, seconds: f64) -> usize {
+        let affordable = (seconds / (cells as f64 * 100e-9)) as usize;
+        let least = length.div_ceil(1 << affordable.max(2).ilog2());
+        parallel::piece_length(length, seconds).max(least)
+    }
+
+    /// The product with the centred, unscaled X. Threads share out the longer side.
+    fn product(&self, over: Over, vectors: &Array2<f64>) -> Result<Array2<f64>> {
+        let (n, p, count) = (self.x.nrows(), self.x.ncols(), vectors.nrows());
+        let (summed, kept) = if over == Over::Rows { (n, p) } else { (p, n) };
+        let mut out = memory::zeros(count, kept)?;
+        if out.is_empty() {
+            return Ok(out);
+        }
+        let seconds = self.x.product_cost(count as f64);
+        let cut_summed = match self.x.sparse() {
+            Some(_) => over == Over::Rows,
+            None => summed > kept,
+        };
+        if cut_summed {
+            let pieces = blocks(0..summed, self.summed_piece(summed, out.len(), seconds));
+            let parts = parallel::map(pieces, seconds, |piece| {
+                let mut part = memory::zeros(count, kept)?;
+                self.add_product(over, piece, 0..kept, vectors, part.view_mut())?;
+                Ok(part)
+            })?;
+            parts.iter().for_each(|part| vector::axpy(1.0, part.flat(), out.flat_mut()));
+        } else {
+            let bounded = (kept as f64 * LONGEST_PIECE / seconds) as usize;
+            let length = parallel::piece_length(kept, seconds).min(bounded.max(512));
+            let pieces = blocks(0..kept, length).zip(out.axis_chunks_iter_mut(Axis(1), length));
+            parallel::map(pieces, seconds, |(piece, out)| {
+                self.add_product(over, 0..summed, piece, vectors, out)
+            })?;
+        }
+        Ok(out)
+    }
+
+    /// Adds the terms `summed` of the results `kept` to `out`, which has shape (k, kept).
+    fn add_product(
+        &self,
+        over: Over,
+        summed: Range<usize>,
+        kept: Range<usize>,
+        vectors: &Array2<f64>,
+        mut out: ArrayViewMut2<f64>,
+    ) -> Result<()> {
+        if let Some(sparse) = self.x.sparse() {
+            let rows = if over == Over::Rows { summed } else { kept };
+            return self.add_sparse_product(sparse, over, rows, vectors, out);
+        }
+        let along_lines = self.x.by_rows() == (over == Over::Columns);
+        let many = vectors.nrows() >= MANY_VECTORS;
+        let (summed_step, kept_step) = match (many, along_lines) {
+            (true, _) => (256, 256),
+            (false, true) => (if vectors.nrows() > 5 { 1024 } else { 4096 }, 64),
+            (false, false) => (64, 1024),
+        };
+        let (mut buffer, mut tile) = (Vec::new(), Vec::new());
+        for results in blocks(kept.clone(), kept_step) {
+            let span = results.start - kept.start..results.end - kept.start;
+            let mut out = out.slice_mut(s![.., span]);
+            for terms in blocks(summed.clone(), summed_step) {
+                control::checkpoint()?;
+                let (rows, columns) = match over {
+                    Over::Rows => (terms.clone(), results.clone()),
+                    Over::Columns => (results.clone(), terms.clone()),
+                };
+                let shift = self.shift(columns.clone());
+                let lines = self.x.lines(rows, columns, &mut buffer);
+                if many {
+                    let ones = [1.0; 256];
+                    let block = Scaled {
+                        lines: &lines,
+                        shift,
+                        line_factors: &ones,
+                        position_factors: &ones,
+                    };
+                    let tile = block.copy_to(&mut tile);
+                    let tile = if along_lines { tile.reversed_axes() } else { tile };
+                    gemm::add_product(
+                        1.0,
+                        vectors.slice(s![.., terms]),
+                        tile.view(),
+                        out.view_mut(),
+                    );
+                    continue;
+                }
+                let vectors: Vec<_> = vectors.lines().map(|v| &v[terms.clone()]).collect();
+                let mut out: Vec<_> = out.outer_iter_mut().flat_map(|v| v.into_slice()).collect();
+                match along_lines {
+                    true => skinny::dots(&lines, shift, &vectors, &mut out),
+                    false => skinny::axpys(&lines, shift, &vectors, &mut out),
+                }
+            }
+        }
+        Ok(())
+    }
+
+    /// Centring stays implicit: Z·v = X·v − (center·v)1 and Z'·t = X'·t − (Σt)·center.
+    fn add_sparse_product(
+        &self,
+        sparse: &SparseMatrix,
+        over: Over,
+        rows: Range<usize>,
+        vectors: &Array2<f64>,
+        mut out: ArrayViewMut2<f64>,
+    ) -> Result<()> {
+        let outs = out.outer_iter_mut().flat_map(|out| out.into_slice());
+        for (v, out) in vectors.lines().zip(outs) {
+            control::checkpoint()?;
+            let stored = rows.clone().map(|i| self.x.stored_row(i));
+            if over == Over::Columns {
+                let offset = vector::dot(self.center, v);
+                stored.zip(out).for_each(|(i, out)| *out += sparse.row_dot(i, v) - offset);
+            } else {
+                let v = &v[rows.clone()];
+                stored.zip(v).for_each(|(i, &factor)| sparse.add_row(i, factor, out));
+                vector::axpy(-v.iter().sum::<f64>(), self.center, out);
+            }
+        }
+        Ok(())
+    }
+}

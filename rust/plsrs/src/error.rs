@@ -1,0 +1,95 @@
+//! The one error type of the crate.
+
+/// The result of any fallible call in this crate.
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+/// Why a call was refused or could not finish. Each message names the cause and a remedy.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum Error {
+    /// The data have the wrong shape or unusable values.
+    #[error("{0}")]
+    Data(String),
+    /// A cell is NaN or infinite.
+    #[error("{}", describe_cell(name, *row, *column, *value))]
+    #[non_exhaustive]
+    NotFinite {
+        /// The argument that holds the cell.
+        name: &'static str,
+        /// Its row, counted from 0.
+        row: usize,
+        /// Its column, counted from 0.
+        column: usize,
+        /// What it holds.
+        value: f64,
+    },
+    /// A parameter is impossible, or the method cannot serve this setting.
+    #[error("{0}")]
+    Parameter(String),
+    /// The work would not fit in memory. It was refused before the allocation.
+    #[error(
+        "{what} needs {:.1} GB of memory, and {:.1} GB are available; {alternative}",
+        bytes / 1e9,
+        available / 1e9
+    )]
+    #[non_exhaustive]
+    TooLarge {
+        /// What was to be built.
+        what: String,
+        /// Its size.
+        bytes: f64,
+        /// The free memory, in bytes.
+        available: f64,
+        /// What to do instead.
+        alternative: &'static str,
+    },
+    /// A computation overflowed or failed to converge.
+    #[error("{0}")]
+    Numerical(String),
+    /// The progress callback asked to stop.
+    #[error("the computation was cancelled")]
+    Cancelled,
+    /// A user's kernel function failed.
+    #[error("the kernel function failed: {0}")]
+    Kernel(#[source] Box<dyn std::error::Error + Send + Sync>),
+    /// A file is not a model that this release can read.
+    #[error("cannot load the model: {0}")]
+    Format(String),
+    /// Reading or writing a file failed.
+    #[error(transparent)]
+    Io(#[from] std::io::Error),
+}
+
+fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {
+    let kind = if value.is_nan() { "NaN" } else { "infinity" };
+    let remedy = if value.is_nan() && name == "X" {
+        "fill it in, or fit PLS with missing=\"skip\""
+    } else {
+        "correct it or drop the row"
+    };
+    format!("{name} contains {kind} at row {row}, column {column}; {remedy}")
+}
+
+/// Returns `Error::$kind` with a formatted message unless the condition holds.
+macro_rules! ensure {
+    ($condition:expr, $kind:ident, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::Error::$kind(format!($($message)+)));
+        }
+    };
+}
+pub(crate) use ensure;
+
+/// The last guard against a silent NaN: refuses results that overflowed.
+pub(crate) fn ensure_finite<'a>(
+    values: impl IntoIterator<Item = &'a f64>,
+    what: &str,
+) -> Result<()> {
+    ensure!(
+        values.into_iter().fold(true, |all, v| all & v.is_finite()),
+        Numerical,
+        "{what} overflowed; rescale the data to moderate magnitudes"
+    );
+    Ok(())
+}

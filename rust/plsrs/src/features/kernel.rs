@@ -1,0 +1,236 @@
+//! Kernel functions, and the rows of kernel values that a kernel model takes as its features.
+
+use std::fmt;
+use std::sync::Arc;
+
+use ndarray::{Array2, ArrayView2};
+
+use crate::data::dataset::{Sample, Weights};
+use crate::data::design::Design;
+use crate::data::moments::Moments;
+use crate::data::scaling::Scaling;
+use crate::error::{ensure, ensure_finite};
+use crate::linalg::{Rows, gemm, memory, parallel, row_major, vector};
+use crate::{Error, Matrix, Result};
+
+/// The inner product of a kernel model. A `gamma` of `None` means 1/p.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kernel {
+    /// x'z.
+    Linear,
+    /// (gamma·x'z + coef0)^degree.
+    Poly {
+        /// The factor of the inner product.
+        gamma: Option<f64>,
+        /// The power.
+        degree: u32,
+        /// The constant term.
+        coef0: f64,
+    },
+    /// exp(−gamma·‖x − z‖²).
+    Rbf {
+        /// The inverse squared width.
+        gamma: Option<f64>,
+    },
+    /// X is the kernel itself: (n, n) to fit, and (m, n) to predict m rows.
+    Precomputed,
+    /// A function of the user's; see [`Kernel::custom`]. A model with one cannot be saved.
+    Custom(KernelFunction),
+}
+
+type Failure = Box<dyn std::error::Error + Send + Sync>;
+type Function =
+    dyn Fn(ArrayView2<f64>, ArrayView2<f64>) -> Result<Array2<f64>, Failure> + Send + Sync;
+
+/// The function inside [`Kernel::Custom`].
+#[derive(Clone)]
+pub struct KernelFunction(Arc<Function>);
+
+impl fmt::Debug for KernelFunction {
+    fn fmt(&self, formatter: &mut fmt::Formatter) -> fmt::Result {
+        formatter.write_str("KernelFunction")
+    }
+}
+
+impl PartialEq for KernelFunction {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Kernel {
+    /// A kernel that maps rows (m, p) and rows (n, p) to their (m, n) kernel values.
+    pub fn custom(
+        function: impl Fn(ArrayView2<f64>, ArrayView2<f64>) -> Result<Array2<f64>, Failure>
+        + Send
+        + Sync
+        + 'static,
+    ) -> Self {
+        Self::Custom(KernelFunction(Arc::new(function)))
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        if let Self::Poly { gamma: Some(gamma), .. } | Self::Rbf { gamma: Some(gamma) } = *self {
+            ensure!(
+                gamma > 0.0 && gamma.is_finite(),
+                Parameter,
+                "gamma must be positive and finite, got {gamma:?}"
+            );
+        }
+        if let Self::Poly { degree, coef0, .. } = *self {
+            ensure!(
+                (1..=1000).contains(&degree),
+                Parameter,
+                "degree must be 1 to 1000, got {degree}"
+            );
+            ensure!(coef0.is_finite(), Parameter, "coef0 must be finite, got {coef0:?}");
+        }
+        Ok(())
+    }
+
+    /// Whether both kernels are functions of the same inner products.
+    pub(crate) fn shares_products_with(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Poly { .. }, Self::Poly { .. }) | (Self::Rbf { .. }, Self::Rbf { .. }) => true,
+            _ => self == other,
+        }
+    }
+}
+
+/// The training rows of a kernel model and how they were standardized.
+#[derive(Clone, Debug)]
+pub(crate) struct Support {
+    pub center: Vec<f64>,
+    pub factors: Vec<f64>,
+    /// (n, p), standardized. For a precomputed kernel p is 0.
+    pub rows: Array2<f64>,
+}
+
+/// Inner products of m standardized rows with the support, from which kernel values follow.
+pub(crate) struct Products {
+    values: Array2<f64>,
+    row_squares: Vec<f64>,
+}
+
+impl Products {
+    pub(crate) fn duplicate(&self) -> Result<Self> {
+        let values = Matrix::from(&self.values).to_dense()?;
+        Ok(Self { values, row_squares: self.row_squares.clone() })
+    }
+}
+
+impl Support {
+    /// All rows of the sample, standardized by those of positive weight.
+    pub(crate) fn new(kernel: &Kernel, sample: &Sample, scale: bool) -> Result<Self> {
+        let (n, p) = (sample.x.nrows(), sample.x.ncols());
+        kernel.check()?;
+        memory::require(
+            n as f64 * n as f64,
+            || format!("the {n} × {n} kernel matrix"),
+            "use fewer rows, or a linear or spline model",
+        )?;
+        if *kernel == Kernel::Precomputed {
+            ensure!(
+                n == p,
+                Data,
+                "a precomputed kernel must be a square matrix, got shape ({n}, {p}); pass the \
+                 kernel of the training rows with themselves"
+            );
+            return Ok(Self { center: vec![], factors: vec![], rows: Array2::zeros((n, 0)) });
+        }
+        let weights = Weights::new(sample.weights.as_deref(), n)?;
+        let moments = Moments::new(sample.x, &weights, "X")?;
+        // Centring changes nothing but the rounding for these two kernels.
+        let centred = scale || matches!(kernel, Kernel::Linear | Kernel::Rbf { .. });
+        let Scaling { center, scale, .. } =
+            Scaling::new(&moments, weights.total, (centred, scale), "X")?;
+        let factors: Vec<f64> = scale.into_iter().map(f64::recip).collect();
+        let rows = Design { x: sample.x, center: &center, factors: &factors }.to_dense(None)?;
+        Ok(Self { center, factors, rows })
+    }
+
+    pub(crate) fn products(&self, kernel: &Kernel, x: Matrix) -> Result<Products> {
+        x.ensure_finite("X", false)?;
+        if *kernel == Kernel::Precomputed {
+            return Ok(Products { values: x.to_dense()?, row_squares: vec![] });
+        }
+        let rows = Design { x, center: &self.center, factors: &self.factors }.to_dense(None)?;
+        let values = match kernel {
+            Kernel::Custom(function) => {
+                let values = function.0(rows.view(), self.rows.view()).map_err(Error::Kernel)?;
+                let (found, wanted) = (values.dim(), (rows.nrows(), self.rows.nrows()));
+                ensure!(
+                    found == wanted,
+                    Data,
+                    "the kernel returned shape {found:?}, not {wanted:?}"
+                );
+                Matrix::from(&values).ensure_finite("the kernel matrix", false)?;
+                row_major(values.view())
+            }
+            _ => gemm::multiply(rows.view(), self.rows.t())?,
+        };
+        Ok(Products {
+            values,
+            row_squares: rows.lines().map(|row| vector::dot(row, row)).collect(),
+        })
+    }
+
+    /// The (m, n) kernel values that follow from some products.
+    pub(crate) fn finish(&self, kernel: &Kernel, products: Products) -> Result<Array2<f64>> {
+        let Products { mut values, row_squares } = products;
+        let (Kernel::Poly { gamma, .. } | Kernel::Rbf { gamma }) = *kernel else {
+            return Ok(values);
+        };
+        let gamma = gamma.unwrap_or(1.0 / self.rows.ncols() as f64);
+        let squares: Vec<f64> = self.rows.lines().map(|row| vector::dot(row, row)).collect();
+        let (n, seconds) = (squares.len(), 8e-9 * values.len() as f64);
+        let pieces = values.flat_mut().chunks_mut(16 * n).zip(row_squares.chunks(16));
+        parallel::map_steps(pieces, seconds, |(values, row_squares)| {
+            for (row, own) in values.chunks_mut(n).zip(row_squares) {
+                for (value, other) in row.iter_mut().zip(&squares) {
+                    *value = match *kernel {
+                        Kernel::Poly { degree, coef0, .. } => {
+                            (gamma * *value + coef0).powi(degree as i32)
+                        }
+                        _ => (-gamma * (own + other - 2.0 * *value).max(0.0)).exp(),
+                    };
+                }
+            }
+            ensure_finite(row_squares.iter().chain(&*values), "the kernel")
+        })?;
+        Ok(values)
+    }
+
+    /// The (m, n) kernel values of some rows.
+    pub(crate) fn evaluate(&self, kernel: &Kernel, x: Matrix) -> Result<Array2<f64>> {
+        self.finish(kernel, self.products(kernel, x)?)
+    }
+
+    /// The (n, n) kernel matrix from the products of the training rows.
+    pub(crate) fn training_kernel(
+        &self,
+        kernel: &Kernel,
+        products: Products,
+    ) -> Result<Array2<f64>> {
+        let values = self.finish(kernel, products)?;
+        let largest = values.diag().fold(0.0, |largest: f64, k| largest.max(k.abs()));
+        ensure!(
+            largest == 0.0 || (1e-130..1e130).contains(&largest),
+            Data,
+            "the kernel matrix has entries of size {largest:.1e}, which the computation cannot \
+             hold; rescale X or the kernel"
+        );
+        if matches!(kernel, Kernel::Precomputed | Kernel::Custom(_)) {
+            for ((i, j), &value) in values.indexed_iter().filter(|((i, j), _)| j < i) {
+                // Loose enough for a kernel that was computed in single precision.
+                ensure!(
+                    (value - values[[j, i]]).abs() <= 1e-5 * largest.max(value.abs()),
+                    Data,
+                    "the kernel matrix is not symmetric at ({i}, {j}); a kernel must be"
+                );
+            }
+        }
+        Ok(values)
+    }
+}

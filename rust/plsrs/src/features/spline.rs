@@ -1,0 +1,291 @@
+//! B-spline bases on equally spaced knots, one for each feature (Eilers and Marx, 1996).
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+use super::metric::Metric;
+use super::penalty::ensure_alpha;
+use crate::data::dataset::Sample;
+use crate::error::ensure;
+use crate::linalg::{Rows, blocks, memory, parallel};
+use crate::{Matrix, Result, SparseMatrix};
+
+/// The knots span the training range widened by this fraction at both ends.
+const MARGIN: f64 = 0.01;
+
+/// What a fitted term does beyond the span of its knots.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Extrapolation {
+    /// Keeps its value at the boundary.
+    Constant,
+    /// Follows its tangent at the boundary.
+    Linear,
+    /// The basis functions run out to zero.
+    Fade,
+    /// Such a value is an error.
+    Raise,
+}
+
+/// The basis and penalty of an additive spline model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+#[must_use]
+pub struct Splines {
+    /// The strength of the penalty: one number, or one for each feature.
+    pub alpha: Vec<f64>,
+    /// Basis functions for each feature.
+    pub n_basis: usize,
+    /// The degree of the polynomial pieces.
+    pub degree: usize,
+    /// The order of the differences between neighbouring coefficients that are penalized.
+    pub order: usize,
+    /// What happens outside the training range.
+    pub extrapolation: Extrapolation,
+}
+
+impl Default for Splines {
+    fn default() -> Self {
+        Self {
+            alpha: vec![1.0],
+            n_basis: 20,
+            degree: 3,
+            order: 2,
+            extrapolation: Extrapolation::Constant,
+        }
+    }
+}
+
+impl Splines {
+    /// 20 cubic functions for each feature, second differences, and constant extrapolation.
+    pub fn new(alpha: f64) -> Self {
+        Self::default().alphas([alpha])
+    }
+
+    /// Sets [`Self::alpha`].
+    pub fn alphas(self, alpha: impl Into<Vec<f64>>) -> Self {
+        Self { alpha: alpha.into(), ..self }
+    }
+
+    /// Sets the number of basis functions for each feature.
+    pub fn n_basis(self, n_basis: usize) -> Self {
+        Self { n_basis, ..self }
+    }
+
+    /// Sets the degree.
+    pub fn degree(self, degree: usize) -> Self {
+        Self { degree, ..self }
+    }
+
+    /// Sets the order of the penalty.
+    pub fn order(self, order: usize) -> Self {
+        Self { order, ..self }
+    }
+
+    /// Sets what happens outside the training range.
+    pub fn extrapolation(self, extrapolation: Extrapolation) -> Self {
+        Self { extrapolation, ..self }
+    }
+
+    pub(crate) fn check(&self, features: usize) -> Result<()> {
+        let Self { n_basis, degree, .. } = *self;
+        ensure!(degree <= 100, Parameter, "degree must be at most 100, got {degree}");
+        ensure!(
+            n_basis > degree,
+            Parameter,
+            "n_basis = {n_basis} is too few basis functions for degree = {degree}; use at least {}",
+            degree + 1
+        );
+        ensure!(
+            n_basis.saturating_mul(features) <= u32::MAX as usize,
+            Parameter,
+            "n_basis = {n_basis} on {features} features is too many basis functions; use fewer"
+        );
+        ensure!(
+            [1, features].contains(&self.alpha.len()),
+            Parameter,
+            "alpha has {} entries, but X has {features} features; give one, or one for each",
+            self.alpha.len()
+        );
+        self.alpha.iter().try_for_each(|&alpha| ensure_alpha(alpha))
+    }
+
+    pub(crate) fn metric(&self, features: usize) -> Result<Option<Metric>> {
+        self.check(features)?;
+        memory::require(
+            32.0 * (features * self.n_basis) as f64,
+            || format!("a basis of {features} × {} functions", self.n_basis),
+            "use a smaller n_basis",
+        )?;
+        let alphas: Vec<f64> = self.alpha.iter().copied().cycle().take(features).collect();
+        Metric::of_differences(&alphas, self.n_basis, self.order)
+    }
+}
+
+/// The knots of every feature.
+#[derive(Clone, Debug)]
+pub(crate) struct Basis {
+    pub splines: Splines,
+    /// (p, 2): the least and greatest training value.
+    pub ranges: Array2<f64>,
+}
+
+/// The least and greatest value of each column over the rows of positive weight: (p, 2).
+pub(crate) fn ranges(sample: &Sample) -> Result<Array2<f64>> {
+    let (n, p) = (sample.x.nrows(), sample.x.ncols());
+    sample.x.ensure_finite("X", false)?;
+    let ends = [f64::INFINITY, f64::NEG_INFINITY];
+    let mut ranges = Array2::from_shape_fn((p, 2), |(_, end)| ends[end]);
+    let mut buffer = vec![0.0; n.min(64) * p];
+    for rows in blocks(0..n, 64) {
+        sample.x.copy_rows(rows.clone(), &mut buffer);
+        for (_, row) in rows.zip(buffer.chunks(p)).filter(|(i, _)| sample.weight(*i) > 0.0) {
+            for (range, &x) in ranges.lines_mut().zip(row) {
+                (range[0], range[1]) = (range[0].min(x), range[1].max(x));
+            }
+        }
+    }
+    Ok(ranges)
+}
+
+impl Basis {
+    pub(crate) fn new(splines: &Splines, ranges: Array2<f64>) -> Result<Self> {
+        splines.check(ranges.nrows())?;
+        for (j, range) in ranges.lines().enumerate() {
+            ensure!(range[0] <= range[1], Data, "no training row has a positive sample_weight");
+            ensure!(range[1] - range[0] < 1e300, Data, "column {j} of X is too large; rescale it");
+        }
+        Ok(Self { splines: splines.clone(), ranges })
+    }
+
+    pub(crate) fn width(&self) -> usize {
+        self.ranges.nrows() * self.splines.n_basis
+    }
+
+    fn intervals(&self) -> f64 {
+        (self.splines.n_basis - self.splines.degree) as f64
+    }
+
+    /// All knots: (p, n_basis + degree + 1).
+    pub(crate) fn knots(&self) -> Array2<f64> {
+        let Splines { n_basis, degree, .. } = self.splines;
+        Array2::from_shape_fn((self.ranges.nrows(), n_basis + degree + 1), |(j, k)| {
+            let (least, span) = (self.ranges[[j, 0]], self.ranges[[j, 1]] - self.ranges[[j, 0]]);
+            let fraction = (k as f64 - degree as f64) / self.intervals();
+            least + span * (fraction * (1.0 + 2.0 * MARGIN) - MARGIN)
+        })
+    }
+
+    /// Where x lies, in knot intervals from the lower boundary. `None` for a constant feature.
+    fn position(&self, feature: usize, x: f64) -> Option<f64> {
+        let (least, greatest) = (self.ranges[[feature, 0]], self.ranges[[feature, 1]]);
+        let span = greatest - least;
+        (span > 4.0 * f64::EPSILON * least.abs())
+            .then(|| ((x - least) / span + MARGIN) / (1.0 + 2.0 * MARGIN) * self.intervals())
+    }
+
+    /// Fails if `x` is outside the knots and the model is to raise there.
+    pub(crate) fn ensure_covers(&self, feature: usize, row: usize, x: f64) -> Result<()> {
+        let (least, greatest) = (self.ranges[[feature, 0]], self.ranges[[feature, 1]]);
+        let inside = || match self.position(feature, x) {
+            Some(position) => (0.0..=self.intervals()).contains(&position),
+            None => (least..=greatest).contains(&x),
+        };
+        ensure!(
+            self.splines.extrapolation != Extrapolation::Raise || inside(),
+            Data,
+            "X is {x:?} at row {row}, column {feature}, outside the training range {least:?} to \
+             {greatest:?}; use another extrapolation than \"raise\""
+        );
+        Ok(())
+    }
+
+    /// [`Self::ensure_covers`] for every cell.
+    pub(crate) fn ensure_covers_all(&self, x: Matrix) -> Result<()> {
+        if self.splines.extrapolation != Extrapolation::Raise {
+            return Ok(());
+        }
+        let outside = x.find(|i, j, value| self.ensure_covers(j, i, value).is_err())?;
+        outside.map_or(Ok(()), |(i, j, value)| self.ensure_covers(j, x.stored_row(i), value))
+    }
+
+    /// Writes the degree + 1 consecutive basis functions that can be nonzero at x, and returns
+    /// the index of the first among the feature's own.
+    pub(crate) fn evaluate(&self, feature: usize, x: f64, values: &mut [f64]) -> usize {
+        let (degree, intervals) = (self.splines.degree, self.intervals());
+        values.fill(0.0);
+        let Some(position) = self.position(feature, x) else { return 0 };
+        let inside = position.clamp(0.0, intervals);
+        let first = inside.floor().min(intervals - 1.0);
+        match self.splines.extrapolation {
+            Extrapolation::Fade if position != inside => {
+                let shift = position.floor() - first;
+                if shift.abs() <= degree as f64 {
+                    cardinal(position - position.floor(), values);
+                    let (kept, gap) = (values.len() - shift.abs() as usize, shift.abs() as usize);
+                    let (from, to, empty) = match shift > 0.0 {
+                        true => (0..kept, gap, 0..gap),
+                        false => (gap..gap + kept, 0, kept..kept + gap),
+                    };
+                    values.copy_within(from, to);
+                    values[empty].fill(0.0);
+                }
+            }
+            Extrapolation::Linear if position != inside => {
+                // On unit knots, a B-spline's slope is the difference of two of one degree less.
+                let mut lower = vec![0.0; degree + 2];
+                cardinal(inside - first, &mut lower[1..=degree]);
+                cardinal(inside - first, values);
+                for (value, pair) in values.iter_mut().zip(lower.windows(2)) {
+                    *value += (position - inside) * (pair[0] - pair[1]);
+                }
+            }
+            _ => cardinal(inside - first, values),
+        }
+        first as usize
+    }
+
+    /// The basis of finite rows, (n, p·n_basis), with degree + 1 entries for each feature.
+    pub(crate) fn expand(&self, x: Matrix) -> Result<SparseMatrix<'static>> {
+        let (n, p, each) = (x.nrows(), x.ncols(), self.splines.degree + 1);
+        memory::require(
+            1.5 * n as f64 * (p * each) as f64,
+            || format!("the spline basis of {n} × {p} values"),
+            "use fewer rows or features, or a lower degree",
+        )?;
+        let (mut indices, mut values) = (vec![0; n * p * each], memory::buffer(n * p * each));
+        let height = (4096 / p).max(1);
+        let chunk = height * p * each;
+        let pieces =
+            blocks(0..n, height).zip(indices.chunks_mut(chunk).zip(values.chunks_mut(chunk)));
+        parallel::map(pieces, 1e-8 * (n * p * each) as f64, |(rows, (indices, values))| {
+            let mut cells = vec![0.0; rows.len() * p];
+            x.copy_rows(rows, &mut cells);
+            let slots = indices.chunks_mut(each).zip(values.chunks_mut(each));
+            for ((&x, j), (indices, values)) in cells.iter().zip((0..p).cycle()).zip(slots) {
+                let first = j * self.splines.n_basis + self.evaluate(j, x, values);
+                indices.iter_mut().zip(first..).for_each(|(slot, index)| *slot = index as u32);
+            }
+            Ok(())
+        })?;
+        let offsets: Vec<usize> = (0..=n).map(|i| i * p * each).collect();
+        SparseMatrix::from_csr((n, self.width()), offsets, indices, values)
+    }
+}
+
+/// The B-splines of degree `values.len()` − 1 on unit knots at `offset` into an interval, by the
+/// recurrence of Cox and de Boor.
+fn cardinal(offset: f64, values: &mut [f64]) {
+    let Some(first) = values.first_mut() else { return };
+    *first = 1.0;
+    for degree in 1..values.len() {
+        let (mut carried, inverse) = (0.0, 1.0 / degree as f64);
+        for (k, value) in values[..degree].iter_mut().enumerate() {
+            let share = *value * inverse;
+            *value = carried + ((k + 1) as f64 - offset) * share;
+            carried = (offset + (degree - k - 1) as f64) * share;
+        }
+        values[degree] = carried;
+    }
+}

@@ -1,0 +1,40 @@
+#![doc = include_str!("../README.md")]
+// The kernels index several arrays with one counter, as their formulas do.
+#![allow(clippy::needless_range_loop)]
+
+mod data;
+mod error;
+mod features;
+mod linalg;
+mod model;
+mod sensitivity;
+mod solver;
+mod validation;
+
+pub use {nalgebra, ndarray};
+
+pub use crate::data::cross_products::CrossProducts;
+pub use crate::data::dataset::Data;
+pub use crate::data::matrix::Matrix;
+pub use crate::data::scaling::Scale;
+pub use crate::data::sparse::SparseMatrix;
+pub use crate::error::{Error, Result};
+pub use crate::features::kernel::{Kernel, KernelFunction};
+pub use crate::features::penalty::Penalty;
+pub use crate::features::spline::{Extrapolation, Splines};
+pub use crate::linalg::control::{Control, default_threads};
+pub use crate::model::Model;
+pub use crate::model::diagnostics::{Outliers, RowOrigin};
+pub use crate::model::file::{Archive, Content};
+pub use crate::model::parameters::{Kind, Pls};
+pub use crate::model::projection::{PenalizedPca, PlsSvd, Projection};
+pub use crate::sensitivity::Method;
+pub use crate::sensitivity::criteria::{Criterion, DofResult, Minimum};
+pub use crate::sensitivity::inference::{Inference, Uncertainty};
+pub use crate::sensitivity::jacobian::{Jacobian, Quantity};
+pub use crate::solver::Algorithm;
+pub use crate::solver::missing::{Missing, Omitted};
+pub use crate::validation::folds::{Folds, Split};
+pub use crate::validation::permutation::PermutationTest;
+pub use crate::validation::result::{CvResult, Rule};
+pub use crate::validation::{CrossValidation, Selection};

@@ -1,0 +1,96 @@
+//! Two products for one read of a matrix: a dot product with each line, then a sum of the lines.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Shift;
+use super::vector::bodies;
+
+/// Lines in flight. The sum of one group overlaps the memory reads of the next.
+const GROUP: usize = 4;
+
+/// With zᵢ = `lines[i]` − shift: `dots[i] = zᵢ·v`, then `out += Σᵢ factor(i, dots[i]) zᵢ`.
+pub(crate) fn sweep(
+    lines: &[&[f64]],
+    shift: Shift,
+    v: &[f64],
+    factor: &dyn Fn(usize, f64) -> f64,
+    dots: &mut [f64],
+    out: &mut [f64],
+) {
+    Arch::new().dispatch(Sweep { lines, shift, v, factor, dots, out });
+}
+
+struct Sweep<'a> {
+    lines: &'a [&'a [f64]],
+    shift: Shift<'a>,
+    v: &'a [f64],
+    factor: &'a dyn Fn(usize, f64) -> f64,
+    dots: &'a mut [f64],
+    out: &'a mut [f64],
+}
+
+impl WithSimd for Sweep<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match self.shift {
+            Shift::PerLine(shift) => self.run::<S, true>(simd, shift),
+            Shift::PerPosition(shift) => self.run::<S, false>(simd, shift),
+        }
+    }
+}
+
+impl Sweep<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const PER_LINE: bool>(self, simd: S, shift: &[f64]) {
+        let (width, height) = (self.v.len(), self.lines.len());
+        let (out, out_tail) = S::as_mut_simd_f64s(&mut self.out[..width]);
+        let (count, done) = (out.len(), width - out_tail.len());
+        let [v, along] = bodies::<S, 2>(count, |i| if i == 0 || PER_LINE { self.v } else { shift });
+        let zero = simd.splat_f64s(0.0);
+        // The first round has nothing to add and the last nothing to read: both repeat a line.
+        let index = |i: usize| i.min(height - 1);
+        let mut factors = [0.0; GROUP];
+        for next in (0..height + GROUP).step_by(GROUP) {
+            let last = next.saturating_sub(GROUP);
+            let reading = bodies::<S, GROUP>(count, |r| self.lines[index(next + r)]);
+            let adding = bodies::<S, GROUP>(count, |r| self.lines[index(last + r)]);
+            let [mut sums, mut wide, mut read_shift, mut add_shift] = [[zero; GROUP]; 4];
+            for r in 0..GROUP {
+                wide[r] = simd.splat_f64s(factors[r]);
+                if PER_LINE {
+                    read_shift[r] = simd.splat_f64s(shift[index(next + r)]);
+                    add_shift[r] = simd.splat_f64s(shift[index(last + r)]);
+                }
+            }
+            for j in 0..count {
+                if !PER_LINE {
+                    (read_shift, add_shift) = ([along[j]; GROUP], [along[j]; GROUP]);
+                }
+                let mut sum = out[j];
+                for r in 0..GROUP {
+                    let read = simd.sub_f64s(reading[r][j], read_shift[r]);
+                    sums[r] = simd.mul_add_e_f64s(read, v[j], sums[r]);
+                    let added = simd.sub_f64s(adding[r][j], add_shift[r]);
+                    sum = simd.mul_add_e_f64s(wide[r], added, sum);
+                }
+                out[j] = sum;
+            }
+            let mut totals = [0.0; GROUP];
+            for r in 0..GROUP {
+                totals[r] = simd.reduce_sum_f64s(sums[r]);
+            }
+            factors = [0.0; GROUP];
+            for (r, i) in (next..height.min(next + GROUP)).enumerate() {
+                let centred = |j: usize| self.lines[i][j] - self.shift.at(i, j);
+                let tail: f64 = (done..width).map(|j| centred(j) * self.v[j]).sum();
+                self.dots[i] = totals[r] + tail;
+                factors[r] = (self.factor)(i, self.dots[i]);
+                for (out, j) in out_tail.iter_mut().zip(done..) {
+                    *out += factors[r] * centred(j);
+                }
+            }
+        }
+    }
+}

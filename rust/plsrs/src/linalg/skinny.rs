@@ -1,0 +1,199 @@
+//! Products of a block of lines with a few vectors. Lines are centred in registers, never copied.
+
+use pulp::{Arch, Simd, WithSimd};
+
+use super::Shift;
+use super::vector::bodies;
+
+/// The most vectors whose sums are held in registers at once.
+const GROUP: usize = 5;
+
+/// The most lines that [`axpys`] streams side by side.
+const STREAMS: usize = 16;
+
+/// `out[k][i] += Σⱼ (lines[i][j] − shift) · vectors[k][j]`.
+pub(crate) fn dots(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
+    Arch::new().dispatch(Product::<true> { lines, shift, vectors, out });
+}
+
+/// `out[k][j] += Σᵢ (lines[i][j] − shift) · vectors[k][i]`.
+pub(crate) fn axpys(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
+    Arch::new().dispatch(Product::<false> { lines, shift, vectors, out });
+}
+
+struct Product<'a, 'b, const DOTS: bool> {
+    lines: &'a [&'a [f64]],
+    shift: Shift<'a>,
+    vectors: &'a [&'a [f64]],
+    out: &'a mut [&'b mut [f64]],
+}
+
+impl<const DOTS: bool> WithSimd for Product<'_, '_, DOTS> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        match (S::REGISTER_COUNT >= 32, self.shift) {
+            (true, Shift::PerLine(_)) => self.run::<S, 4, true>(simd),
+            (true, Shift::PerPosition(_)) => self.run::<S, 4, false>(simd),
+            (false, Shift::PerLine(_)) => self.run::<S, 2, true>(simd),
+            (false, Shift::PerPosition(_)) => self.run::<S, 2, false>(simd),
+        }
+    }
+}
+
+impl<const DOTS: bool> Product<'_, '_, DOTS> {
+    /// `R` × [`GROUP`] sums fill the registers.
+    #[inline(always)]
+    fn run<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {
+        let count = self.vectors.len();
+        let group = count.div_ceil(count.div_ceil(GROUP).max(1)).max(1);
+        for line in (0..self.lines.len()).step_by(if DOTS { R } else { STREAMS }) {
+            for first in (0..count).step_by(group) {
+                match group.min(count - first) {
+                    1 => self.block::<S, R, 1, PER_LINE>(simd, line, first),
+                    2 => self.block::<S, R, 2, PER_LINE>(simd, line, first),
+                    3 => self.block::<S, R, 3, PER_LINE>(simd, line, first),
+                    4 => self.block::<S, R, 4, PER_LINE>(simd, line, first),
+                    _ => self.block::<S, R, GROUP, PER_LINE>(simd, line, first),
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn block<S: Simd, const R: usize, const K: usize, const PER_LINE: bool>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+    ) {
+        if DOTS {
+            return self.dot_block::<S, R, K, PER_LINE>(simd, line, first);
+        }
+        let lines = line..self.lines.len().min(line + STREAMS);
+        let mut factors = [[0.0; K]; STREAMS];
+        for (factors, i) in factors.iter_mut().zip(lines.clone()) {
+            for (k, factor) in factors.iter_mut().enumerate() {
+                *factor = self.vectors[first + k][i];
+            }
+        }
+        let (factors, width) = (&factors[..lines.len()], self.lines[0].len());
+        let mut at = 0;
+        while at + R * S::F64_LANES <= width {
+            self.axpy_block::<S, R, K, PER_LINE>(simd, line, first, factors, at);
+            at += R * S::F64_LANES;
+        }
+        while at + S::F64_LANES <= width {
+            self.axpy_block::<S, 1, K, PER_LINE>(simd, line, first, factors, at);
+            at += S::F64_LANES;
+        }
+        for j in at..width {
+            let mut sums = [0.0; K];
+            for (factors, i) in factors.iter().zip(lines.clone()) {
+                let x = self.lines[i][j] - self.shift.at(i, j);
+                for k in 0..K {
+                    sums[k] += factors[k] * x;
+                }
+            }
+            for (out, sum) in self.out[first..].iter_mut().zip(sums) {
+                out[j] += sum;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn dot_block<S: Simd, const R: usize, const K: usize, const PER_LINE: bool>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+    ) {
+        let (Shift::PerLine(shift) | Shift::PerPosition(shift)) = self.shift;
+        let width = self.lines[0].len();
+        let count = width / S::F64_LANES;
+        // A short last block repeats its last line and discards the extra sums.
+        let index = |r: usize| (line + r).min(self.lines.len() - 1);
+        let lines = bodies::<S, R>(count, |r| self.lines[index(r)]);
+        let vectors = bodies::<S, K>(count, |k| self.vectors[first + k]);
+        let [along] = bodies::<S, 1>(count, |_| if PER_LINE { self.lines[0] } else { shift });
+        let zero = simd.splat_f64s(0.0);
+        let mut across = [zero; R];
+        if PER_LINE {
+            for (r, across) in across.iter_mut().enumerate() {
+                *across = simd.splat_f64s(shift[index(r)]);
+            }
+        }
+        let mut sums = [[zero; K]; R];
+        for j in 0..count {
+            let mut x = [zero; R];
+            for r in 0..R {
+                x[r] = simd.sub_f64s(lines[r][j], if PER_LINE { across[r] } else { along[j] });
+            }
+            for k in 0..K {
+                for r in 0..R {
+                    sums[r][k] = simd.mul_add_e_f64s(x[r], vectors[k][j], sums[r][k]);
+                }
+            }
+        }
+        let mut totals = [[0.0; K]; R];
+        for r in 0..R {
+            for k in 0..K {
+                totals[r][k] = simd.reduce_sum_f64s(sums[r][k]);
+            }
+        }
+        for (i, totals) in (line..self.lines.len()).zip(&mut totals) {
+            for j in count * S::F64_LANES..width {
+                let x = self.lines[i][j] - self.shift.at(i, j);
+                for (total, vector) in totals.iter_mut().zip(&self.vectors[first..first + K]) {
+                    *total += x * vector[j];
+                }
+            }
+            for (out, total) in self.out[first..].iter_mut().zip(totals) {
+                out[i] += *total;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn axpy_block<S: Simd, const R: usize, const K: usize, const PER_LINE: bool>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+        factors: &[[f64; K]],
+        at: usize,
+    ) {
+        let (Shift::PerLine(shift) | Shift::PerPosition(shift)) = self.shift;
+        let span = at..at + R * S::F64_LANES;
+        let zero = simd.splat_f64s(0.0);
+        let mut offset = [zero; R];
+        if !PER_LINE {
+            offset.copy_from_slice(S::as_simd_f64s(&shift[span.clone()]).0);
+        }
+        let mut sums = [[zero; R]; K];
+        for (i, (values, factors)) in self.lines[line..].iter().zip(factors).enumerate() {
+            if PER_LINE {
+                offset = [simd.splat_f64s(shift[line + i]); R];
+            }
+            let values = &S::as_simd_f64s(&values[span.clone()]).0[..R];
+            let mut x = [zero; R];
+            for r in 0..R {
+                x[r] = simd.sub_f64s(values[r], offset[r]);
+            }
+            for k in 0..K {
+                let factor = simd.splat_f64s(factors[k]);
+                for r in 0..R {
+                    sums[k][r] = simd.mul_add_e_f64s(factor, x[r], sums[k][r]);
+                }
+            }
+        }
+        let outs = &mut self.out[first..first + K];
+        for k in 0..K {
+            let out = &mut S::as_mut_simd_f64s(&mut outs[k][span.clone()]).0[..R];
+            for r in 0..R {
+                out[r] = simd.add_f64s(out[r], sums[k][r]);
+            }
+        }
+    }
+}

@@ -1,0 +1,199 @@
+//! Operations on vectors, with vector instructions chosen at run time.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// Runs a plain loop compiled for the best instructions that the processor has.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    Arch::new().dispatch(work)
+}
+
+/// Σ aᵢbᵢ, or Σ (aᵢbᵢ)² if `SQUARE`.
+struct Reduce<'a, const SQUARE: bool>(&'a [f64], &'a [f64]);
+
+impl<const SQUARE: bool> WithSimd for Reduce<'_, SQUARE> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (a, a_tail) = S::as_simd_f64s(self.0);
+        let (b, b_tail) = S::as_simd_f64s(&self.1[..self.0.len()]);
+        let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let mut sums = [simd.splat_f64s(0.0); 4];
+        for (a, b) in a_fours.iter().zip(b_fours) {
+            for i in 0..4 {
+                sums[i] = Self::add(simd, a[i], b[i], sums[i]);
+            }
+        }
+        for (&a, &b) in a_rest.iter().zip(b_rest) {
+            sums[0] = Self::add(simd, a, b, sums[0]);
+        }
+        let (low, high) = (simd.add_f64s(sums[0], sums[1]), simd.add_f64s(sums[2], sums[3]));
+        let mut total = simd.reduce_sum_f64s(simd.add_f64s(low, high));
+        for (a, b) in a_tail.iter().zip(b_tail) {
+            total += if SQUARE { (a * b) * (a * b) } else { a * b };
+        }
+        total
+    }
+}
+
+impl<const SQUARE: bool> Reduce<'_, SQUARE> {
+    #[inline(always)]
+    fn add<S: Simd>(simd: S, a: S::f64s, b: S::f64s, sum: S::f64s) -> S::f64s {
+        if SQUARE {
+            let product = simd.mul_f64s(a, b);
+            simd.mul_add_e_f64s(product, product, sum)
+        } else {
+            simd.mul_add_e_f64s(a, b, sum)
+        }
+    }
+}
+
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    Arch::new().dispatch(Reduce::<false>(a, b))
+}
+
+pub(crate) fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// ‖a ∘ b‖².
+pub(crate) fn product_squares(a: &[f64], b: &[f64]) -> f64 {
+    Arch::new().dispatch(Reduce::<true>(a, b))
+}
+
+/// y += a·x.
+pub(crate) fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || y.iter_mut().zip(x).for_each(|(y, x)| *y += a * x),
+    );
+}
+
+/// x *= a.
+pub(crate) fn scale(a: f64, x: &mut [f64]) {
+    vectorized(
+        #[inline(always)]
+        || x.iter_mut().for_each(|x| *x *= a),
+    );
+}
+
+/// x ∘= factors, if there are any.
+pub(crate) fn multiply(factors: Option<&[f64]>, x: &mut [f64]) {
+    let Some(factors) = factors else { return };
+    vectorized(
+        #[inline(always)]
+        || x.iter_mut().zip(factors).for_each(|(x, f)| *x *= f),
+    );
+}
+
+/// Σₖ coefficientsₖ · (row k), for consecutive rows of length `width`.
+pub(crate) fn combine(coefficients: &[f64], rows: &[f64], width: usize) -> Vec<f64> {
+    let mut sum = vec![0.0; width];
+    for (&coefficient, row) in coefficients.iter().zip(rows.chunks_exact(width)) {
+        axpy(coefficient, row, &mut sum);
+    }
+    sum
+}
+
+/// v −= Σₖ (testsₖ·v) basisₖ, for consecutive vectors as long as `v`. With `tests = basis` this
+/// is a Gram–Schmidt pass. Each basis vector is used while its test is still in cache.
+pub(crate) fn project_out(tests: &[f64], basis: &[f64], v: &mut [f64]) {
+    Arch::new().dispatch(Project { tests, basis, v });
+}
+
+/// Two Gram–Schmidt passes against orthonormal vectors. Returns the coefficients removed.
+pub(crate) fn orthogonalize(basis: &[f64], v: &mut [f64]) -> Vec<f64> {
+    let mut removed = vec![0.0; basis.len() / v.len()];
+    for _ in 0..2 {
+        for (removed, unit) in removed.iter_mut().zip(basis.chunks_exact(v.len())) {
+            let coefficient = dot(unit, v);
+            axpy(-coefficient, unit, v);
+            *removed += coefficient;
+        }
+    }
+    removed
+}
+
+struct Project<'a> {
+    tests: &'a [f64],
+    basis: &'a [f64],
+    v: &'a mut [f64],
+}
+
+impl WithSimd for Project<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let width = self.v.len();
+        let groups = self.tests.chunks(4 * width).zip(self.basis.chunks(4 * width));
+        for (tests, basis) in groups {
+            match tests.len() / width {
+                4 => project::<S, 4>(simd, tests, basis, self.v),
+                3 => project::<S, 3>(simd, tests, basis, self.v),
+                2 => project::<S, 2>(simd, tests, basis, self.v),
+                _ => project::<S, 1>(simd, tests, basis, self.v),
+            }
+        }
+    }
+}
+
+#[inline(always)]
+fn project<S: Simd, const K: usize>(simd: S, tests: &[f64], basis: &[f64], v: &mut [f64]) {
+    let width = v.len();
+    let (body, tail) = S::as_mut_simd_f64s(v);
+    let (count, done) = (body.len(), width - tail.len());
+    let test_bodies = bodies::<S, K>(count, |k| &tests[k * width..]);
+    let basis_bodies = bodies::<S, K>(count, |k| &basis[k * width..]);
+    let mut sums = [simd.splat_f64s(0.0); K];
+    for j in 0..count {
+        for k in 0..K {
+            sums[k] = simd.mul_add_e_f64s(test_bodies[k][j], body[j], sums[k]);
+        }
+    }
+    let mut coefficients = [0.0; K];
+    for k in 0..K {
+        coefficients[k] = -simd.reduce_sum_f64s(sums[k]);
+        for (test, v) in tests[k * width + done..].iter().zip(&*tail) {
+            coefficients[k] -= test * v;
+        }
+        sums[k] = simd.splat_f64s(coefficients[k]);
+    }
+    for j in 0..count {
+        for k in 0..K {
+            body[j] = simd.mul_add_e_f64s(sums[k], basis_bodies[k][j], body[j]);
+        }
+    }
+    for k in 0..K {
+        for (v, basis) in tail.iter_mut().zip(&basis[k * width + done..]) {
+            *v += coefficients[k] * basis;
+        }
+    }
+}
+
+/// The first `count` whole registers of `N` slices. Equal lengths remove the bounds checks.
+#[inline(always)]
+pub(super) fn bodies<'a, S: Simd, const N: usize>(
+    count: usize,
+    slice: impl Fn(usize) -> &'a [f64],
+) -> [&'a [S::f64s]; N] {
+    let mut bodies = [&[][..]; N];
+    for (index, body) in bodies.iter_mut().enumerate() {
+        *body = &S::as_simd_f64s(slice(index)).0[..count];
+    }
+    bodies
+}
+
+/// The sign rule: +1 or −1 so that the first entry within 10⁻⁸ of the largest becomes positive.
+pub(crate) fn leading_sign(v: &[f64]) -> f64 {
+    let mut lanes = [0.0_f64; 8];
+    for chunk in v.chunks(8) {
+        for (lane, x) in lanes.iter_mut().zip(chunk) {
+            *lane = if x.abs() > *lane { x.abs() } else { *lane };
+        }
+    }
+    let threshold = lanes.into_iter().fold(0.0, f64::max) * (1.0 - 1e-8);
+    let leading = v.iter().find(|x| x.abs() >= threshold);
+    if leading.is_some_and(|&x| x < 0.0) { -1.0 } else { 1.0 }
+}

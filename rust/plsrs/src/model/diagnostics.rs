@@ -1,0 +1,201 @@
+//! Which features matter, and which rows do not belong.
+
+use ndarray::{Array1, Array2, ArrayViewMut2, Axis, aview1};
+
+use super::Model;
+use super::distribution::{chi_squared_quantile, ensure_level, f_quantile};
+use crate::data::dataset::Sample;
+use crate::data::design::Design;
+use crate::error::ensure_finite;
+use crate::linalg::{Rows, gemm, vector};
+use crate::{Matrix, Missing, Result};
+
+/// Q residuals under this share of an average row's squares are rounding.
+const NEGLIGIBLE_RESIDUAL: f64 = 1e-22;
+
+/// Whose limits [`Model::outliers`] gives. A model fits its own rows better than any others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RowOrigin {
+    /// Rows that the model has not seen.
+    New,
+    /// The rows that it was fitted on.
+    Training,
+}
+
+/// How far m rows lie from the centre of the model, and from its plane.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Outliers {
+    /// Hotelling's T², the squared scores over their training variances: (m).
+    pub t2: Array1<f64>,
+    /// The squared length of the standardized X residual: (m).
+    pub q: Array1<f64>,
+    /// 1/n (with an intercept) plus the squared scores over their sums of squares: (m).
+    pub leverage: Array1<f64>,
+    /// The T² that a share `level` of clean rows stay under.
+    pub t2_limit: f64,
+    /// The same for Q.
+    pub q_limit: f64,
+}
+
+impl Model {
+    /// Variable importance in projection (Wold, 1993): (p). Its squares sum to p, unless the model
+    /// has no components.
+    pub fn vip(&self) -> Result<Array1<f64>> {
+        self.ensure_linear("VIP")?;
+        let shares = self.explained_y_variance_ratio();
+        let shares = &shares / shares.sum().max(f64::MIN_POSITIVE);
+        let squares = shares.dot(&self.components.weights.mapv(|w| w * w));
+        Ok((squares * self.n_features() as f64).mapv(f64::sqrt))
+    }
+
+    /// Each feature's variance along the fitted response over the rest of its variance
+    /// (Rajalahti et al., 2009): (q, p). It is +∞ for a feature that lies wholly along it.
+    pub fn selectivity_ratio(&self) -> Result<Array2<f64>> {
+        self.ensure_linear("the selectivity ratio")?;
+        let found = &self.components;
+        // With ŷ = Tc: X'ŷ = P·diag(t't)·c and ŷ'ŷ = c'·diag(t't)·c.
+        let weighted = &found.y_loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
+        let fitted_squares = (&weighted * &found.y_loadings).sum_axis(Axis(0));
+        let mut ratios = gemm::multiply(weighted.t(), found.loadings.view())?;
+        for (row, fitted) in ratios.lines_mut().zip(fitted_squares) {
+            for (cell, total) in
+                row.iter_mut().zip(&self.x.squares).filter(|(cell, _)| **cell != 0.0)
+            {
+                let explained = *cell / fitted * *cell;
+                *cell = explained / (total - explained).max(0.0);
+            }
+        }
+        Ok(ratios)
+    }
+
+    /// T², Q and leverage of the rows of X (m, p), with limits at `level`.
+    pub fn outliers<'a>(
+        &self,
+        x: impl Into<Matrix<'a>>,
+        level: f64,
+        origin: RowOrigin,
+    ) -> Result<Outliers> {
+        self.ensure_linear("outliers")?;
+        ensure_level(level)?;
+        let (scores, q) = self.scores_and_residuals(x.into(), None)?;
+        let inverse = aview1(&self.components.score_squares).mapv(f64::recip);
+        let distance = inverse.dot(&scores.mapv(|t| t * t));
+        ensure_finite(distance.iter().chain(&q), "T² or Q")?;
+        let (n, centred) = (self.facts.n_samples, f64::from(self.parameters.fit_intercept));
+        Ok(Outliers {
+            t2: &distance * (n - centred),
+            q: q.into(),
+            leverage: distance + centred / n,
+            t2_limit: self.t2_limit(self.n_components(), level, origin)?,
+            q_limit: self.q_limit(level, origin),
+        })
+    }
+
+    /// For each component, the half-axis of the T² ellipse in a plot of `dimensions` scores: (k).
+    pub fn score_ellipse(
+        &self,
+        dimensions: usize,
+        level: f64,
+        origin: RowOrigin,
+    ) -> Result<Array1<f64>> {
+        let dof = self.facts.n_samples - f64::from(self.parameters.fit_intercept);
+        let limit = self.t2_limit(dimensions, level, origin)?;
+        Ok(self
+            .components
+            .score_squares
+            .iter()
+            .map(|squares| (limit * squares / dof).sqrt())
+            .collect())
+    }
+
+    /// The limit of T² over any `dimensions` of the scores (Tracy, Young and Mason, 1992).
+    fn t2_limit(&self, dimensions: usize, level: f64, origin: RowOrigin) -> Result<f64> {
+        ensure_level(level)?;
+        let (n, k) = (self.facts.n_samples, dimensions as f64);
+        let centred = f64::from(self.parameters.fit_intercept);
+        let (dof, spare) = (n - centred, n - centred - k);
+        Ok(match origin {
+            _ if dimensions == 0 => 0.0,
+            _ if spare < 0.0 => f64::INFINITY,
+            RowOrigin::New => {
+                (1.0 + centred / n) * k * dof / (spare + 1.0) * f_quantile(level, k, spare + 1.0)
+            }
+            // The leverage of a training row has a beta distribution.
+            RowOrigin::Training => {
+                let odds = if spare > 0.0 { k * f_quantile(level, k, spare) } else { 1.0 };
+                dof * dof / n * odds / (odds + spare)
+            }
+        })
+    }
+
+    /// Box's (1954) scaled χ², matched to the mean and variance of the training residuals.
+    fn q_limit(&self, level: f64, origin: RowOrigin) -> f64 {
+        let (mean, deviation) = (self.facts.residual_mean, self.facts.residual_deviation);
+        let (n, k) = (self.facts.n_samples, self.n_components());
+        let used = k as f64 + f64::from(self.parameters.fit_intercept);
+        // A training residual is shrunk by its leverage h to 1 − h, and a new one grown to 1 + h.
+        let growth = match origin {
+            RowOrigin::Training => 1.0,
+            RowOrigin::New if n > used + 1.0 => n / (n - used) * (n - 1.0) / (n - used - 1.0),
+            RowOrigin::New => return if k < self.n_features() { f64::INFINITY } else { 0.0 },
+        };
+        if deviation <= 1e-8 * mean {
+            return growth * mean * (1.0 + 1e-6);
+        }
+        let dof = 2.0 * (mean / deviation).powi(2);
+        growth * mean * chi_squared_quantile(level, dof) / dof
+    }
+
+    /// The scores (k, m), computed unless they are `known`, and the Q residuals (m).
+    fn scores_and_residuals(
+        &self,
+        x: Matrix,
+        known: Option<Array2<f64>>,
+    ) -> Result<(Array2<f64>, Vec<f64>)> {
+        let scores = known.map_or_else(|| self.scores(x), Ok)?;
+        let factors: Vec<f64> = self.x.scale.iter().map(|scale| 1.0 / scale).collect();
+        let design = Design { x, center: &self.x.center, factors: &factors };
+        let mut squares = design.residual_squares(scores.view(), &self.components.loadings)?;
+        if self.parameters.missing == Missing::Skip && squares.iter().any(|q| q.is_nan()) {
+            squares = self.score_incomplete(x)?.1;
+        }
+        let floor = NEGLIGIBLE_RESIDUAL * self.x.squares.iter().sum::<f64>() / self.facts.n_samples;
+        squares.iter_mut().filter(|q| **q <= floor).for_each(|q| *q = 0.0);
+        Ok((scores, squares))
+    }
+
+    /// Records the mean and spread of Q over the training rows. Large data are sampled at even
+    /// steps (64 to 1,024 rows), so that every fit can afford it.
+    pub(super) fn measure_residuals(&mut self, sample: &Sample) -> Result<()> {
+        let kept: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
+        let affordable = 1_000_000 / (self.n_features() * (self.n_components() + 5));
+        let count = affordable.max(kept.len() / 16).clamp(64, 1024).min(kept.len());
+        let mut rows: Vec<usize> = (0..count).map(|i| kept[i * kept.len() / count]).collect();
+        let weights: Array1<f64> = rows.iter().map(|&i| sample.weight(i)).collect();
+        let scores = self.components.scores.as_ref().map(|scores| scores.select(Axis(1), &rows));
+        let squares = Array1::from(self.scores_and_residuals(sample.x.pick(&mut rows), scores)?.1);
+        let shares = &weights / weights.sum();
+        let mean = shares.dot(&squares);
+        self.facts.residual_mean = mean;
+        self.facts.residual_deviation = shares.dot(&(squares - mean).mapv(|d| d * d)).sqrt();
+        Ok(())
+    }
+
+    /// The same from Z'Z alone, which it overwrites. For normal rows with residual covariance E,
+    /// Q has mean tr E and variance 2·tr E².
+    pub(super) fn derive_residuals(&mut self, mut gram: ArrayViewMut2<f64>) {
+        let (found, n) = (&self.components, self.facts.n_samples);
+        let total = gram.diag().sum();
+        let scaled = &found.loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
+        gemm::add_product(-1.0, scaled.t(), found.loadings.view(), gram.view_mut());
+        let remaining = gram.diag().sum();
+        if remaining > 1e-13 * total {
+            let squares =
+                gram.outer_iter().flat_map(|row| row.to_slice()).map(|row| vector::dot(row, row));
+            self.facts.residual_mean = remaining / n;
+            self.facts.residual_deviation = (2.0 * squares.sum::<f64>()).sqrt() / n;
+        }
+    }
+}

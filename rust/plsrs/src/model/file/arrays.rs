@@ -1,0 +1,152 @@
+//! Which arrays each kind of content has in a file, and the shapes that they must agree on.
+
+use ndarray::Array2;
+
+use super::container::{Container, damaged};
+use crate::features::kernel::Support;
+use crate::features::spline::Basis;
+use crate::model::projection::Side;
+use crate::model::{Facts, Features, Units};
+use crate::solver::Components;
+use crate::{CrossProducts, Kernel, Kind, Model, Pls, Projection, Result};
+
+fn consistent(condition: bool, what: &str) -> Result<()> {
+    if condition { Ok(()) } else { Err(damaged(what)) }
+}
+
+pub(super) fn write_model(model: &Model, out: &mut Container) {
+    for (side, units) in [("x", &model.x), ("y", &model.y)] {
+        out.put_vector(&format!("{side}_center"), &units.center);
+        out.put_vector(&format!("{side}_scale"), &units.scale);
+        out.put_vector(&format!("{side}_squares"), &units.squares);
+    }
+    let found = &model.components;
+    out.put("x_weights", found.weights.view());
+    out.put("x_loadings", found.loadings.view());
+    out.put("x_rotations", found.rotations.view());
+    out.put("y_loadings", found.y_loadings.view());
+    out.put_vector("score_squares", &found.score_squares);
+    out.put_vector("x_explained", &model.x_explained);
+    if let Some(scores) = &found.scores {
+        out.put("x_scores", scores.view());
+    }
+    match &model.features {
+        Features::Linear => {}
+        Features::Spline(basis) => out.put("spline_ranges", basis.ranges.view()),
+        Features::Kernel(support) => {
+            out.put_vector("kernel_center", &support.center);
+            out.put_vector("kernel_factors", &support.factors);
+            out.put("kernel_rows", support.rows.view());
+        }
+    }
+}
+
+pub(super) fn read_model(parameters: Pls, facts: Facts, from: &mut Container) -> Result<Model> {
+    let p = facts.n_features;
+    let (features, width) = match &parameters.kind {
+        Kind::Spline(splines) => {
+            let basis =
+                Basis::new(splines, from.matrix("spline_ranges", p, 2)?).map_err(damaged)?;
+            let width = basis.width();
+            (Features::Spline(basis), width)
+        }
+        Kind::Kernel(kernel) => {
+            kernel.check().map_err(damaged)?;
+            let precomputed = *kernel == Kernel::Precomputed;
+            let columns = if precomputed { 0 } else { p };
+            let rows = from.matrix("kernel_rows", precomputed.then_some(p), columns)?;
+            let (center, factors) =
+                (from.vector("kernel_center", columns)?, from.positive("kernel_factors", columns)?);
+            let width = rows.nrows();
+            (Features::Kernel(Support { center, factors, rows }), width)
+        }
+        _ => (Features::Linear, p),
+    };
+    let q = from.arrays.get("y_center").map_or(0, |center| center.len());
+    let score_squares = from.positive("score_squares", None)?;
+    let k = score_squares.len();
+    consistent(p > 0 && q > 0 && width > 0 && k <= parameters.n_components, "its sizes disagree")?;
+    let spreads = [facts.n_samples - 1.0, facts.residual_mean, facts.residual_deviation];
+    consistent(spreads.iter().all(|&value| value >= -1e-9), "a count or spread is negative")?;
+
+    let (loadings_width, explained) = match features {
+        Features::Kernel(_) => (0, 0),
+        _ => (width, k),
+    };
+    let mut units = |side: &str, width: usize, squares: usize| -> Result<Units> {
+        Ok(Units {
+            center: from.vector(&format!("{side}_center"), width)?,
+            scale: from.positive(&format!("{side}_scale"), width)?,
+            squares: from.vector(&format!("{side}_squares"), squares)?,
+        })
+    };
+    let (x, y) = (units("x", width, loadings_width)?, units("y", q, q)?);
+    let has_scores = from.arrays.contains_key("x_scores");
+    let components = Components {
+        weights: from.matrix("x_weights", k, width)?,
+        loadings: from.matrix("x_loadings", k, loadings_width)?,
+        rotations: from.matrix("x_rotations", k, width)?,
+        y_loadings: from.matrix("y_loadings", k, q)?,
+        scores: has_scores.then(|| from.matrix("x_scores", k, None)).transpose()?,
+        score_squares,
+        ..Components::default()
+    };
+    let x_explained = from.vector("x_explained", explained)?;
+    Ok(Model { parameters, features, x, y, components, x_explained, facts })
+}
+
+pub(super) fn write_projection(projection: &Projection, out: &mut Container) {
+    out.put_vector("values", &projection.values);
+    for (name, side) in [("x", Some(&projection.x)), ("y", projection.y.as_ref())] {
+        let Some(side) = side else { continue };
+        out.put_vector(&format!("{name}_center"), &side.center);
+        out.put_vector(&format!("{name}_scale"), &side.scale);
+        out.put(&format!("{name}_weights"), side.weights.view());
+    }
+}
+
+pub(super) fn read_projection(
+    parameters: Pls,
+    p: usize,
+    total: f64,
+    from: &mut Container,
+) -> Result<Projection> {
+    let values = from.vector("values", None)?;
+    let mut side = |name: &str, width: Option<usize>| -> Result<Side> {
+        let center = from.vector(&format!("{name}_center"), width)?;
+        consistent(!center.is_empty(), "it has no columns")?;
+        Ok(Side {
+            scale: from.positive(&format!("{name}_scale"), center.len())?,
+            weights: from.matrix(&format!("{name}_weights"), values.len(), center.len())?,
+            center,
+        })
+    };
+    let x = side("x", Some(p))?;
+    let y = (parameters.kind == Kind::Plain).then(|| side("y", None)).transpose()?;
+    consistent(parameters.is_linear() && (values.is_empty() || total > 0.0), "its kind is wrong")?;
+    Ok(Projection { parameters, x, y, values, total })
+}
+
+pub(super) fn write_statistics(statistics: &CrossProducts, out: &mut Container) {
+    out.put("origin", statistics.origin.view());
+    out.put("offset", statistics.offset.view());
+    out.put("covariance", statistics.covariance.view());
+}
+
+pub(super) fn read_statistics(
+    n_features: usize,
+    count: usize,
+    weight: f64,
+    from: &mut Container,
+) -> Result<CrossProducts> {
+    let origin = from.vector("origin", None)?;
+    let width = origin.len();
+    let sized = match count {
+        0 => width == 0 && n_features == 0,
+        _ => (1..width).contains(&n_features) && weight > 0.0 && count < 1 << 60,
+    };
+    consistent(sized, "its sizes disagree")?;
+    let covariance: Array2<f64> = from.matrix("covariance", width, width)?;
+    let offset = from.vector("offset", width)?.into();
+    Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance })
+}

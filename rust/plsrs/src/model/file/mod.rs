@@ -1,0 +1,285 @@
+//! The file format, which `docs/format.md` describes. Opening a file runs no code.
+
+mod arrays;
+mod container;
+mod parameters;
+
+use std::collections::BTreeMap;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use ndarray::ArrayD;
+use serde::{Deserialize, Serialize};
+
+use self::container::{Container, damaged};
+use super::Facts;
+use crate::error::ensure;
+use crate::linalg::memory;
+use crate::{CrossProducts, Error, Kernel, Kind, Model, Projection, Result};
+
+/// The start of the names of [`Archive::arrays`] in a file.
+const EXTRA: &str = "extra.";
+
+/// What a file can hold.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub enum Content {
+    /// A regression or classification model.
+    Model(Box<Model>),
+    /// A fitted PLS-SVD or penalized PCA.
+    Projection(Box<Projection>),
+    /// Statistics of some rows.
+    CrossProducts(CrossProducts),
+}
+
+/// The whole of a file: its content, and whatever the application keeps beside that.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Archive {
+    /// The model or statistics.
+    pub content: Content,
+    /// Free text by key. The Python package keeps feature names and class labels under `"python"`.
+    pub notes: BTreeMap<String, String>,
+    /// Free arrays by name.
+    pub arrays: BTreeMap<String, ArrayD<f64>>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+struct Header {
+    content: ContentRecord,
+    notes: BTreeMap<String, String>,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "snake_case", deny_unknown_fields)]
+enum ContentRecord {
+    Model { parameters: parameters::Record, facts: Facts },
+    Projection { parameters: parameters::Record, n_features: usize, total: f64 },
+    CrossProducts { n_features: usize, count: usize, weight: f64 },
+}
+
+impl Archive {
+    /// An archive of the content alone.
+    pub fn new(content: Content) -> Self {
+        Self { content, notes: BTreeMap::new(), arrays: BTreeMap::new() }
+    }
+
+    /// The bytes of the file.
+    pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let mut out = Container::default();
+        let content = match &self.content {
+            Content::Model(model) => {
+                arrays::write_model(model, &mut out);
+                let parameters = parameters::write(&model.parameters, &mut out)?;
+                ContentRecord::Model { parameters, facts: model.facts.clone() }
+            }
+            Content::Projection(projection) => {
+                arrays::write_projection(projection, &mut out);
+                ContentRecord::Projection {
+                    parameters: parameters::write(&projection.parameters, &mut out)?,
+                    n_features: projection.x.center.len(),
+                    total: projection.total,
+                }
+            }
+            Content::CrossProducts(statistics) => {
+                arrays::write_statistics(statistics, &mut out);
+                let CrossProducts { n_features, count, weight, .. } = *statistics;
+                ContentRecord::CrossProducts { n_features, count, weight }
+            }
+        };
+        for (name, array) in &self.arrays {
+            out.put(&format!("{EXTRA}{name}"), array.view());
+        }
+        let header = Header { content, notes: self.notes.clone() };
+        out.header = serde_json::to_string(&header).map_err(std::io::Error::other)?;
+        out.to_bytes()
+    }
+
+    /// Reads the bytes of a file, and checks that its parts agree.
+    pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let mut from = Container::from_bytes(bytes)?;
+        let Header { content, notes } = serde_json::from_str(&from.header).map_err(damaged)?;
+        let content = match content {
+            ContentRecord::Model { parameters, facts } => {
+                let parameters = parameters::read(parameters, facts.n_features, &mut from)?;
+                Content::Model(arrays::read_model(parameters, facts, &mut from)?.into())
+            }
+            ContentRecord::Projection { parameters, n_features, total } => {
+                let parameters = parameters::read(parameters, n_features, &mut from)?;
+                Content::Projection(
+                    arrays::read_projection(parameters, n_features, total, &mut from)?.into(),
+                )
+            }
+            ContentRecord::CrossProducts { n_features, count, weight } => Content::CrossProducts(
+                arrays::read_statistics(n_features, count, weight, &mut from)?,
+            ),
+        };
+        let extra = |(name, array): (String, _)| match name.strip_prefix(EXTRA) {
+            Some(name) => Ok((name.to_owned(), array)),
+            None => Err(damaged(format!("{name} does not belong"))),
+        };
+        Ok(Self {
+            content,
+            notes,
+            arrays: from.arrays.into_iter().map(extra).collect::<Result<_>>()?,
+        })
+    }
+
+    /// Writes the file atomically: after a failure, any earlier file at `path` is whole.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let bytes = self.to_bytes()?;
+        // Write through a symbolic link, not over it.
+        let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
+        let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+        let create = |path: &Path| File::create_new(path);
+        let mut file =
+            tempfile::Builder::new().make_in(folder.unwrap_or(Path::new(".")), create)?;
+        if let Ok(old) = path.metadata() {
+            ensure!(
+                old.is_file(),
+                Parameter,
+                "{} is not a regular file; save to one",
+                path.display()
+            );
+            file.as_file().set_permissions(old.permissions())?;
+        }
+        file.write_all(&bytes)?;
+        file.as_file().sync_all()?;
+        file.persist(path).map_err(std::io::Error::from)?;
+        Ok(())
+    }
+
+    /// Reads a file.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        let metadata = path.as_ref().metadata()?;
+        ensure!(metadata.is_file(), Format, "{} is not a regular file", path.as_ref().display());
+        // A safetensors file opens with the length of a JSON object, so a foreign file, however
+        // large, shows in its first bytes.
+        let (mut file, mut bytes) = (File::open(path)?, Vec::new());
+        (&mut file).take(9).read_to_end(&mut bytes)?;
+        if bytes.ends_with(b"\0\0\0\0{") {
+            memory::require(
+                metadata.len() as f64 / 4.0,
+                || "the file".into(),
+                "check that it is a model",
+            )?;
+            file.read_to_end(&mut bytes)?;
+        }
+        Self::from_bytes(&bytes)
+    }
+}
+
+impl Model {
+    /// Writes the model to one file, which Python's `plsrs.load` reads too.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Archive::new(Content::Model(self.clone().into())).save(path)
+    }
+
+    /// Reads a model that Rust or Python saved. The file of a selector gives its chosen model.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        match Archive::load(path)?.content {
+            Content::Model(model) => Ok(*model),
+            _ => Err(Error::Format(
+                "the file holds no regression model; open it with Archive::load".into(),
+            )),
+        }
+    }
+
+    /// The same kernel model under another kernel function. To store a model with a custom kernel,
+    /// save it under [`Kernel::Linear`] and put the function back after loading.
+    pub fn with_kernel(mut self, kernel: Kernel) -> Result<Self> {
+        let swappable = |kernel: &Kernel| matches!(kernel, Kernel::Linear | Kernel::Custom(_));
+        ensure!(
+            swappable(&kernel)
+                && matches!(&self.parameters.kind, Kind::Kernel(own) if swappable(own)),
+            Parameter,
+            "only linear and custom kernels can be exchanged; refit for any other"
+        );
+        self.parameters.kind = Kind::Kernel(kernel);
+        Ok(self)
+    }
+}
+
+impl Projection {
+    /// Writes the projection to one file, which Python's `plsrs.load` reads too.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        Archive::new(Content::Projection(self.clone().into())).save(path)
+    }
+
+    /// Reads a projection that Rust or Python saved.
+    pub fn load(path: impl AsRef<Path>) -> Result<Self> {
+        match Archive::load(path)?.content {
+            Content::Projection(projection) => Ok(*projection),
+            _ => Err(Error::Format(
+                "the file holds no projection; open it with Archive::load".into(),
+            )),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use ndarray::{Array2, IxDyn};
+    use rand::seq::IndexedRandom;
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+    use crate::{Penalty, Pls, RowOrigin, Splines};
+
+    /// Edits that keep the checksum valid reach the checks behind it.
+    #[test]
+    fn well_formed_but_inconsistent_files_are_refused_or_usable() {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(0);
+        let x = Array2::from_shape_fn((12, 3), |_| rng.random::<f64>());
+        let models = [
+            Pls::new(2),
+            Pls::penalized(2, 1.0, Penalty::Dense(Array2::eye(3))),
+            Pls::spline(2, Splines::new(1.0).n_basis(5)),
+            Pls::kernel(2, Kernel::Rbf { gamma: Some(0.5) }),
+        ]
+        .map(|pls| pls.fit(&x, x.column(0)).unwrap());
+        let mut refused = 0;
+        for round in 0..4000 {
+            let archive = Archive::new(Content::Model(models[round % 4].clone().into()));
+            let mut file = Container::from_bytes(&archive.to_bytes().unwrap()).unwrap();
+            let names: Vec<String> = file.arrays.keys().cloned().collect();
+            let name = names.choose(&mut rng).unwrap();
+            match rng.random_range(0..4) {
+                0 => drop(file.arrays.remove(name)),
+                1 => {
+                    let shape: Vec<usize> =
+                        (0..rng.random_range(0..3)).map(|_| rng.random_range(0..4)).collect();
+                    file.arrays.insert(name.clone(), ArrayD::ones(IxDyn(&shape)));
+                }
+                2 => file
+                    .arrays
+                    .get_mut(name)
+                    .unwrap()
+                    .fill(*[0.0, -1.0, 1e300, f64::NAN].choose(&mut rng).unwrap()),
+                _ => {
+                    let digits: Vec<usize> =
+                        file.header.match_indices(char::is_numeric).map(|m| m.0).collect();
+                    let at = *digits.choose(&mut rng).unwrap();
+                    file.header.replace_range(
+                        at..=at,
+                        ["0", "7", "99999999999999"].choose(&mut rng).unwrap(),
+                    );
+                }
+            }
+            match Archive::from_bytes(&file.to_bytes().unwrap()) {
+                Ok(Archive { content: Content::Model(model), .. }) => {
+                    let _ = model.outliers(&x, 0.95, RowOrigin::New);
+                    let path = model.predict_path(&x).unwrap_or_default();
+                    assert!(path.iter().all(|value| value.is_finite()));
+                }
+                other => {
+                    assert!(matches!(other, Err(Error::Format(_))));
+                    refused += 1;
+                }
+            }
+        }
+        assert!(refused > 2000);
+    }
+}

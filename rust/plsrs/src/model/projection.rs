@@ -1,0 +1,223 @@
+//! Two relatives of PLS that find directions and predict nothing.
+
+use std::sync::Arc;
+
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
+
+use super::parameters::Pls;
+use crate::data::design::Design;
+use crate::data::problem::Problem;
+use crate::data::scaling::Scaling;
+use crate::error::{ensure, ensure_finite};
+use crate::features::metric::{self, Solve, solved};
+use crate::linalg::{Rows, decompose, row_major, vector};
+use crate::solver::resolution::Resolution;
+use crate::{Data, Error, Matrix, Penalty, Result, Scale};
+
+/// The singular value decomposition of X'Y, which treats X and Y alike (de Jong and ter Braak,
+/// 1994, section 4).
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PlsSvd(Pls);
+
+/// Principal components whose weights w maximize var(Xw) / w'(I + alpha × penalty)w (Krämer,
+/// Boulesteix and Tutz, 2008, section 7). Their scores are uncorrelated.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct PenalizedPca(Pls);
+
+/// k fitted directions in X, and for [`PlsSvd`] in y.
+#[derive(Clone, Debug)]
+pub struct Projection {
+    pub(super) parameters: Pls,
+    pub(super) x: Side,
+    pub(super) y: Option<Side>,
+    pub(super) values: Vec<f64>,
+    /// The sum of all the values that there could be.
+    pub(super) total: f64,
+}
+
+/// The standardization of some columns, and unit directions (k, columns) in them.
+#[derive(Clone, Debug)]
+pub(super) struct Side {
+    pub center: Vec<f64>,
+    pub scale: Vec<f64>,
+    pub weights: Array2<f64>,
+}
+
+impl Side {
+    fn new(scaling: Scaling, weights: Array2<f64>) -> Self {
+        Self { center: scaling.center, scale: scaling.scale, weights }
+    }
+
+    fn transform(&self, x: Matrix, name: &'static str) -> Result<Array2<f64>> {
+        let (found, wanted) = (x.ncols(), self.center.len());
+        ensure!(
+            found == wanted,
+            Data,
+            "{name} has {found} features, but the model is expecting {wanted}"
+        );
+        ensure!(x.nrows() > 0, Data, "{name} has 0 sample(s); give at least one row");
+        x.ensure_finite(name, false)?;
+        let factors: Vec<f64> = self.scale.iter().map(|scale| 1.0 / scale).collect();
+        let scores =
+            Design { x, center: &self.center, factors: &factors }.times(self.weights.view())?;
+        ensure_finite(&scores, "the scores").map(|()| scores.reversed_axes())
+    }
+}
+
+impl PlsSvd {
+    /// At most this many pairs of directions, with X and y scaled.
+    pub fn new(n_components: usize) -> Self {
+        Self(Pls::new(n_components))
+    }
+
+    /// Sets which variables are scaled.
+    pub fn scale(self, scale: Scale) -> Self {
+        Self(self.0.scale(scale))
+    }
+
+    /// Fits X (n, p) and y (n, q). It stops at the rank of X'Y.
+    pub fn fit(&self, data: &Data) -> Result<Projection> {
+        let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
+        let cross =
+            problem.design().transposed_times(&problem.y.times(problem.weights.values()))?;
+        let svd = decompose::svd(cross.view())?;
+        let resolution = Resolution::of(&problem);
+        let real = |&k: &usize| {
+            let noise = resolution.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k]);
+            svd.values[k] > 16.0 * f64::EPSILON * svd.values[0] && !noise
+        };
+        let count = (0..svd.values.len().min(self.0.n_components)).take_while(real).count();
+        let [mut x, mut y] =
+            [&svd.right, &svd.left].map(|side| side.slice(s![..count, ..]).to_owned());
+        for (x, y) in x.lines_mut().zip(y.lines_mut()) {
+            vector::multiply(Some(&varying(&problem.x.scaling)), x);
+            let sign = vector::leading_sign(x);
+            [x, y].into_iter().for_each(|weight| vector::scale(sign, weight));
+        }
+        Ok(Projection {
+            parameters: self.0.clone(),
+            x: Side::new(problem.x.scaling, x),
+            y: Some(Side::new(problem.y.columns.scaling, y)),
+            total: svd.values.iter().sum(),
+            values: svd.values[..count].to_vec(),
+        })
+    }
+}
+
+/// 1 for each column that varies and 0 for the rest.
+fn varying(scaling: &Scaling) -> Vec<f64> {
+    scaling.inverse.iter().map(|&inverse| f64::from(inverse > 0.0)).collect()
+}
+
+impl PenalizedPca {
+    /// At most this many components, unscaled.
+    pub fn new(n_components: usize, alpha: f64, penalty: impl Into<Arc<Penalty>>) -> Self {
+        Self(Pls::penalized(n_components, alpha, penalty))
+    }
+
+    /// Sets whether X is scaled.
+    pub fn scale(self, scale: bool) -> Self {
+        Self(self.0.scale(if scale { Scale::X } else { Scale::None }))
+    }
+
+    /// Fits X (n, p), with optional row weights (n). It stops at the numerical rank of X'X.
+    pub fn fit<'a>(
+        &self,
+        x: impl Into<Matrix<'a>>,
+        weights: Option<ArrayView1<f64>>,
+    ) -> Result<Projection> {
+        let x = x.into();
+        let (n, p, no_response) = (x.nrows(), x.ncols(), vec![0.0; x.nrows()]);
+        let mut data = Data::new(x, &no_response);
+        data.weights = weights.map(|weights| weights.reborrow());
+        let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
+        let (design, roots, metric) =
+            (problem.design(), problem.weights.roots(), self.0.metric(p)?);
+        let metric = metric.as_ref();
+
+        // The eigenvectors of L⁻¹Z'ZL⁻ᵀ, or of ZMZ' if that is smaller.
+        let half = |mut matrix: Array2<f64>| match n >= p {
+            true => solved(metric, Solve::Lower, matrix),
+            false => {
+                matrix.lines_mut().for_each(|row| vector::multiply(roots, row));
+                Ok(matrix)
+            }
+        };
+        let square = match n >= p {
+            true => design.gram(Array2::zeros((0, n)).view(), roots)?,
+            false => metric::outer_gram(design, metric)?,
+        };
+        let eigen = decompose::symmetric_eigen(half(row_major(half(square)?.t()))?.view())?;
+        let floor = 64.0 * f64::EPSILON * eigen.values.iter().sum::<f64>();
+        let wanted = self.0.n_components.min(problem.rank_bound());
+        let count = eigen.values.iter().take(wanted).take_while(|&&value| value > floor).count();
+        let vectors = eigen.vectors.slice(s![..count, ..]).to_owned();
+        let mut directions = match n >= p {
+            true => solved(metric, Solve::Upper, vectors)?,
+            false => solved(metric, Solve::Both, design.transposed_times(&half(vectors)?)?)?,
+        };
+        for direction in directions.lines_mut() {
+            vector::scale(vector::leading_sign(direction) / vector::norm(direction), direction);
+        }
+        let mut scores = design.times(directions.view())?;
+        scores.lines_mut().for_each(|score| vector::multiply(roots, score));
+        let divisor = (problem.weights.total - 1.0).max(f64::MIN_POSITIVE);
+        Ok(Projection {
+            parameters: self.0.clone(),
+            values: scores.lines().map(|score| vector::dot(score, score) / divisor).collect(),
+            total: problem.x.scaling.squares.iter().sum::<f64>() / divisor,
+            x: Side::new(problem.x.scaling, directions),
+            y: None,
+        })
+    }
+}
+
+impl Projection {
+    /// The number of components, scaling and penalty that it was fitted with.
+    pub fn parameters(&self) -> &Pls {
+        &self.parameters
+    }
+
+    /// k, the directions found.
+    pub fn n_components(&self) -> usize {
+        self.values.len()
+    }
+
+    /// The means of X: (p).
+    pub fn x_mean(&self) -> ArrayView1<'_, f64> {
+        aview1(&self.x.center)
+    }
+
+    /// Unit directions in the standardized X, with the sign rule applied: (p, k).
+    pub fn x_weights(&self) -> ArrayView2<'_, f64> {
+        self.x.weights.t()
+    }
+
+    /// The matching directions in the standardized y, for [`PlsSvd`]: (q, k).
+    pub fn y_weights(&self) -> Option<ArrayView2<'_, f64>> {
+        self.y.as_ref().map(|y| y.weights.t())
+    }
+
+    /// The singular values of X'Y, or the variances of the principal components' scores: (k).
+    pub fn values(&self) -> ArrayView1<'_, f64> {
+        aview1(&self.values)
+    }
+
+    /// [`Self::values`] as shares of the sum of all singular values, or of X's variance: (k).
+    pub fn value_ratios(&self) -> Array1<f64> {
+        &self.values() / self.total
+    }
+
+    /// The scores of X (m, p): (m, k).
+    pub fn transform<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
+        self.x.transform(x.into(), "X")
+    }
+
+    /// The scores of y (m, q), for [`PlsSvd`]: (m, k).
+    pub fn transform_y<'a>(&self, y: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
+        let missing = || Error::Parameter("principal components have no y scores".into());
+        self.y.as_ref().ok_or_else(missing)?.transform(y.into(), "y")
+    }
+}

@@ -1,0 +1,81 @@
+//! The Jacobian in closed form; `docs/inference.md` derives it.
+//!
+//! After m components the residual is r(K)y for a polynomial r with r(0) = 1, and with T the
+//! orthonormal scores, ∂ŷ/∂y = I − (I − 2TT')·r(K). The values ρ = r(λ) are carried as a vector.
+//! Evaluating r from its coefficients or roots is what makes other methods unstable.
+
+use ndarray::{Array2, aview1};
+
+use super::Traces;
+use super::spectrum::Spectrum;
+use crate::Result;
+use crate::error::ensure_finite;
+use crate::linalg::vector::{dot, multiply, norm, product_squares, project_out, scale};
+use crate::linalg::{control, from_rows, gemm};
+
+/// The fit of z on Σ with 0 to k components, where k is at most the number asked for.
+pub(super) struct ClosedForm {
+    /// For 0 to k components.
+    pub traces: Vec<Traces>,
+    /// The squares of the residual and of the fitted values, for y of norm 1.
+    pub residual_squares: Vec<f64>,
+    pub fitted_squares: Vec<f64>,
+    /// T, (k, r).
+    pub scores: Array2<f64>,
+    /// ρ after k components.
+    rho: Vec<f64>,
+}
+
+impl ClosedForm {
+    pub(super) fn new(spectrum: &Spectrum, components: usize) -> Result<Self> {
+        let Spectrum { sigma, z, outside, .. } = spectrum;
+        let rank = sigma.len();
+        let (mut rho, mut leverage) = (vec![1.0; rank], vec![0.0; rank]);
+        // Polynomials φ, orthonormal in the inner product weighted by z², and each one times z².
+        let (mut basis, mut tests, mut scores) = (Vec::new(), Vec::new(), Vec::new());
+        let (mut traces, mut residual_squares, mut fitted_squares) =
+            (Vec::new(), Vec::new(), vec![0.0]);
+        loop {
+            control::checkpoint()?;
+            let diagonal = rho.iter().zip(&leverage).map(|(rho, h)| 1.0 - rho * (1.0 - 2.0 * h));
+            traces.push(Traces { fitted: diagonal.sum(), residual: dot(&rho, &rho) });
+            residual_squares.push(outside + product_squares(&rho, z));
+
+            // The fit ends when X'(residual) = σρz is rounding.
+            let mut phi = rho.clone();
+            multiply(Some(sigma), &mut phi);
+            let exhausted = product_squares(&phi, z).sqrt() <= 16.0 * f64::EPSILON * norm(sigma);
+            if exhausted || traces.len() > components.min(rank) {
+                break;
+            }
+            multiply(Some(sigma), &mut phi);
+            (0..2).for_each(|_| project_out(&tests, &basis, &mut phi));
+            scale(1.0 / product_squares(&phi, z).sqrt(), &mut phi);
+            let score: Vec<f64> = phi.iter().zip(z).map(|(phi, z)| phi * z).collect();
+            leverage.iter_mut().zip(&score).for_each(|(h, t)| *h += t * t);
+            fitted_squares.push(fitted_squares[traces.len() - 1] + dot(&score, z).powi(2));
+            tests.extend(score.iter().zip(z).map(|(t, z)| t * z));
+            basis.extend(phi);
+            scores.extend(score);
+            (0..2).for_each(|_| project_out(&tests, &basis, &mut rho));
+        }
+        ensure_finite(
+            traces.iter().flat_map(|t| [&t.fitted, &t.residual]),
+            "the derivative of the fit",
+        )?;
+        Ok(Self { traces, residual_squares, fitted_squares, scores: from_rows(scores, rank), rho })
+    }
+
+    /// k.
+    pub(super) fn components(&self) -> usize {
+        self.traces.len() - 1
+    }
+
+    /// I − (I − 2TT')·diag(ρ) after k components: (r, r).
+    pub(super) fn core(&self) -> Result<Array2<f64>> {
+        let rho = aview1(&self.rho);
+        let mut core = gemm::multiply(self.scores.t(), (&self.scores * &rho * 2.0).view())?;
+        core.diag_mut().zip_mut_with(&rho, |cell, rho| *cell += 1.0 - rho);
+        Ok(core)
+    }
+}

@@ -1,0 +1,200 @@
+//! Degrees of freedom, noise estimates and information criteria (Krämer and Sugiyama, 2011).
+
+use ndarray::Array1;
+
+use super::Method;
+use super::derivatives::{Curve, Reduced, SharedReduction};
+use super::spectrum::{Source, with_source};
+use crate::linalg::{control, memory};
+use crate::validation::{refit, shares_work, within_rank};
+use crate::{Data, Pls, Result, Selection};
+
+/// A model this close to n degrees of freedom is saturated.
+const SATURATED: f64 = 1e-6;
+
+/// An information criterion.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Criterion {
+    /// RSS + 2σ²·DoF.
+    Aic,
+    /// RSS + ln(n)·σ²·DoF.
+    Bic,
+    /// n·ln σ² + DoF·ln F + ln n, with F = max(1, ‖ŷ − ȳ‖² / (DoF·σ²)).
+    Gmdl,
+}
+
+/// Which minimum of a criterion to take.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Minimum {
+    /// The first local one. Each size uses its own σ, so criteria fall again near saturation.
+    First,
+    /// The global one.
+    Global,
+}
+
+/// Complexity and criteria for 0 to A components; every array has length A + 1.
+///
+/// Where a formula is undefined the value is +∞. From [`Self::inaccurate_from`] on it is NaN.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct DofResult {
+    /// The trace of ∂ŷ/∂y, with the intercept. It can exceed p + 1, fall, or be negative.
+    pub dof: Array1<f64>,
+    /// The residual sum of squares.
+    pub rss: Array1<f64>,
+    /// The root of RSS / tr((I − H)(I − H)'), unless the method has no H.
+    pub sigma: Option<Array1<f64>>,
+    /// The root of RSS / (n − DoF).
+    pub sigma_simple: Array1<f64>,
+    /// [`Criterion::Aic`], from `sigma` where there is one.
+    pub aic: Array1<f64>,
+    /// [`Criterion::Bic`], likewise.
+    pub bic: Array1<f64>,
+    /// [`Criterion::Gmdl`], likewise.
+    pub gmdl: Array1<f64>,
+    /// Whether the run stopped short of the rank of X, so that `dof` is an underestimate.
+    pub truncated: bool,
+    /// A bound on `dof[1]`, if no eigenvalue of X'X exceeds half of their sum (and X was decomposed).
+    pub lower_bound: Option<f64>,
+    /// The first count at which the method lost its accuracy.
+    pub inaccurate_from: Option<usize>,
+    /// The components that the data support, at most A. Larger counts repeat this one.
+    pub supported: usize,
+    /// tr((I − H)(I − H)'): the degrees of freedom of `sigma`.
+    pub(super) residual_dof: Array1<f64>,
+}
+
+impl DofResult {
+    pub(super) fn new(
+        curve: &Curve,
+        source: &Source,
+        method: Method,
+        components: usize,
+    ) -> Result<Self> {
+        memory::require(
+            10.0 * components as f64,
+            || format!("the results of {components} components"),
+            "use fewer",
+        )?;
+        let (n, squares, supported) =
+            (source.y.len() as f64, source.y_norm.powi(2), curve.residual_squares.len() - 1);
+        let each = |value: &dyn Fn(usize) -> f64| {
+            Array1::from_shape_fn(components + 1, |k| value(k.min(supported)))
+        };
+        let dof = each(&|k| {
+            curve.traces.get(k).map_or(f64::NAN, |t| t.fitted + f64::from(source.intercept))
+        });
+        let outside = source.dimension().saturating_sub(curve.size) as f64;
+        let residual_dof =
+            each(&|k| curve.traces.get(k).map_or(f64::NAN, |t| t.residual + outside));
+        let rss = each(&|k| curve.residual_squares[k] * squares);
+        let noise = |k: usize, divisor: f64, least: f64| {
+            if divisor <= least { f64::INFINITY } else { (rss[k] / divisor).sqrt() }
+        };
+        let sigma_simple = each(&|k| noise(k, n - dof[k], SATURATED));
+        let has_hat = !matches!(method, Method::Krylov | Method::Naive);
+        let sigma = has_hat.then(|| each(&|k| noise(k, residual_dof[k], SATURATED * SATURATED)));
+        let criterion = |formula: &dyn Fn(usize, f64) -> f64| {
+            each(&|k| {
+                let variance = sigma.as_ref().unwrap_or(&sigma_simple)[k].powi(2);
+                if variance.is_infinite() || sigma_simple[k].is_infinite() {
+                    f64::INFINITY
+                } else {
+                    formula(k, variance)
+                }
+            })
+        };
+        let gmdl = |k: usize, variance: f64| match dof[k] <= 0.0 || variance == 0.0 {
+            true => f64::INFINITY,
+            false => {
+                let ratio = (curve.fitted_squares[k] * squares / (dof[k] * variance)).max(1.0);
+                n * variance.ln() + dof[k] * ratio.ln() + n.ln()
+            }
+        };
+        Ok(Self {
+            aic: criterion(&|k, variance| rss[k] + 2.0 * variance * dof[k]),
+            bic: criterion(&|k, variance| rss[k] + n.ln() * variance * dof[k]),
+            gmdl: criterion(&gmdl),
+            truncated: curve.truncated,
+            lower_bound: curve.lower_bound.map(|bound| bound + f64::from(source.intercept)),
+            inaccurate_from: (curve.traces.len() <= supported).then_some(curve.traces.len()),
+            supported,
+            dof,
+            rss,
+            sigma,
+            sigma_simple,
+            residual_dof,
+        })
+    }
+
+    /// The values of a criterion.
+    pub fn criterion(&self, criterion: Criterion) -> &Array1<f64> {
+        match criterion {
+            Criterion::Aic => &self.aic,
+            Criterion::Bic => &self.bic,
+            Criterion::Gmdl => &self.gmdl,
+        }
+    }
+
+    /// The number of components that a criterion picks, or 0 if it is nowhere defined. Ties go to fewer.
+    pub fn best(&self, criterion: Criterion, minimum: Minimum) -> usize {
+        let values = self.criterion(criterion);
+        let mut defined = (0..values.len()).filter(|&k| values[k].is_finite());
+        let best = match minimum {
+            Minimum::First => {
+                defined.find(|&k| !values.get(k + 1).is_some_and(|&next| next < values[k]))
+            }
+            Minimum::Global => defined.min_by(|&a, &b| values[a].total_cmp(&values[b])),
+        };
+        best.unwrap_or(0)
+    }
+}
+
+impl Pls {
+    /// Degrees of freedom and criteria of one response, for every size at once.
+    pub fn degrees_of_freedom(&self, data: &Data, method: Method) -> Result<DofResult> {
+        Ok(degrees_of_freedom(std::slice::from_ref(self), data, method)?.swap_remove(0))
+    }
+}
+
+/// Consecutive candidates that differ only in their penalty share one pass over the data.
+fn degrees_of_freedom(candidates: &[Pls], data: &Data, method: Method) -> Result<Vec<DofResult>> {
+    let mut results = Vec::new();
+    let is_kernel = |model: &Pls| matches!(model.kind, crate::Kind::Kernel(_));
+    for group in candidates.chunk_by(|a, b| shares_work(a, b) && !is_kernel(a)) {
+        with_source(&group[0], data, |source| {
+            let mut reduction = SharedReduction::default();
+            for model in group {
+                let (metric, count) = (model.metric(data.x.ncols())?, model.n_components);
+                let curve = control::step(results.len(), candidates.len(), || {
+                    Reduced::new(source, &mut reduction, metric.as_ref(), method, count)?
+                        .curve(source, method)
+                })?;
+                results.push(DofResult::new(&curve, source, method, count)?);
+            }
+            Ok(())
+        })?;
+    }
+    Ok(results)
+}
+
+impl Criterion {
+    /// Picks each candidate's size by this criterion, takes the candidate whose pick has the least
+    /// value, and fits it. Each candidate's `n_components` is an upper limit.
+    pub fn select(
+        self,
+        candidates: &[Pls],
+        data: &Data,
+        minimum: Minimum,
+    ) -> Result<Selection<DofResult>> {
+        let candidates = within_rank(candidates, data)?;
+        let results =
+            control::stage(0.0, 0.9, || degrees_of_freedom(&candidates, data, Method::Spectral))?;
+        let value =
+            |index: usize| results[index].criterion(self)[results[index].best(self, minimum)];
+        let index = (0..results.len()).min_by(|&a, &b| value(a).total_cmp(&value(b))).unwrap_or(0);
+        refit(&candidates, index, results[index].best(self, minimum), data, results)
+    }
+}

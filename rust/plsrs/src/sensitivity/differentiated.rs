@@ -1,0 +1,137 @@
+//! The two recursions that are differentiated line by line. Both are unstable by nature: the
+//! derivatives do not share the orthogonality that keeps the values accurate.
+
+use ndarray::{Array1, Array2, ArrayView1, Axis, aview1};
+
+use super::spectrum::Spectrum;
+use super::{Cores, Traces, Visit};
+use crate::Result;
+use crate::linalg::{control, gemm, memory};
+
+/// A vector and its Jacobian with respect to y.
+#[derive(Clone)]
+struct Vector {
+    value: Array1<f64>,
+    slope: Array2<f64>,
+}
+
+/// A number and its gradient.
+struct Number {
+    value: f64,
+    slope: Array1<f64>,
+}
+
+impl Vector {
+    fn zeros(size: usize) -> Self {
+        Self { value: Array1::zeros(size), slope: Array2::zeros((size, size)) }
+    }
+
+    /// y itself.
+    fn variable(y: &[f64]) -> Self {
+        Self { value: aview1(y).to_owned(), slope: Array2::eye(y.len()) }
+    }
+
+    /// The product with a constant diagonal matrix.
+    fn times(&self, diagonal: ArrayView1<f64>) -> Self {
+        Self { value: &self.value * &diagonal, slope: &self.slope * &diagonal.insert_axis(Axis(1)) }
+    }
+
+    fn dot(&self, other: &Self) -> Number {
+        let mut slope = Array1::zeros(self.value.len());
+        for (a, b) in [(self, other), (other, self)] {
+            a.value
+                .iter()
+                .zip(b.slope.outer_iter())
+                .for_each(|(&a, row)| slope.scaled_add(a, &row));
+        }
+        Number { value: self.value.dot(&other.value), slope }
+    }
+
+    /// self += sign · factor · other.
+    fn add(&mut self, sign: f64, factor: &Number, other: &Self) {
+        self.value.scaled_add(sign * factor.value, &other.value);
+        self.slope.scaled_add(sign * factor.value, &other.slope);
+        let (column, row) =
+            (other.value.view().insert_axis(Axis(1)), factor.slope.view().insert_axis(Axis(0)));
+        gemm::add_product(sign, column, row, self.slope.view_mut());
+    }
+
+    /// self / √squares, and that root.
+    fn normalized(&self, squares: Number) -> (Self, Number) {
+        let value = squares.value.sqrt();
+        let root = Number { value, slope: squares.slope / (2.0 * value) };
+        let inverse = Number { value: 1.0 / value, slope: &root.slope / -(value * value) };
+        let mut unit = Self::zeros(self.value.len());
+        unit.add(1.0, &inverse, self);
+        (unit, root)
+    }
+}
+
+fn require(matrices: usize, rank: usize) -> Result<()> {
+    let what = || format!("{matrices} derivatives of size {rank} × {rank}");
+    memory::require(matrices as f64 * (rank * rank) as f64, what, "use method=\"spectral\"")
+}
+
+/// Algorithm 1 of Krämer and Sugiyama, with each v normalized by its S-norm alone.
+pub(super) fn lanczos(spectrum: &Spectrum, components: usize, visit: Visit) -> Result<Cores> {
+    let (sigma, rank) = (aview1(&spectrum.sigma), spectrum.sigma.len());
+    require(components + 8, rank)?;
+    let squares = &sigma * &sigma;
+    let s = Vector::variable(&spectrum.z).times(sigma);
+    let (mut beta, mut directions) = (Vector::zeros(rank), Vec::<Vector>::new());
+    for _ in 0..components {
+        // w = s − Sβ, and v = w − Σ vⱼ(vⱼ'Sw)
+        let explained = beta.times(squares.view());
+        let mut v =
+            Vector { value: &s.value - &explained.value, slope: &s.slope - &explained.slope };
+        let image = v.times(squares.view());
+        for earlier in &directions {
+            control::checkpoint()?;
+            v.add(-1.0, &earlier.dot(&image), earlier);
+        }
+        let (v, _) = v.normalized(v.dot(&v.times(squares.view())));
+        beta.add(1.0, &v.dot(&s), &v);
+        directions.push(v);
+        if !visit(Traces::of(&beta.times(sigma).slope)) {
+            break;
+        }
+    }
+    Ok(Cores { fitted: beta.times(sigma).slope, coef: beta.slope })
+}
+
+/// Appendix B of Eldén. As in his experiments, the basis vectors are reorthogonalized.
+pub(super) fn golub_kahan(spectrum: &Spectrum, components: usize, visit: Visit) -> Result<Cores> {
+    let (sigma, rank) = (aview1(&spectrum.sigma), spectrum.sigma.len());
+    require(10, rank)?;
+    let y = Vector::variable(&spectrum.z);
+    let (mut u, mut v, mut fitted) =
+        (Vector::zeros(rank), Vector::zeros(rank), Vector::zeros(rank));
+    let mut alpha = None;
+    let (mut left, mut right) = (Vec::new(), Vec::new());
+    let unit = |mut next: Vector, basis: &mut Vec<Array1<f64>>| {
+        for earlier in basis.iter() {
+            let overlap = earlier.dot(&next.value);
+            next.value.scaled_add(-overlap, earlier);
+        }
+        let (next, length) = next.normalized(next.dot(&next));
+        basis.push(next.value.clone());
+        (next, length)
+    };
+    for _ in 0..components {
+        control::checkpoint()?;
+        // γv = X'u − αv, starting from X'y
+        let mut next = if alpha.is_some() { u.times(sigma) } else { y.times(sigma) };
+        alpha.inspect(|alpha| next.add(-1.0, alpha, &v));
+        let (new_v, gamma) = unit(next, &mut right);
+        // αu = Xv − γu
+        let mut next = new_v.times(sigma);
+        next.add(-1.0, &gamma, &u);
+        let (new_u, length) = unit(next, &mut left);
+        (u, v, alpha) = (new_u, new_v, Some(length));
+        fitted.add(1.0, &u.dot(&y), &u);
+        if !visit(Traces::of(&fitted.slope)) {
+            break;
+        }
+    }
+    Ok(Cores::from_fitted(fitted.slope, &spectrum.sigma))
+}

@@ -1,0 +1,198 @@
+//! The derivative of a fit with respect to y, kept in factors.
+
+use nalgebra::Complex;
+use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
+
+use super::Method;
+use super::derivatives::{Reduced, SharedReduction};
+use super::spectrum::{rotate, with_source};
+use crate::error::ensure;
+use crate::linalg::{decompose, gemm, row_major};
+use crate::{Data, Kind, Matrix, Pls, Result};
+
+/// What to differentiate.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Quantity {
+    /// The fitted values: an (n, n) Jacobian.
+    Fitted,
+    /// The coefficients of the model features, in raw units: a (w, n) Jacobian.
+    Coef,
+}
+
+/// A Jacobian J = outputs'·core·inputs with respect to the raw y, centring included. The core is
+/// no larger than the rank of X plus one, so tall data never need an (n, n) matrix.
+#[derive(Clone, Debug)]
+pub struct Jacobian {
+    /// (r, rows), or `None` if it equals `inputs`.
+    outputs: Option<Array2<f64>>,
+    core: Array2<f64>,
+    /// (r, n), with orthonormal rows.
+    inputs: Array2<f64>,
+    truncated: bool,
+    accurate: bool,
+}
+
+impl Pls {
+    /// The Jacobian of the fit of one response with all of its components.
+    pub fn jacobian(&self, data: &Data, of: Quantity, method: Method) -> Result<Jacobian> {
+        ensure!(
+            of == Quantity::Fitted || !matches!(self.kind, Kind::Kernel(_)),
+            Parameter,
+            "a kernel model has no coefficients; use of=\"fitted\""
+        );
+        with_source(self, data, |source| {
+            let metric = self.metric(data.x.ncols())?;
+            let reduced = Reduced::new(
+                source,
+                &mut SharedReduction::default(),
+                metric.as_ref(),
+                method,
+                self.n_components,
+            )?;
+            let (factors, mut inputs) = (reduced.factors(method)?, reduced.left(source)?);
+            let (mut core, outputs) = match of {
+                Quantity::Fitted => (factors.cores.fitted, None),
+                Quantity::Coef => {
+                    (factors.cores.coef, Some(reduced.right(source, metric.as_ref())?))
+                }
+            };
+            if of == Quantity::Fitted && source.intercept {
+                // The mean adds 11'/n.
+                let n = source.y.len();
+                let constant = Array2::from_elem((1, n), (n as f64).sqrt().recip());
+                inputs = row_major(
+                    concatenate(Axis(0), &[constant.view(), inputs.view()])
+                        .expect("n columns")
+                        .view(),
+                );
+                let mut bordered = Array2::eye(inputs.nrows());
+                bordered.slice_mut(s![1.., 1..]).assign(&core);
+                core = bordered;
+            }
+            if !factors.accurate {
+                core.fill(f64::NAN);
+            }
+            Ok(Jacobian {
+                outputs,
+                core,
+                inputs,
+                truncated: factors.truncated,
+                accurate: factors.accurate,
+            })
+        })
+    }
+}
+
+impl Jacobian {
+    fn outputs(&self) -> &Array2<f64> {
+        self.outputs.as_ref().unwrap_or(&self.inputs)
+    }
+
+    /// (n, n) for the fitted values and (w, n) for the coefficients.
+    pub fn shape(&self) -> (usize, usize) {
+        (self.outputs().ncols(), self.inputs.ncols())
+    }
+
+    /// Whether it covers only the space of a truncated run.
+    pub fn truncated(&self) -> bool {
+        self.truncated
+    }
+
+    /// Whether the method kept its accuracy. If not, every result is NaN.
+    pub fn accurate(&self) -> bool {
+        self.accurate
+    }
+
+    /// J·V, for V of shape (n, m).
+    pub fn multiply<'a>(&self, vectors: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
+        apply(self.outputs(), self.core.view(), &self.inputs, vectors.into())
+    }
+
+    /// J'·V, for V with as many rows as J.
+    pub fn multiply_transposed<'a>(&self, vectors: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
+        apply(&self.inputs, self.core.t(), self.outputs(), vectors.into())
+    }
+
+    /// J itself.
+    pub fn to_dense(&self) -> Result<Array2<f64>> {
+        let (rows, columns) = self.shape();
+        let what = || format!("the {rows} × {columns} Jacobian");
+        crate::linalg::memory::require(
+            rows as f64 * columns as f64,
+            what,
+            "use its products, trace or eigenvalues",
+        )?;
+        rotate(self.outputs(), &self.core, &self.inputs)
+    }
+
+    /// A small matrix with the nonzero eigenvalues of a square J.
+    fn similar(&self) -> Result<Array2<f64>> {
+        let (rows, columns) = self.shape();
+        ensure!(
+            rows == columns,
+            Parameter,
+            "a {rows} × {columns} Jacobian has no trace or eigenvalues; use its singular values"
+        );
+        match &self.outputs {
+            None => Ok(self.core.clone()),
+            Some(outputs) => gemm::multiply(
+                self.core.view(),
+                gemm::multiply(self.inputs.view(), outputs.t())?.view(),
+            ),
+        }
+    }
+
+    /// The trace of a square J. For the fitted values it is the degrees of freedom.
+    pub fn trace(&self) -> Result<f64> {
+        Ok(self.similar()?.diag().sum())
+    }
+
+    /// All n eigenvalues of a square J, the largest in size first.
+    pub fn eigenvalues(&self) -> Result<Array1<Complex<f64>>> {
+        let (similar, n) = (self.similar()?, self.shape().1);
+        if !self.accurate {
+            return Ok(Array1::from_elem(n, f64::NAN.into()));
+        }
+        let mut values = decompose::eigenvalues(similar.view())?;
+        values.sort_by(|a, b| b.norm_sqr().total_cmp(&a.norm_sqr()));
+        values.resize(n, 0.0.into());
+        Ok(values.into())
+    }
+
+    /// As many singular values as the shorter side of J, in descending order.
+    pub fn singular_values(&self) -> Result<Array1<f64>> {
+        let count = self.shape().0.min(self.shape().1);
+        let mut values = match &self.outputs {
+            _ if !self.accurate => vec![f64::NAN; count],
+            None => decompose::singular_values(self.core.view())?,
+            Some(outputs) => {
+                decompose::singular_values(gemm::multiply(outputs.t(), self.core.view())?.view())?
+            }
+        };
+        values.resize(count, 0.0);
+        Ok(values.into())
+    }
+
+    /// The spectral norm, which is Eldén's condition number of the fit.
+    pub fn norm(&self) -> Result<f64> {
+        Ok(self.singular_values()?[0])
+    }
+}
+
+fn apply(
+    outputs: &Array2<f64>,
+    core: ArrayView2<f64>,
+    inputs: &Array2<f64>,
+    vectors: Matrix,
+) -> Result<Array2<f64>> {
+    let (found, wanted) = (vectors.nrows(), inputs.ncols());
+    ensure!(
+        found == wanted,
+        Data,
+        "the vectors have {found} rows, but the Jacobian takes {wanted}"
+    );
+    vectors.ensure_finite("the vectors", false)?;
+    let coordinates = gemm::multiply(inputs.view(), vectors.to_dense()?.view())?;
+    gemm::multiply(outputs.t(), gemm::multiply(core, coordinates.view())?.view())
+}

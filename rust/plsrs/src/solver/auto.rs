@@ -1,0 +1,54 @@
+//! The `"auto"` rule: the cheapest route for the shape, and X itself when that loses accuracy.
+
+use super::recursion::Deflation;
+use super::{Accuracy, Algorithm, Components, Task, golub_kahan, kernel, sweep, wide_kernel};
+use crate::linalg::cost;
+use crate::{Error, Matrix, Result};
+
+/// A fit this short, in seconds, has nothing to gain from cross-products.
+const NEGLIGIBLE: f64 = 50e-6;
+
+pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
+    let (x, (n, p, q)) = (task.problem.matrix, task.problem.shape());
+    // Bidiagonalization reads a column-major X once for each component, where NIPALS reads twice.
+    let by_columns = !x.by_rows() && q == 1 && task.metric.is_none();
+    let reads = if x.by_rows() || by_columns { 1.0 } else { 2.0 };
+    let direct = direct_cost(x, q, task.components, reads);
+    if direct > NEGLIGIBLE && cross_product_cost(x, q, task.components) < direct {
+        let attempt = match n >= p {
+            true => kernel::solve(task).map(|found| (found, Algorithm::Kernel)),
+            false => wide_kernel::solve(task).map(|found| (found, Algorithm::WideKernel)),
+        };
+        match attempt {
+            Ok((found, _)) if found.accuracy != Accuracy::Full => {}
+            Err(Error::TooLarge { .. }) => {}
+            _ => return attempt,
+        }
+    }
+    match by_columns {
+        true => Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan)),
+        false => Ok((sweep::solve(task, Deflation::Nipals)?, Algorithm::Nipals)),
+    }
+}
+
+/// The estimated seconds of a fit, and of one that does not square the condition number.
+pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64, f64) {
+    let direct = direct_cost(x, responses, components, 1.0);
+    (direct.min(cross_product_cost(x, responses, components)), direct)
+}
+
+fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
+    let (p, count) = (x.ncols() as f64, components as f64);
+    let sweeps = count * (0.15 + reads) * x.product_cost(1.0);
+    x.product_cost(responses as f64) + sweeps + count * cost::read(p * count) * 2.0
+}
+
+fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
+    let (n, p, count) = (x.nrows() as f64, x.ncols() as f64, components as f64);
+    if n >= p {
+        let products = cost::symmetric(p + responses as f64, n);
+        return products + count * cost::read(p * p) + x.product_cost(count);
+    }
+    let passes = if responses > 1 { 2.0 } else { 1.0 };
+    cost::symmetric(n, p) + passes * count * cost::read(n * n) + 2.0 * x.product_cost(count)
+}

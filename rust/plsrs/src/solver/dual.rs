@@ -1,0 +1,153 @@
+//! PLS from a matrix K of inner products between rows (Rännar et al., 1994; Algorithm 3 of
+//! Krämer, Boulesteix and Tutz, 2008). K is XX', XMX' or any kernel, and need not be centred.
+//!
+//! A weight is X'u for a mix u of the residuals, so its score is Ku made orthogonal to the earlier
+//! scores. Cost: n² for each component. It squares the condition number and says when that shows.
+
+use ndarray::{Array2, ArrayView2, s};
+
+use super::Accuracy;
+use crate::Result;
+use crate::data::dataset::Weights;
+use crate::data::design::Unchanged;
+use crate::error::ensure;
+use crate::linalg::vector::{axpy, combine, dot, multiply, norm, orthogonalize, scale};
+use crate::linalg::{Rows, control, decompose, from_rows, gemm};
+
+/// k components whose scores have unit weighted length.
+pub(crate) struct Dual {
+    /// (k, n): the weights are these combinations of the rows of X.
+    pub directions: Array2<f64>,
+    /// (k, k): rotations = mixing · weights.
+    pub mixing: Array2<f64>,
+    /// (k, n), for every row of K, those of zero weight too.
+    pub scores: Array2<f64>,
+    /// (k, q).
+    pub y_loadings: Array2<f64>,
+    /// The length of each weight vector.
+    pub weight_lengths: Vec<f64>,
+    pub accuracy: Accuracy,
+}
+
+/// K between the weighted, centred rows, as an operator.
+struct Centred<'a> {
+    kernel: ArrayView2<'a, f64>,
+    unchanged: Unchanged,
+    weights: &'a Weights,
+    intercept: bool,
+}
+
+impl Centred<'_> {
+    /// For a centred u: the centred K·√w∘u, and the same times √w.
+    fn apply(&self, u: &[f64]) -> Result<[Vec<f64>; 2]> {
+        let mut coefficients = u.to_vec();
+        multiply(self.weights.roots(), &mut coefficients);
+        let mut image = self.unchanged.design(self.kernel).apply(&coefficients)?;
+        if self.intercept {
+            let sum = self.weights.values().map_or_else(|| image.iter().sum(), |w| dot(w, &image));
+            image.iter_mut().for_each(|value| *value -= sum / self.weights.total);
+        }
+        let mut weighted = image.clone();
+        multiply(self.weights.roots(), &mut weighted);
+        Ok([image, weighted])
+    }
+}
+
+/// `residuals` is the standardized Y times √w, of shape (q, n).
+pub(crate) fn solve(
+    kernel: ArrayView2<f64>,
+    mut residuals: Array2<f64>,
+    weights: &Weights,
+    intercept: bool,
+    components: usize,
+) -> Result<Dual> {
+    let (q, n) = residuals.dim();
+    let operator = Centred { kernel, unchanged: Unchanged::new(n), weights, intercept };
+    let trace: f64 = (0..n).map(|i| weights.at(i) * kernel[[i, i]].abs()).sum();
+    let entry_size = trace / weights.count as f64;
+    let y_norm = norm(residuals.flat());
+
+    // The constant vector heads the basis of scores, which keeps everything centred.
+    let mut basis = Vec::new();
+    if intercept {
+        basis.extend((0..n).map(|i| (weights.at(i) / weights.total).sqrt()));
+    }
+    let mut kernel_residuals = Array2::zeros((if q > 1 { q } else { 0 }, n));
+    for (image, residual) in kernel_residuals.lines_mut().zip(residuals.lines_mut()) {
+        orthogonalize(&basis, residual);
+        image.copy_from_slice(&operator.apply(residual)?[1]);
+    }
+    let mut mixing = Array2::<f64>::eye(components);
+    let (mut directions, mut images, mut y_loadings) = (Vec::new(), Vec::new(), Vec::new());
+    let (mut weight_lengths, mut accuracy) = (Vec::new(), Accuracy::Full);
+    for k in 0..components {
+        control::advance(k, components);
+        let mut u = combine(&dominant_mix(&residuals, &kernel_residuals)?, residuals.flat(), n);
+        orthogonalize(&basis, &mut u);
+        let unexplained = norm(&u);
+        if unexplained <= 8.0 * f64::EPSILON * y_norm {
+            // Other responses may still have residuals that K cannot tell from its noise.
+            if norm(residuals.flat()) > 1e-12 * y_norm {
+                accuracy.lower_to(Accuracy::Doubtful);
+            }
+            break;
+        }
+        scale(1.0 / unexplained, &mut u);
+        let [mut image, mut score] = operator.apply(&u)?;
+        let weight_squares = dot(&u, &score);
+        ensure!(
+            weight_squares >= -1e-6 * trace,
+            Data,
+            "the kernel matrix is not positive semidefinite; use a valid kernel"
+        );
+        let removed = orthogonalize(&basis, &mut score);
+        let length = norm(&score);
+        let noise = 32.0 * f64::EPSILON * entry_size * (weights.count as f64).sqrt();
+        if length <= noise {
+            accuracy.lower_to(Accuracy::Doubtful);
+            break;
+        }
+        for vector in [&mut u, &mut image, &mut score] {
+            scale(1.0 / length, vector);
+        }
+        // r = w − Σ (tⱼ'Ku) rⱼ
+        let earlier = combine(&removed[usize::from(intercept)..], mixing.flat(), components);
+        axpy(-1.0 / length, &earlier, mixing.line_mut(k));
+
+        let y_loading: Vec<f64> = residuals.lines().map(|residual| dot(residual, &score)).collect();
+        let kernel_score = if q > 1 { operator.apply(&score)?[1].clone() } else { Vec::new() };
+        for (rows, deflator) in [(&mut residuals, &score), (&mut kernel_residuals, &kernel_score)] {
+            rows.lines_mut().zip(&y_loading).for_each(|(row, c)| axpy(-c, deflator, row));
+        }
+        directions.extend(u);
+        // The score is K times this combination, so it carries the rounding of K that much enlarged.
+        let magnification = entry_size * norm(&combine(mixing.line(k), &directions, n));
+        // Only a component that matters to the fit deserves a warning.
+        accuracy.lower_to(Accuracy::of(magnification.min(1e8)));
+        accuracy.lower_to(Accuracy::of(magnification * norm(&y_loading) / y_norm));
+        weight_lengths.push(weight_squares.max(f64::EPSILON * entry_size).sqrt() / length);
+        y_loadings.extend(y_loading);
+        images.extend(image);
+        basis.extend(score);
+    }
+    let count = weight_lengths.len();
+    let mixing = mixing.slice(s![..count, ..count]).to_owned();
+    let mut directions = from_rows(directions, n);
+    directions.lines_mut().for_each(|direction| multiply(weights.roots(), direction));
+    Ok(Dual {
+        scores: gemm::multiply(mixing.view(), from_rows(images, n).view())?,
+        directions,
+        mixing,
+        y_loadings: from_rows(y_loadings, q),
+        weight_lengths,
+        accuracy,
+    })
+}
+
+/// The top eigenvector of Y'KY.
+fn dominant_mix(residuals: &Array2<f64>, kernel_residuals: &Array2<f64>) -> Result<Vec<f64>> {
+    match residuals.nrows() {
+        1 => Ok(vec![1.0]),
+        _ => decompose::top_eigenvector(&gemm::multiply(residuals.view(), kernel_residuals.t())?),
+    }
+}

@@ -1,0 +1,136 @@
+//! The algorithms. Each takes a standardized [`Problem`] and returns [`Components`].
+
+mod auto;
+pub(crate) mod dual;
+mod golub_kahan;
+pub(crate) mod kernel;
+pub(crate) mod missing;
+mod nipals;
+pub(crate) mod recursion;
+pub(crate) mod resolution;
+mod sweep;
+mod wide_kernel;
+
+use ndarray::Array2;
+use serde::{Deserialize, Serialize};
+
+pub(crate) use self::auto::best_cost;
+use crate::Result;
+use crate::data::problem::Problem;
+use crate::error::ensure;
+use crate::features::metric::Metric;
+use crate::linalg::memory;
+
+/// How to compute the components. All give the NIPALS model, except SIMPLS on several responses.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// The fastest for the shape, going back to X itself if cross-products lose accuracy.
+    Auto,
+    /// Wold's algorithm. Asked for by name, it deflates a copy of a dense X.
+    Nipals,
+    /// De Jong's SIMPLS.
+    Simpls,
+    /// From X'X and X'Y (de Jong and ter Braak).
+    Kernel,
+    /// From XX'.
+    WideKernel,
+    /// Bidiagonalization with reorthogonalization, for one response.
+    GolubKahan,
+}
+
+impl Algorithm {
+    pub(crate) fn check(self, responses: usize) -> Result<()> {
+        ensure!(
+            self != Self::GolubKahan || responses == 1,
+            Parameter,
+            "algorithm=\"golub_kahan\" takes one response, but y has {responses}; use \"auto\" or \
+             \"nipals\""
+        );
+        Ok(())
+    }
+}
+
+/// k components, one in each row, in standardized units and with any sign and length.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Components {
+    /// W, (k, p): a score is the deflated X times its weight.
+    pub weights: Array2<f64>,
+    /// P = X'T / t't, (k, p).
+    pub loadings: Array2<f64>,
+    /// R = W(P'W)⁻¹, (k, p): a score is X times its rotation.
+    pub rotations: Array2<f64>,
+    /// C = Y'T / t't, (k, q).
+    pub y_loadings: Array2<f64>,
+    /// t't, weighted.
+    pub score_squares: Vec<f64>,
+    /// T, (k, n), not weighted, where the algorithm has it anyway.
+    pub scores: Option<Array2<f64>>,
+    pub accuracy: Accuracy,
+}
+
+/// What an algorithm that squares the condition number knows about its own rounding.
+#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
+pub(crate) enum Accuracy {
+    #[default]
+    Full,
+    /// Possibly short of 10⁻⁸ of sd(y): worth a refit from X, where that is a choice.
+    Doubtful,
+    /// Probably short of it: worth a warning.
+    Lost,
+}
+
+impl Accuracy {
+    /// From the factor by which a component magnifies the rounding of the cross-products.
+    fn of(magnification: f64) -> Self {
+        match magnification {
+            ..=1e6 => Self::Full,
+            ..=1e8 => Self::Doubtful,
+            _ => Self::Lost,
+        }
+    }
+
+    fn lower_to(&mut self, other: Self) {
+        if other > *self {
+            *self = other;
+        }
+    }
+}
+
+/// What is asked of an algorithm.
+#[derive(Clone, Copy)]
+pub(crate) struct Task<'a> {
+    pub problem: &'a Problem<'a>,
+    pub metric: Option<&'a Metric>,
+    /// At most the rank bound.
+    pub components: usize,
+}
+
+/// Fits up to `components` components, and says which algorithm did.
+pub(crate) fn solve(
+    problem: &Problem,
+    metric: Option<&Metric>,
+    components: usize,
+    algorithm: Algorithm,
+) -> Result<(Components, Algorithm)> {
+    let (n, p, q) = problem.shape();
+    algorithm.check(q)?;
+    let components = components.min(problem.rank_bound());
+    memory::require(
+        components as f64 * (5 * p + 3 * n) as f64 + 3.0 * p as f64 * q as f64,
+        || format!("{components} components of {n} × {p} data"),
+        "use fewer components",
+    )?;
+    let task = Task { problem, metric, components };
+    let components = match algorithm {
+        Algorithm::Auto => return auto::solve(task),
+        Algorithm::Nipals if problem.matrix.sparse().is_none() => nipals::solve(task),
+        Algorithm::Nipals => sweep::solve(task, recursion::Deflation::Nipals),
+        Algorithm::Simpls => sweep::solve(task, recursion::Deflation::Simpls),
+        Algorithm::Kernel => kernel::solve(task),
+        Algorithm::WideKernel => wide_kernel::solve(task),
+        Algorithm::GolubKahan => golub_kahan::solve(task),
+    };
+    Ok((components?, algorithm))
+}

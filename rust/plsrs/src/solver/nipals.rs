@@ -1,0 +1,108 @@
+//! NIPALS with explicit deflation of X and Y (Wold, 1975), over the cells that are present.
+//!
+//! Each step is a regression on one vector, so a missing cell simply drops out of its sums. With
+//! several responses the weight comes from the small eigenproblem, since power iteration stalls
+//! on close eigenvalues. Cost: a copy of X, and three passes over it for each component.
+
+use ndarray::Array2;
+
+use super::missing::Gaps;
+use super::recursion::dominant_responses;
+use super::resolution::Resolution;
+use super::{Components, Task};
+use crate::Result;
+use crate::data::design::Unchanged;
+use crate::linalg::vector::{axpy, combine, dot, norm, product_squares, project_out, scale};
+use crate::linalg::{Rows, control, cost, from_rows, parallel};
+
+pub(super) fn solve(task: Task) -> Result<Components> {
+    let x = task.problem.design().to_dense(task.problem.weights.roots())?;
+    Ok(deflate(task, x, None)?.0)
+}
+
+/// Fits the weighted, standardized `x`, whose `gaps` hold zeros. Also returns the sum of squares
+/// of X that each component removes.
+pub(super) fn deflate(
+    task: Task,
+    mut x: Array2<f64>,
+    gaps: Option<&Gaps>,
+) -> Result<(Components, Vec<f64>)> {
+    let Task { problem, metric, components } = task;
+    let ((n, p, q), roots) = (problem.shape(), problem.weights.roots());
+    let (resolution, unchanged) = (Resolution::of(problem), Unchanged::new(p));
+    let mut y = problem.y.times(roots);
+    let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
+        [const { Vec::new() }; 5];
+    let (mut score_squares, mut x_explained) = (Vec::new(), Vec::new());
+    for k in 0..components {
+        control::advance(k, components);
+        let design = unchanged.design(&x);
+        let cross = design.transposed_times(&y)?;
+        if resolution.exhausted(cross.flat(), problem.y.norm()) {
+            break;
+        }
+        // w = M·X'u / u'u, for u = Yc
+        let mix = dominant_responses(&cross, metric)?;
+        let mut weight = combine(&mix, cross.flat(), p);
+        if let Some(gaps) = gaps {
+            let factors = gaps.column_factors(&combine(&mix, y.flat(), n));
+            weight.iter_mut().zip(factors).for_each(|(weight, factor)| *weight *= factor);
+        }
+        if let Some(metric) = metric {
+            metric.apply(&mut weight);
+        }
+        scale(1.0 / norm(&weight), &mut weight);
+
+        // t = Xw / w'w and p = X't / t't
+        let [score, mut loading] = match gaps {
+            None => design.sweep_rows(&weight, None)?,
+            Some(gaps) => {
+                let factors = gaps.row_factors(&weight);
+                let [mut score, product] = design.sweep_rows(&weight, Some(&factors))?;
+                score.iter_mut().zip(factors).for_each(|(score, factor)| *score *= factor);
+                [score, product]
+            }
+        };
+        let squares = dot(&score, &score);
+        let mut rotation = weight.clone();
+        project_out(&loadings, &rotations, &mut rotation);
+        if resolution.negligible(&rotation, squares) {
+            break;
+        }
+        let factors = gaps.map_or_else(|| vec![1.0; p], |gaps| gaps.column_factors(&score));
+        let roots: Vec<f64> = factors.iter().map(|factor| (factor / squares).sqrt()).collect();
+        x_explained.push(product_squares(&loading, &roots));
+        loading.iter_mut().zip(factors).for_each(|(loading, factor)| *loading *= factor / squares);
+
+        // X ← X − tp' and Y ← Y − tc'
+        for response in y.lines_mut() {
+            let y_loading = dot(response, &score) / squares;
+            axpy(-y_loading, &score, response);
+            y_loadings.push(y_loading);
+        }
+        let height = ((1 << 15) / p).max(1);
+        let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
+        parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {
+            for (row, i) in rows.chunks_mut(p).zip(piece * height..) {
+                axpy(-score[i], &loading, row);
+                gaps.inspect(|gaps| gaps.clear(i, row));
+            }
+            Ok(())
+        })?;
+        weights.extend(weight);
+        rotations.extend(rotation);
+        loadings.extend(loading);
+        scores.extend(score);
+        score_squares.push(squares);
+    }
+    let found = Components {
+        weights: from_rows(weights, p),
+        loadings: from_rows(loadings, p),
+        rotations: from_rows(rotations, p),
+        y_loadings: from_rows(y_loadings, q),
+        score_squares,
+        scores: roots.is_none().then(|| from_rows(scores, n)),
+        ..Components::default()
+    };
+    Ok((found, x_explained))
+}

@@ -1,0 +1,91 @@
+//! When to stop: the sizes below which a covariance or a score is rounding noise.
+//!
+//! Each bound is relative and kept column by column, so neither the units of X and y nor a
+//! spread of units among the columns changes a decision.
+
+use crate::data::problem::Problem;
+use crate::data::scaling::Scaling;
+use crate::linalg::vector::product_squares;
+
+/// Multiples of the unit roundoff that count as noise in X'y and in a score.
+const COVARIANCE_NOISE: f64 = 4.0 * f64::EPSILON;
+const SCORE_NOISE: f64 = 32.0 * f64::EPSILON;
+
+#[derive(Clone)]
+pub(crate) struct Resolution {
+    /// The norm of each standardized column.
+    spread: Vec<f64>,
+    /// The same before centring, which sets the digits that the data keep.
+    size: Vec<f64>,
+    /// 1 / the noise of each entry of X'y for y of norm 1; 0 for a zero column.
+    sharpness: Vec<f64>,
+    /// The columns that are not zero.
+    active: f64,
+}
+
+impl Resolution {
+    pub(crate) fn of(problem: &Problem) -> Self {
+        let sparse = problem.matrix.sparse().is_some();
+        Self::new(&problem.x.scaling, problem.weights.total, sparse)
+    }
+
+    /// With `implicit_centring`, products round relative to the uncentred columns.
+    pub(crate) fn new(scaling: &Scaling, total: f64, implicit_centring: bool) -> Self {
+        let spread: Vec<f64> = scaling.squares.iter().map(|square| square.sqrt()).collect();
+        let offsets = scaling.center.iter().zip(&scaling.inverse).map(|(c, f)| (c * f).abs());
+        let columns = || spread.iter().zip(offsets.clone());
+        let root = total.sqrt();
+        // The rounding of single cells is independent of y, so in X'y it averages out.
+        let coherence = if implicit_centring { root } else { 1.0 };
+        let sharpness = columns().map(|(&spread, offset)| match spread > 0.0 {
+            true => 1.0 / (COVARIANCE_NOISE * (spread + offset * coherence)),
+            false => 0.0,
+        });
+        Self {
+            size: columns().map(|(spread, offset)| spread + offset * root).collect(),
+            sharpness: sharpness.collect(),
+            active: spread.iter().filter(|&&spread| spread > 0.0).count() as f64,
+            spread,
+        }
+    }
+
+    /// For `width` rotated columns, whose errors are all relative to one `norm`.
+    pub(crate) fn uniform(width: usize, norm: f64) -> Self {
+        Self {
+            spread: vec![norm; width],
+            size: vec![norm; width],
+            sharpness: vec![1.0 / (COVARIANCE_NOISE * norm); width],
+            active: width as f64,
+        }
+    }
+
+    /// For the same columns times `factors`.
+    pub(crate) fn rescaled(&self, factors: &[f64]) -> Self {
+        let times = |values: &[f64]| values.iter().zip(factors).map(|(v, f)| v * f).collect();
+        let over = |(value, &factor): (&f64, &f64)| if factor > 0.0 { value / factor } else { 0.0 };
+        Self {
+            spread: times(&self.spread),
+            size: times(&self.size),
+            sharpness: self.sharpness.iter().zip(factors).map(over).collect(),
+            active: self.active,
+        }
+    }
+
+    /// Whether the consecutive rows of `cross` (Y'X) are noise, for responses of norm `y_norm`.
+    pub(crate) fn exhausted(&self, cross: &[f64], y_norm: f64) -> bool {
+        let rows = cross.chunks(self.spread.len());
+        let squares: f64 = rows.map(|row| product_squares(row, &self.sharpness)).sum();
+        squares <= self.active * y_norm * y_norm
+    }
+
+    /// Whether a score X·r with these squares is noise.
+    pub(crate) fn negligible(&self, rotation: &[f64], score_squares: f64) -> bool {
+        let noise = SCORE_NOISE * SCORE_NOISE * product_squares(rotation, &self.size);
+        score_squares <= noise || score_squares.is_nan()
+    }
+
+    /// The size of the terms that cancel in r'X'Xr.
+    pub(crate) fn gross_squares(&self, rotation: &[f64]) -> f64 {
+        product_squares(rotation, &self.spread)
+    }
+}

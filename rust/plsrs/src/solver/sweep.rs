@@ -1,0 +1,34 @@
+//! NIPALS and SIMPLS on X in place: one sweep gives both t = Xr and X't.
+//!
+//! Cost: one read of X for each component. The condition number is not squared, because X't is
+//! formed from the computed t.
+
+use std::borrow::Cow;
+
+use super::recursion::{Deflation, Recursion, Settings};
+use super::resolution::Resolution;
+use super::{Components, Task};
+use crate::Result;
+use crate::linalg::{from_rows, memory, vector};
+
+pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
+    let Task { problem, metric, components } = task;
+    let (design, weights, n) = (problem.design(), &problem.weights, problem.shape().0);
+    let cross = design.transposed_times(&problem.y.times(weights.values()))?;
+    let y_norm = problem.y.norm();
+    let settings = Settings { metric, components, deflation, y_norm, squared: false, lean: false };
+    let mut scores = memory::reserved(components * n);
+    let recursion = Recursion::new(cross, Cow::Owned(Resolution::of(problem)), settings);
+    let mut found = recursion.run(|rotation| {
+        let [score, product] = design.sweep_rows(rotation, weights.values())?;
+        scores.extend_from_slice(&score);
+        let squares = match weights.roots() {
+            Some(roots) => vector::product_squares(&score, roots),
+            None => vector::dot(&score, &score),
+        };
+        Ok((product, squares))
+    })?;
+    scores.truncate(found.score_squares.len() * n);
+    found.scores = Some(from_rows(scores, n));
+    Ok(found)
+}

@@ -1,0 +1,143 @@
+//! From the model of one fold to what is kept of it.
+
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::folds::Split;
+use crate::data::dataset::{Sample, Weights};
+use crate::linalg::Rows;
+use crate::model::classify::{Discriminant, winner};
+use crate::{Matrix, Model, Result};
+
+/// What every route reports of a fold's fit with k components, for m held-out rows.
+pub(super) struct FoldModel {
+    /// The scores of the held-out rows: (k, m).
+    pub scores: Array2<f64>,
+    /// In the responses' own units: (k, q).
+    pub y_loadings: Array2<f64>,
+    pub y_mean: Vec<f64>,
+    pub score_squares: Vec<f64>,
+    /// The sum of the training weights.
+    pub n_samples: f64,
+    /// On request, in raw units: (q, p).
+    pub coef: Option<Array2<f64>>,
+    pub lost_accuracy: bool,
+}
+
+impl FoldModel {
+    pub(super) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
+        Ok(Self {
+            scores: model.scores(held_out)?,
+            y_loadings: model.raw_y_loadings(),
+            y_mean: model.y.center.clone(),
+            score_squares: model.components.score_squares.clone(),
+            n_samples: model.facts.n_samples,
+            coef: keep.coefficients.then(|| model.coef()),
+            lost_accuracy: false,
+        })
+    }
+}
+
+/// What to keep besides the errors.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Keep {
+    pub predictions: bool,
+    pub coefficients: bool,
+}
+
+/// The errors of one fold for 0 to A components. There can be a million of these, so it is small.
+pub(crate) struct Outcome {
+    /// Σ w·e² and Σ w·e, laid out as (A + 1, q).
+    pub sums: Box<[[f64; 2]]>,
+    pub lost_accuracy: bool,
+    pub extras: Option<Box<Extras>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// Laid out as (A + 1, m, q).
+    pub predictions: Vec<f64>,
+    /// The misclassified weight, laid out as (A + 1, classes).
+    pub misses: Vec<f64>,
+    pub coef: Option<Array2<f64>>,
+}
+
+/// Compares fold models with the held-out truth.
+pub(super) struct Scorer<'a> {
+    pub y: &'a Array2<f64>,
+    pub classes: Option<&'a [usize]>,
+    pub weights: Weights,
+    pub components: usize,
+    pub keep: Keep,
+}
+
+impl<'a> Scorer<'a> {
+    pub(super) fn new(sample: &'a Sample, components: usize, keep: Keep) -> Result<Self> {
+        let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
+        Ok(Self { y: &sample.y, classes: sample.classes.as_deref(), weights, components, keep })
+    }
+
+    pub(super) fn score(
+        &self,
+        split: &Split,
+        responses: Range<usize>,
+        model: FoldModel,
+    ) -> Outcome {
+        let (m, q, found) = (split.test.len(), responses.len(), model.score_squares.len());
+        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
+        let mut extras = Extras::default();
+        if self.keep.predictions {
+            extras.predictions = vec![0.0; sums.len() * m];
+        }
+        let weights: Vec<f64> = split.test.iter().map(|&row| self.weights.at(row)).collect();
+        for (k, response) in responses.enumerate() {
+            let (y, mean) = (self.y.line(response), model.y_mean[k]);
+            let centred: Vec<f64> = split.test.iter().map(|&row| y[row] - mean).collect();
+            let mut fitted = vec![0.0; m];
+            for count in 0..=self.components {
+                if (1..=found).contains(&count) {
+                    let (loading, scores) =
+                        (model.y_loadings[[count - 1, k]], model.scores.line(count - 1));
+                    fitted.iter_mut().zip(scores).for_each(|(fitted, t)| *fitted += loading * t);
+                }
+                let [squares, sum] = &mut sums[count * q + k];
+                for ((y, fitted), weight) in centred.iter().zip(&fitted).zip(&weights) {
+                    *squares += weight * (y - fitted) * (y - fitted);
+                    *sum += weight * (y - fitted);
+                }
+                let slots = extras.predictions.iter_mut().skip(count * m * q + k).step_by(q);
+                slots.zip(&fitted).for_each(|(slot, fitted)| *slot = mean + fitted);
+            }
+        }
+        if let Some(classes) = self.classes {
+            extras.misses = self.misses(split, classes, &model);
+        }
+        extras.coef = model.coef;
+        let kept = self.keep.predictions || self.keep.coefficients || self.classes.is_some();
+        Outcome {
+            sums: sums.into(),
+            lost_accuracy: model.lost_accuracy,
+            extras: kept.then(|| extras.into()),
+        }
+    }
+
+    fn misses(&self, split: &Split, classes: &[usize], model: &FoldModel) -> Vec<f64> {
+        let (width, mut misses) = (model.y_mean.len().max(2), Vec::new());
+        let loadings = model.y_loadings.view();
+        let rule =
+            Discriminant::new(&model.y_mean, loadings, &model.score_squares, model.n_samples);
+        rule.for_each_count(&model.scores, |values| {
+            let start = misses.len();
+            misses.resize(start + width, 0.0);
+            for (values, &row) in values.lines().zip(&split.test) {
+                misses[start + classes[row]] +=
+                    self.weights.at(row) * f64::from(winner(values) != classes[row]);
+            }
+        });
+        while misses.len() < (self.components + 1) * width {
+            misses.extend_from_within(misses.len() - width..);
+        }
+        misses
+    }
+}

@@ -1,0 +1,279 @@
+//! Error curves, and the rules that pick a size from them.
+
+use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, aview1, s};
+
+use super::folds::Split;
+use super::outcome::{Outcome, Scorer};
+use crate::Result;
+use crate::data::moments::Moments;
+use crate::error::{ensure, ensure_finite};
+use crate::linalg::{Rows, memory};
+
+/// How to pick the number of components from an error curve. Ties go to fewer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Rule {
+    /// The least error.
+    Min,
+    /// The fewest within one standard error, over folds, of the least mean squared error.
+    OneSe,
+    /// The fewest whose RMSE minus sd(held-out residuals)/√n is below the least RMSE, as in R's pls.
+    OneSigma,
+}
+
+/// Cross-validated errors. Index k of a component axis is the model with k components.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct CvResult {
+    /// The weighted sum of squared held-out errors: (A + 1, q).
+    pub press: Array2<f64>,
+    /// The root of PRESS over the held-out weight: (A + 1, q).
+    pub rmse: Array2<f64>,
+    /// 1 − PRESS / (the held-out squares about the mean of y), or 0 for a constant: (A + 1, q).
+    pub q2: Array2<f64>,
+    /// The mean squared error of each fold that holds out any weight: (folds, A + 1, q).
+    pub fold_mse: Array3<f64>,
+    /// The standard error of the mean of `fold_mse`, or 0 for one fold: (A + 1, q).
+    pub mse_stderr: Array2<f64>,
+    /// On request, (A + 1, n, q). A row that is held out several times has the mean of its
+    /// predictions, and one that never is has NaN.
+    pub predictions: Option<Array3<f64>>,
+    /// For classes, the share of held-out rows that are misclassified: (A + 1).
+    pub error_rate: Option<Array1<f64>>,
+    /// For classes, the mean of the classes' own error rates, which [`Self::best`] uses: (A + 1).
+    pub balanced_error_rate: Option<Array1<f64>>,
+    /// Its standard error over folds: (A + 1).
+    pub balanced_error_stderr: Option<Array1<f64>>,
+    /// Whether a fold that had only cross-products or a kernel probably lost accuracy.
+    pub lost_accuracy: bool,
+    route: &'static str,
+    loss: Loss,
+}
+
+/// The one curve that choices are made on.
+#[derive(Clone, Debug, Default)]
+struct Loss {
+    mean: Array1<f64>,
+    /// The standard error of `mean` over folds.
+    fold_stderr: Array1<f64>,
+    /// The standard error that [`Rule::OneSigma`] subtracts.
+    row_stderr: Array1<f64>,
+    /// Whether that rule works on the root of `mean`.
+    squared: bool,
+}
+
+/// Held-out sums from which the curves follow.
+pub(super) struct Totals {
+    /// Σ w·e² of each fold: (folds, A + 1, q).
+    pub fold_squares: Array3<f64>,
+    pub fold_weights: Array1<f64>,
+    /// Σ w·e over all folds: (A + 1, q).
+    pub error_sums: Array2<f64>,
+    /// Σ w·(y − ȳ)² over the held-out rows, or 0 for a constant response: (q).
+    pub y_squares: Array1<f64>,
+    pub y_variance: Array1<f64>,
+}
+
+fn standard_error<D: ndarray::RemoveAxis>(
+    folds: &ndarray::Array<f64, D>,
+) -> ndarray::Array<f64, D::Smaller> {
+    // Taken relative to the largest value, whose square might overflow.
+    let (count, unit) =
+        (folds.len_of(Axis(0)) as f64, folds.fold(f64::MIN_POSITIVE, |a, &b| a.max(b)));
+    let mean = folds.sum_axis(Axis(0)) / count;
+    let mut squares = ndarray::Array::zeros(mean.raw_dim());
+    for fold in folds.outer_iter() {
+        ndarray::azip!((sum in &mut squares, &x in &fold, &mean in &mean) *sum += ((x - mean) / unit).powi(2));
+    }
+    squares.mapv(|sum: f64| unit * (sum / (count * (count - 1.0)).max(1.0)).sqrt())
+}
+
+impl CvResult {
+    pub(super) fn from_totals(totals: Totals, route: &'static str) -> Result<Self> {
+        let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance } = totals;
+        let weight = fold_weights.sum();
+        ensure!(
+            weight > 0.0,
+            Data,
+            "every held-out row has sample_weight zero; nothing can be scored"
+        );
+        let press = fold_squares.sum_axis(Axis(0));
+        ensure_finite(&press, "the cross-validated error")?;
+        let fold_mse = fold_squares / fold_weights.view().insert_axis(Axis(1)).insert_axis(Axis(2));
+        let q2 = Array2::from_shape_fn(press.dim(), |(count, k)| match y_squares[k] > 0.0 {
+            true => 1.0 - press[[count, k]] / y_squares[k],
+            false => 0.0,
+        });
+
+        // Each response that varies counts equally, in units of its own variance.
+        let varying = y_squares.iter().filter(|&&squares| squares > 0.0).count() as f64;
+        let share =
+            |k: usize| if y_squares[k] > 0.0 { 1.0 / (y_variance[k] * varying) } else { 0.0 };
+        let shares = Array1::from_shape_fn(y_squares.len(), share);
+        let (folds, counts, _) = fold_mse.dim();
+        let fold_loss = Array2::from_shape_fn((folds, counts), |(f, count)| {
+            fold_mse.slice(s![f, count, ..]).dot(&shares)
+        });
+        let deviations = (&press - &(&error_sums / weight * &error_sums)).dot(&shares);
+        let loss = Loss {
+            mean: press.dot(&shares) / weight,
+            fold_stderr: standard_error(&fold_loss),
+            row_stderr: deviations
+                .mapv(|sum| (sum.max(0.0) / (weight * (weight - 1.0)).max(1.0)).sqrt()),
+            squared: true,
+        };
+        Ok(Self {
+            rmse: press.mapv(|press| (press / weight).sqrt()),
+            mse_stderr: standard_error(&fold_mse),
+            predictions: None,
+            error_rate: None,
+            balanced_error_rate: None,
+            balanced_error_stderr: None,
+            lost_accuracy: false,
+            press,
+            q2,
+            fold_mse,
+            route,
+            loss,
+        })
+    }
+
+    pub(super) fn new(
+        scorer: &Scorer,
+        splits: &[Split],
+        outcomes: &[Outcome],
+        route: &'static str,
+    ) -> Result<Self> {
+        let (q, counts, weights) = (scorer.y.nrows(), scorer.components + 1, &scorer.weights);
+        let y = Moments::new(scorer.y.t().into(), weights, "y")?;
+        let (mut fold_squares, mut fold_weights) =
+            (Vec::with_capacity(splits.len() * counts * q), Vec::new());
+        let (mut error_sums, mut y_squares) = (Array2::zeros((counts, q)), Array1::zeros(q));
+        for (split, outcome) in splits.iter().zip(outcomes) {
+            let weight: f64 = split.test.iter().map(|&row| weights.at(row)).sum();
+            if weight == 0.0 {
+                continue;
+            }
+            fold_weights.push(weight);
+            fold_squares.extend(outcome.sums.iter().map(|sums| sums[0]));
+            error_sums
+                .flat_mut()
+                .iter_mut()
+                .zip(&outcome.sums)
+                .for_each(|(total, sums)| *total += sums[1]);
+            for k in (0..q).filter(|&k| !y.is_constant(k)) {
+                let square =
+                    |&row: &usize| weights.at(row) * (scorer.y[[k, row]] - y.mean[k]).powi(2);
+                y_squares[k] += split.test.iter().map(square).sum::<f64>();
+            }
+        }
+        let shape = (fold_weights.len(), counts, q);
+        let totals = Totals {
+            fold_squares: Array3::from_shape_vec(shape, fold_squares).expect("sizes agree"),
+            fold_weights: fold_weights.into(),
+            error_sums,
+            y_squares,
+            y_variance: y.variance.into(),
+        };
+        let mut result = Self::from_totals(totals, route)?;
+        result.lost_accuracy = outcomes.iter().any(|outcome| outcome.lost_accuracy);
+        if scorer.keep.predictions {
+            result.predictions = Some(gather_predictions(scorer, splits, outcomes)?);
+        }
+        if let Some(classes) = scorer.classes {
+            result.add_error_rates(scorer, classes, splits, outcomes);
+        }
+        Ok(result)
+    }
+
+    fn add_error_rates(
+        &mut self,
+        scorer: &Scorer,
+        classes: &[usize],
+        splits: &[Split],
+        outcomes: &[Outcome],
+    ) {
+        let shape = (scorer.components + 1, scorer.y.nrows().max(2));
+        let mut held_out = Array1::<f64>::zeros(shape.1);
+        splits
+            .iter()
+            .flat_map(|split| &split.test)
+            .for_each(|&row| held_out[classes[row]] += scorer.weights.at(row));
+        let (weight, present) =
+            (held_out.sum(), held_out.iter().filter(|&&w| w > 0.0).count() as f64);
+        // A miss costs more the rarer its class, so that the mean cost is the balanced error rate.
+        let costs = held_out.mapv(|own| if own > 0.0 { weight / (present * own) } else { 0.0 });
+        let (mut misses, mut fold_loss) = (Array2::<f64>::zeros(shape), Vec::new());
+        for (split, extras) in
+            splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras))
+        {
+            let own = aview1(&extras.misses).into_shape_with_order(shape).expect("sizes agree");
+            let fold_weight: f64 = split.test.iter().map(|&row| scorer.weights.at(row)).sum();
+            misses += &own;
+            if fold_weight > 0.0 {
+                fold_loss.extend(own.dot(&costs) / fold_weight);
+            }
+        }
+        let mean = misses.dot(&costs) / weight;
+        let variance = misses.dot(&(&costs * &costs)) / weight - &mean * &mean;
+        self.loss = Loss {
+            fold_stderr: standard_error(&crate::linalg::from_rows(fold_loss, shape.0)),
+            row_stderr: variance
+                .mapv(|variance| (variance.max(0.0) / (weight - 1.0).max(1.0)).sqrt()),
+            squared: false,
+            mean,
+        };
+        self.error_rate = Some(misses.sum_axis(Axis(1)) / weight);
+        self.balanced_error_rate = Some(self.loss.mean.clone());
+        self.balanced_error_stderr = Some(self.loss.fold_stderr.clone());
+    }
+
+    /// The number of components that a rule picks. Several responses are averaged, each error
+    /// divided by that response's variance.
+    pub fn best(&self, rule: Rule) -> usize {
+        let Loss { mean, fold_stderr, row_stderr, squared } = &self.loss;
+        let least = first_minimum(mean.view());
+        let size = |count: usize| if *squared { mean[count].sqrt() } else { mean[count] };
+        let good_enough = |&count: &usize| match rule {
+            Rule::Min => false,
+            Rule::OneSe => mean[count] <= mean[least] + fold_stderr[least],
+            Rule::OneSigma => size(count) - row_stderr[count] < size(least),
+        };
+        (0..least).find(good_enough).unwrap_or(least)
+    }
+
+    /// The curve that [`Self::best`] works on: (A + 1).
+    pub fn loss(&self) -> ArrayView1<'_, f64> {
+        self.loss.mean.view()
+    }
+
+    /// A name for the way the folds were computed, for diagnosis. The names may change.
+    pub fn route(&self) -> &'static str {
+        self.route
+    }
+}
+
+/// The first index whose error is the least, up to rounding. Errors are relative to a variance.
+pub(super) fn first_minimum(errors: ArrayView1<f64>) -> usize {
+    let least = errors.fold(f64::INFINITY, |least, &error| least.min(error));
+    errors.iter().position(|&error| error <= least * (1.0 + 1e-10) + 1e-24).unwrap_or(0)
+}
+
+fn gather_predictions(
+    scorer: &Scorer,
+    splits: &[Split],
+    outcomes: &[Outcome],
+) -> Result<Array3<f64>> {
+    let ((q, n), counts) = (scorer.y.dim(), scorer.components + 1);
+    let (mut sums, mut times) = (memory::zeros(counts, n * q)?, Array1::<f64>::zeros(n));
+    for (split, extras) in splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras)) {
+        split.test.iter().for_each(|&row| times[row] += 1.0);
+        for (sums, own) in sums.lines_mut().zip(extras.predictions.chunks(split.test.len() * q)) {
+            for (&row, own) in split.test.iter().zip(own.chunks(q)) {
+                sums[row * q..].iter_mut().zip(own).for_each(|(sum, value)| *sum += value);
+            }
+        }
+    }
+    Ok(sums.into_shape_with_order((counts, n, q)).expect("sizes agree")
+        / times.insert_axis(Axis(1)))
+}

@@ -1,0 +1,70 @@
+//! Wide unscaled data, and kernels: every fold is a slice of one matrix of inner products.
+
+use std::ops::Range;
+
+use ndarray::{Array2, Axis, aview1, s};
+
+use super::{Attempts, Job, Plan};
+use crate::Result;
+use crate::data::dataset::{Sample, Weights};
+use crate::data::problem::Responses;
+use crate::data::scaling::Preprocessing;
+use crate::features::metric::{self, Solve, solved};
+use crate::linalg::{control, cost, gemm, parallel, row_major};
+use crate::solver::Accuracy;
+use crate::solver::dual::{self, Dual};
+use crate::validation::folds::Split;
+use crate::validation::outcome::FoldModel;
+
+/// Fits one fold by giving its held-out rows zero weight.
+pub(in crate::validation) fn fit(
+    kernel: &Array2<f64>,
+    sample: &Sample,
+    how: Preprocessing,
+    split: &Split,
+    responses: Range<usize>,
+    components: usize,
+) -> Result<(FoldModel, Dual)> {
+    let n = kernel.nrows();
+    let weights = Weights::new(Some(&split.training_weights(n, |row| sample.weight(row))), n)?;
+    let y = Responses::new(&row_major(sample.y.slice(s![responses, ..])), &weights, how)?;
+    let components = components.min(weights.count - usize::from(how.intercept));
+    let found =
+        dual::solve(kernel.view(), y.times(weights.roots()), &weights, how.intercept, components)?;
+    let fold = FoldModel {
+        scores: row_major(found.scores.select(Axis(1), &split.test).view()),
+        y_loadings: &found.y_loadings * &aview1(&y.columns.scaling.scale),
+        y_mean: y.columns.scaling.center,
+        score_squares: vec![1.0; found.scores.nrows()],
+        n_samples: weights.total,
+        coef: None,
+        lost_accuracy: found.accuracy == Accuracy::Lost,
+    };
+    Ok((fold, found))
+}
+
+pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    let (design, groups, mut attempts) = (plan.problem.design(), plan.by_metric(jobs), Vec::new());
+    for (index, (metric, jobs)) in groups.iter().enumerate() {
+        let kernel =
+            control::step(2 * index, 2 * groups.len(), || metric::outer_gram(design, *metric))?;
+        let seconds = cost::read((kernel.len() * plan.components()) as f64) * jobs.len() as f64;
+        let one = |&job: &Job| {
+            let (split, responses) =
+                (&plan.splits[job.split], plan.settings[job.setting].responses.clone());
+            let (mut fold, found) =
+                fit(&kernel, plan.sample, plan.problem.how, split, responses, plan.components())?;
+            if plan.scorer.keep.coefficients {
+                // β = M·Z'(the rotations' combinations of rows, times the y loadings)
+                let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
+                let rows = gemm::multiply(mix.view(), found.directions.view())?;
+                fold.coef = Some(solved(*metric, Solve::Both, design.transposed_times(&rows)?)?);
+            }
+            Ok(plan.conclude(job, (found.accuracy == Accuracy::Full).then_some(fold)))
+        };
+        attempts.extend(control::step(2 * index + 1, 2 * groups.len(), || {
+            parallel::map_steps(jobs, seconds, one)
+        })?);
+    }
+    Ok(attempts)
+}

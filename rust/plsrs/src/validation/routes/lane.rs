@@ -1,0 +1,129 @@
+//! One fold's recursion, translated to the coordinates that all folds share.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use ndarray::{Array2, aview1};
+
+use super::frame::Frame;
+use super::{Job, Plan};
+use crate::Result;
+use crate::linalg::vector::{axpy, multiply, scale};
+use crate::linalg::{Rows, View, from_rows, gemm};
+use crate::solver::Accuracy;
+use crate::solver::recursion::{Recursion, Settings};
+use crate::solver::resolution::Resolution;
+use crate::validation::outcome::FoldModel;
+
+/// What the lanes of a route have in common.
+pub(super) struct Track<'a> {
+    pub plan: &'a Plan<'a>,
+    pub resolution: Resolution,
+    /// Whether products come from a stored X'X or its eigenvalues.
+    pub squared: bool,
+    /// The features that the lanes' coordinates stand for, (width, p), if they are rotated.
+    pub axes: Option<View<'a, f64>>,
+}
+
+pub(super) struct Lane<'a> {
+    track: &'a Track<'a>,
+    frame: &'a Frame,
+    responses: Range<usize>,
+    recursion: Recursion<'a>,
+    /// The proposed rotation, for the shared standardization.
+    pub direction: Vec<f64>,
+    /// Σ c·direction', if coefficients are kept.
+    coef: Option<Array2<f64>>,
+}
+
+impl<'a> Lane<'a> {
+    /// `cross` is Y'Z over the training rows, centred on them: (q, width). `None` declines the job.
+    pub(super) fn new(
+        track: &'a Track<'a>,
+        job: Job,
+        frame: &'a Frame,
+        mut cross: Array2<f64>,
+    ) -> Option<Self> {
+        let (plan, setting) = (track.plan, &track.plan.settings[job.setting]);
+        if frame.y.cancelled.iter().any(|response| setting.responses.contains(response)) {
+            return None;
+        }
+        let (factors, mut y_squares) = (frame.x.factors.as_deref(), 0.0);
+        for (row, response) in cross.lines_mut().zip(setting.responses.clone()) {
+            let y_factor = frame.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
+            multiply(factors, row);
+            scale(y_factor, row);
+            y_squares += plan.problem.y.columns.scaling.squares[response] * y_factor * y_factor;
+        }
+        let settings = Settings {
+            metric: setting.metric,
+            components: plan.components().min(plan.problem.rank_bound_of(frame.count)),
+            deflation: plan.deflation(),
+            y_norm: y_squares.sqrt(),
+            squared: track.squared,
+            lean: true,
+        };
+        let resolution = factors
+            .map_or(Cow::Borrowed(&track.resolution), |f| Cow::Owned(track.resolution.rescaled(f)));
+        Some(Self {
+            track,
+            frame,
+            responses: setting.responses.clone(),
+            coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
+            recursion: Recursion::new(cross, resolution, settings),
+            direction: Vec::new(),
+        })
+    }
+
+    /// Sets `direction`, unless the fold is complete or is going to be declined.
+    pub(super) fn propose(&mut self) -> Result<bool> {
+        if self.recursion.accuracy() != Accuracy::Full {
+            return Ok(false);
+        }
+        let Some(rotation) = self.recursion.propose()? else { return Ok(false) };
+        rotation.clone_into(&mut self.direction);
+        multiply(self.frame.x.factors.as_deref(), &mut self.direction);
+        Ok(true)
+    }
+
+    /// Takes the training rows' centred Z'Z·direction and t't. Returns whether the component was real.
+    pub(super) fn accept(&mut self, product: &mut [f64], squares: f64) -> bool {
+        multiply(self.frame.x.factors.as_deref(), product);
+        let real = self.recursion.accept(product, squares);
+        if let Some(coef) = self.coef.as_mut().filter(|_| real) {
+            let loadings = self.recursion.y_loadings().iter().rev();
+            for (&loading, k) in loadings.zip((0..coef.nrows()).rev()) {
+                axpy(loading, &self.direction, coef.line_mut(k));
+            }
+        }
+        real
+    }
+
+    /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
+    pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
+        if self.recursion.accuracy() != Accuracy::Full {
+            return Ok(None);
+        }
+        let (problem, own) = (self.track.plan.problem, &self.frame.y);
+        let y = &problem.y.columns.scaling;
+        let unit = |k: usize| y.scale[k] / own.factors.as_ref().map_or(1.0, |factors| factors[k]);
+        let units: Vec<f64> = self.responses.clone().map(unit).collect();
+        let coef = self.coef.map(|mut coef| {
+            coef.lines_mut().zip(&units).for_each(|(row, &unit)| scale(unit, row));
+            match self.track.axes {
+                Some(axes) => gemm::multiply(coef.view(), axes),
+                None => Ok(coef / aview1(&problem.x.scaling.scale)),
+            }
+        });
+        Ok(Some(FoldModel {
+            scores,
+            y_loadings: from_rows(self.recursion.y_loadings().to_vec(), units.len())
+                * aview1(&units),
+            y_mean: self.responses.map(|k| y.center[k] + own.mean[k] * y.scale[k]).collect(),
+            score_squares: self.recursion.score_squares().to_vec(),
+            n_samples: self.frame.total,
+            coef: coef.transpose()?,
+            lost_accuracy: false,
+        }))
+    }
+}
