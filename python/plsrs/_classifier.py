@@ -1,0 +1,142 @@
+"""PLS discriminant analysis."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from sklearn.base import ClassifierMixin, clone
+from sklearn.utils import column_or_1d, get_tags
+from sklearn.utils.multiclass import check_classification_targets
+
+from . import _arrays
+from . import _plsrs_native as native
+from ._arrays import Array
+from ._base import Estimator, Spec
+from ._linear import PLS
+from ._regressor import Regressor
+from ._run import Run
+from ._schema import Data, Schema, require_y
+
+_MODELS = "PLS, PenalizedPLS, SplinePLS or KernelPLS"
+
+
+class PLSDA(ClassifierMixin, Estimator):
+    """A classifier: PLS on the class indicators, then Fisher's linear rule on the scores.
+
+    Every class has the same prior, so that rare classes are predicted as well as common ones.
+
+    Parameters
+    ----------
+    estimator : PLS, PenalizedPLS, SplinePLS, KernelPLS or None
+        The model of the indicators; `PLS()` by default.
+
+    Attributes
+    ----------
+    estimator_ : the fitted model. With two classes its one response is the second's indicator.
+    """
+
+    def __init__(self, estimator: Regressor | None = None) -> None:
+        self.estimator = estimator
+
+    def _template(self) -> Regressor:
+        return PLS() if self.estimator is None else require_regressor(self.estimator)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self._template()).input_tags
+        return tags
+
+    def _spec(self) -> Spec:
+        return self._template()._spec()
+
+    def _run(self, label: str, progress: Any = "auto") -> Run:
+        return self._template()._run(label, progress)
+
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Data, Schema]:
+        require_y(y, "PLSDA")
+        x, labels = _arrays.matrix(X), column_or_1d(np.asarray(y), warn=True)
+        rows, width = _arrays.shape(x)
+        weights = _arrays.weights(sample_weight, rows)
+        try:
+            if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+                raise TypeError
+            classes, codes = np.unique(labels, return_inverse=True)
+            if np.any(classes != classes):
+                raise TypeError
+        except TypeError:
+            raise ValueError(
+                "y has NaN, infinite, missing or mixed class labels; give every row a label of "
+                "one type"
+            ) from None
+        if labels.dtype.kind == "f" and len(classes) > len(labels) / 2:
+            check_classification_targets(labels)
+        if weights is not None and weights.shape == codes.shape and np.any(weights > 0):
+            # A class whose rows all have weight zero is as good as absent.
+            present = np.bincount(codes, weights > 0) > 0
+            classes, codes = classes[present], np.maximum(np.cumsum(present) - 1, 0)[codes]
+        schema = Schema(width, _arrays.column_labels(X), len(classes) > 2, None, classes)
+        return (x, codes.astype(np.uintp), weights), schema
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> "PLSDA":
+        """Fit X (n, p) to class labels y (n,) of any one type."""
+        data, schema = self._training(X, y, sample_weight)
+        with self._run("fit") as run:
+            model = native.fit(self._spec(), data, run)
+        return self._adopt(model, schema)
+
+    def _adopt(self, model: native.Model, schema: Schema) -> "PLSDA":
+        self.estimator_: Regressor = clone(self._template())._adopt(model, schema)
+        self._schema_ = schema
+        return self
+
+    def _restore(self, model: native.Model, schema: Schema) -> None:
+        self.estimator_ = clone(self._template())
+        self.estimator_._restore(model, schema)
+        self._schema_ = schema
+
+    def _core(self) -> native.Model:
+        self._require_fitted()
+        return self.estimator_._core()
+
+    @property
+    def classes_(self) -> NDArray[Any]:
+        """The sorted class labels: (classes,)."""
+        return np.asarray(self._schema.classes)
+
+    @property
+    def n_components_(self) -> int:
+        """k, the components found."""
+        self._require_fitted()
+        return self.estimator_.n_components_
+
+    def decision_function(self, X: Any) -> Array:
+        """Log-probabilities up to a constant, (m, classes); for two classes the log-odds, (m,)."""
+        with self._run("predict") as run:
+            values = self._core().decision_function(self.estimator_._rows(X), run)
+        return values if values.shape[1] > 2 else values[:, 1] - values[:, 0]
+
+    def predict_proba(self, X: Any) -> Array:
+        """The probability of each class, taking all as equally common: (m, classes)."""
+        with self._run("predict") as run:
+            return self._core().predict_proba(self.estimator_._rows(X), run)
+
+    def predict(self, X: Any) -> NDArray[Any]:
+        """The most probable class of each row: (m,)."""
+        values = self.decision_function(X)
+        return self.classes_[values.argmax(axis=1) if values.ndim == 2 else (values > 0) * 1]
+
+    def transform(self, X: Any) -> Array:
+        """The scores of X (m, p): (m, k)."""
+        with self._run("transform") as run:
+            return self._core().transform(self.estimator_._rows(X), run)
+
+
+def require_regressor(estimator: Any) -> Regressor:
+    if not isinstance(estimator, Regressor):
+        hint = "; pass its best_estimator_" if hasattr(estimator, "best_estimator_") else ""
+        raise TypeError(f"estimator must be a plsrs {_MODELS}, got {estimator!r}{hint}")
+    return estimator
+
+
+def require_model(estimator: Any) -> Regressor | PLSDA:
+    return estimator if isinstance(estimator, PLSDA) else require_regressor(estimator)

@@ -1,0 +1,34 @@
+"""Warnings and errors."""
+
+import inspect
+import warnings
+
+
+class RankWarning(UserWarning):
+    """The data support fewer components than were asked for."""
+
+
+class AccuracyWarning(UserWarning):
+    """A method has lost accuracy on these data."""
+
+
+class MissingDataWarning(UserWarning):
+    """Some rows or columns could not be used, or have no result."""
+
+
+class TooLargeError(MemoryError, ValueError):
+    """The work would not fit in memory, and was refused before it began."""
+
+
+def warn(message: str, category: type[Warning]) -> None:
+    """Warn, pointing at the first caller outside this package."""
+    frame, level = inspect.currentframe(), 1
+    while frame is not None and frame.f_globals.get("__name__", "").startswith("plsrs."):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def some(items: list[int] | list[str], most: int = 5) -> str:
+    """The first few items, for a message."""
+    rest = f" and {len(items) - most} more" if len(items) > most else ""
+    return ", ".join(map(repr, items[:most])) + rest

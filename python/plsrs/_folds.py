@@ -1,0 +1,98 @@
+"""Every form of `cv`, as the core takes it."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _options
+
+Indices: TypeAlias = NDArray[np.uintp]
+Folds: TypeAlias = str | int | Indices | list[tuple[Indices | None, Indices]]
+
+_FORMS = (
+    "cv must be None, a number of folds, 'loo', an array of fold labels, a scikit-learn "
+    "splitter, or (train, test) pairs of indices"
+)
+
+
+def resolve(cv: Any, rows: int, X: Any, y: Any, groups: Any = None) -> Folds:
+    """With `groups`, None, a number and "loo" make their folds of whole groups."""
+    if isinstance(cv, str | bytes) and cv != "loo":
+        raise ValueError(f"{_FORMS}; got {cv!r}")
+    if isinstance(cv, Integral):
+        cv = _options.integer("cv", cv, least=2)
+    if cv is None or isinstance(cv, int | str):
+        return (cv or "auto") if groups is None else _of_groups(cv, _labels(groups, "groups", rows))
+    if hasattr(cv, "get_n_splits") or (hasattr(cv, "split") and not isinstance(cv, Iterable)):
+        if type(cv).__name__ == "LeaveOneOut" and groups is None:
+            return "loo"
+        return _splits(cv.split(X, y, groups), rows)
+    if groups is not None:
+        raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
+    if not isinstance(cv, Iterable):
+        raise TypeError(f"{_FORMS}; got {cv!r}")
+    if isinstance(cv, list | tuple | range):
+        is_labels = len(cv) > 0 and np.isscalar(cv[0])
+    else:
+        is_labels = hasattr(cv, "__array__") and np.ndim(np.asarray(cv)) < 2
+    return _labels(cv, "cv", rows) if is_labels else _splits(cv, rows)
+
+
+def _labels(values: Any, name: str, rows: int) -> Indices:
+    labels = np.asarray(values)
+    if labels.shape != (rows,):
+        raise ValueError(f"{name} has shape {labels.shape}; give one label for each of {rows} rows")
+    try:
+        if np.any(labels != labels):
+            raise TypeError
+        return np.unique(labels, return_inverse=True)[1].astype(np.uintp)
+    except TypeError:
+        raise ValueError(f"{name} has missing or mixed labels; give each row one label") from None
+
+
+def _of_groups(cv: int | str | None, groups: Indices) -> Indices:
+    from sklearn.model_selection import GroupKFold
+
+    distinct = len(np.unique(groups))
+    count = distinct if isinstance(cv, str) else cv or min(10, distinct)
+    if not 2 <= count <= distinct:
+        raise ValueError(f"cv = {count} folds cannot be made from {distinct} groups")
+    if count == distinct:
+        return groups
+    labels = np.empty_like(groups)
+    for fold, (_, test) in enumerate(GroupKFold(count).split(groups, groups=groups)):
+        labels[test] = fold
+    return labels
+
+
+def _splits(pairs: Iterable[Any], rows: int) -> list[tuple[Indices | None, Indices]]:
+    splits: list[tuple[Indices | None, Indices]] = []
+    for pair in pairs:
+        try:
+            train, test = pair
+        except (TypeError, ValueError):
+            raise ValueError(f"{_FORMS}; one of its items is not a pair") from None
+        train, test = _indices(train, rows), _indices(test, rows)
+        # The complement is implied, which keeps many splits of many rows small.
+        implied = len(train) + len(test) == rows
+        if implied:
+            covered = np.zeros(rows, dtype=bool)
+            covered[train] = covered[test] = True
+            implied = bool(covered.all())
+        splits.append((None if implied else train, test))
+    return splits
+
+
+def _indices(values: Any, rows: int) -> Indices:
+    indices = np.asarray(values)
+    if indices.dtype == bool and indices.shape == (rows,):
+        indices = np.flatnonzero(indices)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+        raise ValueError(f"the splits of cv must be lists of row numbers, got {values!r}")
+    outside = indices[(indices < 0) | (indices >= rows)]
+    if outside.size:
+        raise ValueError(f"a split of cv has row {outside[0]}, but X has rows 0 to {rows - 1}")
+    return indices.astype(np.uintp)

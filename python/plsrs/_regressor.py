@@ -1,0 +1,146 @@
+"""The base of the four regression models."""
+
+from abc import abstractmethod
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import RegressorMixin
+
+from . import _options
+from . import _plsrs_native as native
+from ._arrays import Array, Matrix
+from ._base import Estimator, Spec, warn_of_rank
+from ._errors import AccuracyWarning, MissingDataWarning, some, warn
+from ._run import Run
+from ._schema import Data, Schema, regression_data
+
+AnyRegressor = TypeVar("AnyRegressor", bound="Regressor")
+
+_OMISSIONS = {
+    "rows_without_response": "rows lack a response and were left out",
+    "empty_rows": "rows have no features and were left out",
+    "empty_columns": "columns are wholly missing and have coefficient 0",
+}
+
+
+class Regressor(RegressorMixin, Estimator):
+    """A model of k components for p features and q responses. Results have a response axis only
+    if y had one. On an axis over sizes, index k is the model with k components."""
+
+    n_components: int
+    n_threads: int | None
+    _model_: native.Model
+
+    @abstractmethod
+    def _spec(self) -> Spec:
+        """The checked parameters."""
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def _training(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Data, Schema]:
+        return regression_data(X, y, sample_weight, type(self).__name__)
+
+    def _run(self, label: str, progress: Any = "auto") -> Run:
+        return Run(self.n_threads, label, progress)
+
+    def fit(self: AnyRegressor, X: Any, y: Any, sample_weight: Any = None) -> AnyRegressor:
+        """Fit X (n, p) to y (n,) or (n, q). `sample_weight` (n,) counts rows."""
+        spec = self._spec()
+        data, schema = self._training(X, y, sample_weight)
+        with self._run("fit") as run:
+            model = native.fit(spec, data, run)
+        return self._adopt(model, schema)
+
+    def _adopt(self: AnyRegressor, model: native.Model, schema: Schema) -> AnyRegressor:
+        """Become a newly fitted model, and pass on what its fit has to report."""
+        self._restore(model, schema)
+        facts = model.facts()
+        omissions = [
+            f"{len(facts[key])} {what} ({some(facts[key])})"
+            for key, what in _OMISSIONS.items()
+            if facts[key]
+        ]
+        if omissions:
+            warn("; ".join(omissions), MissingDataWarning)
+        warn_of_rank(self.n_components, facts["n_components"])
+        if facts["lost_accuracy"]:
+            warn(
+                "the last components have lost accuracy: cross-products and kernels square the "
+                "condition number of these data. Use fewer components, or fit a linear model "
+                "from X itself with algorithm='auto'",
+                AccuracyWarning,
+            )
+        return self
+
+    def _restore(self, model: native.Model, schema: Schema) -> None:
+        self._model_, self._schema_ = model, schema
+
+    def _core(self) -> native.Model:
+        self._require_fitted()
+        return self._model_
+
+    def _array(self, name: str) -> Array:
+        array = self._core().array(name)
+        if array is None:
+            raise AttributeError(f"a model fitted from cross-products has no {name}_")
+        return array
+
+    def _rows(self, X: Any) -> Matrix:
+        x = super()._rows(X)
+        if getattr(self, "missing", None) == "skip" and not isinstance(x, tuple):
+            suspects = np.flatnonzero(np.isnan(x[:, 0]))
+            empty = suspects[np.isnan(x[suspects]).all(axis=1)].tolist()
+            if empty:
+                message = f"{len(empty)} rows have no features and get the mean ({some(empty)})"
+                warn(message, MissingDataWarning)
+        return x
+
+    def predict(self, X: Any, n_components: int | None = None) -> Array:
+        """Predict X (m, p), with all components or fewer: (m,) or (m, q)."""
+        if n_components is not None:
+            n_components = _options.integer("n_components", n_components)
+        with self._run("predict") as run:
+            return self._schema.shaped(self._core().predict(self._rows(X), n_components, run))
+
+    def predict_path(self, X: Any) -> Array:
+        """Predict with 0 to A = `n_components` components: (A + 1, m) or (A + 1, m, q)."""
+        with self._run("predict") as run:
+            return self._schema.shaped(self._core().predict_path(self._rows(X), run))
+
+    def transform(self, X: Any) -> Array:
+        """The scores of X (m, p): (m, k)."""
+        with self._run("transform") as run:
+            return self._core().transform(self._rows(X), run)
+
+    @property
+    def n_components_(self) -> int:
+        """k, the components found: `n_components`, unless the data support fewer."""
+        return int(self._core().facts()["n_components"])
+
+    @property
+    def algorithm_(self) -> str:
+        """The algorithm that ran."""
+        return str(self._core().facts()["algorithm"])
+
+    @property
+    def x_scores_(self) -> Array:
+        """The scores of the training rows: (n, k)."""
+        return self._array("x_scores")
+
+    @property
+    def y_loadings_(self) -> Array:
+        """The regression of the standardized y on the scores: (k,) or (q, k)."""
+        return self._schema.shaped(self._array("y_loadings"), 0)
+
+    @property
+    def explained_y_variance_ratio_(self) -> Array:
+        """Each component's share of the standardized y, (k,). They sum to the training R²."""
+        return self._array("explained_y_variance_ratio")
+
+    def _per_response(self, name: str) -> Any:
+        """An array (q,), or a number if y had no response axis."""
+        values = self._array(name)
+        return values if self._schema.multioutput else values[0]

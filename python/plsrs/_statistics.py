@@ -1,0 +1,87 @@
+"""Statistics of data that come in chunks."""
+
+from dataclasses import replace
+from typing import Any
+
+from . import _plsrs_native as native
+from ._arrays import Array
+from ._run import Run
+from ._schema import Schema, regression_data
+
+
+class CrossProducts:
+    """Means and centred cross-products of [X, y]: all that `PLS` and `PenalizedPLS` need.
+
+    They take (p + q)² numbers however many rows they have seen. `a + b` merges two of them, and
+    `PLS().fit_cross_products(stats)` gives the model of all their rows.
+
+    Parameters
+    ----------
+    n_threads : int or None
+        As in `PLS`.
+    """
+
+    def __init__(self, *, n_threads: int | None = None) -> None:
+        self.n_threads = n_threads
+        self._statistics = native.Statistics()
+        self._schema: Schema | None = None
+
+    def update(self, X: Any, y: Any, sample_weight: Any = None) -> "CrossProducts":
+        """Add rows X (m, p) and y (m,) or (m, q). A rejected chunk changes nothing."""
+        data, schema = regression_data(X, y, sample_weight, "CrossProducts")
+        schema = _joined(self._schema, schema)
+        with Run(self.n_threads, "update") as run:
+            self._statistics = self._statistics.updated(data, run)
+        self._schema = schema if self.n_samples else None
+        return self
+
+    def __add__(self, other: "CrossProducts") -> "CrossProducts":
+        if not isinstance(other, CrossProducts):
+            return NotImplemented
+        merged = CrossProducts(n_threads=self.n_threads)
+        merged._schema = _joined(self._schema, other._schema) if other._schema else self._schema
+        merged._statistics = self._statistics.merged(other._statistics)
+        return merged
+
+    def __radd__(self, other: int) -> "CrossProducts":
+        """Let `sum` start from 0."""
+        return self + CrossProducts() if isinstance(other, int) and other == 0 else NotImplemented
+
+    def _contents(self) -> tuple[native.Statistics, Schema]:
+        if self._schema is None:
+            raise ValueError("the cross-products are empty; add rows with update(X, y) first")
+        return self._statistics, self._schema
+
+    @property
+    def n_samples(self) -> int:
+        """The rows of positive weight seen so far."""
+        return self._statistics.shape()[0]
+
+    @property
+    def mean(self) -> Array:
+        """The weighted means of [X, y]: (p + q,)."""
+        return self._statistics.mean()
+
+    @property
+    def covariance(self) -> Array:
+        """The weighted covariance of [X, y], with divisor n: (p + q, p + q)."""
+        return self._statistics.covariance()
+
+    def __repr__(self) -> str:
+        rows, features, responses = self._statistics.shape()
+        return f"CrossProducts({rows} rows, {features} features, {responses} responses)"
+
+
+def _joined(first: Schema | None, second: Schema) -> Schema:
+    """The schema of two chunks together. The core compares their sizes."""
+    if first is None:
+        return second
+    first.check_labels(second.features)
+    if first.responses and second.responses and first.responses != second.responses:
+        raise ValueError(f"y has columns {second.responses}, but earlier had {first.responses}")
+    return replace(
+        first,
+        features=first.features or second.features,
+        responses=first.responses or second.responses,
+        multioutput=first.multioutput or second.multioutput,
+    )

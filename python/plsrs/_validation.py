@@ -1,0 +1,214 @@
+"""Cross-validation and the permutation test."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _arrays, _folds, _options, _tables
+from . import _plsrs_native as native
+from ._arrays import Array
+from ._classifier import require_model
+from ._errors import AccuracyWarning, MissingDataWarning, some, warn
+from ._schema import Schema
+
+RULES = ("min", "one_se", "one_sigma")
+_BY_RESPONSE = ("press", "rmse", "q2", "fold_mse", "mse_stderr", "predictions")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CVResult:
+    """Cross-validated errors. Index k of a curve is the model with k components.
+
+    Attributes
+    ----------
+    press, rmse, q2, mse_stderr : (A + 1,) or (A + 1, q)
+        The weighted sum of squared held-out errors; the root of its mean; 1 − PRESS over the
+        squares about the mean of y; and the standard error over folds of the mean squared error.
+    fold_mse : (folds, A + 1) or (folds, A + 1, q)
+        For each fold that holds out any weight.
+    predictions : (A + 1, n), (A + 1, n, q) or None
+        On request. Rows held out several times get their mean, and rows never held out get NaN.
+    error_rate, balanced_error_rate, balanced_error_stderr : (A + 1,) or None
+        For `PLSDA`, whose other curves are those of its class indicators. The balanced rate is
+        the mean of the classes' own rates, and is what `best` uses.
+    responses : list
+        The names of the responses.
+    """
+
+    press: Array
+    rmse: Array
+    q2: Array
+    fold_mse: Array
+    mse_stderr: Array
+    predictions: Array | None
+    error_rate: Array | None
+    balanced_error_rate: Array | None
+    balanced_error_stderr: Array | None
+    responses: list[Any]
+    _choices: dict[str, int]
+    _route: str = field(default="")
+
+    @classmethod
+    def _of(cls, fields: dict[str, Any], schema: Schema) -> "CVResult":
+        fields["responses"] = schema.response_labels(fields["press"].shape[1])
+        for name in _BY_RESPONSE:
+            fields[name] = None if fields[name] is None else schema.shaped(fields[name])
+        del fields["lost_accuracy"]
+        return cls(_choices=fields.pop("choices"), _route=fields.pop("route"), **fields)
+
+    @property
+    def n_components(self) -> NDArray[np.int_]:
+        """0 to A: (A + 1,)."""
+        return np.arange(len(self.press))
+
+    def best(self, rule: str = "min") -> int:
+        """The number of components that a rule picks. Ties go to fewer.
+
+        "min" takes the least error, "one_se" the fewest components within one standard error
+        (over folds) of it, and "one_sigma" the fewest whose RMSE minus sd(residuals)/√n is below
+        the least RMSE. Several responses are averaged, each over its own variance.
+        """
+        return self._choices[_options.choice("rule", rule, RULES)]
+
+    def _columns(self, *names: str) -> _tables.Columns:
+        columns: dict[str, Any] = {"n_components": self.n_components}
+        for name in names:
+            if getattr(self, name) is not None:
+                columns |= _tables.by_response(name, getattr(self, name), self.responses)
+        return columns
+
+    def to_frame(self) -> Any:
+        """A pandas frame of the curves, indexed by the number of components."""
+        names = ("press", "rmse", "q2", "mse_stderr", "error_rate", "balanced_error_rate")
+        return _tables.frame(self._columns(*names))
+
+    def __repr__(self) -> str:
+        if self.error_rate is not None:
+            columns = self._columns("error_rate", "balanced_error_rate")
+        else:
+            columns = self._columns(*(["rmse", "q2"] if len(self.responses) < 3 else ["rmse"]))
+        notes = ["best: " + ", ".join(f"{self._choices[rule]} by {rule}" for rule in RULES)]
+        if len(columns) > 7:
+            columns = dict(list(columns.items())[:7])
+            notes.append(f"6 of {len(self.responses)} responses shown; see to_frame()")
+        return _tables.text(f"Cross-validation, {len(self.fold_mse)} folds", columns, notes)
+
+
+def report(fields: dict[str, Any], schema: Schema) -> CVResult:
+    """The result of the core, after any warnings that it calls for."""
+    if fields["lost_accuracy"]:
+        warn(
+            "the errors of the last components have lost accuracy: cross-products and kernels "
+            "square the condition number of these data; use fewer components",
+            AccuracyWarning,
+        )
+    if fields["predictions"] is not None:
+        never = np.flatnonzero(np.isnan(fields["predictions"][0, :, 0])).tolist()
+        if never:
+            message = f"cv never holds out {len(never)} rows ({some(never)})"
+            warn(f"{message}, so their predictions are NaN", MissingDataWarning)
+    return CVResult._of(fields, schema)
+
+
+def cross_validate(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = None,
+    groups: Any = None,
+    sample_weight: Any = None,
+    keep_predictions: bool = False,
+    progress: bool | str = "auto",
+) -> CVResult:
+    """The held-out errors with 0 to `estimator.n_components` components.
+
+    They equal those of a refit on each training set.
+
+    Parameters
+    ----------
+    estimator : PLS, PenalizedPLS, SplinePLS, KernelPLS or PLSDA
+    X : (n, p)
+    y : (n,) or (n, q)
+    cv : None, int, "loo", fold labels (n,), a scikit-learn splitter, or (train, test) pairs
+        None means 10 folds, or leave-one-out under 10 rows. Folds are consecutive, and
+        stratified for `PLSDA`.
+    groups : (n,)
+        Passed to a splitter. With None, a number or "loo", the folds keep each group whole.
+    sample_weight : (n,)
+        Weights of both the fits and the errors.
+    progress : "auto", True or False
+        "auto" shows a bar after two seconds, in a terminal or a notebook.
+    """
+    model = require_model(estimator)
+    keep = _options.boolean("keep_predictions", keep_predictions)
+    data, schema = model._training(X, y, sample_weight)
+    folds = _folds.resolve(cv, _arrays.shape(data[0])[0], X, y, groups)
+    with model._run("cross-validation", progress) as run:
+        fields = native.cross_validate(model._spec(), data, folds, keep, run)
+    if data[1].dtype.kind == "f" and getattr(model, "missing", None) == "skip":
+        unscored = np.flatnonzero(np.isnan(data[1]).any(axis=1)).tolist()
+        if unscored:
+            message = f"{len(unscored)} rows lack a response and were left out ({some(unscored)})"
+            warn(message, MissingDataWarning)
+    return report(fields, schema)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PermutationResult:
+    """A cross-validated error against those of shuffled responses.
+
+    Attributes
+    ----------
+    rmse, pvalue : float or (q,)
+    null_rmse : (n_permutations,) or (n_permutations, q)
+    """
+
+    rmse: Any
+    null_rmse: Array
+    pvalue: Any
+    responses: list[Any]
+
+    def _columns(self) -> _tables.Columns:
+        return {
+            "response": self.responses,
+            "rmse": np.atleast_1d(self.rmse),
+            "median_null_rmse": np.atleast_1d(np.median(self.null_rmse, axis=0)),
+            "pvalue": np.atleast_1d(self.pvalue),
+        }
+
+    def to_frame(self) -> Any:
+        """A pandas frame with one line for each response."""
+        return _tables.frame(self._columns())
+
+    def __repr__(self) -> str:
+        return _tables.text(f"Permutation test, {len(self.null_rmse)} shuffles", self._columns())
+
+
+def permutation_test(
+    estimator: Any,
+    X: Any,
+    y: Any,
+    *,
+    cv: Any = None,
+    n_permutations: int = 999,
+    random_state: Any = None,
+) -> PermutationResult:
+    """Test whether the cross-validated error of `estimator` is lower than chance.
+
+    The p-value is (1 + the shuffles of y that do at least as well) / (1 + n_permutations). It
+    holds for a number of components that was fixed without looking at y.
+    """
+    model = require_model(estimator)
+    count = _options.integer("n_permutations", n_permutations, least=1)
+    data, schema = model._training(X, y)
+    folds = _folds.resolve(cv, _arrays.shape(data[0])[0], X, y)
+    seed = _options.seed(random_state)
+    with model._run("permutation test") as run:
+        rmse, null, pvalue = native.permutation_test(model._spec(), data, folds, count, seed, run)
+    responses = schema.response_labels(len(rmse))
+    if schema.multioutput:
+        return PermutationResult(rmse, null, pvalue, responses)
+    return PermutationResult(float(rmse[0]), null[:, 0], float(pvalue[0]), responses)

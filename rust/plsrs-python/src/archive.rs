@@ -1,0 +1,89 @@
+//! Files and pickles, which hold the same bytes.
+
+use std::collections::BTreeMap;
+use std::path::PathBuf;
+
+use numpy::{IntoPyArray, PyArrayDyn, PyReadonlyArrayDyn};
+use plsrs::{Archive, Content};
+use pyo3::IntoPyObjectExt;
+use pyo3::exceptions::PyValueError;
+use pyo3::prelude::*;
+use pyo3::types::PyBytes;
+
+use crate::model::Model;
+use crate::parameters::python_kernel;
+use crate::projection::Projection;
+use crate::run::exception;
+use crate::statistics::Statistics;
+
+/// The key of the package's own note in an archive.
+const NOTE: &str = "python";
+
+/// What `__reduce__` returns: [`from_bytes`] and its arguments.
+pub type Reduced<'py> = (Bound<'py, PyAny>, (Bound<'py, PyBytes>, Option<Py<PyAny>>));
+
+pub fn reduce<'py>(
+    py: Python<'py>,
+    content: Content,
+    function: Option<&Py<PyAny>>,
+) -> PyResult<Reduced<'py>> {
+    let bytes = PyBytes::new(py, &Archive::new(content).to_bytes().map_err(exception)?);
+    let restore = py.import("plsrs._plsrs_native")?.getattr("from_bytes")?;
+    Ok((restore, (bytes, function.map(|function| function.clone_ref(py)))))
+}
+
+fn wrap(py: Python, content: Content, function: Option<Py<PyAny>>) -> PyResult<Py<PyAny>> {
+    match content {
+        Content::Model(model) => {
+            let inner = match &function {
+                Some(function) => {
+                    model.with_kernel(python_kernel(function.clone_ref(py))).map_err(exception)?
+                }
+                None => *model,
+            };
+            Model { inner, function }.into_py_any(py)
+        }
+        Content::Projection(projection) => Projection(*projection).into_py_any(py),
+        Content::CrossProducts(statistics) => Statistics(statistics).into_py_any(py),
+        _ => Err(PyValueError::new_err("the file holds nothing that Python can use")),
+    }
+}
+
+#[pyfunction]
+pub fn from_bytes(py: Python, data: &[u8], function: Option<Py<PyAny>>) -> PyResult<Py<PyAny>> {
+    wrap(py, Archive::from_bytes(data).map_err(exception)?.content, function)
+}
+
+#[derive(FromPyObject)]
+pub enum Fitted<'py> {
+    Model(PyRef<'py, Model>),
+    Projection(PyRef<'py, Projection>),
+}
+
+#[pyfunction]
+pub fn save(
+    py: Python,
+    path: PathBuf,
+    fitted: Fitted,
+    note: String,
+    arrays: BTreeMap<String, PyReadonlyArrayDyn<f64>>,
+) -> PyResult<()> {
+    let mut archive = Archive::new(match fitted {
+        Fitted::Model(model) => Content::Model(model.inner.clone().into()),
+        Fitted::Projection(projection) => Content::Projection(projection.0.clone().into()),
+    });
+    archive.notes.insert(NOTE.into(), note);
+    archive
+        .arrays
+        .extend(arrays.into_iter().map(|(name, array)| (name, array.as_array().to_owned())));
+    py.detach(|| archive.save(path)).map_err(exception)
+}
+
+type Loaded<'py> = (Py<PyAny>, Option<String>, BTreeMap<String, Bound<'py, PyArrayDyn<f64>>>);
+
+#[pyfunction]
+pub fn load(py: Python, path: PathBuf) -> PyResult<Loaded> {
+    let mut archive = py.detach(|| Archive::load(path)).map_err(exception)?;
+    let arrays = archive.arrays.into_iter().map(|(name, array)| (name, array.into_pyarray(py)));
+    Ok((wrap(py, archive.content, None)?, archive.notes.remove(NOTE), arrays.collect()))
+}

@@ -1,0 +1,90 @@
+//! NumPy arrays as the core's views. Python has already made them aligned and native-endian.
+
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use plsrs::{Data, Folds, Matrix, SparseMatrix, Split};
+use pyo3::prelude::*;
+
+use crate::run::exception;
+
+/// Shape, row offsets, column indices and values.
+#[derive(FromPyObject)]
+pub struct SparseInput<'py>(
+    (usize, usize),
+    PyReadonlyArray1<'py, usize>,
+    PyReadonlyArray1<'py, u32>,
+    PyReadonlyArray1<'py, f64>,
+);
+
+impl SparseInput<'_> {
+    pub fn view(&self) -> PyResult<SparseMatrix<'_>> {
+        SparseMatrix::from_csr(self.0, self.1.as_slice()?, self.2.as_slice()?, self.3.as_slice()?)
+            .map_err(exception)
+    }
+}
+
+#[derive(FromPyObject)]
+pub enum MatrixInput<'py> {
+    Double(PyReadonlyArray2<'py, f64>),
+    Single(PyReadonlyArray2<'py, f32>),
+    Sparse(SparseInput<'py>),
+}
+
+impl MatrixInput<'_> {
+    pub fn with<T>(&self, work: impl FnOnce(Matrix) -> PyResult<T>) -> PyResult<T> {
+        match self {
+            Self::Double(x) => work(x.as_array().into()),
+            Self::Single(x) => work(x.as_array().into()),
+            Self::Sparse(x) => work((&x.view()?).into()),
+        }
+    }
+}
+
+#[derive(FromPyObject)]
+enum Target<'py> {
+    Values(PyReadonlyArray2<'py, f64>),
+    Classes(PyReadonlyArray1<'py, usize>),
+}
+
+/// X, y and the row weights.
+#[derive(FromPyObject)]
+pub struct DataInput<'py>(MatrixInput<'py>, Target<'py>, Option<PyReadonlyArray1<'py, f64>>);
+
+impl DataInput<'_> {
+    pub fn with<T>(&self, work: impl FnOnce(&Data) -> PyResult<T>) -> PyResult<T> {
+        self.0.with(|x| {
+            let data = match &self.1 {
+                Target::Values(y) => Data::new(x, y.as_array()),
+                Target::Classes(labels) => Data::classes(x, labels.as_slice()?),
+            };
+            work(&self.2.as_ref().map_or(data, |weights| data.weights(weights.as_array())))
+        })
+    }
+}
+
+type Indices<'py> = PyReadonlyArray1<'py, usize>;
+
+#[derive(FromPyObject)]
+pub enum FoldsInput<'py> {
+    Labels(Indices<'py>),
+    /// `"auto"` or `"loo"`.
+    Named(String),
+    Count(usize),
+    /// Training rows (`None` for all others) and test rows.
+    Splits(Vec<(Option<Indices<'py>>, Indices<'py>)>),
+}
+
+impl From<FoldsInput<'_>> for Folds {
+    fn from(input: FoldsInput) -> Self {
+        let split = |(train, test): (Option<Indices>, Indices)| match train {
+            Some(train) => Split::new(train.as_array().to_vec(), test.as_array().to_vec()),
+            None => Split::holding_out(test.as_array().to_vec()),
+        };
+        match input {
+            FoldsInput::Named(name) if name == "loo" => Self::LeaveOneOut,
+            FoldsInput::Named(_) => Self::Auto,
+            FoldsInput::Count(count) => Self::Count(count),
+            FoldsInput::Labels(labels) => Self::Labels(labels.as_array().to_vec()),
+            FoldsInput::Splits(splits) => Self::Splits(splits.into_iter().map(split).collect()),
+        }
+    }
+}

@@ -1,0 +1,37 @@
+//! The private native module of the Python package. It converts arguments and results, and
+//! computes nothing.
+
+mod archive;
+mod inputs;
+mod model;
+mod parameters;
+mod projection;
+mod run;
+mod sensitivity;
+mod statistics;
+mod validation;
+
+#[pyo3::pymodule]
+mod _plsrs_native {
+    #[pymodule_export]
+    use crate::archive::{from_bytes, load, save};
+    #[pymodule_export]
+    use crate::model::{Model, fit};
+    #[pymodule_export]
+    use crate::projection::{Projection, fit_penalized_pca, fit_pls_svd};
+    #[pymodule_export]
+    use crate::run::default_threads;
+    #[pymodule_export]
+    use crate::sensitivity::{
+        Inference, Jacobian, degrees_of_freedom, infer, jacobian, select_by_criterion,
+    };
+    #[pymodule_export]
+    use crate::statistics::Statistics;
+    #[pymodule_export]
+    use crate::validation::{cross_validate, permutation_test, select_by_cv};
+
+    #[pymodule_export]
+    const VERSION: &str = env!("CARGO_PKG_VERSION");
+    #[pymodule_export]
+    const SYSTEM_BLAS: bool = cfg!(feature = "blas");
+}

@@ -1,0 +1,207 @@
+//! The fitted model.
+
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, ToPyArray};
+use plsrs::ndarray::Array2;
+use plsrs::{Content, Kernel, Matrix, RowOrigin};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::archive::{Reduced, reduce};
+use crate::inputs::{DataInput, MatrixInput};
+use crate::parameters::{self, ALGORITHMS, set_items};
+use crate::run::{Run, exception};
+
+pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
+pub type Table<'py> = Bound<'py, PyArray2<f64>>;
+pub type Cube<'py> = Bound<'py, PyArray3<f64>>;
+
+#[pyclass(frozen, module = "plsrs._plsrs_native")]
+pub struct Model {
+    pub inner: plsrs::Model,
+    /// The Python function behind a custom kernel, which a pickle needs.
+    pub function: Option<Py<PyAny>>,
+}
+
+impl Model {
+    pub fn new(inner: plsrs::Model, spec: &Bound<PyAny>) -> Self {
+        Self { inner, function: parameters::kernel_function(spec) }
+    }
+}
+
+#[pyfunction]
+pub fn fit(spec: &Bound<PyAny>, data: DataInput, run: Run) -> PyResult<Model> {
+    let model = parameters::read(spec)?;
+    Ok(Model::new(data.with(|data| run.call(spec.py(), || model.fit_data(data)))?, spec))
+}
+
+/// Runs a function of some rows that gives a matrix.
+pub fn of_rows<'py>(
+    py: Python<'py>,
+    x: MatrixInput,
+    run: Run,
+    work: impl FnOnce(Matrix) -> plsrs::Result<Array2<f64>> + Send,
+) -> PyResult<Table<'py>> {
+    Ok(x.with(|x| run.call(py, || work(x)))?.into_pyarray(py))
+}
+
+fn origin(training: bool) -> RowOrigin {
+    if training { RowOrigin::Training } else { RowOrigin::New }
+}
+
+#[pymethods]
+impl Model {
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        parameters::write(py, self.inner.parameters())
+    }
+
+    /// The sizes of the model, and what its fit has to report.
+    fn facts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
+        let (facts, model, omitted) = (PyDict::new(py), &self.inner, self.inner.omitted());
+        set_items!(
+            facts,
+            n_components = model.n_components(),
+            n_features = model.n_features(),
+            n_responses = model.n_responses(),
+            n_classes = model.n_classes(),
+            algorithm = ALGORITHMS.name(model.algorithm()),
+            lost_accuracy = model.lost_accuracy(),
+            rows_without_response = &omitted.rows_without_response,
+            empty_rows = &omitted.empty_rows,
+            empty_columns = &omitted.empty_columns,
+        );
+        Ok(facts)
+    }
+
+    /// A copy of the array of this name, or `None` if the model has none.
+    fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Bound<'py, PyAny>>> {
+        let model = &self.inner;
+        let array = match name {
+            "coef" => model.coef().into_dyn(),
+            "intercept" => model.intercept().into_dyn(),
+            "coef_path" => model.coef_path().map_err(exception)?.into_dyn(),
+            "x_mean" => model.x_mean().to_owned().into_dyn(),
+            "x_scale" => model.x_scale().to_owned().into_dyn(),
+            "y_mean" => model.y_mean().to_owned().into_dyn(),
+            "y_scale" => model.y_scale().to_owned().into_dyn(),
+            "x_weights" => model.x_weights().to_owned().into_dyn(),
+            "x_loadings" => model.x_loadings().to_owned().into_dyn(),
+            "x_rotations" => model.x_rotations().to_owned().into_dyn(),
+            "y_loadings" => model.y_loadings().to_owned().into_dyn(),
+            "explained_x_variance_ratio" => model.explained_x_variance_ratio().into_dyn(),
+            "explained_y_variance_ratio" => model.explained_y_variance_ratio().into_dyn(),
+            "vip" => model.vip().map_err(exception)?.into_dyn(),
+            "selectivity_ratio" => model.selectivity_ratio().map_err(exception)?.into_dyn(),
+            "x_scores" => {
+                return Ok(model.x_scores().map(|scores| scores.to_pyarray(py).into_any()));
+            }
+            "knots" => return Ok(model.knots().map(|knots| knots.into_pyarray(py).into_any())),
+            _ => return Ok(None),
+        };
+        Ok(Some(array.into_pyarray(py).into_any()))
+    }
+
+    fn predict<'py>(
+        &self,
+        py: Python<'py>,
+        x: MatrixInput,
+        n_components: Option<usize>,
+        run: Run,
+    ) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| {
+            self.inner.predict_with(x, n_components.unwrap_or(self.inner.n_components()))
+        })
+    }
+
+    fn predict_path<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Cube<'py>> {
+        Ok(x.with(|x| run.call(py, || self.inner.predict_path(x)))?.into_pyarray(py))
+    }
+
+    fn transform<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| self.inner.transform(x))
+    }
+
+    fn inverse_transform<'py>(
+        &self,
+        py: Python<'py>,
+        x: MatrixInput,
+        run: Run,
+    ) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| self.inner.inverse_transform(x))
+    }
+
+    fn spline_basis<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| self.inner.spline_basis(x))
+    }
+
+    fn decision_function<'py>(
+        &self,
+        py: Python<'py>,
+        x: MatrixInput,
+        run: Run,
+    ) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| self.inner.decision_function(x))
+    }
+
+    fn predict_proba<'py>(
+        &self,
+        py: Python<'py>,
+        x: MatrixInput,
+        run: Run,
+    ) -> PyResult<Table<'py>> {
+        of_rows(py, x, run, |x| self.inner.predict_proba(x))
+    }
+
+    fn term<'py>(
+        &self,
+        py: Python<'py>,
+        feature: usize,
+        x: PyReadonlyArray1<f64>,
+        run: Run,
+    ) -> PyResult<Table<'py>> {
+        let x = x.as_array();
+        Ok(run.call(py, || self.inner.term(feature, x))?.into_pyarray(py))
+    }
+
+    fn outliers<'py>(
+        &self,
+        py: Python<'py>,
+        x: MatrixInput,
+        level: f64,
+        training: bool,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let found = x.with(|x| run.call(py, || self.inner.outliers(x, level, origin(training))))?;
+        let fields = PyDict::new(py);
+        set_items!(
+            fields,
+            t2 = found.t2.into_pyarray(py),
+            q = found.q.into_pyarray(py),
+            leverage = found.leverage.into_pyarray(py),
+            t2_limit = found.t2_limit,
+            q_limit = found.q_limit,
+        );
+        Ok(fields)
+    }
+
+    fn score_ellipse<'py>(
+        &self,
+        py: Python<'py>,
+        dimensions: usize,
+        level: f64,
+        training: bool,
+    ) -> PyResult<Vector<'py>> {
+        Ok(self
+            .inner
+            .score_ellipse(dimensions, level, origin(training))
+            .map_err(exception)?
+            .into_pyarray(py))
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
+        let mut model = self.inner.clone();
+        if self.function.is_some() {
+            model = model.with_kernel(Kernel::Linear).map_err(exception)?;
+        }
+        reduce(py, Content::Model(model.into()), self.function.as_ref())
+    }
+}

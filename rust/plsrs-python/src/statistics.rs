@@ -1,0 +1,71 @@
+//! Cross-products of chunks. The object is immutable, so Python threads can share it.
+
+use numpy::{IntoPyArray, ToPyArray};
+use plsrs::{Content, CrossProducts};
+use pyo3::prelude::*;
+use pyo3::types::PyDict;
+
+use crate::archive::{Reduced, reduce};
+use crate::inputs::DataInput;
+use crate::model::{Model, Table, Vector};
+use crate::run::{Run, exception};
+use crate::{parameters, validation};
+
+#[pyclass(frozen, module = "plsrs._plsrs_native")]
+pub struct Statistics(pub CrossProducts);
+
+#[pymethods]
+impl Statistics {
+    #[new]
+    fn new() -> Self {
+        Self(CrossProducts::new())
+    }
+
+    fn updated(&self, py: Python, data: DataInput, run: Run) -> PyResult<Self> {
+        let mut next = self.0.clone();
+        data.with(|data| run.call(py, || next.update(data)))?;
+        Ok(Self(next))
+    }
+
+    fn merged(&self, other: &Self) -> PyResult<Self> {
+        let mut next = self.0.clone();
+        next.merge(&other.0).map_err(exception)?;
+        Ok(Self(next))
+    }
+
+    /// Rows, features and responses.
+    fn shape(&self) -> (usize, usize, usize) {
+        (self.0.n_samples(), self.0.n_features(), self.0.n_responses())
+    }
+
+    fn mean<'py>(&self, py: Python<'py>) -> Vector<'py> {
+        self.0.mean().into_pyarray(py)
+    }
+
+    fn covariance<'py>(&self, py: Python<'py>) -> Table<'py> {
+        self.0.covariance().to_pyarray(py)
+    }
+
+    fn fit(&self, spec: &Bound<PyAny>, run: Run) -> PyResult<Model> {
+        let model = parameters::read(spec)?;
+        Ok(Model::new(run.call(spec.py(), || model.fit_cross_products(&self.0))?, spec))
+    }
+
+    #[staticmethod]
+    fn cross_validate<'py>(
+        spec: &Bound<'py, PyAny>,
+        folds: Vec<PyRef<Self>>,
+        run: Run,
+    ) -> PyResult<Bound<'py, PyDict>> {
+        let (model, folds) =
+            (parameters::read(spec)?, Vec::from_iter(folds.iter().map(|fold| fold.0.clone())));
+        validation::fields(
+            spec.py(),
+            run.call(spec.py(), || model.cross_validate_cross_products(&folds))?,
+        )
+    }
+
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
+        reduce(py, Content::CrossProducts(self.0.clone()), None)
+    }
+}
