@@ -1,0 +1,189 @@
+"""Fit and cross-validate on Dask arrays and data frames (extra `dask`).
+
+Each chunk of rows is read once and reduced to `CrossProducts`, and those merge in a tree.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import accumulate, pairwise
+from typing import Any
+
+import numpy as np
+
+from . import _arrays, _options
+from . import _plsrs_native as native
+from ._errors import TooLargeError
+from ._linear import Linear
+from ._statistics import CrossProducts
+from ._validation import CVResult, report
+
+try:
+    import dask
+except ImportError:
+    raise ImportError("plsrs.dask needs Dask; run: pip install 'plsrs[dask]'") from None
+
+__all__ = ["cross_validate", "fit"]
+
+# How many partial results one task merges.
+_FAN_IN = 4
+# The most bytes of statistics that one task may hand to another.
+_LARGEST_MESSAGE = 2e9
+
+_ByFold = dict[int, CrossProducts]
+
+
+def fit(estimator: Any, X: Any, y: Any, *, sample_weight: Any = None) -> Any:
+    """Fit a `PLS` or `PenalizedPLS` in one pass over X (n, p) and y (n,) or (n, q).
+
+    X is a Dask array or data frame. y and `sample_weight` may be chunked differently, or be in
+    memory. Returns `estimator`, fitted as by `fit_cross_products`.
+    """
+    model = _require_linear(estimator)
+    return model.fit_cross_products(_statistics(X, y, sample_weight, folds=1)[0])
+
+
+def cross_validate(
+    estimator: Any, X: Any, y: Any, *, cv: int | None = 10, sample_weight: Any = None
+) -> CVResult:
+    """`plsrs.cross_validate` in one pass, over the same `cv` consecutive folds as in memory."""
+    model = _require_linear(estimator)
+    if cv is not None and not isinstance(cv, int | np.integer):
+        raise ValueError(f"cv must be a number of folds for Dask data, got {cv!r}")
+    count = None if cv is None else _options.integer("cv", cv, least=2)
+    folds = _statistics(X, y, sample_weight, count)
+    schema = next((fold for fold in folds if fold.n_samples), folds[0])._contents()[1]
+    statistics = [fold._statistics for fold in folds]
+    with model._run("cross-validation") as run:
+        return report(native.Statistics.cross_validate(model._spec(), statistics, run), schema)
+
+
+def _require_linear(estimator: Any) -> Linear:
+    if not isinstance(estimator, Linear):
+        raise TypeError(
+            f"estimator must be a PLS or PenalizedPLS, the models that cross-products determine; "
+            f"got {estimator!r}"
+        )
+    if estimator._spec()["missing"] == "skip":
+        raise ValueError("missing='skip' needs the rows in memory; fill in the cells for Dask")
+    return estimator
+
+
+@dataclass
+class _Chunks:
+    """The lazy blocks of rows of one argument, and their lengths where those are known."""
+
+    blocks: list[Any]
+    lengths: list[Any]
+
+    @classmethod
+    def of(cls, data: Any, name: str) -> "_Chunks":
+        if not dask.is_dask_collection(data):
+            held = data if hasattr(data, "shape") else np.asarray(data)
+            if len(held.shape) == 0:
+                raise ValueError(f"{name} must have one entry for each row, got {data!r}")
+            return cls([held], [held.shape[0]])
+        # Unoptimized graphs keep the keys that X and y share, so their source is read once.
+        blocks = data.to_delayed(optimize_graph=False)
+        if not hasattr(data, "chunks"):
+            return cls(list(blocks), [dask.delayed(len)(block) for block in blocks])
+        if data.ndim not in (1, 2):
+            raise ValueError(f"{name} must have one or two dimensions, got shape {data.shape}")
+        if data.ndim == 2:
+            blocks = [row[0] if len(row) == 1 else dask.delayed(np.hstack)(list(row)) for row in blocks]
+        sizes = zip(data.chunks[0], blocks, strict=True)
+        return cls(list(blocks), [block.shape[0] if np.isnan(n) else n for n, block in sizes])
+
+    def pieces(self, start: int, stop: int, ends: list[int]) -> Iterator[Any]:
+        """The parts of the blocks that hold rows `start` to `stop`."""
+        for index in range(bisect_right(ends, start), len(ends)):
+            first, block = ends[index] - self.lengths[index], self.blocks[index]
+            if first >= stop:
+                break
+            cut = dask.delayed(_cut) if dask.is_dask_collection(block) else _cut
+            yield cut(block, max(start - first, 0), stop - first)
+
+
+def _cut(block: Any, start: int, stop: int) -> Any:
+    return block.iloc[start:stop] if hasattr(block, "iloc") else block[start:stop]
+
+
+def _joined(pieces: list[Any], name: str) -> Any:
+    if len(pieces) == 1:
+        return pieces[0]
+    if all(hasattr(piece, "iloc") for piece in pieces):
+        import pandas
+
+        return pandas.concat(pieces)
+    return np.concatenate([_arrays.double(piece, name) for piece in pieces])
+
+
+def _of_chunk(X: Any, y: list[Any], weights: list[Any], start: int, bounds: list[int]) -> _ByFold:
+    """The statistics of a chunk that begins at row `start`, split where the folds are."""
+    arguments = [X, _joined(y, "y"), *([_joined(weights, "sample_weight")] if weights else [])]
+    found = {}
+    for fold, (first, last) in enumerate(pairwise(bounds)):
+        first, last = max(first - start, 0), min(last - start, X.shape[0])
+        if first < last:
+            try:
+                # Dask's own workers already fill the cores.
+                rows = (_cut(argument, first, last) for argument in arguments)
+                found[fold] = CrossProducts(n_threads=1).update(*rows)
+            except ValueError as error:
+                raise type(error)(f"in the rows from {start + first} on: {error}") from None
+    return found
+
+
+def _merged(*parts: _ByFold) -> _ByFold:
+    whole: _ByFold = {}
+    for part in parts:
+        for fold, statistics in part.items():
+            whole[fold] = whole[fold] + statistics if fold in whole else statistics
+    return whole
+
+
+def _require_narrow(X: Any, folds: int) -> None:
+    if not dask.is_dask_collection(X):
+        raise TypeError(f"X must be a Dask array or data frame, got {type(X).__name__}")
+    if X.ndim != 2:
+        raise ValueError(f"X must be 2-D (rows × features), got {X.ndim} dimension(s)")
+    width = X.shape[1] if hasattr(X, "chunks") else len(X.columns)
+    size = 8.0 * folds * width**2
+    if size > _LARGEST_MESSAGE:
+        raise TooLargeError(
+            f"X is too wide for plsrs.dask: it works on p × p cross-products, and {folds} of them "
+            f"for p = {width} features take {size / 1e9:.1f} GB of memory, over the limit of "
+            f"{_LARGEST_MESSAGE / 1e9:.0f} GB. Fit wide data in memory or from a memory map"
+        )
+
+
+def _statistics(X: Any, y: Any, sample_weight: Any, folds: int | None) -> list[CrossProducts]:
+    _require_narrow(X, folds or 10)
+    given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
+    chunks = {name: _Chunks.of(data, name) for name, data in given.items()}
+    counted = dask.compute(*(each.lengths for each in chunks.values()))
+    for each, lengths in zip(chunks.values(), counted, strict=True):
+        each.lengths = [int(length) for length in lengths]
+    ends = {name: list(accumulate(each.lengths)) for name, each in chunks.items()}
+    rows = ends["X"][-1]
+    for name, own in ends.items():
+        if own[-1] != rows:
+            raise ValueError(f"X has {rows} rows but {name} has {own[-1]}; they need the same")
+    count = folds or min(rows, 10)
+    if rows < max(count, 2):
+        raise ValueError(f"X has {rows} rows (samples), too few to fit with {count} fold(s)")
+
+    bounds = [fold * (rows // count) + min(fold, rows % count) for fold in range(count + 1)]
+    parts = []
+    for block, (start, stop) in zip(chunks["X"].blocks, pairwise([0, *ends["X"]]), strict=True):
+        others = [
+            list(chunks[name].pieces(start, stop, ends[name])) if name in chunks else []
+            for name in ("y", "sample_weight")
+        ]
+        if start < stop:
+            parts.append(dask.delayed(_of_chunk)(block, *others, start, bounds))
+    while len(parts) > 1:
+        groups = (parts[first : first + _FAN_IN] for first in range(0, len(parts), _FAN_IN))
+        parts = [dask.delayed(_merged)(*group) for group in groups]
+    whole = parts[0].compute()
+    return [whole[fold] for fold in range(count)]

@@ -1,0 +1,23 @@
+"""Plots (extra `plot`). Each takes a model or a result, draws on `ax`, and returns the axes."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError:
+    raise ImportError("plsrs.plot needs matplotlib; run: pip install 'plsrs[plot]'") from None
+
+from ._features import coefficient_path, coefficients, loadings, terms, vip
+from ._rows import outliers, predicted, scores
+from ._sizes import criteria, validation
+
+__all__ = [
+    "coefficient_path",
+    "coefficients",
+    "criteria",
+    "loadings",
+    "outliers",
+    "predicted",
+    "scores",
+    "terms",
+    "validation",
+    "vip",
+]

@@ -1,0 +1,67 @@
+"""What the plots share."""
+
+from typing import Any, TypeVar
+
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from .. import _options
+from .._inference import Inference
+from .._regressor import Regressor
+
+Wanted = TypeVar("Wanted")
+
+GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1}
+
+
+def axes(ax: Axes | None) -> Axes:
+    if ax is not None:
+        return ax
+    from matplotlib import pyplot
+
+    return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
+
+
+def model_of(source: Any, kind: Any = Regressor, name: str = "a plsrs model") -> Any:
+    """The fitted model inside a selector, a classifier or an inference."""
+    model = source.estimator if isinstance(source, Inference) else source
+    if hasattr(model, "_require_fitted"):
+        model._require_fitted()
+    model = getattr(model, "best_estimator_", model)
+    model = getattr(model, "estimator_", model)
+    if not isinstance(model, kind):
+        raise TypeError(f"this plot takes {name}, got {type(model).__name__}")
+    return model
+
+
+def result_of(source: Any, kind: type[Wanted]) -> Wanted:
+    """A result, or that of a selector."""
+    if hasattr(source, "_require_fitted"):
+        source._require_fitted()
+    result = getattr(source, "result_", source)
+    if not isinstance(result, kind):
+        raise TypeError(f"this plot takes a {kind.__name__}, got {type(result).__name__}")
+    return result
+
+
+def response_of(model: Regressor, response: int | str) -> tuple[int, Any]:
+    """The position and the name of a response that is given by either."""
+    labels = model._schema.response_labels(model._core().facts()["n_responses"])
+    if isinstance(response, str) and response in labels:
+        return labels.index(response), response
+    if isinstance(response, str) or _options.integer("response", response) >= len(labels):
+        raise ValueError(f"response must be a position in, or one of, {labels}; got {response!r}")
+    return response, labels[response]
+
+
+def component_indices(model: Regressor, components: Any) -> list[int]:
+    """The columns of components that are counted from 1."""
+    numbers = [_options.integer("components", number, least=1) for number in components]
+    if not numbers or max(numbers) > model.n_components_:
+        raise ValueError(f"components {numbers} were asked for; the model has {model.n_components_}")
+    return [number - 1 for number in numbers]
+
+
+def label_sizes(ax: Axes) -> None:
+    ax.set_xlabel("Components")
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))

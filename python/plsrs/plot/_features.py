@@ -1,0 +1,186 @@
+"""Plots along the features."""
+
+import re
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
+
+from .. import _arrays
+from .._arrays import Array
+from .._inference import Inference
+from .._linear import Linear
+from .._nonlinear import SplinePLS
+from ._common import GUIDE, axes, component_indices, label_sizes, model_of, response_of
+
+# Up to this many features are drawn one by one. More are a spectrum.
+_FEW = 30
+# The most curves that can be told apart by a legend.
+_MOST_CURVES = 10
+
+
+def _linear(model: Any) -> Any:
+    return model_of(model, Linear, "a PLS or PenalizedPLS")
+
+
+def _wavelengths(labels: list[Any] | None) -> tuple[Array, str] | None:
+    """The steadily rising or falling numbers in names such as 1100, "nm1100" or "1100 nm"."""
+    parts = [re.fullmatch(r"(\D*?)(\d+(?:\.\d+)?)(\D*)", str(label)) for label in labels or []]
+    found = [part for part in parts if part]
+    if not found or len(found) < len(parts) or len({part.group(1, 3) for part in found}) > 1:
+        return None
+    values = np.array([float(part[2]) for part in found])
+    unit = (found[0][1] + found[0][3]).strip(" _")
+    steady = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
+    title = {"": "Wavelength", "nm": "Wavelength (nm)"}.get(unit, f"Feature ({unit})")
+    return (values, title) if steady else None
+
+
+def _feature_axis(model: Any, ax: Axes, wavelengths: Any) -> tuple[Array, bool]:
+    """Labels the x axis. Returns each feature's place, and whether to draw a spectrum."""
+    schema, places = model._schema, np.arange(model.n_features_in_, dtype=float)
+    if wavelengths is not None:
+        given = _arrays.vector(wavelengths, "wavelengths")
+        if len(given) != len(places):
+            raise ValueError(f"wavelengths has {len(given)} entries for {len(places)} features")
+        ax.set_xlabel("Wavelength")
+        return given, True
+    if len(places) > _FEW and (named := _wavelengths(schema.features)):
+        ax.set_xlabel(named[1])
+        return named[0], True
+    ax.set_xlabel("Feature")
+    if len(places) <= _FEW or schema.features:
+        step = 1 if len(places) <= _FEW else len(places) // 12
+        labels = [str(label) for label in schema.feature_labels()[::step]]
+        ax.set_xticks(places[::step], labels, rotation=45, ha="right", rotation_mode="anchor")
+    return places, len(places) > _FEW
+
+
+def loadings(model: Any, ax: Axes | None = None, *, components: Any = None, wavelengths: Any = None) -> Axes:
+    """The X loadings of some `components`, counted from 1; by default the first three."""
+    model = _linear(model)
+    first = range(1, min(model.n_components_, 3) + 1)
+    chosen, ax = component_indices(model, first if components is None else components), axes(ax)
+    (places, spectrum), width = _feature_axis(model, ax, wavelengths), 0.8 / len(chosen)
+    for order, k in enumerate(chosen):
+        values, label = model.x_loadings_[:, k], f"Component {k + 1}"
+        if spectrum:
+            ax.plot(places, values, linewidth=1, label=label)
+        else:
+            ax.bar(places + (order + 0.5) * width - 0.4, values, width, label=label)
+    ax.axhline(0, **GUIDE)
+    ax.set_ylabel("Loading")
+    ax.legend()
+    return ax
+
+
+def coefficients(
+    model: Any,
+    ax: Axes | None = None,
+    *,
+    response: int | str = 0,
+    level: float = 0.95,
+    wavelengths: Any = None,
+) -> Axes:
+    """The coefficients of a model; with their intervals, given an `Inference`."""
+    fitted = _linear(model)
+    (index, name), ax = response_of(fitted, response), axes(ax)
+    coef = np.atleast_2d(fitted.coef_)[index]
+    places, spectrum = _feature_axis(fitted, ax, wavelengths)
+    ax.plot(places, coef, "-" if spectrum else "o", linewidth=1, color="C0")
+    if isinstance(model, Inference):
+        lower, upper = model.conf_int(level).reshape(-1, len(coef), 2)[index].T
+        label = f"{100 * level:g}% interval ({model.method})"
+        if spectrum:
+            ax.fill_between(places, lower, upper, alpha=0.3, linewidth=0, label=label)
+        else:
+            ax.vlines(places, lower, upper, label=label)
+        ax.legend()
+    ax.axhline(0, **GUIDE)
+    ax.set_ylabel(f"Coefficient for {name}")
+    return ax
+
+
+def coefficient_path(model: Any, ax: Axes | None = None, *, response: int | str = 0, wavelengths: Any = None) -> Axes:
+    """How the coefficients grow: a line for each feature, or a spectrum for each size."""
+    model = _linear(model)
+    (index, name), ax = response_of(model, response), axes(ax)
+    path = model.coef_path()[: model.n_components_ + 1]
+    path = path.reshape(len(path), -1, model.n_features_in_)[:, index]
+    ax.set_ylabel(f"Coefficient for {name}")
+    if model.n_features_in_ <= _FEW and wavelengths is None:
+        labels = model._schema.feature_labels()
+        for order, j in enumerate(np.argsort(-np.abs(path[-1]))):
+            style: dict[str, Any] = {"label": str(labels[j])} if order < _MOST_CURVES else {"color": "0.8", "zorder": 1}
+            ax.plot(path[:, j], marker=".", **style)
+        label_sizes(ax)
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        return ax
+    places, _ = _feature_axis(model, ax, wavelengths)
+    shades = ScalarMappable(Normalize(1, max(len(path) - 1, 2)), colormaps["viridis"])
+    for size in range(len(path) - 1, 0, -1):
+        ax.plot(places, path[size], linewidth=0.8, color=shades.to_rgba(np.array(size)))
+    ax.figure.colorbar(shades, ax=ax, label="Components", ticks=range(1, len(path), len(path) // 10 + 1))
+    return ax
+
+
+def vip(model: Any, ax: Axes | None = None, *, wavelengths: Any = None) -> Axes:
+    """Variable importance in projection, against its root mean square of 1."""
+    model, ax = _linear(model), axes(ax)
+    places, spectrum = _feature_axis(model, ax, wavelengths)
+    if spectrum:
+        ax.plot(places, model.vip(), linewidth=1)
+    else:
+        ax.bar(places, model.vip())
+    ax.axhline(1, **GUIDE)
+    ax.set_ylabel("VIP")
+    return ax
+
+
+def terms(
+    model: Any,
+    feature: Any = None,
+    ax: Axes | None = None,
+    *,
+    response: int | str = 0,
+    level: float = 0.95,
+) -> Axes:
+    """Fitted functions of a `SplinePLS`; with bands, given an `Inference`.
+
+    `feature` is a position or a name, or a list of them. By default it is the five terms that
+    vary most. Several terms share an axis that spans each one's own training range.
+    """
+    fitted = model_of(model, SplinePLS, "a SplinePLS")
+    (index, name), knots = response_of(fitted, response), fitted.knots_
+    ends = knots[:, [fitted.degree, -1 - fitted.degree]]
+    along = np.linspace(0, 1, 200)
+
+    def grid(j: int) -> Any:
+        # Stays inside the knots, which reach 1% beyond the data.
+        return ends[j, 0] + (along + 0.01) / 1.02 * (ends[j, 1] - ends[j, 0])
+
+    def values(j: int) -> Any:
+        return fitted.term(j, grid(j)).reshape(len(along), -1)[:, index]
+
+    if feature is None:
+        chosen = sorted(range(len(knots)), key=lambda j: -np.ptp(values(j)))[:5]
+    else:
+        chosen = [fitted._feature_index(each) for each in ([feature] if np.isscalar(feature) else feature)]
+    if not chosen or max(chosen) >= len(knots):
+        raise ValueError(f"feature must be 0 to {len(knots) - 1} or a name, got {feature!r}")
+    labels, ax = fitted._schema.feature_labels(), axes(ax)
+    for j in chosen:
+        places = grid(j) if len(chosen) == 1 else along
+        (line,) = ax.plot(places, values(j), label=str(labels[j]))
+        if isinstance(model, Inference):
+            lower, upper = model.term_interval(j, grid(j), level).reshape(len(along), -1, 2)[:, index].T
+            ax.fill_between(places, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
+    ax.axhline(0, **GUIDE)
+    ax.set_xlabel(str(labels[chosen[0]]) if len(chosen) == 1 else "Position in the feature's range")
+    ax.set_ylabel(f"Contribution to {name}")
+    if len(chosen) > 1:
+        ax.legend()
+    return ax

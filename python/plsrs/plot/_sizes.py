@@ -1,0 +1,58 @@
+"""Plots against the number of components."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from .._sensitivity import DoFResult
+from .._validation import CVResult
+from ._common import GUIDE, axes, label_sizes, result_of
+
+
+def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) -> Axes:
+    """The error curve of a `CVResult` or `PLSCV`, with one standard error and the choice."""
+    curve, rule = result_of(result, CVResult), rule or getattr(result, "rule", "min")
+    best, sizes, ax = curve.best(rule), curve.n_components, axes(ax)
+    if curve.balanced_error_rate is not None:
+        rate, error = curve.balanced_error_rate, curve.balanced_error_stderr
+        ax.errorbar(sizes, rate, error, marker="o", markersize=4, capsize=2, label="± 1 s.e.")
+        ax.set_ylabel("Balanced error rate")
+    else:
+        table = (len(sizes), -1)
+        for rmse, error, name in zip(
+            curve.rmse.reshape(table).T, curve.mse_stderr.reshape(table).T, curve.responses, strict=True
+        ):
+            # The bars are those of the mean squared error, carried through the root.
+            bars = [rmse - np.sqrt(np.maximum(rmse**2 - error, 0)), np.sqrt(rmse**2 + error) - rmse]
+            label = f"{name} ± 1 s.e."
+            ax.errorbar(sizes, rmse, np.abs(bars), marker="o", markersize=4, capsize=2, label=label)
+        ax.set_ylabel("Cross-validated RMSE")
+    ax.axvline(best, label=f"{best} by {rule}", **GUIDE)
+    label_sizes(ax)
+    ax.legend()
+    return ax
+
+
+def criteria(result: Any, ax: Axes | None = None, *, criterion: str | None = None) -> Axes:
+    """Degrees of freedom of a `DoFResult` or `PLSIC` beside the naive line, and its criteria."""
+    curve, criterion = result_of(result, DoFResult), criterion or getattr(result, "criterion", "bic")
+    best = curve.best(criterion, getattr(result, "rule", "first_min"))
+    sizes, ax = curve.n_components, axes(ax)
+    ax.plot(sizes, curve.dof, "o-", markersize=4, label="Degrees of freedom")
+    ax.plot(sizes, sizes + curve.dof[0], ":", color="C0", label="Naive")
+    ax.axvline(best, label=f"{best} by {criterion.upper()}", **GUIDE)
+    ax.set_ylabel("Degrees of freedom", color="C0")
+    label_sizes(ax)
+
+    # AIC and BIC share their units; gMDL is a logarithm already.
+    right, names = ax.twinx(), ["gmdl"] if criterion == "gmdl" else ["bic", "aic"]
+    for name, color in zip(names, ["C1", "C2"], strict=False):
+        values = np.where(np.isfinite(getattr(curve, name)), getattr(curve, name), np.nan)
+        right.plot(sizes, values, "s-", markersize=3, color=color, label=name.upper())
+    if criterion != "gmdl" and np.all(curve.aic > 0) and curve.aic[0] > 10 * curve.aic.min():
+        right.set_yscale("log")
+    right.set_ylabel(" and ".join(names).upper())
+    lines = [*ax.lines, *right.lines]
+    right.legend(handles=lines, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(lines), frameon=False, fontsize="small")
+    return ax

@@ -1,0 +1,89 @@
+import numpy as np
+import pytest
+from scipy import stats
+from sklearn.metrics import r2_score
+
+import plsrs
+from oracles import ROUTES, assert_close, randn, regression
+from plsrs import PLS, permutation_test
+
+
+@pytest.mark.parametrize("q", [None, 3])
+@pytest.mark.parametrize("model", [PLS(3), plsrs.PenalizedPLS(3, scale=True)])
+def test_vip_and_selectivity_ratio(q, model):
+    X, y = regression(40, 9, q)
+    model.fit(X, y)
+    shares = np.diff([r2_score(y, predictions) for predictions in model.predict_path(X)])
+    assert_close(model.explained_y_variance_ratio_, shares)
+    assert_close(model.vip() ** 2, 9 * model.x_weights_**2 @ shares / shares.sum())
+    assert_close(np.sum(model.vip() ** 2), 9)
+    Z = X - X.mean(0)
+    for coef, ratio in zip(np.atleast_2d(model.coef_), np.atleast_2d(model.selectivity_ratio()), strict=True):
+        t = Z @ coef
+        explained = np.outer(t, t @ Z / (t @ t))
+        assert_close(ratio, explained.var(0) / (Z - explained).var(0))
+
+
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("p", [9, 700])
+def test_distances_and_limits_follow_their_formulas(order, p):
+    (X, y), new = regression(40, p), np.asarray(randn(300, p), order=order)
+    model = PLS(3).fit(X, y)
+    found, T = model.outliers(new, 0.9), model.transform(new)
+    assert_close(found.t2, np.sum(T**2 / model.x_scores_.var(0, ddof=1), 1))
+    assert_close(found.q, np.sum(((new - model.inverse_transform(T)) / X.std(0, ddof=1)) ** 2, 1))
+    assert_close(found.t2_limit, 3 * (40**2 - 1) / (40 * 37) * stats.f.ppf(0.9, 3, 37))
+    own, design = model.outliers(X, 0.9, training=True), np.c_[np.ones(40), model.x_scores_]
+    assert_close(own.leverage, np.diag(design @ np.linalg.pinv(design)))
+    assert_close(own.t2_limit, 39**2 / 40 * stats.beta.ppf(0.9, 1.5, 18))
+    dof = 2 * own.q.mean() ** 2 / own.q.var()
+    assert_close(own.q_limit, own.q.mean() * stats.chi2.ppf(0.9, dof) / dof, 1e-8)
+    assert list(own.to_frame()["q"]) == list(own.q)
+    assert "rows beyond" in repr(own)
+
+
+@pytest.mark.parametrize(("n", "p"), [(40, 10), (60, 200), (200, 700), (3000, 30)])
+def test_about_one_new_row_in_twenty_exceeds_each_limit(n, p):
+    rates = []
+    for seed in range(25):
+        rng = np.random.default_rng(seed)
+        latent = rng.standard_normal((n + 500, 3)) * [3, 2, 1]
+        X = latent @ rng.standard_normal((3, p)) + 0.3 * rng.standard_normal((n + 500, p))
+        y = latent.sum(1) + 0.1 * rng.standard_normal(n + 500)
+        found = PLS(3, scale=False).fit(X[:n], y[:n]).outliers(X[n:])
+        rates.append([np.mean(found.t2 > found.t2_limit), np.mean(found.q > found.q_limit)])
+    np.testing.assert_allclose(np.mean(rates, 0), 0.05, atol=0.02)
+
+
+def test_a_full_model_leaves_no_residual():
+    found = PLS(4).fit(*regression(30, 4)).outliers(randn(9, 4))
+    assert not np.any(found.q > found.q_limit)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("model", [PLS(1), PLS(2, scale=False), plsrs.SplinePLS(n_basis=5), plsrs.KernelPLS()])
+@pytest.mark.parametrize("p", [3, 9])
+def test_null_errors_are_those_of_shuffled_responses(route, model, p, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", route)
+    X, y = randn(7, p), np.array([1.0, 0, 0, 0, 0, 0, 0])
+    possible = [plsrs.cross_validate(model, X, np.roll(y, k)).rmse[-1] for k in range(7)]
+    result = permutation_test(model, X, y, n_permutations=200, random_state=0)
+    assert_close(result.rmse, possible[0])
+    gaps = np.abs(result.null_rmse[:, None] - possible)
+    assert gaps.min(1).max() < 1e-9
+    assert gaps.min(0).max() < 1e-9
+    assert result.pvalue == (1 + np.sum(result.null_rmse <= result.rmse + 1e-11)) / 201
+
+
+def test_pvalues_are_uniform_on_noise_and_small_on_signal():
+    noise = [
+        permutation_test(PLS(2), randn(20, 6, seed=k), randn(20, seed=k), n_permutations=99, random_state=k)
+        for k in range(200)
+    ]
+    assert stats.kstest([test.pvalue for test in noise], "uniform").pvalue > 0.01
+    first, again = (
+        permutation_test(PLS(3, n_threads=threads), *regression(50, 6, 2), n_permutations=99, random_state=3)
+        for threads in (1, 2)
+    )
+    assert list(first.to_frame()["pvalue"]) == [0.01, 0.01]
+    assert np.array_equal(first.null_rmse, again.null_rmse)
