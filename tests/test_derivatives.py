@@ -63,7 +63,7 @@ def test_no_method_is_wrong_in_silence(n, p, components, scale, digits):
 @pytest.mark.parametrize("method", METHODS[2:])
 def test_an_inaccurate_jacobian_is_nan_with_a_warning(method):
     with pytest.warns(plsrs.AccuracyWarning, match="spectral"):
-        assert np.isnan(jacobian(PLS(30), *spectra(60, 40, 1e6), method=method).toarray()).all()
+        assert np.isnan(jacobian(PLS(25), *regression(200, 30), method=method).toarray()).all()
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -90,7 +90,7 @@ def test_no_penalty_and_all_components():
 @pytest.mark.parametrize("alpha", [1e8, 1e15])
 def test_a_huge_alpha_keeps_its_digits(alpha):
     X, y = regression(30, 12)
-    with mpmath.workdps(60):
+    with mpmath.workdps(300):
         P = mpmath.matrix(difference_penalty(12, 2).tolist())
         Z = mpmath.matrix((X - X.mean(0)).tolist())
         M, b = (mpmath.eye(12) + alpha * P) ** -1, Z.T * mpmath.matrix(y.tolist())

@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayViewMut2, Axis, aview1};
 
 use super::Model;
-use super::distribution::{chi_squared_quantile, ensure_level, f_quantile};
+use super::distribution::{chi_squared_quantile, ensure_level, f_quantile, prediction_level};
 use crate::data::dataset::Sample;
 use crate::data::design::Design;
 use crate::error::ensure_finite;
@@ -145,6 +145,7 @@ impl Model {
             return growth * mean * (1.0 + 1e-6);
         }
         let dof = 2.0 * (mean / deviation).powi(2);
+        let level = if origin == RowOrigin::New { prediction_level(level, n) } else { level };
         growth * mean * chi_squared_quantile(level, dof) / dof
     }
 

@@ -1,5 +1,7 @@
 //! Tail probabilities and quantiles for limits and intervals.
 
+use std::f64::consts::SQRT_2;
+
 use statrs::function::beta::checked_beta_reg;
 use statrs::function::erf::erfc;
 use statrs::function::gamma::checked_gamma_ur;
@@ -63,4 +65,11 @@ pub(crate) fn t_tails(t: f64, dof: f64) -> f64 {
 /// The t with P(|T| ≤ t) = level.
 pub(crate) fn t_quantile(level: f64, dof: f64) -> f64 {
     f_quantile(level, 1.0, dof).sqrt()
+}
+
+/// The one-sided level at which a limit from the estimated mean and variance of n values holds for
+/// a new value at `level`: that of the normal quantile equal to Student's prediction factor.
+pub(crate) fn prediction_level(level: f64, n: f64) -> f64 {
+    let factor = t_quantile((2.0 * level - 1.0).abs(), n - 1.0) * ((n + 1.0) / (n - 1.0)).sqrt();
+    (0.5 * erfc(-factor.copysign(level - 0.5) / SQRT_2)).min(1.0 - f64::EPSILON)
 }

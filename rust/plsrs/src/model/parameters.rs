@@ -172,6 +172,11 @@ impl Pls {
         let mut sample = data.check(2, skip)?;
         self.algorithm.check(sample.y.nrows())?;
         ensure!(
+            (0..sample.x.nrows()).any(|row| sample.weight(row) > 0.0),
+            Data,
+            "sample_weight is zero for every row; at least one weight must be positive"
+        );
+        ensure!(
             sample.classes.is_none() || self.fit_intercept,
             Parameter,
             "classification needs an intercept; set fit_intercept to true"

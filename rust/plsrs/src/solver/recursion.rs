@@ -179,6 +179,11 @@ impl<'a> Recursion<'a> {
             return false;
         }
         self.accuracy.lower_to(Accuracy::of(gross / squares));
+        // The short recurrence lets the scores drift from orthogonality by the condition number.
+        if self.settings.lean && self.score_squares.iter().any(|&earlier| earlier > 1e10 * squares)
+        {
+            self.accuracy.lower_to(Accuracy::Doubtful);
+        }
 
         // c = Y't / t't and p = X't / t't
         let first = self.y_loadings.len();

@@ -25,7 +25,7 @@ pub(super) enum Route {
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Standard {
     Any,
-    /// Only routes that do not square the condition number.
+    /// Only routes that do not square the condition number, with their full recurrences.
     Accurate,
 }
 
@@ -52,16 +52,16 @@ impl Route {
         }
     }
 
-    pub(super) fn squares_the_condition(self) -> bool {
+    fn squares_the_condition(self) -> bool {
         matches!(self, Self::FoldGrams | Self::Gram | Self::Eigenbasis | Self::Dual)
     }
 }
 
-pub(super) fn choose(plan: &Plan, jobs: &[Job], standard: Standard) -> Route {
+pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
     let (shape, forced) = (Shape::new(plan, jobs), std::env::var(OVERRIDE).ok());
-    let allowed = |route: &Route| standard == Standard::Any || !route.squares_the_condition();
+    let allowed = |route: &Route| plan.standard == Standard::Any || !route.squares_the_condition();
     let priced = Route::ALL.into_iter().filter(allowed).filter_map(|route| {
-        let seconds = shape.seconds(route, plan, standard)?;
+        let seconds = shape.seconds(route, plan)?;
         Some((route, if forced.as_deref() == Some(route.name()) { 0.0 } else { seconds }))
     });
     priced.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(Route::Refit, |(route, _)| route)
@@ -133,7 +133,7 @@ impl Shape {
     }
 
     /// `None` where a route does not apply. No route builds p × p for wide data or n × n for tall.
-    fn seconds(&self, route: Route, plan: &Plan, standard: Standard) -> Option<f64> {
+    fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
         let Self { n, p, q, components, jobs, held_out, .. } = *self;
         let (x, tall, scaled) = (plan.problem.matrix, n >= p, plan.problem.how.scales_x());
         let (cached, streamed) = (0.3e-9, 0.6e-9);
@@ -147,7 +147,7 @@ impl Shape {
         match route {
             Route::Refit => {
                 let (best, accurate) = solver::best_cost(x, q as usize, components as usize);
-                let fit = if standard == Standard::Any { best } else { best + accurate };
+                let fit = if plan.standard == Standard::Any { best } else { best + accurate };
                 let passes = 1.5 * x.product_cost(1.0)
                     + 40e-9 * n
                     + 30e-9 * p

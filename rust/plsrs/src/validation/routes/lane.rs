@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, aview1};
 
+use super::choice::Standard;
 use super::frame::Frame;
 use super::{Job, Plan};
 use crate::Result;
@@ -61,7 +62,7 @@ impl<'a> Lane<'a> {
             deflation: plan.deflation(),
             y_norm: y_squares.sqrt(),
             squared: track.squared,
-            lean: true,
+            lean: plan.standard == Standard::Any,
         };
         let resolution = factors
             .map_or(Cow::Borrowed(&track.resolution), |f| Cow::Owned(track.resolution.rescaled(f)));

@@ -3,6 +3,7 @@
 
 use ndarray::s;
 
+use super::choice::Standard;
 use super::frame::Frame;
 use super::lane::{Lane, Track};
 use super::{Attempts, Job, Plan};
@@ -16,7 +17,7 @@ const BATCH_CELLS: usize = 12 << 20;
 
 pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
     let ((n, p, _), q) = (plan.problem.shape(), plan.responses());
-    let bases = if q > 1 { 3 } else { 1 };
+    let bases = if q > 1 || plan.standard == Standard::Accurate { 3 } else { 1 };
     let most =
         (BATCH_CELLS / (p * (bases * plan.components() + 2 * q + 10) + n * (q + 2))).clamp(1, 96);
     // A batch that is alone spreads its products over the threads. Otherwise threads take batches.

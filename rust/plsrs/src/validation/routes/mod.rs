@@ -49,6 +49,7 @@ struct Plan<'a> {
     settings: &'a [Setting<'a>],
     splits: &'a [Split],
     scorer: &'a Scorer<'a>,
+    standard: Standard,
 }
 
 /// What a route returns: an outcome for each job that it did not decline.
@@ -113,9 +114,10 @@ pub(super) fn run(
     scorer: &Scorer,
 ) -> Result<Report> {
     let problem = &Problem::new(sample, model.preprocessing())?;
-    let plan = Plan { model, sample, problem, settings, splits, scorer };
+    let mut plan =
+        Plan { model, sample, problem, settings, splits, scorer, standard: Standard::Any };
     let (mut pending, mut done) = (all_jobs(settings.len(), splits.len()), Vec::new());
-    let first = choice::choose(&plan, &pending, Standard::Any);
+    let first = choice::choose(&plan, &pending);
     let mut route = first;
     while !pending.is_empty() {
         let attempts = match attempt(route, &plan, &pending) {
@@ -134,8 +136,9 @@ pub(super) fn run(
             true => done = attempts,
             false => done.extend(attempts),
         }
-        route = match route.squares_the_condition() && !pending.is_empty() {
-            true => choice::choose(&plan, &pending, Standard::Accurate),
+        let before = std::mem::replace(&mut plan.standard, Standard::Accurate);
+        route = match before == Standard::Any && !pending.is_empty() {
+            true => choice::choose(&plan, &pending),
             false => Route::Refit,
         };
     }

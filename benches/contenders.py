@@ -1,0 +1,137 @@
+"""One adapter for each library and setting.
+
+An adapter returns the call to time, and how to get from its result to numbers that can be
+compared: predictions of the first rows for a fit, and PRESS with all components otherwise.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from harness import Array
+from workloads import Workload
+
+Adapter = Callable[[Workload, Array, Array], tuple[Callable[[], Any], Callable[[Any], Any]]]
+# Fits X and y, and returns what predicts with all components.
+Fitter = Callable[[Workload, Array, Array], Callable[[Array], Any]]
+
+
+def _labels(work: Workload) -> Any:
+    return np.arange(work.n) * work.folds // work.n
+
+
+def _plsrs(work: Workload, X: Array, y: Array) -> Any:
+    import plsrs
+
+    model = plsrs.PLS(work.components, scale=work.scale)
+    if not work.folds:
+        return lambda: model.fit(X, y), lambda fitted: fitted.predict(X[:100])
+    cv = "loo" if work.folds == work.n else work.folds
+    return lambda: plsrs.cross_validate(model, X, y, cv=cv), lambda result: result.press[-1]
+
+
+def _sklearn(work: Workload, X: Array, y: Array) -> Any:
+    from sklearn.cross_decomposition import PLSRegression
+
+    return PLSRegression(work.components, scale=work.scale).fit(X, y).predict
+
+
+def _ikpls(algorithm: int, work: Workload, X: Array, y: Array) -> Any:
+    from ikpls.numpy import PLS
+
+    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1)
+    model.fit(X, y, work.components)
+    return partial(model.predict, n_components=work.components)
+
+
+def _plskit(work: Workload, X: Array, y: Array) -> Any:
+    import plskit
+
+    if work.scale:
+        return partial(plskit.pls1_predict, plskit.pls1_fit(X, y, work.components))
+    mean, offset = X.mean(0), y.mean()
+    model = plskit.pls1_fit(X - mean, y - offset, work.components, pre_standardized=True)
+    return lambda rows: plskit.pls1_predict(model, rows - mean) + offset
+
+
+def _pls4all(solver: str, work: Workload, X: Array, y: Array) -> Any:
+    from pls4all.sklearn import PLSRegression
+
+    model = PLSRegression(work.components, solver=solver, scale_x=work.scale, scale_y=work.scale)
+    return model.fit(X, y).predict
+
+
+def _by_fitting(fitter: Fitter, work: Workload, X: Array, y: Array) -> Any:
+    """A fit, or one for each fold. Peers are spared the predictions of the smaller models."""
+    fitter(Workload(20, 5, 1, 2, 0), X[:20, :5].copy(), y.reshape(len(y), -1)[:20, 0].copy())
+    if not work.folds:
+        return lambda: fitter(work, X, y), lambda predict: predict(X[:100])
+
+    def refits() -> Any:
+        masks = (_labels(work) == fold for fold in range(work.folds))
+        errors = [fitter(work, X[~m], y[~m])(X[m]).reshape(y[m].shape) - y[m] for m in masks]
+        return np.sum(np.concatenate(errors) ** 2, axis=0)
+
+    return refits, lambda press: press
+
+
+def _squared_errors(truth: Array, path: Array) -> Any:
+    return np.sum((path - truth.reshape(path.shape[1:])) ** 2, axis=1)
+
+
+def _ikpls_fast(algorithm: int, jobs: int, work: Workload, X: Array, y: Array) -> Any:
+    from ikpls.fast_cross_validation.numpy import PLS
+
+    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1)
+    arguments = (X, y, work.components, _labels(work), _squared_errors)
+    call = partial(model.cross_validate, *arguments, n_jobs=jobs, verbose=0)
+    return call, lambda folds: sum(folds.values())[-1]
+
+
+def _plskit_search(work: Workload, X: Array, y: Array) -> Any:
+    """Its folds are its own, so there is nothing to compare."""
+    import plskit
+
+    arguments = {"selector": "r2_max", "args": {"n_folds": work.folds}, "seed": 0}
+    return partial(plskit.pls1_find_k_optimal, X, y, work.components, **arguments), lambda _: np.nan
+
+
+def _floor(work: Workload, X: Array, _: Array) -> Any:
+    """NumPy's time for one symmetric product, or one read of X for each component."""
+    from harness import best_time
+
+    def product() -> Any:
+        return X.T @ X if work.n >= work.p else X @ X.T
+
+    def reads() -> Any:
+        return [X @ X[0] for _ in range(work.components)]
+
+    return min(product, reads, key=partial(best_time, budget=0, least=1)), lambda _: np.nan
+
+
+def contenders(work: Workload) -> dict[str, Adapter]:
+    """Everything that can do a workload, the likely fastest peers first."""
+    tall, peers = work.n > work.p, dict[str, Adapter]()
+    fast = {
+        f"ikpls fast CV {algorithm}, {'all jobs' if jobs < 0 else '1 job'}": partial(_ikpls_fast, algorithm, jobs)
+        for algorithm in ((2, 1) if tall else (1, 2))
+        for jobs in (-1, 1)
+        # It builds p × p matrices.
+        if work.folds and (algorithm == 1 or work.p <= 5_000)
+    }
+    fitters: dict[str, Fitter] = {"ikpls 1": partial(_ikpls, 1)}
+    if work.p <= 5_000:
+        fitters["ikpls 2"] = partial(_ikpls, 2)
+    if work.responses == 1:
+        fitters["plskit"] = _plskit
+    solvers = ("simpls", "kernel" if tall else "wide-kernel")
+    fitters |= {f"pls4all {solver}": partial(_pls4all, solver) for solver in solvers}
+    fitters["scikit-learn"] = _sklearn
+    if work.folds <= 300:
+        suffix = " refits" if work.folds else ""
+        peers = {name + suffix: partial(_by_fitting, fitter) for name, fitter in fitters.items()}
+    if 0 < work.folds <= 300 and work.responses == 1 and work.scale:
+        peers["plskit search"] = _plskit_search
+    return {"plsrs": _plsrs, "floor": _floor} | (fast | peers if work.p <= 5_000 else peers | fast)

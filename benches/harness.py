@@ -1,0 +1,82 @@
+"""Data, timing and tables for the benchmarks."""
+
+import os
+import platform
+import re
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.float64]
+
+
+def latent_data(n: int, p: int, q: int = 1, seed: int = 0) -> tuple[Array, Array]:
+    """40 latent factors of size 0.85ᵏ with random loadings, noise 0.1 and offset 5, in C order."""
+    rng = np.random.default_rng(seed)
+    factors = rng.standard_normal((n, 40)) * 0.85 ** np.arange(40)
+    loadings, X = rng.standard_normal((40, p)), np.empty((n, p))
+    for start in range(0, n, 4096):
+        block = factors[start : start + 4096] @ loadings
+        X[start : start + 4096] = block + 0.1 * rng.standard_normal(block.shape) + 5
+    Y = factors @ rng.standard_normal((40, q)) + 0.1 * rng.standard_normal((n, q))
+    return X, Y[:, 0].copy() if q == 1 else Y
+
+
+def best_time(call: Callable[[], Any], budget: float = 1.5, least: int = 3) -> float:
+    """The least time of at least `least` calls, repeated for about `budget` seconds."""
+    times: list[float] = []
+    while len(times) < least or sum(times) < budget:
+        start = time.perf_counter()
+        call()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _status(field: str) -> float:
+    found = re.search(rf"{field}:\s+(\d+)", Path("/proc/self/status").read_text())
+    return int(found[1]) * 1024 / 1e6 if found else float("nan")
+
+
+def first_call(call: Callable[[], Any]) -> tuple[Any, float, float]:
+    """A call's result, its seconds, and (on Linux) its peak memory beyond the present, in MB."""
+    linux, before = platform.system() == "Linux", float("nan")
+    if linux:
+        Path("/proc/self/clear_refs").write_text("5")
+        before = _status("VmRSS")
+    start = time.perf_counter()
+    result = call()
+    return result, time.perf_counter() - start, _status("VmHWM") - before if linux else before
+
+
+def settle() -> None:
+    """Wait for the idle threads of NumPy's BLAS to stop spinning."""
+    time.sleep(0.3)
+
+
+def machine() -> str:
+    info = Path("/proc/cpuinfo")
+    found = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    return f"{found[1] if found else platform.processor()}, {os.cpu_count()} cores"
+
+
+def published(name: str, responses: int = 1) -> tuple[Array, Array]:
+    """X and the first response of a data set in the folder `PLSRS_TEST_DATA`."""
+    folder = Path(os.environ.get("PLSRS_TEST_DATA", Path(__file__).parents[2] / "shared"))
+    path = folder / "data" / f"{name}.csv"
+    if not path.exists():
+        raise SystemExit(f"this needs data/{name}.csv in the folder PLSRS_TEST_DATA")
+    values = np.loadtxt(path, delimiter=",", skiprows=1)
+    return np.ascontiguousarray(values[:, responses:]), values[:, 0].copy()
+
+
+def table(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """Print Markdown, row by row as they arrive."""
+    print("| " + " | ".join(header) + " |\n|" + "---|" * len(header), flush=True)
+    for row in rows:
+        cells = (f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row)
+        print("| " + " | ".join(cells) + " |", flush=True)
+    print()
