@@ -26,7 +26,7 @@ def latent_data(n: int, p: int, q: int = 1, seed: int = 0) -> tuple[Array, Array
     return X, Y[:, 0].copy() if q == 1 else Y
 
 
-def best_time(call: Callable[[], Any], budget: float = 1.5, least: int = 3) -> float:
+def best_time(call: Callable[[], Any], budget: float = 1.0, least: int = 3) -> float:
     """The least time of at least `least` calls, repeated for about `budget` seconds."""
     times: list[float] = []
     while len(times) < least or sum(times) < budget:

@@ -36,7 +36,7 @@ def measure(key: str, name: str, folder: Path, limit: float) -> None:
     result, seconds, megabytes = first_call(call)
     signal.setitimer(signal.ITIMER_REAL, 0)
     if seconds < 10:
-        seconds = min(seconds, best_time(call, least=5 if seconds < 1 else 2))
+        seconds = min(seconds, best_time(call, least=4 if seconds < 1 else 1 + (name == "plsrs")))
     values = np.ravel(comparable(result)).tolist()
     (folder / "out.json").write_text(json.dumps([seconds, megabytes, values]))
 
@@ -48,7 +48,7 @@ def compete(key: str, alone: bool, order: str) -> dict[str, Any]:
         for name, array in zip("Xy", latent_data(work.n, work.p, work.responses), strict=True):
             np.save(Path(folder, name), np.asarray(array, order="F" if order == "F" else "C"))
         for name in list(contenders(work))[: 1 if alone else None]:
-            limit = 1.2 * best + 4
+            limit = 1.2 * best + 1.5
             command = [sys.executable, __file__, "--child", key, name, folder, str(limit)]
             quiet = {} if alone else {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             with subprocess.Popen(command, start_new_session=True, **quiet) as child:

@@ -7,6 +7,8 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis, s};
 use super::design::Design;
 use super::sparse::SparseMatrix;
 use crate::Result;
+use crate::linalg::memory::Aligned;
+use crate::linalg::prepacked::Prepacked;
 use crate::linalg::symmetric::Scaled;
 use crate::linalg::{Rows, blocks, control, cost, fused, gemm, memory, parallel, skinny, vector};
 
@@ -23,18 +25,54 @@ enum Over {
     Columns,
 }
 
+impl Over {
+    /// The rows and columns of Z that hold some terms of some results.
+    fn block(self, terms: Range<usize>, results: Range<usize>) -> (Range<usize>, Range<usize>) {
+        if self == Self::Rows { (terms, results) } else { (results, terms) }
+    }
+}
+
+/// The other factor of a product.
+enum Vectors<'a> {
+    Plain(&'a Array2<f64>),
+    /// With their number.
+    Packed(Prepacked, usize),
+}
+
 impl Design<'_> {
+    /// Whether a product sums along the lines of X, rather than across them.
+    fn along_lines(&self, over: Over) -> bool {
+        self.x.by_rows() == (over == Over::Columns)
+    }
+
+    /// Whether a product runs along the lines of X, with enough vectors to fill a register and
+    /// enough lines to repay packing them.
+    fn suits_packing(&self, over: Over, vectors: usize) -> bool {
+        let lines = if over == Over::Rows { self.x.ncols() } else { self.x.nrows() };
+        self.along_lines(over) && vectors > 5 && lines >= 32 && self.x.sparse().is_none()
+    }
+
     /// Z·v for each row v of `vectors`: (k, p) to (k, n).
     pub(crate) fn times(&self, vectors: ArrayView2<f64>) -> Result<Array2<f64>> {
+        if self.suits_packing(Over::Columns, vectors.nrows()) {
+            return self.product(
+                Over::Columns,
+                &Vectors::Packed(Prepacked::new(vectors, Some(self.factors))?, vectors.nrows()),
+            );
+        }
         let mut scaled = memory::zeros(vectors.nrows(), vectors.ncols())?;
         scaled.assign(&vectors);
         scaled.lines_mut().for_each(|v| vector::multiply(Some(self.factors), v));
-        self.product(Over::Columns, &scaled)
+        self.product(Over::Columns, &Vectors::Plain(&scaled))
     }
 
     /// Z'·t for each row t of `vectors`: (k, n) to (k, p).
     pub(crate) fn transposed_times(&self, vectors: &Array2<f64>) -> Result<Array2<f64>> {
-        let mut out = self.product(Over::Rows, vectors)?;
+        let vectors = match self.suits_packing(Over::Rows, vectors.nrows()) {
+            true => Vectors::Packed(Prepacked::new(vectors.view(), None)?, vectors.nrows()),
+            false => Vectors::Plain(vectors),
+        };
+        let mut out = self.product(Over::Rows, &vectors)?;
         out.lines_mut().for_each(|v| vector::multiply(Some(self.factors), v));
         Ok(out)
     }
@@ -156,8 +194,12 @@ impl Design<'_> {
     }
 
     /// The product with the centred, unscaled X. Threads share out the longer side.
-    fn product(&self, over: Over, vectors: &Array2<f64>) -> Result<Array2<f64>> {
-        let (n, p, count) = (self.x.nrows(), self.x.ncols(), vectors.nrows());
+    fn product(&self, over: Over, vectors: &Vectors) -> Result<Array2<f64>> {
+        let (n, p) = (self.x.nrows(), self.x.ncols());
+        let count = match *vectors {
+            Vectors::Plain(vectors) => vectors.nrows(),
+            Vectors::Packed(_, count) => count,
+        };
         let (summed, kept) = if over == Over::Rows { (n, p) } else { (p, n) };
         let mut out = memory::zeros(count, kept)?;
         if out.is_empty() {
@@ -166,7 +208,9 @@ impl Design<'_> {
         let seconds = self.x.product_cost(count as f64);
         let cut_summed = match self.x.sparse() {
             Some(_) => over == Over::Rows,
-            None => summed > kept,
+            None if self.along_lines(over) => summed > kept,
+            // Short pieces of many lines read badly.
+            None => 8 * summed > kept,
         };
         if cut_summed {
             let pieces = blocks(0..summed, self.summed_piece(summed, out.len(), seconds));
@@ -193,14 +237,20 @@ impl Design<'_> {
         over: Over,
         summed: Range<usize>,
         kept: Range<usize>,
-        vectors: &Array2<f64>,
+        vectors: &Vectors,
         mut out: ArrayViewMut2<f64>,
     ) -> Result<()> {
+        let vectors = match vectors {
+            Vectors::Plain(vectors) => vectors,
+            Vectors::Packed(packed, _) => {
+                return self.add_packed_product(over, summed, kept, packed, out);
+            }
+        };
         if let Some(sparse) = self.x.sparse() {
             let rows = if over == Over::Rows { summed } else { kept };
             return self.add_sparse_product(sparse, over, rows, vectors, out);
         }
-        let along_lines = self.x.by_rows() == (over == Over::Columns);
+        let along_lines = self.along_lines(over);
         let many = vectors.nrows() >= MANY_VECTORS;
         let (summed_step, kept_step) = match (many, along_lines) {
             (true, _) => (256, 256),
@@ -213,10 +263,7 @@ impl Design<'_> {
             let mut out = out.slice_mut(s![.., span]);
             for terms in blocks(summed.clone(), summed_step) {
                 control::checkpoint()?;
-                let (rows, columns) = match over {
-                    Over::Rows => (terms.clone(), results.clone()),
-                    Over::Columns => (results.clone(), terms.clone()),
-                };
+                let (rows, columns) = over.block(terms.clone(), results.clone());
                 let shift = self.shift(columns.clone());
                 let lines = self.x.lines(rows, columns, &mut buffer);
                 if many {
@@ -243,6 +290,43 @@ impl Design<'_> {
                     true => skinny::dots(&lines, shift, &vectors, &mut out),
                     false => skinny::axpys(&lines, shift, &vectors, &mut out),
                 }
+            }
+        }
+        Ok(())
+    }
+
+    /// Centres eight lines at a time into the L1 cache, and multiplies them from there.
+    fn add_packed_product(
+        &self,
+        over: Over,
+        summed: Range<usize>,
+        kept: Range<usize>,
+        packed: &Prepacked,
+        mut out: ArrayViewMut2<f64>,
+    ) -> Result<()> {
+        let (mut buffer, mut centred, width) = (Vec::new(), Vec::new(), packed.padded());
+        let (ones, depth) = ([1.0; 256], summed.len().div_ceil(summed.len().div_ceil(256)));
+        for results in blocks(kept.clone(), 256) {
+            let mut sums = Aligned::zeros(results.len() * width);
+            for terms in blocks(summed.clone(), depth) {
+                control::checkpoint()?;
+                let (rows, columns) = over.block(terms.clone(), results.clone());
+                let (shift, lines) =
+                    (self.shift(columns.clone()), self.x.lines(rows, columns, &mut buffer));
+                for (group, sums) in blocks(0..lines.len(), 8).zip(sums.chunks_mut(8 * width)) {
+                    let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
+                    Scaled { lines: own, shift, line_factors: &ones, position_factors: &ones }
+                        .copy_to(&mut centred);
+                    let own: Vec<&[f64]> = centred.chunks(terms.len()).collect();
+                    packed.add_dots(&own, terms.clone(), &lines[group.end..], sums);
+                }
+            }
+            for (k, out) in out.outer_iter_mut().flat_map(|out| out.into_slice()).enumerate() {
+                let sums = sums[k..].iter().step_by(width);
+                out[results.start - kept.start..]
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(out, sum)| *out += sum);
             }
         }
         Ok(())

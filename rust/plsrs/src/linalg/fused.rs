@@ -1,9 +1,12 @@
 //! Two products for one read of a matrix: a dot product with each line, then a sum of the lines.
 
+use std::ops::Range;
+
+use ndarray::Array2;
 use pulp::{Arch, Simd, WithSimd};
 
-use super::Shift;
 use super::vector::bodies;
+use super::{Rows, Shift, blocks, skinny};
 
 /// Lines in flight. The sum of one group overlaps the memory reads of the next.
 const GROUP: usize = 4;
@@ -93,4 +96,20 @@ impl Sweep<'_> {
             }
         }
     }
+}
+
+/// S·v for a symmetric S of which little more than the lower triangle is read, once. The rows of `matrix` may
+/// run on beyond S.
+pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
+    let (zeros, mut out) = (vec![0.0; v.len()], vec![0.0; v.len()]);
+    for rows in blocks(0..v.len(), 64) {
+        let (earlier, own) = out[..rows.end].split_at_mut(rows.start);
+        let lines = |span: Range<usize>| {
+            Vec::from_iter(rows.clone().map(|i| &matrix.line(i)[span.clone()]))
+        };
+        let (shift, factors) = (Shift::PerLine(&zeros), &v[rows.clone()]);
+        sweep(&lines(0..rows.start), shift, &v[..rows.start], &|i, _| factors[i], own, earlier);
+        skinny::dots(&lines(rows.clone()), shift, &[factors], &mut [own]);
+    }
+    out
 }

@@ -88,3 +88,31 @@ fn advise_huge_pages<T>(values: &mut [T]) {
 
 #[cfg(not(target_os = "linux"))]
 fn advise_huge_pages<T>(_: &mut [T]) {}
+
+/// Zeros that start on a cache line, so that no vector load straddles two.
+pub(crate) struct Aligned {
+    storage: Vec<f64>,
+    span: std::ops::Range<usize>,
+}
+
+impl Aligned {
+    pub(crate) fn zeros(length: usize) -> Self {
+        let storage = buffer(length + 8);
+        let start = storage.as_ptr().align_offset(64).min(8);
+        Self { storage, span: start..start + length }
+    }
+}
+
+impl std::ops::Deref for Aligned {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.storage[self.span.clone()]
+    }
+}
+
+impl std::ops::DerefMut for Aligned {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.storage[self.span.clone()]
+    }
+}

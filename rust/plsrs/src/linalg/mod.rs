@@ -14,6 +14,7 @@ pub(crate) mod memory;
 #[cfg(not(feature = "blas"))]
 mod panels;
 pub(crate) mod parallel;
+pub(crate) mod prepacked;
 pub(crate) mod skinny;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
@@ -33,6 +34,14 @@ pub(crate) enum Shift<'a> {
 }
 
 impl Shift<'_> {
+    /// The shift of some of the lines.
+    pub(crate) fn of_lines(self, lines: Range<usize>) -> Self {
+        match self {
+            Self::PerLine(shift) => Self::PerLine(&shift[lines]),
+            Self::PerPosition(_) => self,
+        }
+    }
+
     #[inline(always)]
     fn at(self, line: usize, position: usize) -> f64 {
         match self {

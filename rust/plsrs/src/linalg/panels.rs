@@ -6,6 +6,7 @@ use std::ops::Range;
 use ndarray::Array2;
 use pulp::{Arch, Simd, WithSimd};
 
+use super::memory::Aligned;
 use super::symmetric::{Pack, Packed, mirror};
 use super::{Rows, blocks, control, cost, memory, parallel, vector};
 use crate::Result;
@@ -57,13 +58,11 @@ fn split_bands(mut values: &mut [f64], size: usize) -> Vec<(Range<usize>, &mut [
 }
 
 /// The lower triangle of the product over some columns of A, as bands of rows.
-fn lower_bands(size: usize, columns: Range<usize>, pack: Pack) -> Result<Vec<f64>> {
-    let mut bands = memory::buffer(blocks(0..size, BAND).map(|rows| BAND * rows.end).sum());
+fn lower_bands(size: usize, columns: Range<usize>, pack: Pack) -> Result<Aligned> {
+    let mut bands = Aligned::zeros(blocks(0..size, BAND).map(|rows| BAND * rows.end).sum());
     let depth = columns.len().div_ceil(columns.len().div_ceil(DEPTH).max(1)).max(1);
     let chunks = if size > SMALL { 2 } else { 1 };
-    let mut storage = memory::buffer(chunks * size * depth + PANEL);
-    let aligned = storage.as_ptr().align_offset(64).min(PANEL);
-    let storage = &mut storage[aligned..];
+    let mut storage = Aligned::zeros(chunks * size * depth);
     for slab in blocks(columns.clone(), chunks * depth) {
         control::advance(slab.start - columns.start, columns.len());
         let cells = (size * slab.len()) as f64;

@@ -3,7 +3,7 @@
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Shift;
-use super::vector::bodies;
+use super::vector::{bodies, prefetch};
 
 /// The most vectors whose sums are held in registers at once.
 const GROUP: usize = 5;
@@ -177,6 +177,12 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
                 offset = [simd.splat_f64s(shift[line + i]); R];
             }
             let values = &S::as_simd_f64s(&values[span.clone()]).0[..R];
+            if first == 0 && K > 1 {
+                // With this much arithmetic between loads, the hardware falls behind.
+                values
+                    .iter()
+                    .for_each(|value| prefetch(std::ptr::from_ref(value).wrapping_add(2 * R)));
+            }
             let mut x = [zero; R];
             for r in 0..R {
                 x[r] = simd.sub_f64s(values[r], offset[r]);

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayViewMut2};
 
-use super::vector::vectorized;
+use super::vector::{prefetch, vectorized};
 use super::{Shift, memory};
 use crate::Result;
 
@@ -109,6 +109,7 @@ impl<'a> Packed<'a> {
                     for j in (0..whole).step_by(8) {
                         let panel = &mut self.values[(first + j) * depth..];
                         for i in lines.clone() {
+                            block.fetch(i + 8, j);
                             block.copy_eight(i, j, &mut panel[8 * i..][..8]);
                         }
                     }
@@ -160,6 +161,13 @@ impl Scaled<'_> {
         }
     }
 
+    #[inline(always)]
+    fn fetch(&self, i: usize, j: usize) {
+        if let Some(line) = self.lines.get(i) {
+            prefetch(line.as_ptr().wrapping_add(j));
+        }
+    }
+
     /// Goes through a local array, which cannot alias the input and so becomes one register.
     #[inline(always)]
     fn copy_eight(&self, i: usize, start: usize, out: &mut [f64]) {
@@ -174,6 +182,7 @@ impl Scaled<'_> {
         for (index, square) in squares.iter_mut().enumerate() {
             let mut rows = [[0.0; 8]; 8];
             for (i, row) in rows.iter_mut().enumerate() {
+                self.fetch(first + i + 8, 8 * index);
                 self.copy_eight(first + i, 8 * index, row);
             }
             for (j, column) in square.iter_mut().enumerate() {

@@ -8,6 +8,19 @@ pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     Arch::new().dispatch(work)
 }
 
+/// Asks for a cache line ahead of its use. The hardware does not look across pages by itself.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
 /// Σ aᵢbᵢ, or Σ (aᵢbᵢ)² if `SQUARE`.
 struct Reduce<'a, const SQUARE: bool>(&'a [f64], &'a [f64]);
 
@@ -75,6 +88,14 @@ pub(crate) fn scale(a: f64, x: &mut [f64]) {
     vectorized(
         #[inline(always)]
         || x.iter_mut().for_each(|x| *x *= a),
+    );
+}
+
+/// Appends a·x.
+pub(crate) fn extend_scaled(out: &mut Vec<f64>, a: f64, x: &[f64]) {
+    vectorized(
+        #[inline(always)]
+        || out.extend(x.iter().map(|x| a * x)),
     );
 }
 

@@ -50,5 +50,7 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
         return products + count * cost::read(p * p) + x.product_cost(count);
     }
     let passes = if responses > 1 { 2.0 } else { 1.0 };
-    cost::symmetric(n, p) + passes * count * cost::read(n * n) + 2.0 * x.product_cost(count)
+    cost::symmetric(n, p)
+        + passes * count * cost::read(n * n)
+        + x.product_cost(count + responses as f64)
 }

@@ -18,6 +18,10 @@ use crate::linalg::{Rows, control, decompose, from_rows, gemm};
 pub(crate) struct Dual {
     /// (k, n): the weights are these combinations of the rows of X.
     pub directions: Array2<f64>,
+    /// (k + q, n): the weighted scores, then the weighted final residuals.
+    pub generators: Array2<f64>,
+    /// (k, k + q): directions = expansion · generators.
+    pub expansion: Array2<f64>,
     /// (k, k): rotations = mixing · weights.
     pub mixing: Array2<f64>,
     /// (k, n), for every row of K, those of zero weight too.
@@ -79,11 +83,12 @@ pub(crate) fn solve(
     }
     let mut mixing = Array2::<f64>::eye(components);
     let (mut directions, mut images, mut y_loadings) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut weight_lengths, mut accuracy) = (Vec::new(), Accuracy::Full);
+    let (mut weight_lengths, mut recipes, mut accuracy) = (Vec::new(), Vec::new(), Accuracy::Full);
     for k in 0..components {
         control::advance(k, components);
-        let mut u = combine(&dominant_mix(&residuals, &kernel_residuals)?, residuals.flat(), n);
-        orthogonalize(&basis, &mut u);
+        let mix = dominant_mix(&residuals, &kernel_residuals)?;
+        let mut u = combine(&mix, residuals.flat(), n);
+        let drift = orthogonalize(&basis, &mut u).split_off(usize::from(intercept));
         let unexplained = norm(&u);
         if unexplained <= 8.0 * f64::EPSILON * y_norm {
             // Other responses may still have residuals that K cannot tell from its noise.
@@ -126,17 +131,34 @@ pub(crate) fn solve(
         accuracy.lower_to(Accuracy::of(magnification.min(1e8)));
         accuracy.lower_to(Accuracy::of(magnification * norm(&y_loading) / y_norm));
         weight_lengths.push(weight_squares.max(f64::EPSILON * entry_size).sqrt() / length);
+        recipes.push((1.0 / (unexplained * length), drift, mix));
         y_loadings.extend(y_loading);
         images.extend(image);
         basis.extend(score);
     }
     let count = weight_lengths.len();
     let mixing = mixing.slice(s![..count, ..count]).to_owned();
-    let mut directions = from_rows(directions, n);
-    directions.lines_mut().for_each(|direction| multiply(weights.roots(), direction));
+    // The residuals before component k are the final ones plus all that later scores explain.
+    let expansion = Array2::from_shape_fn((count, count + q), |(k, j)| {
+        let (factor, drift, mix) = &recipes[k];
+        factor
+            * match j {
+                _ if j < k => -drift[j],
+                _ if j < count => dot(mix, &y_loadings[j * q..]),
+                _ => mix[j - count],
+            }
+    });
+    let generators = [&basis[n * usize::from(intercept)..], residuals.flat()].concat();
+    let [mut directions, mut generators] = [directions, generators].map(|rows| from_rows(rows, n));
+    directions
+        .lines_mut()
+        .chain(generators.lines_mut())
+        .for_each(|row| multiply(weights.roots(), row));
     Ok(Dual {
         scores: gemm::multiply(mixing.view(), from_rows(images, n).view())?,
         directions,
+        generators,
+        expansion,
         mixing,
         y_loadings: from_rows(y_loadings, q),
         weight_lengths,

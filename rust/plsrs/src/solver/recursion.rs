@@ -12,7 +12,7 @@ use super::resolution::Resolution;
 use super::{Accuracy, Components};
 use crate::Result;
 use crate::features::metric::{Metric, Solve, solved};
-use crate::linalg::vector::{axpy, combine, dot, project_out, scale};
+use crate::linalg::vector::{axpy, combine, dot, extend_scaled, project_out, scale};
 use crate::linalg::{Rows, control, decompose, from_rows, memory};
 
 /// What is removed from Y'X after each component.
@@ -61,17 +61,17 @@ impl<'a> Basis<'a> {
     /// Appends a vector that is orthogonal to the rest, and returns its unit image.
     fn push(&mut self, v: &[f64]) -> &[f64] {
         let start = self.vectors.len();
-        self.vectors.extend_from_slice(v);
-        if let Some(metric) = self.metric {
-            self.images.extend_from_slice(v);
-            metric.apply(&mut self.images[start..]);
-        }
-        let factor = 1.0 / dot(v, &self.images()[start..]).sqrt();
-        scale(factor, &mut self.vectors[start..]);
-        if self.metric.is_some() {
-            scale(factor, &mut self.images[start..]);
-        }
-        &self.images()[start..]
+        let Some(metric) = self.metric else {
+            extend_scaled(&mut self.vectors, 1.0 / dot(v, v).sqrt(), v);
+            return &self.vectors[start..];
+        };
+        self.images.extend_from_slice(v);
+        let image = &mut self.images[start..];
+        metric.apply(image);
+        let factor = 1.0 / dot(v, image).sqrt();
+        extend_scaled(&mut self.vectors, factor, v);
+        scale(factor, image);
+        image
     }
 }
 
@@ -131,11 +131,11 @@ impl<'a> Recursion<'a> {
         }
     }
 
-    /// The next rotation, or `None` when the fit is complete.
-    pub(crate) fn propose(&mut self) -> Result<Option<&[f64]>> {
+    /// Finds the next [`Self::rotation`], or returns false when the fit is complete.
+    pub(crate) fn propose(&mut self) -> Result<bool> {
         self.finished |= self.score_squares.len() == self.settings.components;
         if self.finished {
-            return Ok(None);
+            return Ok(false);
         }
         let in_place = self.cross.nrows() == 1 && self.settings.deflation == Deflation::Nipals;
         if in_place {
@@ -146,7 +146,7 @@ impl<'a> Recursion<'a> {
                 self.accuracy.lower_to(Accuracy::Doubtful);
             }
             self.finished = true;
-            return Ok(None);
+            return Ok(false);
         }
         // w ∝ M·X'Y·c. Rounding alone makes it lean on the earlier weights, so remove those.
         let weight = if in_place {
@@ -163,7 +163,11 @@ impl<'a> Recursion<'a> {
         // r = w − Σ (pⱼ'w) rⱼ
         weight.clone_into(&mut self.proposal);
         project_out(&self.loadings, &self.rotations, &mut self.proposal);
-        Ok(Some(&self.proposal))
+        Ok(true)
+    }
+
+    pub(crate) fn rotation(&self) -> &[f64] {
+        &self.proposal
     }
 
     /// Takes X'X·r and t't for the proposed r. Returns whether the component was real.
@@ -207,10 +211,9 @@ impl<'a> Recursion<'a> {
             self.rotations.clear();
             self.loadings.clear();
         }
-        let start = self.loadings.len();
+
         self.rotations.extend_from_slice(&self.proposal);
-        self.loadings.extend_from_slice(product);
-        scale(1.0 / squares, &mut self.loadings[start..]);
+        extend_scaled(&mut self.loadings, 1.0 / squares, product);
         self.score_squares.push(squares);
         true
     }
@@ -233,8 +236,8 @@ impl<'a> Recursion<'a> {
         mut self,
         mut product: impl FnMut(&[f64]) -> Result<(Vec<f64>, f64)>,
     ) -> Result<Components> {
-        while let Some(rotation) = self.propose()? {
-            let (product, squares) = product(rotation)?;
+        while self.propose()? {
+            let (product, squares) = product(&self.proposal)?;
             self.accept(&product, squares);
             control::advance(self.score_squares.len(), self.settings.components);
         }

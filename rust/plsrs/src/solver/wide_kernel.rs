@@ -1,11 +1,13 @@
 //! The wide form of the kernel algorithm: solve on XX', then rotate back to the features.
 //!
-//! Cost: one symmetric product, n²p, and two passes over X at the end.
+//! Cost: one symmetric product, n²p, and one pass over X at the end.
+
+use ndarray::s;
 
 use super::{Components, Task, dual};
 use crate::Result;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::{Rows, control, gemm, vector};
+use crate::linalg::{control, gemm};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components } = task;
@@ -15,14 +17,14 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let dual =
         control::stage(0.8, 0.9, || dual::solve(kernel.view(), y, weights, intercept, components))?;
 
-    // W = M·X'U and P = X'T
-    let x_weights = solved(metric, Solve::Both, design.transposed_times(&dual.directions)?)?;
-    let mut weighted = dual.scores.clone();
-    weighted.lines_mut().for_each(|score| vector::multiply(weights.values(), score));
+    // P = X'T, and W = M·X'U follows from it and X'(the residuals).
+    let products = design.transposed_times(&dual.generators)?;
+    let x_weights =
+        solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
     Ok(Components {
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,
         weights: x_weights,
-        loadings: design.transposed_times(&weighted)?,
+        loadings: products.slice_move(s![..dual.scores.nrows(), ..]),
         y_loadings: dual.y_loadings,
         score_squares: vec![1.0; dual.scores.nrows()],
         scores: Some(dual.scores),

@@ -9,6 +9,7 @@ use super::{Attempts, Job, Plan, Setting};
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::features::metric::{self, Metric, Solve, solved};
+use crate::linalg::prepacked::Prepacked;
 use crate::linalg::{Rows, control, decompose, gemm, row_major, vector};
 use crate::solver::resolution::Resolution;
 
@@ -41,7 +42,10 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         squared: true,
         axes: Some(eigen.vectors.view()),
     };
-    let squares = Squares::Diagonal { values: &eigen.values, vectors: Some(&eigen.vectors) };
+    let squares = Squares::Diagonal {
+        values: &eigen.values,
+        vectors: Some(Prepacked::new(eigen.vectors.view(), None)?),
+    };
     in_step::run(&track, &squares, cross.view(), jobs)
 }
 

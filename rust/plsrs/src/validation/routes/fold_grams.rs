@@ -7,9 +7,9 @@ use super::frame::Frame;
 use super::lane::{Lane, Track};
 use super::{Attempts, Job, Plan};
 use crate::Result;
-use crate::data::design::Unchanged;
+
 use crate::linalg::vector::{axpy, dot};
-use crate::linalg::{Rows, control, cost, from_rows, memory, parallel, row_major};
+use crate::linalg::{Rows, control, cost, from_rows, fused, memory, parallel, row_major};
 use crate::solver::resolution::Resolution;
 use crate::validation::folds::is_partition;
 use crate::validation::outcome::FoldModel;
@@ -87,13 +87,13 @@ fn fit(track: &Track, job: Job, frame: &Frame, gram: &Array2<f64>) -> Result<Opt
     let responses = &plan.settings[job.setting].responses;
     let cross = row_major(gram.slice(s![p + responses.start..p + responses.end, ..p]));
     let Some(mut lane) = Lane::new(track, job, frame, cross) else { return Ok(None) };
-    let (unchanged, mut directions) = (Unchanged::new(p), Vec::new());
-    let squares = unchanged.design(gram.slice(s![..p, ..p]));
+    let mut directions = Vec::new();
     while lane.propose()? {
-        let mut product = squares.apply(&lane.direction)?;
-        let score_squares = dot(&lane.direction, &product);
+        control::checkpoint()?;
+        let mut product = fused::symmetric_times(gram, lane.direction());
+        let score_squares = dot(lane.direction(), &product);
         if lane.accept(&mut product, score_squares) {
-            directions.extend_from_slice(&lane.direction);
+            directions.extend_from_slice(lane.direction());
         }
     }
     let directions = from_rows(directions, p);

@@ -4,14 +4,16 @@
 //! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
 //! matrix product.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{ArrayView2, s};
 
 use super::frame::Frame;
 use super::lane::{Lane, Track};
 use super::{Attempts, Job, Plan};
 use crate::Result;
-use crate::linalg::vector::{axpy, dot, multiply};
-use crate::linalg::{Rows, View, control, from_rows, gemm, parallel, row_major};
+use crate::linalg::memory::Aligned;
+use crate::linalg::prepacked::Prepacked;
+use crate::linalg::vector::{axpy, dot, vectorized};
+use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
 use crate::solver::resolution::Resolution;
 
 /// A score with less than this share of its squares in the training rows has cancelled.
@@ -19,36 +21,42 @@ const LEAST_SHARE: f64 = 1e-6;
 
 /// How S is held.
 pub(super) enum Squares<'a> {
-    Gram(View<'a, f64>),
-    /// R, with R'R = S.
-    Factor(View<'a, f64>),
+    Gram(Prepacked),
+    /// R and R', with R'R = S.
+    Factor([Prepacked; 2]),
     /// Its eigenvalues. Rows are rotated by `vectors`, unless they are in the eigenbasis already.
     Diagonal {
         values: &'a [f64],
-        vectors: Option<&'a Array2<f64>>,
+        vectors: Option<Prepacked>,
     },
 }
 
 impl Squares<'_> {
-    /// S times each row.
-    fn times(&self, rows: ArrayView2<f64>, out: &mut Array2<f64>) {
-        let mut out = out.slice_mut(s![..rows.nrows(), ..]);
-        match *self {
+    /// S times each row, into rows of `out` that are padded to whole registers.
+    fn times(&self, rows: &[&[f64]], out: &mut [f64]) {
+        let width = rows[0].len();
+        match self {
             Self::Diagonal { values, .. } => {
-                out.assign(&rows);
-                out.outer_iter_mut()
-                    .flat_map(|row| row.into_slice())
-                    .for_each(|row| multiply(Some(values), row));
+                for (row, out) in rows.iter().zip(out.chunks_mut(width.next_multiple_of(8))) {
+                    vectorized(
+                        #[inline(always)]
+                        || {
+                            out.iter_mut()
+                                .zip(*row)
+                                .zip(*values)
+                                .for_each(|((out, r), value)| *out = r * value)
+                        },
+                    );
+                }
             }
-            Self::Gram(gram) => {
-                out.fill(0.0);
-                gemm::add_product(1.0, rows, gram, out);
-            }
-            Self::Factor(factor) => {
-                let mut scores = Array2::zeros((rows.nrows(), factor.nrows()));
-                gemm::add_product(1.0, rows, factor.t(), scores.view_mut());
-                out.fill(0.0);
-                gemm::add_product(1.0, scores.view(), factor, out);
+            Self::Gram(gram) => gram.dots(rows, out),
+            Self::Factor([factor, transposed]) => {
+                let mut scores = Aligned::zeros(rows.len() * factor.padded());
+                factor.dots(rows, &mut scores);
+                transposed.dots(
+                    &Vec::from_iter(scores.chunks(factor.padded()).map(|row| &row[..width])),
+                    out,
+                );
             }
         }
     }
@@ -60,7 +68,12 @@ pub(super) fn on_gram(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         problem.design().gram(problem.y.values.view(), problem.weights.roots())
     })?;
     let track = Track { plan, resolution: Resolution::of(problem), squared: true, axes: None };
-    run(&track, &Squares::Gram(gram.slice(s![..p, ..p])), gram.slice(s![p.., ..p]), jobs)
+    run(
+        &track,
+        &Squares::Gram(Prepacked::new(gram.slice(s![..p, ..p]), None)?),
+        gram.slice(s![p.., ..p]),
+        jobs,
+    )
 }
 
 /// Twice the work of [`on_gram`], for the accuracy of working on X itself.
@@ -70,7 +83,10 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y, roots))?;
     let cross = gemm::multiply(factor.slice(s![.., p..]).t(), factor.slice(s![.., ..p]))?;
     let track = Track { plan, resolution: Resolution::of(problem), squared: false, axes: None };
-    run(&track, &Squares::Factor(factor.slice(s![..p, ..p])), cross.view(), jobs)
+    let factor = factor.slice(s![..p, ..p]);
+    let squares =
+        Squares::Factor([Prepacked::new(factor, None)?, Prepacked::new(factor.t(), None)?]);
+    run(&track, &squares, cross.view(), jobs)
 }
 
 /// `cross` is Y'WZ over all rows, in the coordinates of `squares`.
@@ -93,12 +109,13 @@ pub(super) fn run(
     Ok(attempts)
 }
 
-/// The held-out rows of a fold, and the training mean that follows from them.
+/// The held-out rows of a fold.
 struct HeldOut<'a> {
     frame: Frame,
     rows: &'a [f64],
     weights: Vec<f64>,
-    mean: Vec<f64>,
+    /// m = −mean_share · Σ wᵢhᵢ.
+    mean_share: f64,
 }
 
 /// A fold under way.
@@ -121,7 +138,11 @@ fn run_batch(
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
     let mut rows = plan.problem.design().select(&indices).to_dense(None)?;
     if let Squares::Diagonal { vectors: Some(vectors), .. } = squares {
-        rows = gemm::multiply(rows.view(), vectors.t())?;
+        let mut rotated = Aligned::zeros(indices.len() * vectors.padded());
+        vectors.dots(&Vec::from_iter(rows.lines()), &mut rotated);
+        rows.lines_mut()
+            .zip(rotated.chunks(vectors.padded()))
+            .for_each(|(row, new)| row.copy_from_slice(&new[..width]));
     }
     let (mut remaining, mut held_out) = (rows.flat(), Vec::new());
     for (split, _) in folds() {
@@ -129,13 +150,8 @@ fn run_batch(
         let weights: Vec<f64> =
             split.test.iter().map(|&row| plan.problem.weights.at(row)).collect();
         held_out.push(Frame::new(plan, split)?.map(|frame| {
-            let mut mean = vec![0.0; width];
-            for (row, weight) in
-                rows.chunks(width).zip(&weights).filter(|_| plan.problem.how.intercept)
-            {
-                axpy(-weight / frame.total, row, &mut mean);
-            }
-            HeldOut { frame, rows, weights, mean }
+            let mean_share = f64::from(plan.problem.how.intercept) / frame.total;
+            HeldOut { frame, rows, weights, mean_share }
         }));
     }
     let mut attempts = Vec::new();
@@ -149,25 +165,21 @@ fn run_batch(
 
     // A diagonal S gains nothing from company, and a lone fold stays in cache.
     let together = if matches!(squares, Squares::Diagonal { .. }) { 1 } else { jobs.len() };
-    let (mut directions, mut products) = (Vec::new(), Array2::zeros((together, width)));
+    let stride = width.next_multiple_of(8);
+    let mut products = Aligned::zeros(together * stride);
     for group in waiting.chunks(together) {
         let mut runners: Vec<Runner> =
             group.iter().map(|&(job, own)| Runner::new(track, job, own, cross)).collect();
         let mut active: Vec<&mut Runner> = runners.iter_mut().collect();
         control::checkpoint()?;
         for step in 0.. {
-            let mut still_active = Vec::with_capacity(active.len());
-            directions.clear();
-            for (runner, product) in active.into_iter().zip(products.lines_mut()) {
+            for (runner, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
                 if step > 0 {
-                    runner.accept(product);
+                    runner.accept(&mut product[..width]);
                 }
-                if let Some(direction) = runner.propose()? {
-                    directions.extend_from_slice(direction);
-                    still_active.push(runner);
-                }
+                runner.lane.as_mut().map(Lane::propose).transpose()?;
             }
-            active = still_active;
+            active.retain(|runner| runner.direction().is_some());
             if active.is_empty() {
                 break;
             }
@@ -175,7 +187,7 @@ fn run_batch(
                 control::checkpoint()?;
             }
             squares.times(
-                ArrayView2::from_shape((active.len(), width), &directions).expect("whole rows"),
+                &Vec::from_iter(active.iter().flat_map(|runner| runner.direction())),
                 &mut products,
             );
         }
@@ -202,29 +214,32 @@ impl<'a> Runner<'a> {
         for (cross, k) in cross.lines_mut().zip(responses) {
             let rows = held_out.rows.chunks(cross.len()).zip(&held_out.weights);
             for ((row, weight), &i) in rows.zip(&plan.splits[job.split].test) {
-                axpy(-weight * plan.problem.y.values[[k, i]], row, cross);
+                axpy(-weight * (plan.problem.y.values[[k, i]] - frame.y.mean[k]), row, cross);
             }
-            axpy(-frame.total * frame.y.mean[k], &held_out.mean, cross);
         }
         Self { job, held_out, lane: Lane::new(track, job, frame, cross), scores: Vec::new() }
     }
 
-    fn propose(&mut self) -> Result<Option<&[f64]>> {
-        let Some(lane) = &mut self.lane else { return Ok(None) };
-        Ok(lane.propose()?.then_some(&lane.direction))
+    fn direction(&self) -> Option<&[f64]> {
+        self.lane.as_ref().filter(|lane| lane.active).map(Lane::direction)
     }
 
     /// `product` is S times the lane's direction.
     fn accept(&mut self, product: &mut [f64]) {
         let (Some(lane), own) = (&mut self.lane, self.held_out) else { return };
-        let (all, centre) = (dot(&lane.direction, product), dot(&lane.direction, &own.mean));
-        let (mut squares, start) = (all - own.frame.total * centre * centre, self.scores.len());
-        axpy(-own.frame.total * centre, &own.mean, product);
-        for (row, weight) in own.rows.chunks(product.len()).zip(&own.weights) {
-            let score = dot(row, &lane.direction);
-            axpy(-weight * score, row, product);
-            squares -= weight * score * score;
-            self.scores.push(score - centre);
+        let (direction, start) = (lane.direction(), self.scores.len());
+        let rows = || own.rows.chunks(direction.len()).zip(&own.weights);
+        let all = dot(direction, product);
+        self.scores.extend(rows().map(|(row, _)| dot(row, direction)));
+        // m is a combination of the held-out rows, so its term joins theirs.
+        let scores = &mut self.scores[start..];
+        let centre =
+            -own.mean_share * scores.iter().zip(&own.weights).map(|(t, w)| t * w).sum::<f64>();
+        let mut squares = all;
+        for ((row, weight), score) in rows().zip(scores) {
+            squares -= weight * *score * (*score - centre);
+            *score -= centre;
+            axpy(-weight * *score, row, product);
         }
         if squares < LEAST_SHARE * all {
             self.lane = None;

@@ -9,7 +9,7 @@ use super::choice::Standard;
 use super::frame::Frame;
 use super::{Job, Plan};
 use crate::Result;
-use crate::linalg::vector::{axpy, multiply, scale};
+use crate::linalg::vector::{axpy, multiply, scale, vectorized};
 use crate::linalg::{Rows, View, from_rows, gemm};
 use crate::solver::Accuracy;
 use crate::solver::recursion::{Recursion, Settings};
@@ -31,8 +31,10 @@ pub(super) struct Lane<'a> {
     frame: &'a Frame,
     responses: Range<usize>,
     recursion: Recursion<'a>,
-    /// The proposed rotation, for the shared standardization.
-    pub direction: Vec<f64>,
+    /// Whether a rotation awaits its product.
+    pub active: bool,
+    /// That rotation times the fold's factors, if it has any.
+    rescaled: Vec<f64>,
     /// Σ c·direction', if coefficients are kept.
     coef: Option<Array2<f64>>,
 }
@@ -72,30 +74,40 @@ impl<'a> Lane<'a> {
             responses: setting.responses.clone(),
             coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
             recursion: Recursion::new(cross, resolution, settings),
-            direction: Vec::new(),
+            active: false,
+            rescaled: Vec::new(),
         })
     }
 
-    /// Sets `direction`, unless the fold is complete or is going to be declined.
+    /// Finds the next direction, unless the fold is complete or is going to be declined.
     pub(super) fn propose(&mut self) -> Result<bool> {
-        if self.recursion.accuracy() != Accuracy::Full {
-            return Ok(false);
+        self.active = self.recursion.accuracy() == Accuracy::Full && self.recursion.propose()?;
+        if let Some(factors) = self.frame.x.factors.as_ref().filter(|_| self.active) {
+            self.rescaled.resize(factors.len(), 0.0);
+            let cells = self.rescaled.iter_mut().zip(self.recursion.rotation()).zip(factors);
+            vectorized(
+                #[inline(always)]
+                || cells.for_each(|((out, r), factor)| *out = r * factor),
+            );
         }
-        let Some(rotation) = self.recursion.propose()? else { return Ok(false) };
-        rotation.clone_into(&mut self.direction);
-        multiply(self.frame.x.factors.as_deref(), &mut self.direction);
-        Ok(true)
+        Ok(self.active)
+    }
+
+    /// The proposed rotation, for the shared standardization.
+    pub(super) fn direction(&self) -> &[f64] {
+        if self.frame.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
     }
 
     /// Takes the training rows' centred Z'Z·direction and t't. Returns whether the component was real.
     pub(super) fn accept(&mut self, product: &mut [f64], squares: f64) -> bool {
         multiply(self.frame.x.factors.as_deref(), product);
         let real = self.recursion.accept(product, squares);
-        if let Some(coef) = self.coef.as_mut().filter(|_| real) {
+        if let Some(mut coef) = self.coef.take_if(|_| real) {
             let loadings = self.recursion.y_loadings().iter().rev();
             for (&loading, k) in loadings.zip((0..coef.nrows()).rev()) {
-                axpy(loading, &self.direction, coef.line_mut(k));
+                axpy(loading, self.direction(), coef.line_mut(k));
             }
+            self.coef = Some(coef);
         }
         real
     }

@@ -45,7 +45,6 @@ struct Runner<'a> {
     mask: &'a Mask,
     lane: Lane<'a>,
     scores: Vec<f64>,
-    active: bool,
 }
 
 fn run_batch(track: &Track, jobs: &[Job]) -> Result<Attempts> {
@@ -85,25 +84,22 @@ fn run_batch(track: &Track, jobs: &[Job]) -> Result<Attempts> {
             &mask.frame,
             crosses.slice(s![index * q..(index + 1) * q, ..]).to_owned(),
         ) {
-            Some(lane) => {
-                runners.push(Runner { job, mask, lane, scores: Vec::new(), active: true })
-            }
+            Some(lane) => runners.push(Runner { job, mask, lane, scores: Vec::new() }),
             None => attempts.push((job, None)),
         }
     }
 
-    parallel::map(&mut runners, seconds, |runner| {
-        runner.lane.propose().map(|active| runner.active = active)
-    })?;
+    parallel::map(&mut runners, seconds, |runner| runner.lane.propose())?;
     let mut directions = Vec::new();
     for step in 0.. {
         control::advance(step, plan.components());
-        let active: Vec<&mut Runner> = runners.iter_mut().filter(|runner| runner.active).collect();
+        let active: Vec<&mut Runner> =
+            runners.iter_mut().filter(|runner| runner.lane.active).collect();
         if active.is_empty() {
             break;
         }
         directions.clear();
-        active.iter().for_each(|runner| directions.extend_from_slice(&runner.lane.direction));
+        active.iter().for_each(|runner| directions.extend_from_slice(runner.lane.direction()));
         let mut scores = design.times(
             ndarray::ArrayView2::from_shape((active.len(), p), &directions).expect("whole rows"),
         )?;
@@ -129,7 +125,7 @@ fn run_batch(track: &Track, jobs: &[Job]) -> Result<Attempts> {
                 if !runner.lane.accept(product, squares) {
                     runner.scores.truncate(step * plan.splits[runner.job.split].test.len());
                 }
-                runner.lane.propose().map(|active| runner.active = active)
+                runner.lane.propose()
             },
         )?;
     }

@@ -1,0 +1,51 @@
+# Everything is set up in ./.venv. It needs Python 3.11 or later, and Rust.
+PYTHON ?= python3
+VENV := $(CURDIR)/.venv
+BIN := $(VENV)/bin
+export VIRTUAL_ENV := $(VENV)
+export PATH := $(BIN):$(PATH)
+export CARGO_TARGET_DIR ?= $(CURDIR)/target
+
+# "develop" links the checkout into the environment. "wheel" installs what a release would ship.
+INSTALL ?= develop
+
+.PHONY: demo test lint bench develop wheel
+
+demo: $(INSTALL)
+	$(BIN)/python examples/demo.py
+
+test: $(VENV)/group-test $(INSTALL)
+	cargo test --locked
+	$(BIN)/pytest -q -n auto
+
+lint: $(VENV)/group-test $(VENV)/group-lint
+	cargo fmt --all --check
+	cargo clippy --locked --workspace --all-targets -- -D warnings
+	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
+	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --workspace
+	$(BIN)/ruff format --check .
+	$(BIN)/ruff check .
+	$(BIN)/mypy
+
+bench: $(VENV)/group-bench $(INSTALL)
+	$(BIN)/python benches/run.py $(WORKLOADS)
+	$(if $(WORKLOADS),,$(BIN)/python benches/features.py)
+
+develop: $(VENV)/group-build
+	$(BIN)/maturin develop --release
+
+# The wheel is built from the source distribution, which checks that one too.
+wheel: $(VENV)/group-build
+	rm -rf dist
+	$(BIN)/maturin build --release --sdist --out dist
+	$(BIN)/pip uninstall -qy plsrs
+	$(BIN)/pip install -q dist/*.whl
+
+$(VENV)/ready:
+	$(PYTHON) -m venv $(VENV)
+	$(BIN)/python -m pip install -q "pip>=25.1"
+	touch $@
+
+$(VENV)/group-%: pyproject.toml $(VENV)/ready
+	$(BIN)/pip install -q --group $*
+	touch $@

@@ -1,0 +1,190 @@
+//! Products of many lines with one matrix that is packed once.
+//!
+//! A general product packs its operands on every call. Here the same matrix serves thousands of
+//! calls, and the lines are read where they lie.
+
+use std::ops::Range;
+
+use ndarray::ArrayView2;
+use pulp::{Arch, Simd, WithSimd};
+
+use super::memory::{self, Aligned};
+use super::vector::prefetch;
+use crate::Result;
+
+/// Vectors side by side in a panel: three registers of the widest kind.
+const PANEL: usize = 24;
+
+/// k vectors of one length, interleaved so that a register holds an entry of several.
+pub(crate) struct Prepacked {
+    values: Aligned,
+    length: usize,
+    /// k, rounded up to whole registers.
+    padded: usize,
+}
+
+impl Prepacked {
+    /// From the rows of a (k, length) array, each entry times its factor.
+    pub(crate) fn new(vectors: ArrayView2<f64>, factors: Option<&[f64]>) -> Result<Self> {
+        let (length, padded) = (vectors.ncols(), vectors.nrows().next_multiple_of(8));
+        let what = || format!("{padded} vectors of length {length}");
+        memory::require((padded * length) as f64, what, "use fewer features or components")?;
+        let mut values = Aligned::zeros(padded * length);
+        for (first, width) in panels(padded) {
+            let panel = &mut values[first * length..][..width * length];
+            for span in super::blocks(0..length, 128) {
+                for k in first..vectors.nrows().min(first + width) {
+                    let vector = vectors.row(k);
+                    for j in span.clone() {
+                        panel[j * width + k - first] = vector[j] * factors.map_or(1.0, |f| f[j]);
+                    }
+                }
+            }
+        }
+        Ok(Self { values, length, padded })
+    }
+
+    /// The length of a row of results.
+    pub(crate) fn padded(&self) -> usize {
+        self.padded
+    }
+
+    /// `out[i·padded + k] = lines[i] · vector k`.
+    pub(crate) fn dots(&self, lines: &[&[f64]], out: &mut [f64]) {
+        out[..lines.len() * self.padded].fill(0.0);
+        for span in super::blocks(0..self.length, self.length.div_ceil(self.length.div_ceil(512))) {
+            let parts: Vec<&[f64]> = lines.iter().map(|line| &line[span.clone()]).collect();
+            self.add_dots(&parts, span, &[], out);
+        }
+    }
+
+    /// `out[i·padded + k] += lines[i] · vector k[span]`. Meanwhile the start of each line of
+    /// `upcoming`, as far as `span` is long, is fetched from memory.
+    pub(crate) fn add_dots(
+        &self,
+        lines: &[&[f64]],
+        span: Range<usize>,
+        upcoming: &[&[f64]],
+        out: &mut [f64],
+    ) {
+        Arch::new().dispatch(Dots { packed: self, lines, span, upcoming, out });
+    }
+}
+
+/// The first vector and the width of each panel. No panel but a lone one is only 8 wide.
+fn panels(padded: usize) -> impl Iterator<Item = (usize, usize)> {
+    let width =
+        move |first: usize| if padded - first == 32 { 16 } else { PANEL.min(padded - first) };
+    let firsts = std::iter::successors(Some(0), move |&first| {
+        (first < padded).then(|| first + width(first))
+    });
+    firsts.take_while(move |&first| first < padded).map(move |first| (first, width(first)))
+}
+
+struct Dots<'a> {
+    packed: &'a Prepacked,
+    lines: &'a [&'a [f64]],
+    span: Range<usize>,
+    upcoming: &'a [&'a [f64]],
+    out: &'a mut [f64],
+}
+
+impl WithSimd for Dots<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        if S::REGISTER_COUNT >= 32 {
+            self.run::<S, 8>(simd);
+        } else {
+            self.run::<S, 4>(simd);
+        }
+    }
+}
+
+impl Dots<'_> {
+    #[inline(always)]
+    fn run<S: Simd, const LINES: usize>(mut self, simd: S) {
+        for (first, width) in panels(self.packed.padded) {
+            for line in (0..self.lines.len()).step_by(LINES) {
+                match width {
+                    8 => self.panel::<S, LINES, 8>(simd, line, first),
+                    16 => self.panel::<S, LINES, 16>(simd, line, first),
+                    _ => self.panel::<S, LINES, PANEL>(simd, line, first),
+                }
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn panel<S: Simd, const LINES: usize, const WIDTH: usize>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+    ) {
+        let registers = WIDTH / S::F64_LANES;
+        if registers.is_multiple_of(3) {
+            (0..registers / 3).for_each(
+                #[inline(always)]
+                |part| self.tile::<S, LINES, WIDTH, 3>(simd, line, first, 3 * part),
+            );
+        } else if registers.is_multiple_of(2) {
+            (0..registers / 2).for_each(
+                #[inline(always)]
+                |part| self.tile::<S, LINES, WIDTH, 2>(simd, line, first, 2 * part),
+            );
+        } else {
+            self.tile::<S, LINES, WIDTH, 1>(simd, line, first, 0);
+        }
+    }
+
+    /// `LINES` lines by `R` registers, from register `skip` of a panel on.
+    #[inline(always)]
+    fn tile<S: Simd, const LINES: usize, const WIDTH: usize, const R: usize>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+        skip: usize,
+    ) {
+        let (depth, padded) = (self.span.len(), self.packed.padded);
+        let panel = &self.packed.values[first * self.packed.length + self.span.start * WIDTH..];
+        let panel = &panel.as_chunks::<WIDTH>().0[..depth];
+        // A short last block repeats its last line and discards the extra sums.
+        let mut lines = [&self.lines[line][..depth]; LINES];
+        for (i, slot) in lines.iter_mut().enumerate() {
+            *slot = &self.lines[(line + i).min(self.lines.len() - 1)][..depth];
+        }
+        let mut ahead = [lines[0].as_ptr(); 8];
+        let mut stride = 1;
+        if self.upcoming.is_empty() {
+            // Each block of lines fetches a third of the next panel.
+            let next = panel.as_flattened().as_ptr().wrapping_add(self.packed.length * WIDTH);
+            (ahead, stride) = ([next.wrapping_add(line / LINES % 3 * 8 * depth); 8], 8);
+        } else if first + skip + line == 0 {
+            ahead.iter_mut().zip(self.upcoming).for_each(|(slot, line)| *slot = line.as_ptr());
+        }
+        let skip = skip.min(WIDTH / S::F64_LANES - R);
+        let mut sums = [[simd.splat_f64s(0.0); R]; LINES];
+        for j in 0..depth {
+            prefetch(ahead[j % 8].wrapping_add(j * stride));
+            let vectors = &S::as_simd_f64s(&panel[j]).0[skip..][..R];
+            for i in 0..LINES {
+                let x = simd.splat_f64s(lines[i][j]);
+                for r in 0..R {
+                    sums[i][r] = simd.mul_add_e_f64s(x, vectors[r], sums[i][r]);
+                }
+            }
+        }
+        for i in 0..LINES {
+            if line + i < self.lines.len() {
+                let out = &mut self.out[(line + i) * padded + first..][..WIDTH];
+                let out = &mut S::as_mut_simd_f64s(out).0[skip..][..R];
+                for r in 0..R {
+                    out[r] = simd.add_f64s(out[r], sums[i][r]);
+                }
+            }
+        }
+    }
+}

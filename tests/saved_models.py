@@ -1,0 +1,43 @@
+"""The estimators behind `tests/files/v1`, and their data. Those files must never be rewritten."""
+
+import numpy as np
+import pandas as pd
+import scipy.sparse
+from sklearn.model_selection import KFold
+
+import plsrs
+
+# Exact in binary, so that every platform and language can rebuild them.
+ROWS, COLUMNS = np.indices((12, 4))
+X = ((ROWS + 1) * (COLUMNS + 2) ** 2 + ROWS**2) % 13 / 4
+FRAME = pd.DataFrame(X, columns=list("abcd"))
+y = X[:, 0] + 2 * X[:, 1] - X[:, 2] * X[:, 3] / 4
+Y = pd.DataFrame({"first": y, "second": X[:, 3] - X[:, 0] ** 2})
+LABELS = np.array(list("uvwuuvwwvuvw"))
+GAPS = FRAME.mask(ROWS == 3 * COLUMNS)
+
+CASES = {
+    "pls": (plsrs.PLS(3), FRAME, y),
+    "pls_missing": (plsrs.PLS(2, missing="skip", scale="x"), GAPS, Y),
+    "penalized": (plsrs.PenalizedPLS(3, alpha=2.0, order=1), FRAME, Y),
+    "penalized_diagonal": (plsrs.PenalizedPLS(penalty=np.arange(4.0)), FRAME, y),
+    "penalized_dense": (plsrs.PenalizedPLS(penalty=np.ones((4, 4))), FRAME, y),
+    "penalized_sparse": (plsrs.PenalizedPLS(penalty=scipy.sparse.csr_array(np.ones((4, 4)))), FRAME, y),
+    "spline": (plsrs.SplinePLS(alpha=[1, 2, 3, 4], n_basis=5, extrapolation="linear"), FRAME, y),
+    "kernel_rbf": (plsrs.KernelPLS(3, gamma=0.25), FRAME, Y),
+    "kernel_poly": (plsrs.KernelPLS(kernel="poly", degree=2), FRAME, y),
+    "kernel_linear": (plsrs.KernelPLS(kernel="linear"), FRAME, y),
+    "kernel_precomputed": (plsrs.KernelPLS(kernel="precomputed"), X @ X.T, y),
+    "plsda": (plsrs.PLSDA(), FRAME, LABELS),
+    "plssvd": (plsrs.PLSSVD(), FRAME, Y),
+    "penalized_pca": (plsrs.PenalizedPCA(), FRAME, None),
+    "plscv": (plsrs.PLSCV(plsrs.PenalizedPLS(), grid={"alpha": [0, 1]}, cv=KFold(3)), FRAME, y),
+    "plscv_plsda": (plsrs.PLSCV(plsrs.PLSDA(), cv=3), FRAME, LABELS),
+    "plsic": (plsrs.PLSIC(criterion="aic"), FRAME, y),
+}
+
+
+def outputs(model, rows):
+    """The numbers that a loaded model must reproduce."""
+    names = ("transform", "predict_proba" if hasattr(model, "classes_") else "predict")
+    return {name: np.asarray(getattr(model, name)(rows)).tolist() for name in names if hasattr(model, name)}

@@ -1,0 +1,92 @@
+import os
+from pathlib import Path
+
+import dask
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pytest
+from distributed import Client, LocalCluster
+
+import plsrs
+from oracles import assert_close, regression
+from plsrs import PLS, PenalizedPLS
+
+X, Y = regression(103, 6, 2)
+y = Y[:, 0]
+
+
+def assert_same_as_in_memory(model, lazy, held, **weights):
+    found = plsrs.dask.cross_validate(model, *lazy, cv=7, **weights)
+    expected = plsrs.cross_validate(model, *held, cv=7, **weights)
+    for name in ("press", "rmse", "q2", "fold_mse"):
+        assert_close(getattr(found, name), getattr(expected, name))
+    assert all(found.best(rule) == expected.best(rule) for rule in ("min", "one_se", "one_sigma"))
+    coef = plsrs.dask.fit(model, *lazy, **weights).coef_
+    assert_close(coef, model.fit(*held, **weights).coef_)
+
+
+@pytest.mark.parametrize("model", [PLS(4), PenalizedPLS(4, fit_intercept=False)])
+@pytest.mark.parametrize("target", [y, Y])
+@pytest.mark.parametrize("weights", [None, np.arange(103) % 3 / 5])
+def test_uneven_empty_and_column_split_chunks(model, target, weights):
+    lazy = da.from_array(X, ((1, 0, 60, 2, 0, 40), (2, 4))), da.from_array(target, 17)
+    assert_same_as_in_memory(model, lazy, (X, target), sample_weight=weights)
+
+
+def test_unknown_chunk_lengths():
+    lazy, keep = da.from_array(X, (20, 3)), X[:, 0] > np.median(X[:, 0])
+    assert_same_as_in_memory(PLS(3), (lazy[da.from_array(keep, 20)], y[keep]), (X[keep], y[keep]))
+
+
+def test_data_frames():
+    frame = dd.from_pandas(pd.DataFrame(np.c_[X, y], columns=[*"abcdef", "y"]), npartitions=5)
+    frame = frame[frame.index >= 30]
+    lazy = frame[list("abcdef")], frame["y"].repartition(npartitions=2)
+    assert_same_as_in_memory(PLS(3), lazy, (X[30:], y[30:]))
+    assert list(plsrs.dask.fit(PLS(), *lazy).feature_names_in_) == list("abcdef")
+
+
+def test_each_chunk_is_read_once():
+    reads = []
+
+    def read(block):
+        reads.append(len(block))
+        return block
+
+    both = da.from_array(np.c_[X, y], (25, 7)).map_blocks(read, meta=np.empty((0, 0)))
+    plsrs.dask.cross_validate(PLS(3), both[:, :6], both[:, 6])
+    assert sum(reads) == 103
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ((PLS(), da.zeros((100, 10**6)), da.zeros(100)), "too wide.*p × p"),
+        ((PLS(), da.from_array(X), y[1:]), "103 rows but y has 102"),
+        ((PLS(), da.from_array(np.where(X == X[57, 2], np.nan, X), 50), y), "from 50.*row 7, column 2"),
+        ((plsrs.KernelPLS(), da.from_array(X), y), "PLS or PenalizedPLS"),
+        ((PLS(), X, y), "must be a Dask"),
+    ],
+)
+def test_errors(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        plsrs.dask.fit(*arguments)
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_cluster_that_loses_a_worker(tmp_path):
+    def die_once(block, marker, block_id=None):
+        if block_id[0] == 7 and not Path(marker).exists():
+            Path(marker).touch()
+            os._exit(1)
+        return block
+
+    marker = tmp_path / "died"
+    lazy = da.from_array(X, (10, 6)).map_blocks(die_once, str(marker), meta=np.empty((0, 0)))
+    options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
+    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
+    with dask.config.set({"temporary-directory": str(tmp_path)}), LocalCluster(**options, **quiet) as cluster, Client(cluster):
+        assert_same_as_in_memory(PLS(4), (lazy, da.from_array(y, 30)), (X, y))
+    assert marker.exists()

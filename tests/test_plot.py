@@ -1,0 +1,77 @@
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pytest
+from matplotlib import pyplot
+
+import plsrs
+from oracles import assert_close, regression
+from plsrs import PLS, plot
+
+
+@pytest.fixture
+def ax():
+    figure, ax = pyplot.subplots()
+    yield ax
+    figure.canvas.draw()
+    pyplot.close("all")
+
+
+@pytest.fixture(params=[10, 700])
+def data(request):
+    X, y = regression(40, request.param)
+    return pd.DataFrame(X, columns=[f"nm{1100 + 2 * j}" for j in range(request.param)]), y
+
+
+def test_validation_marks_the_choice(data, ax):
+    model = plsrs.PLSCV(max_components=6, rule="one_se").fit(*data)
+    assert plot.validation(model, ax) is ax
+    assert_close(ax.lines[0].get_ydata(), model.result_.rmse)
+    assert ax.lines[-1].get_xdata()[0] == model.n_components_
+    result = plsrs.cross_validate(plsrs.PLSDA(), data[0], data[1] > 3)
+    assert_close(plot.validation(result).lines[0].get_ydata(), result.balanced_error_rate)
+
+
+def test_criteria_show_the_naive_line(data, ax):
+    result = plsrs.degrees_of_freedom(PLS(6), *data)
+    plot.criteria(result, ax)
+    assert_close([line.get_ydata() for line in ax.lines[:2]], [result.dof, np.arange(1, 8)])
+
+
+def test_row_plots(data, ax):
+    model, (X, y) = PLS(3).fit(*data), data
+    assert_close(plot.predicted(model, X, y, ax).collections[0].get_offsets(), np.c_[y, model.predict(X)])
+    drawn = plot.scores(model, X, components=(1, 3), color=y)
+    assert_close(drawn.collections[0].get_offsets(), model.x_scores_[:, [0, 2]])
+    rim = drawn.lines[0].get_xydata() / model.x_scores_[:, [0, 2]].std(0, ddof=1)
+    assert_close(np.sum(rim**2, 1), np.full(200, PLS(2).fit(X, y).outliers(X).t2_limit))
+    assert plot.outliers(model, X).lines[1].get_ydata()[0] == model.outliers(X).q_limit
+
+
+@pytest.mark.parametrize("draw", [plot.loadings, plot.coefficients, plot.vip])
+def test_names_or_wavelengths_label_the_axis(data, ax, draw):
+    draw(plsrs.infer(PLS(3), *data), ax=ax)
+    if data[0].shape[1] == 10:
+        assert [label.get_text() for label in ax.get_xticklabels()] == list(data[0].columns)
+    else:
+        assert ax.get_xlabel() == "Wavelength (nm)"
+        assert ax.lines[0].get_xdata()[-1] == 2498
+
+
+def test_coefficient_path_and_terms(data, ax):
+    assert len(plot.coefficient_path(PLS(4).fit(*data), ax).lines) == (10 if data[0].shape[1] == 10 else 4)
+    result = plsrs.infer(plsrs.SplinePLS(n_basis=5), *data)
+    x, values = plot.terms(result, "nm1104").lines[0].get_data()
+    assert_close(values, result.estimator.term(2, x))
+    assert len(plot.terms(result).collections) == 5
+    with pytest.raises(TypeError, match="PLS or PenalizedPLS"):
+        plot.vip(result)
+
+
+@pytest.mark.parametrize(("package", "extra"), [("matplotlib", "plot"), ("dask", "dask")])
+def test_a_missing_extra_is_named(package, extra):
+    code = f"import sys; sys.modules['{package}'] = None; import plsrs; plsrs.{extra}"
+    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    assert f"plsrs[{extra}]" in printed.stderr

@@ -1,0 +1,69 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from sklearn.base import clone
+
+import plsrs
+from oracles import any_rank, assert_close, randn, regression, spectra
+from plsrs import PLS, CrossProducts, PenalizedPLS
+
+MODELS = [PLS(4), PLS(4, scale=False), PLS(4, scale="x", algorithm="simpls"), PenalizedPLS(4, alpha=3)]
+
+
+@settings(max_examples=80)
+@given(
+    cuts=st.lists(st.integers(0, 60), max_size=30),
+    model=st.sampled_from(MODELS),
+    q=st.sampled_from([None, 1, 3]),
+    offset=st.sampled_from([0, 1e6, 1e12]),
+    weights=st.sampled_from([None, np.arange(60) % 3, np.linspace(0, 0.2, 60)]),
+)
+def test_any_chunking_and_offset_give_the_model_of_all_rows(cuts, model, q, offset, weights):
+    X, y = regression(60, 7, q)
+    X = np.c_[X, np.full(60, 0.1)] + offset
+    chunks = np.split(np.arange(60), sorted(cuts))
+    parts = [CrossProducts().update(X[c], y[c], None if weights is None else weights[c]) for c in chunks]
+    stats = sum(pickle.loads(pickle.dumps(part)) for part in parts)
+    found, expected = clone(model).fit_cross_products(stats), clone(model).fit(X - offset, y, weights)
+    assert_close(found.coef_, expected.coef_)
+    assert_close(found.x_loadings_, expected.x_loadings_)
+    assert_close(found.explained_y_variance_ratio_, expected.explained_y_variance_ratio_)
+    assert not hasattr(found, "x_scores_")
+
+
+def test_without_an_intercept_and_from_sparse_chunks():
+    (X, y), model = regression(60, 7), PLS(3, fit_intercept=False)
+    stats = CrossProducts().update(scipy.sparse.csr_array(X[:20]), y[:20]).update(X[20:], y[20:])
+    assert_close(stats.covariance, np.cov(np.c_[X, y].T, ddof=0))
+    assert_close(clone(model).fit_cross_products(stats).predict(X), model.fit(X, y).predict(X))
+
+
+def test_outlier_limits_need_no_rows():
+    X, y = randn(4000, 12), randn(4000)
+    model = PLS(2).fit_cross_products(CrossProducts().update(X, y))
+    assert np.mean(model.outliers(X).q > model.outliers(X).q_limit) == pytest.approx(0.05, abs=0.01)
+
+
+def test_a_rejected_chunk_changes_nothing():
+    X, y = regression(30, 3)
+    frame = pd.DataFrame(X, columns=list("abc"))
+    stats = CrossProducts().update(frame, y)
+    before = stats.covariance
+    for chunk in [(X * np.nan, y), (X[:, :2], y), (X, np.c_[y, y]), (X, y, -y), (X * 1e200, y), (frame[list("bac")], y)]:
+        with pytest.raises(ValueError, match=r"NaN|same columns|negative|too large|out of order"):
+            stats.update(*chunk)
+    assert stats.n_samples == 30
+    assert np.array_equal(stats.covariance, before)
+    assert list(PLS().fit_cross_products(stats).feature_names_in_) == list("abc")
+    with pytest.raises(ValueError, match="empty"):
+        PLS().fit_cross_products(CrossProducts())
+
+
+def test_it_warns_when_it_would_need_the_rows():
+    with any_rank(), pytest.warns(plsrs.AccuracyWarning):
+        PLS(40).fit_cross_products(CrossProducts().update(*spectra(200, 50, 1e7)))
