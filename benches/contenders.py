@@ -115,11 +115,13 @@ def contenders(work: Workload) -> dict[str, Adapter]:
     """Everything that can do a workload, the likely fastest peers first."""
     tall, peers = work.n > work.p, dict[str, Adapter]()
     fast = {
-        f"ikpls fast CV {algorithm}, {'all jobs' if jobs < 0 else '1 job'}": partial(_ikpls_fast, algorithm, jobs)
+        f"ikpls fast CV {algorithm}, {'all jobs' if jobs < 0 else '1 job'}": partial(
+            _ikpls_fast, algorithm, jobs
+        )
         for algorithm in ((2, 1) if tall else (1, 2))
         for jobs in (-1, 1)
-        # It builds p × p matrices.
-        if work.folds and (algorithm == 1 or work.p <= 5_000)
+        # Algorithm 2 builds p × p matrices, and algorithm 1 reads X for every fold and component.
+        if work.folds and (work.folds <= 300 if algorithm == 1 else work.p <= 5_000)
     }
     fitters: dict[str, Fitter] = {"ikpls 1": partial(_ikpls, 1)}
     if work.p <= 5_000:

@@ -1,6 +1,6 @@
 """Time and memory of everything beyond the twelve workloads.
 
-    python benches/features.py [threads growth derivatives models inputs stream million]
+python benches/features.py [threads growth derivatives models inputs stream million]
 """
 
 import subprocess
@@ -47,7 +47,11 @@ def threads() -> Rows:
     for order in "CF":
         X = np.asarray(X, order="F" if order == "F" else "C")
         model = PLS(20).fit(X, y)
-        yield f"predict over NumPy's X @ b, {order} order", ratio(partial(model.predict, X), partial(np.dot, X, model.coef_)), ""
+        yield (
+            f"predict over NumPy's X @ b, {order} order",
+            ratio(partial(model.predict, X), partial(np.dot, X, model.coef_)),
+            "",
+        )
 
 
 def growth() -> Rows:
@@ -93,13 +97,20 @@ def inputs() -> Rows:
     rng = np.random.default_rng(0)
     X = scipy.sparse.random_array((200_000, 50_000), density=0.001, format="csr", rng=rng)
     y = X @ rng.standard_normal(50_000) + rng.standard_normal(200_000)
-    yield "Sparse fit, 200,000 × 50,000 at 0.1%, 20 components", cost(partial(PLS(20).fit, X, y)), "< 1,000 MB"
+    yield (
+        "Sparse fit, 200,000 × 50,000 at 0.1%, 20 components",
+        cost(partial(PLS(20).fit, X, y)),
+        "< 1,000 MB",
+    )
     X, y = latent_data(100_000, 500)
     yield "float32 fit, F2", cost(partial(PLS(20).fit, X.astype(np.float32), y)), "no 400 MB copy"
     for n, p in [(20_000, 500), (200, 700)]:
         X, y = latent_data(n, p)
         gaps = np.where(rng.random(X.shape) < 0.05, np.nan, X)
-        fits = partial(PLS(10, missing="skip").fit, gaps, y), partial(PLS(10, algorithm="nipals").fit, X, y)
+        fits = (
+            partial(PLS(10, missing="skip").fit, gaps, y),
+            partial(PLS(10, algorithm="nipals").fit, X, y),
+        )
         yield f"5% missing over complete NIPALS, {n:,} × {p}", ratio(*fits), "≤ 3"
 
 
@@ -123,15 +134,19 @@ def stream() -> Rows:
 def million() -> Rows:
     X, y = latent_data(1_000_000, 500)
     for name, cv in [("10-fold", 10), ("Leave-one-out", "loo")]:
-        job = partial(cross_validate, PLS(30), X, y, cv=cv)
-        yield f"{name} on 1,000,000 × 500 (4,000 MB), 30 components", cost(job), ""
+        job = partial(cross_validate, PLS(10), X, y, cv=cv)
+        yield f"{name} on 1,000,000 × 500 (4,000 MB), 10 components", cost(job), ""
 
 
-GROUPS = {job.__name__: job for job in (threads, growth, derivatives, models, inputs, stream, million)}
+GROUPS = {
+    job.__name__: job for job in (threads, growth, derivatives, models, inputs, stream, million)
+}
 
 
 def in_own_process(group: str) -> Iterator[list[str]]:
-    child = subprocess.run([sys.executable, __file__, "--child", group], stdout=subprocess.PIPE, text=True, check=False)
+    child = subprocess.run(
+        [sys.executable, __file__, "--child", group], stdout=subprocess.PIPE, text=True, check=False
+    )
     return (line.split("\t") for line in child.stdout.splitlines())
 
 
@@ -142,4 +157,7 @@ if __name__ == "__main__":
     else:
         print(machine() + "\n")
         groups = sys.argv[1:] or [name for name in GROUPS if name != "million"]
-        table(["What", "Measured", "Target"], (row for group in groups for row in in_own_process(group)))
+        table(
+            ["What", "Measured", "Target"],
+            (row for group in groups for row in in_own_process(group)),
+        )

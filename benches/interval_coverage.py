@@ -32,7 +32,13 @@ def study(n: int, p: int, components: int) -> Iterator[list[Any]]:
         for seed, (train, (X, y)) in enumerate(samples):
             found = plsrs.infer(model, *train, method=method, n_resamples=200, random_state=seed)
             bounds = found.conf_int()
-            rates.append([covered(found.predict_interval(X), y), covered(bounds, mean_fit), covered(bounds, beta)])
+            rates.append(
+                [
+                    covered(found.predict_interval(X), y),
+                    covered(bounds, mean_fit),
+                    covered(bounds, beta),
+                ]
+            )
         yield [f"{n} × {p}, {components}", method, *(f"{rate:.1%}" for rate in np.mean(rates, 0))]
 
 

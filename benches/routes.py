@@ -35,8 +35,12 @@ def fits() -> Iterator[list[Any]]:
             settle()
             for count in (3, 10, 25):
                 # For one response SIMPLS is the sweep over X that "auto" reports as NIPALS.
-                names = ["simpls", "kernel" if n >= p else "wide_kernel"] + ["golub_kahan"] * (q == 1)
-                calls = {name: partial(plsrs.PLS(count, algorithm=name).fit, X, y) for name in names}
+                names = ["simpls", "kernel" if n >= p else "wide_kernel"] + ["golub_kahan"] * (
+                    q == 1
+                )
+                calls = {
+                    name: partial(plsrs.PLS(count, algorithm=name).fit, X, y) for name in names
+                }
                 auto = partial(plsrs.PLS(count).fit, X, y)
                 calls["nipals"] = calls.pop("simpls")
                 yield _row([n, p, q, count, order], auto, calls, auto().algorithm_)
@@ -49,7 +53,13 @@ def _by_route(route: str, *arguments: Any, cv: int) -> plsrs.CVResult:
 
 def validations() -> Iterator[list[Any]]:
     for n, p in SHAPES:
-        for q, count, folds in [(1, 5, 5), (1, 20, 10), (1, 10, 50), (4, 15, 10), (1, 10, min(n, 500))]:
+        for q, count, folds in [
+            (1, 5, 5),
+            (1, 20, 10),
+            (1, 10, 50),
+            (4, 15, 10),
+            (1, 10, min(n, 500)),
+        ]:
             X, y = latent_data(n, p, q)
             settle()
             for scale in (True, False):
@@ -59,10 +69,17 @@ def validations() -> Iterator[list[Any]]:
                 # Routes that read X for each of many folds are far behind, and slow to time.
                 hopeless = {"refit": n * p * folds > 2e7, "masked": n * p * folds > 1.5e8}
                 names = [name for name in ROUTES if name == chosen or not hopeless.get(name)]
-                names = [name for name in names if not (name == "fold_grams" and folds * p * p > 5e7)]
+                names = [
+                    name for name in names if not (name == "fold_grams" and folds * p * p > 5e7)
+                ]
                 calls = {name: partial(run, name, *arguments) for name in names}
                 calls = {name: call for name, call in calls.items() if call()._route == name}
-                yield _row([n, p, q, count, f"{folds}{' scaled' * scale}"], partial(run, "", *arguments), calls, chosen)
+                yield _row(
+                    [n, p, q, count, f"{folds}{' scaled' * scale}"],
+                    partial(run, "", *arguments),
+                    calls,
+                    chosen,
+                )
 
 
 def main() -> None:

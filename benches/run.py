@@ -1,6 +1,6 @@
 """Time plsrs beside its peers, each in a process of its own.
 
-    python benches/run.py [F1 C3 ...] [--alone] [--fortran] [--chart FILE]
+python benches/run.py [F1 C3 ...] [--alone] [--fortran] [--chart FILE]
 """
 
 import argparse
@@ -48,7 +48,7 @@ def compete(key: str, alone: bool, order: str) -> dict[str, Any]:
         for name, array in zip("Xy", latent_data(work.n, work.p, work.responses), strict=True):
             np.save(Path(folder, name), np.asarray(array, order="F" if order == "F" else "C"))
         for name in list(contenders(work))[: 1 if alone else None]:
-            limit = 1.2 * best + 1.5
+            limit = 1.1 * best + 1.5
             command = [sys.executable, __file__, "--child", key, name, folder, str(limit)]
             quiet = {} if alone else {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
             with subprocess.Popen(command, start_new_session=True, **quiet) as child:
@@ -70,11 +70,26 @@ def summary(key: str, found: dict[str, Any]) -> list[Any]:
     if not peers:
         return [key, work, seconds, *["-"] * 5, f"{megabytes:.0f}", "-"]
     ranked = sorted(peers, key=lambda name: peers[name][0])
-    gaps = (np.abs(np.subtract(values, peers[name][2])).max() for name in ranked if len(peers[name][2]) == len(values))
+    gaps = (
+        np.abs(np.subtract(values, peers[name][2])).max()
+        for name in ranked
+        if len(peers[name][2]) == len(values)
+    )
     gap = next((gap for gap in gaps if np.isfinite(gap)), np.nan) / np.abs(values).max()
     fastest = peers[ranked[0]][0]
     ratio = f"{fastest / seconds:.1f}" + ("" if fastest / seconds >= work.target else " (missed)")
-    return [key, work, seconds, ranked[0], fastest, found["floor"][0], ratio, work.target, f"{megabytes:.0f}", f"{gap:.0e}"]
+    return [
+        key,
+        work,
+        seconds,
+        ranked[0],
+        fastest,
+        found["floor"][0],
+        ratio,
+        work.target,
+        f"{megabytes:.0f}",
+        f"{gap:.0e}",
+    ]
 
 
 def chart(rows: list[list[Any]], path: str) -> None:
@@ -82,7 +97,9 @@ def chart(rows: list[list[Any]], path: str) -> None:
 
     ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
     labels, ratios = [f"{row[0]}  {row[1]}" for row in rows], [row[4] / row[2] for row in rows]
-    ax.bar_label(ax.barh(labels, np.subtract(ratios, 1), left=1), [f"{r:.1f}×" for r in ratios], padding=3)
+    ax.bar_label(
+        ax.barh(labels, np.subtract(ratios, 1), left=1), [f"{r:.1f}×" for r in ratios], padding=3
+    )
     ax.scatter([row[7] for row in rows], labels, marker="|", s=200, color="black", label="target")
     ax.set(xscale="log", xlabel="Times faster than the fastest peer", xlim=(1, 2 * max(ratios)))
     ax.invert_yaxis()
@@ -97,7 +114,11 @@ def main() -> None:
     parser.add_argument("--fortran", action="store_true", help="store X by columns")
     parser.add_argument("--chart", help="draw the ratios into this file")
     options = parser.parse_args()
-    packages = ["plsrs", "numpy", *([] if options.alone else ["scikit-learn", "ikpls", "plskit", "pls4all"])]
+    packages = [
+        "plsrs",
+        "numpy",
+        *([] if options.alone else ["scikit-learn", "ikpls", "plskit", "pls4all"]),
+    ]
     print(f"{machine()}; " + ", ".join(f"{name} {version(name)}" for name in packages) + "\n")
     everything, rows = {}, []
 
@@ -110,7 +131,9 @@ def main() -> None:
     header = ["", "Workload (n × p, responses, components)", "plsrs, s", "Fastest peer", "Its s"]
     table([*header, "Floor, s", "Ratio", "Target", "Peak MB", "Difference"], run())
     for key, found in everything.items() if not options.alone else ():
-        times = (f"{name} {r if isinstance(r, str) else f'{r[0]:.3g}'}" for name, r in found.items())
+        times = (
+            f"{name} {r if isinstance(r, str) else f'{r[0]:.3g}'}" for name, r in found.items()
+        )
         print(f"- {key}: " + "; ".join(times))
     if options.chart:
         chart(rows, options.chart)

@@ -28,12 +28,19 @@ def selection() -> Iterator[list[Any]]:
         for _ in range(50):
             train, test = np.split(rng.permutation(len(y)), [size])
             data = X[train], y[train]
-            exact, naive = (plsrs.degrees_of_freedom(model, *data, method=m) for m in ("auto", "naive"))
+            exact, naive = (
+                plsrs.degrees_of_freedom(model, *data, method=m) for m in ("auto", "naive")
+            )
             sizes = [plsrs.cross_validate(model, *data).best(), exact.best(), naive.best()]
             errors = np.mean((model.fit(*data).predict_path(X[test]) - y[test]) ** 2, axis=1)
             found.append([errors[sizes], sizes, exact.dof[sizes]])
         errors, sizes, dof = np.median(found, axis=0)
-        yield [name, *errors, " / ".join(f"{k:g}" for k in sizes), " / ".join(f"{d:.1f}" for d in dof)]
+        yield [
+            name,
+            *errors,
+            " / ".join(f"{k:g}" for k in sizes),
+            " / ".join(f"{d:.1f}" for d in dof),
+        ]
 
 
 def accuracy() -> Iterator[list[Any]]:

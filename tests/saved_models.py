@@ -22,7 +22,11 @@ CASES = {
     "penalized": (plsrs.PenalizedPLS(3, alpha=2.0, order=1), FRAME, Y),
     "penalized_diagonal": (plsrs.PenalizedPLS(penalty=np.arange(4.0)), FRAME, y),
     "penalized_dense": (plsrs.PenalizedPLS(penalty=np.ones((4, 4))), FRAME, y),
-    "penalized_sparse": (plsrs.PenalizedPLS(penalty=scipy.sparse.csr_array(np.ones((4, 4)))), FRAME, y),
+    "penalized_sparse": (
+        plsrs.PenalizedPLS(penalty=scipy.sparse.csr_array(np.ones((4, 4)))),
+        FRAME,
+        y,
+    ),
     "spline": (plsrs.SplinePLS(alpha=[1, 2, 3, 4], n_basis=5, extrapolation="linear"), FRAME, y),
     "kernel_rbf": (plsrs.KernelPLS(3, gamma=0.25), FRAME, Y),
     "kernel_poly": (plsrs.KernelPLS(kernel="poly", degree=2), FRAME, y),
@@ -40,4 +44,8 @@ CASES = {
 def outputs(model, rows):
     """The numbers that a loaded model must reproduce."""
     names = ("transform", "predict_proba" if hasattr(model, "classes_") else "predict")
-    return {name: np.asarray(getattr(model, name)(rows)).tolist() for name in names if hasattr(model, name)}
+    return {
+        name: np.asarray(getattr(model, name)(rows)).tolist()
+        for name in names
+        if hasattr(model, name)
+    }

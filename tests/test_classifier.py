@@ -56,7 +56,9 @@ def test_error_rates_equal_stratified_refits(route, sizes, p, scale, monkeypatch
         smaller = clone(model).set_params(estimator__n_components=count)
         predicted = ms.cross_val_predict(smaller, X, y, cv=ms.StratifiedKFold(5))
         assert result.error_rate[count] == pytest.approx(np.mean(predicted != y))
-        assert result.balanced_error_rate[count] == pytest.approx(1 - balanced_accuracy_score(y, predicted))
+        assert result.balanced_error_rate[count] == pytest.approx(
+            1 - balanced_accuracy_score(y, predicted)
+        )
     assert result.best() == result.balanced_error_rate.round(12).argmin()
 
 
@@ -74,3 +76,12 @@ def test_selector_becomes_a_classifier():
     assert list(selector.classes_) == list("xyz")
     assert selector.predict_proba(X).shape == (60, 3)
     assert plsrs.permutation_test(PLSDA(), X, labels, n_permutations=19).pvalue.max() == 0.05
+    assert np.array_equal(selector.vip(), selector.best_estimator_.estimator_.vip())
+
+
+def test_permutation_folds_do_not_follow_the_order_of_the_labels():
+    y = np.arange(20) % 2
+    test = plsrs.permutation_test(
+        PLSDA(), randn(20, 5) + 3 * y[:, None], y, cv=2, n_permutations=19, random_state=0
+    )
+    assert test.pvalue == 0.05

@@ -67,7 +67,9 @@ def test_each_route_on_data_of_many_blocks(route, shape, folds, monkeypatch):
     assert_close(result.predictions, np.concatenate(predictions, axis=1))
     assert_close(result.press, press.sum(0))
     only = {"dual": False, "gram": True, "factor": True, "fold_grams": True}
-    assert (result._route == route) == (only.get(route, shape[0] > shape[1]) == (shape[0] > shape[1]))
+    assert (result._route == route) == (
+        only.get(route, shape[0] > shape[1]) == (shape[0] > shape[1])
+    )
 
 
 @pytest.mark.parametrize("route", [None, *ROUTES[1:]])

@@ -7,6 +7,7 @@ import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pytest
+import scipy.sparse
 from distributed import Client, LocalCluster
 
 import plsrs
@@ -42,10 +43,17 @@ def test_unknown_chunk_lengths():
 
 def test_data_frames():
     frame = dd.from_pandas(pd.DataFrame(np.c_[X, y], columns=[*"abcdef", "y"]), npartitions=5)
-    frame = frame[frame.index >= 30]
+    frame = frame[~frame["y"].isin(list(y[:30]))]
     lazy = frame[list("abcdef")], frame["y"].repartition(npartitions=2)
     assert_same_as_in_memory(PLS(3), lazy, (X[30:], y[30:]))
     assert list(plsrs.dask.fit(PLS(), *lazy).feature_names_in_) == list("abcdef")
+
+
+def test_masked_and_sparse_blocks_split_by_column():
+    sparse = da.from_array(X, (40, 2)).map_blocks(scipy.sparse.csr_array)
+    assert_close(plsrs.dask.fit(PLS(), sparse, y).coef_, PLS().fit(X, y).coef_)
+    with pytest.raises(ValueError, match="NaN"):
+        plsrs.dask.fit(PLS(), da.ma.masked_greater(da.from_array(X, (40, 2)), 2), y)
 
 
 def test_each_chunk_is_read_once():
@@ -65,7 +73,10 @@ def test_each_chunk_is_read_once():
     [
         ((PLS(), da.zeros((100, 10**6)), da.zeros(100)), "too wide.*p × p"),
         ((PLS(), da.from_array(X), y[1:]), "103 rows but y has 102"),
-        ((PLS(), da.from_array(np.where(X == X[57, 2], np.nan, X), 50), y), "from 50.*row 7, column 2"),
+        (
+            (PLS(), da.from_array(np.where(X[57, 2] == X, np.nan, X), 50), y),
+            "from 50.*row 7, column 2",
+        ),
         ((plsrs.KernelPLS(), da.from_array(X), y), "PLS or PenalizedPLS"),
         ((PLS(), X, y), "must be a Dask"),
     ],
@@ -86,7 +97,14 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     marker = tmp_path / "died"
     lazy = da.from_array(X, (10, 6)).map_blocks(die_once, str(marker), meta=np.empty((0, 0)))
     options = {"n_workers": 2, "threads_per_worker": 1, "host": "127.0.0.1", "scheduler_port": 0}
-    quiet = {"dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False}}
-    with dask.config.set({"temporary-directory": str(tmp_path)}), LocalCluster(**options, **quiet) as cluster, Client(cluster):
+    quiet = {
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0", "dashboard": False},
+    }
+    with (
+        dask.config.set({"temporary-directory": str(tmp_path)}),
+        LocalCluster(**options, **quiet) as cluster,
+        Client(cluster),
+    ):
         assert_same_as_in_memory(PLS(4), (lazy, da.from_array(y, 30)), (X, y))
     assert marker.exists()

@@ -60,7 +60,7 @@ def test_no_method_is_wrong_in_silence(n, p, components, scale, digits):
         assert result.best() < good
 
 
-@pytest.mark.parametrize("method", METHODS[2:])
+@pytest.mark.parametrize("method", ["differentiated_gk", "krylov"])
 def test_an_inaccurate_jacobian_is_nan_with_a_warning(method):
     with pytest.warns(plsrs.AccuracyWarning, match="spectral"):
         assert np.isnan(jacobian(PLS(25), *regression(200, 30), method=method).toarray()).all()
@@ -104,7 +104,7 @@ def test_tall_data_need_no_square_matrix():
     X, y = regression(300_000, 4)
     J = jacobian(PLS(2), X, y)
     assert_close(J.trace(), degrees_of_freedom(PLS(2), X, y).dof[2])
-    with pytest.raises(plsrs.TooLargeError, match="720.0 GB"):
+    with pytest.raises(plsrs.TooLargeError, match=r"720\.0 GB"):
         J.toarray()
 
 

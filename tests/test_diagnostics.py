@@ -18,7 +18,9 @@ def test_vip_and_selectivity_ratio(q, model):
     assert_close(model.vip() ** 2, 9 * model.x_weights_**2 @ shares / shares.sum())
     assert_close(np.sum(model.vip() ** 2), 9)
     Z = X - X.mean(0)
-    for coef, ratio in zip(np.atleast_2d(model.coef_), np.atleast_2d(model.selectivity_ratio()), strict=True):
+    for coef, ratio in zip(
+        np.atleast_2d(model.coef_), np.atleast_2d(model.selectivity_ratio()), strict=True
+    ):
         t = Z @ coef
         explained = np.outer(t, t @ Z / (t @ t))
         assert_close(ratio, explained.var(0) / (Z - explained).var(0))
@@ -61,7 +63,9 @@ def test_a_full_model_leaves_no_residual():
 
 
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("model", [PLS(1), PLS(2, scale=False), plsrs.SplinePLS(n_basis=5), plsrs.KernelPLS()])
+@pytest.mark.parametrize(
+    "model", [PLS(1), PLS(2, scale=False), plsrs.SplinePLS(n_basis=5), plsrs.KernelPLS()]
+)
 @pytest.mark.parametrize("p", [3, 9])
 def test_null_errors_are_those_of_shuffled_responses(route, model, p, monkeypatch):
     monkeypatch.setenv("PLSRS_CV_ROUTE", route)
@@ -77,12 +81,16 @@ def test_null_errors_are_those_of_shuffled_responses(route, model, p, monkeypatc
 
 def test_pvalues_are_uniform_on_noise_and_small_on_signal():
     noise = [
-        permutation_test(PLS(2), randn(20, 6, seed=k), randn(20, seed=k), n_permutations=99, random_state=k)
+        permutation_test(
+            PLS(2), randn(20, 6, seed=k), randn(20, seed=k), n_permutations=99, random_state=k
+        )
         for k in range(200)
     ]
     assert stats.kstest([test.pvalue for test in noise], "uniform").pvalue > 0.01
     first, again = (
-        permutation_test(PLS(3, n_threads=threads), *regression(50, 6, 2), n_permutations=99, random_state=3)
+        permutation_test(
+            PLS(3, n_threads=threads), *regression(50, 6, 2), n_permutations=99, random_state=3
+        )
         for threads in (1, 2)
     )
     assert list(first.to_frame()["pvalue"]) == [0.01, 0.01]

@@ -133,7 +133,9 @@ def test_units_change_no_decision(pls, factor, scale):
 def test_extreme_units_are_right_or_refused(pls, factor, scale, side):
     X, y = regression(30, 6)
     expected = pls(3, scale=scale).fit(X, y).predict(X)
-    X, y, expected = (X * factor, y, expected) if side == "X" else (X, y * factor, expected * factor)
+    X, y, expected = (
+        (X * factor, y, expected) if side == "X" else (X, y * factor, expected * factor)
+    )
     if abs(np.log10(factor)) > (140 if scale else 60):
         with pytest.raises(ValueError, match="rescale"):
             pls(3, scale=scale).fit(X, y)

@@ -85,7 +85,7 @@ def test_parameters(model, message):
         (([[1, 2], [3]], [1, 2]), "rectangular"),
         ((X, None), "y is None"),
         ((X, np.where(ROWS == 3, np.nan, y)), "y contains NaN at row 3"),
-        ((np.where(X == X[5, 2], np.inf, X), y), "X contains infinity at row 5, column 2"),
+        ((np.where(X[5, 2] == X, np.inf, X), y), "X contains infinity at row 5, column 2"),
     ],
 )
 def test_data(model, data, message):
@@ -128,6 +128,7 @@ def test_folds(cv, message):
         (lambda: SplinePLS().fit(scipy.sparse.csr_array(X), y), "sparse"),
         (lambda: SplinePLS().fit(X, y).term(4, [0]), "feature must be 0 to 3"),
         (lambda: KernelPLS(kernel="precomputed").fit(X @ X.T, y).predict(X), "each training row"),
+        (lambda: PLSDA().fit(X, ["a", np.nan] * 10), "missing or mixed"),
         (lambda: PLSDA().fit(X, ROWS * 0), "only 1 class"),
         (lambda: PLSDA().fit(X, np.array(["a", None] * 10)), "missing or mixed"),
         (lambda: plsrs.cross_validate(PLS(), X, y, cv=2, sample_weight=ROWS < 10), "no usable"),

@@ -120,7 +120,9 @@ def test_auto_is_accurate_on_ill_conditioned_spectra(shape, scale, order, condit
         assert np.abs(found - exact[: count + 1]).max() < 1e-8 * y.std()
 
 
-@pytest.mark.parametrize(("algorithm", "shape"), [("kernel", (300, 50)), ("wide_kernel", (50, 300))])
+@pytest.mark.parametrize(
+    ("algorithm", "shape"), [("kernel", (300, 50)), ("wide_kernel", (50, 300))]
+)
 def test_cross_product_algorithms_warn_when_they_lose_accuracy(algorithm, shape):
     with any_rank(), pytest.warns(plsrs.AccuracyWarning):
         PLS(45, scale=False, algorithm=algorithm).fit(*spectra(*shape, 1e7))
@@ -134,7 +136,9 @@ def test_plssvd_equals_scikit_learn(scale):
     assert_close(ours.x_weights_, theirs.x_weights_)
     assert_close(ours.y_weights_, theirs.y_weights_)
     assert_close(ours.transform(X, Y), theirs.transform(X, Y))
-    assert_close(ours.singular_values_, np.diag(np.matmul(ours.transform(X).T, ours.transform(X, Y)[1])))
+    assert_close(
+        ours.singular_values_, np.diag(np.matmul(ours.transform(X).T, ours.transform(X, Y)[1]))
+    )
 
 
 def test_plssvd_stops_at_the_rank():
@@ -162,3 +166,9 @@ def test_plssvd_stops_at_the_rank():
 )
 def test_scikit_learn_checks(estimator, check):
     check(estimator)
+
+
+def test_the_wide_kernel_says_when_it_cannot_see_small_columns():
+    X, y = regression(40, 5)
+    with any_rank(), pytest.warns(plsrs.AccuracyWarning):
+        PLS(5, scale=False, algorithm="wide_kernel").fit(X * [1e9, 1, 1, 1, 1], y)

@@ -25,7 +25,9 @@ def test_all_components_give_the_intervals_of_least_squares(n, model):
     assert_close(plsrs.degrees_of_freedom(model, X, y).dof[3], 4)
     assert_close(result.covariance(), covariance[1:, 1:])
     assert_close(result.conf_int(0.9), beta[1:, None] + errors[:, None] * quantile, 1e-8)
-    np.testing.assert_allclose(result.pvalues, 2 * stats.t.sf(abs(beta[1:]) / errors, n - 4), 1e-6, 1e-300)
+    np.testing.assert_allclose(
+        result.pvalues, 2 * stats.t.sf(abs(beta[1:]) / errors, n - 4), 1e-6, 1e-300
+    )
     expected = (new_design @ beta)[:, None] + spread[:, None] * quantile
     assert_close(result.predict_interval(new, 0.9), expected, 1e-8)
 
@@ -59,8 +61,13 @@ def jackknife_by_refits(model, X, Y, folds, new, level):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.parametrize("model", [PLS(3), PLS(3, scale=False), PenalizedPLS(3, fit_intercept=False), PLS(3, missing="skip")])
-@pytest.mark.parametrize(("shape", "folds"), [((24, 5, 2), 24), ((24, 40, None), 24), ((24, 40, 2), 5)])
+@pytest.mark.parametrize(
+    "model",
+    [PLS(3), PLS(3, scale=False), PenalizedPLS(3, fit_intercept=False), PLS(3, missing="skip")],
+)
+@pytest.mark.parametrize(
+    ("shape", "folds"), [((24, 5, 2), 24), ((24, 40, None), 24), ((24, 40, 2), 5)]
+)
 def test_jackknife_equals_refits(route, model, shape, folds, monkeypatch):
     monkeypatch.setenv("PLSRS_CV_ROUTE", route)
     (X, Y), new = regression(*shape), randn(3, shape[1])
@@ -75,7 +82,9 @@ def test_jackknife_equals_refits(route, model, shape, folds, monkeypatch):
 def test_a_kernel_model_has_prediction_intervals_only():
     (X, Y), new = regression(24, 4, 2), randn(3, 4)
     result = infer(KernelPLS(3), X, Y, method="jackknife")
-    assert_close(result.predict_interval(new, 0.9), jackknife_by_refits(KernelPLS(3), X, Y, 24, new, 0.9)[1])
+    assert_close(
+        result.predict_interval(new, 0.9), jackknife_by_refits(KernelPLS(3), X, Y, 24, new, 0.9)[1]
+    )
     with pytest.raises(ValueError, match="predict_interval"):
         result.conf_int()
 
@@ -90,7 +99,9 @@ def test_bootstrap_is_seeded_and_near_least_squares():
     assert not np.array_equal(first.stderr, other.stderr)
     exact = infer(PLS(3), X, Y[:, 1])
     np.testing.assert_allclose(first.stderr[1], exact.stderr, 0.15)
-    widths = [np.diff(bounds) for bounds in (first.predict_interval(X)[:, 1], exact.predict_interval(X))]
+    widths = [
+        np.diff(bounds) for bounds in (first.predict_interval(X)[:, 1], exact.predict_interval(X))
+    ]
     np.testing.assert_allclose(*widths, 0.03)
 
 

@@ -62,8 +62,17 @@ def test_nulls_are_missing_cells(X):
         PLS().fit(X, Y)
 
 
-def test_wavelengths_as_column_names_are_checked_too():
-    frame = pd.DataFrame(randn(9, 3), columns=[1100.0, 1102.0, 1104.0])
+def test_response_names_are_checked():
+    X, Y = regression(20, 3, 2)
+    Y = pd.DataFrame(Y, columns=["u", "v"])
+    for call in (PLS().fit(X, Y).score, plsrs.PLSSVD().fit(X, Y).transform):
+        with pytest.raises(ValueError, match="y has columns"):
+            call(X, Y[["v", "u"]])
+
+
+@pytest.mark.parametrize("wavelengths", [[1100.0, 1102.0, 1104.0], range(900, 906, 2)])
+def test_wavelengths_as_column_names_are_checked_too(wavelengths):
+    frame = pd.DataFrame(randn(9, 3), columns=wavelengths)
     with pytest.raises(ValueError, match="out of order"):
         PLS().fit(frame, randn(9)).predict(frame.iloc[:, ::-1])
 
@@ -119,7 +128,7 @@ def test_missing_cells_equal_plain_nipals_over_the_present_ones():
     total = np.sum(E**2)
     for _ in range(3):
         w = f @ E / (f**2 @ present)
-        t = E @ w / (present @ w**2)
+        t = E @ w / np.maximum(present @ w**2, 0.1 * w @ w)
         E, f = E - np.outer(t, t @ E / (t**2 @ present)) * present, f - t * (t @ f) / (t @ t)
     model = PLS(3, missing="skip").fit(X, y)
     assert_close(model.predict(X), y - f)
@@ -141,6 +150,13 @@ def test_missing_cells_with_weights_and_in_cross_validation(q):
     assert np.array_equal(model.fit(X, y).coef_, PLS(3).fit(X, y).coef_)
 
 
+def test_a_row_without_its_main_feature_does_not_blow_up():
+    X = randn(200, 3)
+    y = X[:, 0] + 0.1 * randn(200)
+    X[::20, 0] = np.nan
+    assert PLS(3, missing="skip").fit(X, y).score(X, y) > 0.85
+
+
 def test_wholly_missing_rows_and_columns_are_reported():
     X, Y = regression(30, 5, 2)
     expected = PLS(3).fit(X[2:, :4], Y[2:])
@@ -151,5 +167,5 @@ def test_wholly_missing_rows_and_columns_are_reported():
     assert_close(model.coef_, np.c_[expected.coef_, [0, 0]])
     with pytest.warns(MissingDataWarning, match="get the mean"):
         assert_close(model.predict(X)[0], Y[2:].mean(0))
-    with pytest.warns(MissingDataWarning, match="lack a response"):
+    with pytest.warns(MissingDataWarning, match=r"lack a response.*no features"):
         assert np.isfinite(cross_validate(model, X, Y).fold_mse).all()

@@ -59,7 +59,10 @@ def test_raise_names_the_value():
     model = SplinePLS(extrapolation="raise").fit(X, y)
     assert_close(model.predict(X), SplinePLS().fit(X, y).predict(X))
     X[4, 1] = 99
-    for call in (model.predict, lambda X: cross_validate(model, X[:, 1:], y, cv=[np.split(np.arange(30)[::-1], [25])])):
+    for call in (
+        model.predict,
+        lambda X: cross_validate(model, X[:, 1:], y, cv=[np.split(np.arange(30)[::-1], [25])]),
+    ):
         with pytest.raises(ValueError, match=r"99.0 at row 4, column \d, outside"):
             call(X)
 
@@ -75,7 +78,9 @@ def test_linear_kernel_equals_pls(scale, q):
     assert_close(kernel.explained_y_variance_ratio_, linear.explained_y_variance_ratio_)
 
 
-@pytest.mark.parametrize("settings", [{"kernel": "rbf"}, {"kernel": "poly", "degree": 2, "coef0": 0.5, "gamma": 0.1}])
+@pytest.mark.parametrize(
+    "settings", [{"kernel": "rbf"}, {"kernel": "poly", "degree": 2, "coef0": 0.5, "gamma": 0.1}]
+)
 @pytest.mark.parametrize("q", [None, 2])
 def test_kernels_equal_deflation_of_the_centred_matrix(settings, q):
     (X, y), new = regression(40, 5, q), randn(6, 5)
@@ -117,7 +122,10 @@ def test_precomputed_and_callable_kernels():
     "model",
     [
         *(SplinePLS(4, n_basis=6, extrapolation=name) for name in ("constant", "linear", "fade")),
-        *(KernelPLS(4, kernel=name) for name in ("rbf", "poly", "linear", "precomputed", rbf_kernel)),
+        *(
+            KernelPLS(4, kernel=name)
+            for name in ("rbf", "poly", "linear", "precomputed", rbf_kernel)
+        ),
         KernelPLS(4, scale=False, gamma=0.05),
     ],
 )
@@ -129,4 +137,6 @@ def test_cross_validation_equals_refits(model, cv, weights, q):
     if getattr(model, "kernel", None) == "precomputed":
         X = rbf_kernel(X, gamma=0.05)
     expected = refit_errors(model, X, y, cv.split(X), weights)[0].sum(0)
-    np.testing.assert_allclose(cross_validate(model, X, y, cv=cv, sample_weight=weights).press, expected, 1e-8)
+    np.testing.assert_allclose(
+        cross_validate(model, X, y, cv=cv, sample_weight=weights).press, expected, 1e-8
+    )

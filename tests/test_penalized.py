@@ -83,7 +83,9 @@ def test_the_kernel_form_across_slabs_of_columns(order):
 
 def test_no_penalty_and_all_components():
     X, y = regression(40, 6)
-    assert np.array_equal(PenalizedPLS(3, alpha=0).fit(X, y).coef_, PLS(3, scale=False).fit(X, y).coef_)
+    assert np.array_equal(
+        PenalizedPLS(3, alpha=0).fit(X, y).coef_, PLS(3, scale=False).fit(X, y).coef_
+    )
     assert_close(PenalizedPLS(6, alpha=100).fit(X, y).coef_, least_squares(X, y))
 
 
@@ -106,7 +108,9 @@ def test_a_constant_column_is_filled_in_from_its_neighbours():
     X, y = regression(40, 9)
     X[:, 4] = 0.1
     M = np.linalg.inv(np.eye(9) + 50 * difference_penalty(9, 2))
-    assert_close(PenalizedPLS(3, alpha=50).fit(X, y).coef_, nipals(X, y, 3, False, metric=M)[-1][-1, 0])
+    assert_close(
+        PenalizedPLS(3, alpha=50).fit(X, y).coef_, nipals(X, y, 3, False, metric=M)[-1][-1, 0]
+    )
 
 
 @pytest.mark.parametrize("shape", [(50, 9), (12, 30)])

@@ -42,7 +42,9 @@ def test_criteria_show_the_naive_line(data, ax):
 
 def test_row_plots(data, ax):
     model, (X, y) = PLS(3).fit(*data), data
-    assert_close(plot.predicted(model, X, y, ax).collections[0].get_offsets(), np.c_[y, model.predict(X)])
+    assert_close(
+        plot.predicted(model, X, y, ax).collections[0].get_offsets(), np.c_[y, model.predict(X)]
+    )
     drawn = plot.scores(model, X, components=(1, 3), color=y)
     assert_close(drawn.collections[0].get_offsets(), model.x_scores_[:, [0, 2]])
     rim = drawn.lines[0].get_xydata() / model.x_scores_[:, [0, 2]].std(0, ddof=1)
@@ -61,7 +63,9 @@ def test_names_or_wavelengths_label_the_axis(data, ax, draw):
 
 
 def test_coefficient_path_and_terms(data, ax):
-    assert len(plot.coefficient_path(PLS(4).fit(*data), ax).lines) == (10 if data[0].shape[1] == 10 else 4)
+    assert len(plot.coefficient_path(PLS(4).fit(*data), ax).lines) == (
+        10 if data[0].shape[1] == 10 else 4
+    )
     result = plsrs.infer(plsrs.SplinePLS(n_basis=5), *data)
     x, values = plot.terms(result, "nm1104").lines[0].get_data()
     assert_close(values, result.estimator.term(2, x))
@@ -73,5 +77,7 @@ def test_coefficient_path_and_terms(data, ax):
 @pytest.mark.parametrize(("package", "extra"), [("matplotlib", "plot"), ("dask", "dask")])
 def test_a_missing_extra_is_named(package, extra):
     code = f"import sys; sys.modules['{package}'] = None; import plsrs; plsrs.{extra}"
-    printed = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=False)
+    printed = subprocess.run(
+        [sys.executable, "-c", code], capture_output=True, text=True, check=False
+    )
     assert f"plsrs[{extra}]" in printed.stderr

@@ -17,7 +17,9 @@ from oracles import ALGORITHMS, ROUTES, randn, regression
 from plsrs import PLS, cross_validate
 
 linux = pytest.mark.skipif(sys.platform != "linux", reason="reads /proc and forks")
-exact = pytest.mark.skipif(plsrs._plsrs_native.SYSTEM_BLAS, reason="a system BLAS splits its own sums")
+exact = pytest.mark.skipif(
+    plsrs._plsrs_native.SYSTEM_BLAS, reason="a system BLAS splits its own sums"
+)
 PRELUDE = """
 import os, pathlib, numpy as np, plsrs, threadpoolctl
 X = np.random.default_rng(0).standard_normal((2000, 300)); y = X[:, 0] + X[:, 1] ** 2
@@ -29,9 +31,18 @@ def helpers(**settings):
 
 
 def python(code, **options):
-    environment = {k: v for k, v in os.environ.items() if k != "OMP_NUM_THREADS"} | options.pop("env", {})
+    environment = {k: v for k, v in os.environ.items() if k != "OMP_NUM_THREADS"} | options.pop(
+        "env", {}
+    )
     options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE} | options
-    return subprocess.run([sys.executable, "-c", PRELUDE + code], env=environment, text=True, timeout=120, check=True, **options)
+    return subprocess.run(
+        [sys.executable, "-c", PRELUDE + code],
+        env=environment,
+        text=True,
+        timeout=120,
+        check=True,
+        **options,
+    )
 
 
 @exact

@@ -33,7 +33,11 @@ def test_save_pickle_and_joblib_keep_the_whole_model(name, tmp_path):
     model = clone(template).fit(rows, target)
     model.save(tmp_path / "model")
     joblib.dump(model, tmp_path / "dump")
-    for copy in (plsrs.load(tmp_path / "model"), pickle.loads(pickle.dumps(model)), joblib.load(tmp_path / "dump")):
+    for copy in (
+        plsrs.load(tmp_path / "model"),
+        pickle.loads(pickle.dumps(model)),
+        joblib.load(tmp_path / "dump"),
+    ):
         assert type(copy) is type(model)
         assert outputs(copy, rows) == outputs(model, rows)
         assert public_state(copy) == public_state(model)
@@ -63,11 +67,18 @@ def test_class_labels_keep_their_type(labels, tmp_path):
 
 
 def test_every_form_of_cv_can_be_saved(tmp_path):
-    forms = ["loo", np.arange(12) % 3, list(KFold(3).split(X)), RepeatedKFold(n_splits=3, random_state=1)]
+    forms = [
+        "loo",
+        np.arange(12) % 3,
+        list(KFold(3).split(X)),
+        RepeatedKFold(n_splits=3, random_state=1),
+    ]
     for cv in forms:
         model = plsrs.PLSCV(cv=cv).fit(X, y)
         model.save(tmp_path / "model")
-        assert np.array_equal(plsrs.load(tmp_path / "model").fit(X, y).result_.press, model.result_.press)
+        assert np.array_equal(
+            plsrs.load(tmp_path / "model").fit(X, y).result_.press, model.result_.press
+        )
     with pytest.warns(UserWarning, match="cv=None"):
         plsrs.PLSCV(cv=KFold(3).split(X)).fit(X, y).save(tmp_path / "model")
 
@@ -80,7 +91,9 @@ def test_models_cross_between_rust_and_python(tmp_path):
         np.savetxt(tmp_path / "rows.csv", np.c_[y, X], delimiter=",", header="y,a,b,c,d")
         arguments = [tmp_path / file for file in ("python", "rows.csv", "rust")]
         command = ["cargo", "run", "--quiet", "--example", "exchange", "--", *arguments]
-        printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True).stdout
+        printed = subprocess.run(
+            command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
+        ).stdout
         from_python, from_rust = (np.array(line.split(), float) for line in printed.splitlines())
         assert_close(from_python, model.predict(FRAME).ravel(), 1e-14)
         refitted = plsrs.load(tmp_path / "rust")
@@ -129,7 +142,11 @@ def test_mutated_files_are_refused_or_unharmed(name, tmp_path):
     expected, path = outputs(plsrs.load(V1 / f"{name}.safetensors"), FRAME), tmp_path / "model"
     for _ in range(400):
         at, size = rng.integers(len(good)), rng.integers(1, 9)
-        edits = [good[:at], good[:at] + rng.bytes(size) + good[at + size :], good[:at] + b"9" + good[at + 1 :]]
+        edits = [
+            good[:at],
+            good[:at] + rng.bytes(size) + good[at + size :],
+            good[:at] + b"9" + good[at + 1 :],
+        ]
         path.write_bytes(edits[rng.integers(3)])
         try:
             found = outputs(plsrs.load(path), FRAME)

@@ -1,4 +1,5 @@
 import pickle
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,12 @@ import plsrs
 from oracles import any_rank, assert_close, randn, regression, spectra
 from plsrs import PLS, CrossProducts, PenalizedPLS
 
-MODELS = [PLS(4), PLS(4, scale=False), PLS(4, scale="x", algorithm="simpls"), PenalizedPLS(4, alpha=3)]
+MODELS = [
+    PLS(4),
+    PLS(4, scale=False),
+    PLS(4, scale="x", algorithm="simpls"),
+    PenalizedPLS(4, alpha=3),
+]
 
 
 @settings(max_examples=80)
@@ -27,9 +33,14 @@ def test_any_chunking_and_offset_give_the_model_of_all_rows(cuts, model, q, offs
     X, y = regression(60, 7, q)
     X = np.c_[X, np.full(60, 0.1)] + offset
     chunks = np.split(np.arange(60), sorted(cuts))
-    parts = [CrossProducts().update(X[c], y[c], None if weights is None else weights[c]) for c in chunks]
+    parts = [
+        CrossProducts().update(X[c], y[c], None if weights is None else weights[c]) for c in chunks
+    ]
     stats = sum(pickle.loads(pickle.dumps(part)) for part in parts)
-    found, expected = clone(model).fit_cross_products(stats), clone(model).fit(X - offset, y, weights)
+    found, expected = (
+        clone(model).fit_cross_products(stats),
+        clone(model).fit(X - offset, y, weights),
+    )
     assert_close(found.coef_, expected.coef_)
     assert_close(found.x_loadings_, expected.x_loadings_)
     assert_close(found.explained_y_variance_ratio_, expected.explained_y_variance_ratio_)
@@ -43,6 +54,13 @@ def test_without_an_intercept_and_from_sparse_chunks():
     assert_close(clone(model).fit_cross_products(stats).predict(X), model.fit(X, y).predict(X))
 
 
+def test_threads_can_share_one_object():
+    (X, y), stats = regression(3000, 30), CrossProducts()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda _: stats.update(X, y), range(40)))
+    assert stats.n_samples == 120_000
+
+
 def test_outlier_limits_need_no_rows():
     X, y = randn(4000, 12), randn(4000)
     model = PLS(2).fit_cross_products(CrossProducts().update(X, y))
@@ -54,7 +72,14 @@ def test_a_rejected_chunk_changes_nothing():
     frame = pd.DataFrame(X, columns=list("abc"))
     stats = CrossProducts().update(frame, y)
     before = stats.covariance
-    for chunk in [(X * np.nan, y), (X[:, :2], y), (X, np.c_[y, y]), (X, y, -y), (X * 1e200, y), (frame[list("bac")], y)]:
+    for chunk in [
+        (X * np.nan, y),
+        (X[:, :2], y),
+        (X, np.c_[y, y]),
+        (X, y, -y),
+        (X * 1e200, y),
+        (frame[list("bac")], y),
+    ]:
         with pytest.raises(ValueError, match=r"NaN|same columns|negative|too large|out of order"):
             stats.update(*chunk)
     assert stats.n_samples == 30

@@ -62,6 +62,8 @@ def dense(value: Any, name: str) -> NDArray[np.floating[Any]]:
         return value
     if scipy.sparse.issparse(value):
         raise TypeError(f"{name} cannot be sparse here; pass {name}.toarray()")
+    if type(value).__name__ == "LazyFrame":
+        raise TypeError(f"{name} is a lazy frame; pass {name}.collect()")
     if type(value).__module__.startswith("dask"):
         raise TypeError(f"{name} is a Dask collection; use plsrs.dask, or {name}.compute()")
     if _is_from(value, "pandas"):
@@ -131,6 +133,14 @@ def shape(x: Matrix) -> tuple[int, ...]:
     return x[0] if isinstance(x, tuple) else x.shape
 
 
+def empty_rows(x: Matrix) -> list[int]:
+    """The rows that hold nothing but NaN."""
+    if isinstance(x, tuple):
+        return []
+    suspects = np.flatnonzero(np.isnan(x[:, 0]))
+    return list(suspects[np.isnan(x[suspects]).all(axis=1)].tolist())
+
+
 def weights(sample_weight: Any, rows: int) -> Array | None:
     if sample_weight is None:
         return None
@@ -141,6 +151,6 @@ def weights(sample_weight: Any, rows: int) -> Array | None:
 def column_labels(table: Any) -> list[Any] | None:
     """The names of a frame's columns, unless they are just their positions."""
     columns = getattr(table, "columns", None)
-    if columns is None or type(columns).__name__ == "RangeIndex":
+    if columns is None or (getattr(columns, "start", 1), getattr(columns, "step", 0)) == (0, 1):
         return None
     return [label if type(label) in (str, int, float) else str(label) for label in list(columns)]

@@ -16,6 +16,10 @@ from ._schema import Schema
 
 Spec = dict[str, Any]
 
+_BORROWED = frozenset(
+    ["coef_path", "vip", "selectivity_ratio", "outliers", "inverse_transform", "term", "basis"]
+)
+
 
 def spec(n_components: Any, scale: Any, **settings: Any) -> Spec:
     """The parameters of a model, as the core takes them."""
@@ -37,6 +41,11 @@ def warn_of_rank(asked: int, found: int) -> None:
             "(see n_components_)",
             RankWarning,
         )
+
+
+def is_borrowed(name: str) -> bool:
+    """Whether an estimator that wraps a fitted model passes this attribute on from it."""
+    return name in _BORROWED or (name.endswith("_") and not name.startswith("_"))
 
 
 class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):

@@ -11,7 +11,7 @@ from sklearn.utils.multiclass import check_classification_targets
 from . import _arrays
 from . import _plsrs_native as native
 from ._arrays import Array
-from ._base import Estimator, Spec
+from ._base import Estimator, Spec, is_borrowed
 from ._linear import PLS
 from ._regressor import Regressor
 from ._run import Run
@@ -23,7 +23,9 @@ _MODELS = "PLS, PenalizedPLS, SplinePLS or KernelPLS"
 class PLSDA(ClassifierMixin, Estimator):
     """A classifier: PLS on the class indicators, then Fisher's linear rule on the scores.
 
-    Every class has the same prior, so that rare classes are predicted as well as common ones.
+    Every class has the same prior, however rare. The rule is fitted to the training scores, so a
+    model that overfits is too sure of itself and favours the common classes: check it with
+    `cross_validate`.
 
     Parameters
     ----------
@@ -33,6 +35,7 @@ class PLSDA(ClassifierMixin, Estimator):
     Attributes
     ----------
     estimator_ : the fitted model. With two classes its one response is the second's indicator.
+        Its attributes and diagnostics, such as `vip`, are available on the classifier too.
     """
 
     def __init__(self, estimator: Regressor | None = None) -> None:
@@ -58,6 +61,9 @@ class PLSDA(ClassifierMixin, Estimator):
         rows, width = _arrays.shape(x)
         weights = _arrays.weights(sample_weight, rows)
         try:
+            # NumPy turns a list of text and numbers into text.
+            if labels.dtype.kind == "U" and isinstance(y, list | tuple):
+                np.unique(np.array(y, dtype=object))
             if labels.dtype.kind == "f" and not np.isfinite(labels).all():
                 raise TypeError
             classes, codes = np.unique(labels, return_inverse=True)
@@ -98,6 +104,12 @@ class PLSDA(ClassifierMixin, Estimator):
         self._require_fitted()
         return self.estimator_._core()
 
+    def __getattr__(self, name: str) -> Any:
+        if is_borrowed(name):
+            self._require_fitted()
+            return getattr(vars(self)["estimator_"], name)
+        raise AttributeError(f"'PLSDA' object has no attribute {name!r}")
+
     @property
     def classes_(self) -> NDArray[Any]:
         """The sorted class labels: (classes,)."""
@@ -123,7 +135,7 @@ class PLSDA(ClassifierMixin, Estimator):
     def predict(self, X: Any) -> NDArray[Any]:
         """The most probable class of each row: (m,)."""
         values = self.decision_function(X)
-        return self.classes_[values.argmax(axis=1) if values.ndim == 2 else (values > 0) * 1]
+        return self.classes_.take(values.argmax(axis=1) if values.ndim == 2 else values > 0)
 
     def transform(self, X: Any) -> Array:
         """The scores of X (m, p): (m, k)."""

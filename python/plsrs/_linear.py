@@ -142,7 +142,7 @@ class Linear(Regressor):
         """T², Q and leverage of the rows of X (m, p), with their limits.
 
         The limits are those of new rows. Pass `training=True` for the tighter ones of the rows
-        that the model was fitted on.
+        that the model was fitted on. Components that fit noise make the limits too loose.
         """
         level, training = _options.real("level", level), _options.boolean("training", training)
         with self._run("outliers") as run:

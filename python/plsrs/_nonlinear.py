@@ -118,7 +118,8 @@ class _OnMatrices:
         # With sizes unlike each other and unlike p, only a kernel of matrices gives this shape.
         shape = (2, 3) if len(row) > 3 else (4, 5)
         try:
-            return np.shape(self.function(*(np.tile(row, (size, 1)) for size in shape))) == shape
+            values = self.function(*(np.tile(row, (size, 1)) for size in shape))
+            return bool(np.shape(values) == shape)
         except Exception:
             return False
 
@@ -130,7 +131,8 @@ class KernelPLS(Regressor):
     ----------
     kernel : "linear", "poly", "rbf", "precomputed" or callable
         As in scikit-learn. A callable takes two rows and returns a number or, much faster,
-        takes rows (m, p) and (n, p) and returns (m, n).
+        takes rows (m, p) and (n, p) and returns (m, n). It gets standardized rows unless
+        `scale` is False.
     gamma : float or None
         For "poly" and "rbf". None means 1/p.
     degree, coef0

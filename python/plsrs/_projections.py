@@ -91,6 +91,7 @@ class PLSSVD(Projector):
         """The scores of X, (m, k); or with y, the pair of X and y scores."""
         if y is None:
             return self._scores(X)
+        self._schema.check_responses(_arrays.column_labels(y))
         responses = _arrays.double(y, "y")
         table = _arrays.matrix(responses[:, np.newaxis] if responses.ndim == 1 else responses, "y")
         with Run(self.n_threads, "transform") as run:

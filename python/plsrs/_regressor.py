@@ -5,8 +5,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
 
-from . import _options
+from . import _arrays, _options
 from . import _plsrs_native as native
 from ._arrays import Array, Matrix
 from ._base import Estimator, Spec, warn_of_rank
@@ -21,6 +22,16 @@ _OMISSIONS = {
     "empty_rows": "rows have no features and were left out",
     "empty_columns": "columns are wholly missing and have coefficient 0",
 }
+
+
+def warn_of_omissions(found: dict[str, Any]) -> None:
+    omissions = [
+        f"{len(found[key])} {what} ({some(found[key])})"
+        for key, what in _OMISSIONS.items()
+        if found.get(key)
+    ]
+    if omissions:
+        warn("; ".join(omissions), MissingDataWarning)
 
 
 class Regressor(RegressorMixin, Estimator):
@@ -58,13 +69,7 @@ class Regressor(RegressorMixin, Estimator):
         """Become a newly fitted model, and pass on what its fit has to report."""
         self._restore(model, schema)
         facts = model.facts()
-        omissions = [
-            f"{len(facts[key])} {what} ({some(facts[key])})"
-            for key, what in _OMISSIONS.items()
-            if facts[key]
-        ]
-        if omissions:
-            warn("; ".join(omissions), MissingDataWarning)
+        warn_of_omissions(facts)
         warn_of_rank(self.n_components, facts["n_components"])
         if facts["lost_accuracy"]:
             warn(
@@ -90,12 +95,9 @@ class Regressor(RegressorMixin, Estimator):
 
     def _rows(self, X: Any) -> Matrix:
         x = super()._rows(X)
-        if getattr(self, "missing", None) == "skip" and not isinstance(x, tuple):
-            suspects = np.flatnonzero(np.isnan(x[:, 0]))
-            empty = suspects[np.isnan(x[suspects]).all(axis=1)].tolist()
-            if empty:
-                message = f"{len(empty)} rows have no features and get the mean ({some(empty)})"
-                warn(message, MissingDataWarning)
+        if getattr(self, "missing", None) == "skip" and (empty := _arrays.empty_rows(x)):
+            message = f"{len(empty)} rows have no features and get the mean ({some(empty)})"
+            warn(message, MissingDataWarning)
         return x
 
     def predict(self, X: Any, n_components: int | None = None) -> Array:
@@ -114,6 +116,19 @@ class Regressor(RegressorMixin, Estimator):
         """The scores of X (m, p): (m, k)."""
         with self._run("transform") as run:
             return self._core().transform(self._rows(X), run)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """R² on X (m, p) and y, averaged over responses. A model that skips gaps skips y's too."""
+        self._schema.check_responses(_arrays.column_labels(y))
+        predictions, y = self.predict(X), _arrays.double(y, "y")
+        weights = _arrays.weights(sample_weight, len(predictions))
+        if weights is not None and np.any(weights < 0):
+            raise ValueError(f"sample_weight cannot be negative, got {weights.min()}")
+        if getattr(self, "missing", None) == "skip" and len(y) == len(predictions):
+            known = ~np.isnan(y.reshape(len(y), -1)).any(axis=1)
+            y, predictions = y[known], predictions[known]
+            weights = None if weights is None else weights[known]
+        return float(r2_score(y, predictions, sample_weight=weights))
 
     @property
     def n_components_(self) -> int:

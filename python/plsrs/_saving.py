@@ -3,6 +3,8 @@
 import inspect
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -35,6 +37,15 @@ _CLASSES: dict[str, type] = {
 _SEARCH = ("best_estimator_", "best_params_", "best_index_", "candidates_", "results_")
 
 
+@contextmanager
+def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Adds the path to an error of the operating system."""
+    try:
+        yield
+    except OSError as error:
+        raise type(error)(f"{error}: {os.fspath(path)!r}") from None
+
+
 def save(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     core, codec = estimator._core(), Codec(_CLASSES, {})
     kind = next(kind for kind in type(estimator).__mro__ if kind in _CLASSES.values())
@@ -52,15 +63,14 @@ def save(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     state = {"estimator": kind(**arguments), "schema": estimator._schema}
     if isinstance(estimator, Selector):
         state |= {name: getattr(estimator, name) for name in _SEARCH}
-    native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
+    with _naming(path):
+        native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read an estimator that `save`, or the Rust crate, wrote. No code in the file is run."""
-    try:
+    with _naming(path):
         core, note, arrays = native.load(os.fspath(path))
-    except FileNotFoundError:
-        raise FileNotFoundError(2, "no such model file", os.fspath(path)) from None
     if isinstance(core, native.Statistics):
         raise ValueError("cannot load the model: the file holds cross-products, not a model")
     plain, schema = _from_core(core)
@@ -111,6 +121,8 @@ def _restored(state: dict[str, Any], core: Any, plain: Any, implied: Schema) -> 
         raise ValueError("its note describes another model")
     model._restore(core, schema)
     if isinstance(estimator, Selector):
-        vars(estimator).update({name: state[name] for name in _SEARCH}, _schema_=schema)
+        for name in _SEARCH:
+            setattr(estimator, name, state[name])
+        estimator._schema_ = schema
         estimator.result_ = state["results_"][state["best_index_"]]
     return estimator

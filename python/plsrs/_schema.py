@@ -48,8 +48,12 @@ class Schema:
         details = "; ".join(f"{kind}: {some(names)}" for kind, names in problems.items() if names)
         raise ValueError(
             "The feature names should match those that were passed during fit, in the same "
-            f"order. Columns {details}. Select them with X[model.feature_names_in_]"
+            f"order. Columns {details}. Pass the training columns in their order"
         )
+
+    def check_responses(self, labels: list[Any] | None) -> None:
+        if labels and self.responses and labels != self.responses:
+            raise ValueError(f"y has columns {labels}; pass those of the fit, {self.responses}")
 
     def shaped(self, array: Array, axis: int = -1) -> Array:
         """A result of the core, without its response axis if y had none."""

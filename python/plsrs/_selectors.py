@@ -12,7 +12,7 @@ from sklearn.utils.metaestimators import available_if
 from . import _arrays, _folds, _options
 from . import _plsrs_native as native
 from ._arrays import Array
-from ._base import Estimator
+from ._base import Estimator, is_borrowed
 from ._classifier import PLSDA, require_model, require_regressor
 from ._linear import PLS
 from ._regressor import Regressor
@@ -21,11 +21,6 @@ from ._sensitivity import CRITERIA, MINIMA, DoFResult
 from ._validation import RULES, CVResult
 
 AnySelector = TypeVar("AnySelector", bound="Selector")
-
-# What a fitted selector passes on from its chosen model, besides the fitted attributes.
-_BORROWED = frozenset(
-    ["coef_path", "vip", "selectivity_ratio", "outliers", "inverse_transform", "term", "basis"]
-)
 
 
 def _model_has(name: str) -> Callable[["Selector"], bool]:
@@ -88,14 +83,14 @@ class Selector(Estimator):
         return self._chosen()._core()
 
     def __getattr__(self, name: str) -> Any:
-        if name in _BORROWED or (name.endswith("_") and not name.startswith("_")):
+        if is_borrowed(name):
             self._require_fitted()
             return getattr(vars(self)["best_estimator_"], name)
         raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     def _checked(self, X: Any) -> Any:
         """The chosen model, once X is known to have the right number of columns."""
-        shape = getattr(X, "shape", ())
+        shape: Any = getattr(X, "shape", ())
         if len(shape) == 2 and shape[1] != self.n_features_in_:
             self._schema.rows(X, type(self).__name__)
         return self._chosen()

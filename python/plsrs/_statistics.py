@@ -1,5 +1,6 @@
 """Statistics of data that come in chunks."""
 
+import threading
 from dataclasses import replace
 from typing import Any
 
@@ -7,6 +8,9 @@ from . import _plsrs_native as native
 from ._arrays import Array
 from ._run import Run
 from ._schema import Schema, regression_data
+
+# Threads that update one object work on their chunks at once, and merge them in turn.
+_MERGING = threading.Lock()
 
 
 class CrossProducts:
@@ -29,10 +33,12 @@ class CrossProducts:
     def update(self, X: Any, y: Any, sample_weight: Any = None) -> "CrossProducts":
         """Add rows X (m, p) and y (m,) or (m, q). A rejected chunk changes nothing."""
         data, schema = regression_data(X, y, sample_weight, "CrossProducts")
-        schema = _joined(self._schema, schema)
         with Run(self.n_threads, "update") as run:
-            self._statistics = self._statistics.updated(data, run)
-        self._schema = schema if self.n_samples else None
+            chunk = native.Statistics.of(data, run)
+        with _MERGING:
+            schema = _joined(self._schema, schema)
+            self._statistics = self._statistics.merged(chunk)
+            self._schema = schema if self.n_samples else None
         return self
 
     def __add__(self, other: "CrossProducts") -> "CrossProducts":
@@ -49,7 +55,7 @@ class CrossProducts:
 
     def _contents(self) -> tuple[native.Statistics, Schema]:
         if self._schema is None:
-            raise ValueError("the cross-products are empty; add rows with update(X, y) first")
+            raise ValueError("the cross-products are empty; they need rows of positive weight")
         return self._statistics, self._schema
 
     @property
@@ -77,8 +83,7 @@ def _joined(first: Schema | None, second: Schema) -> Schema:
     if first is None:
         return second
     first.check_labels(second.features)
-    if first.responses and second.responses and first.responses != second.responses:
-        raise ValueError(f"y has columns {second.responses}, but earlier had {first.responses}")
+    first.check_responses(second.responses)
     return replace(
         first,
         features=first.features or second.features,

@@ -11,6 +11,7 @@ from . import _plsrs_native as native
 from ._arrays import Array
 from ._classifier import require_model
 from ._errors import AccuracyWarning, MissingDataWarning, some, warn
+from ._regressor import warn_of_omissions
 from ._schema import Schema
 
 RULES = ("min", "one_se", "one_sigma")
@@ -143,16 +144,16 @@ def cross_validate(
         "auto" shows a bar after two seconds, in a terminal or a notebook.
     """
     model = require_model(estimator)
-    keep = _options.boolean("keep_predictions", keep_predictions)
+    spec, keep = model._spec(), _options.boolean("keep_predictions", keep_predictions)
     data, schema = model._training(X, y, sample_weight)
     folds = _folds.resolve(cv, _arrays.shape(data[0])[0], X, y, groups)
     with model._run("cross-validation", progress) as run:
-        fields = native.cross_validate(model._spec(), data, folds, keep, run)
-    if data[1].dtype.kind == "f" and getattr(model, "missing", None) == "skip":
-        unscored = np.flatnonzero(np.isnan(data[1]).any(axis=1)).tolist()
-        if unscored:
-            message = f"{len(unscored)} rows lack a response and were left out ({some(unscored)})"
-            warn(message, MissingDataWarning)
+        fields = native.cross_validate(spec, data, folds, keep, run)
+    if spec["missing"] == "skip":
+        unknown = np.flatnonzero(np.isnan(data[1]).reshape(len(data[1]), -1).any(axis=1)).tolist()
+        warn_of_omissions(
+            {"rows_without_response": unknown, "empty_rows": _arrays.empty_rows(data[0])}
+        )
     return report(fields, schema)
 
 
@@ -199,7 +200,9 @@ def permutation_test(
     """Test whether the cross-validated error of `estimator` is lower than chance.
 
     The p-value is (1 + the shuffles of y that do at least as well) / (1 + n_permutations). It
-    holds for a number of components that was fixed without looking at y.
+    holds for a number of components that was fixed without looking at y, and for folds that do
+    not depend on y either: with `PLSDA` a number of folds means random ones, not stratified. To
+    keep groups whole, pass their labels as `cv`.
     """
     model = require_model(estimator)
     count = _options.integer("n_permutations", n_permutations, least=1)

@@ -10,6 +10,7 @@ from itertools import accumulate, pairwise
 from typing import Any
 
 import numpy as np
+import scipy.sparse
 
 from . import _arrays, _options
 from . import _plsrs_native as native
@@ -90,7 +91,10 @@ class _Chunks:
         if data.ndim not in (1, 2):
             raise ValueError(f"{name} must have one or two dimensions, got shape {data.shape}")
         if data.ndim == 2:
-            blocks = [row[0] if len(row) == 1 else dask.delayed(np.hstack)(list(row)) for row in blocks]
+            blocks = [
+                row[0] if len(row) == 1 else dask.delayed(_side_by_side)(list(row))
+                for row in blocks
+            ]
         sizes = zip(data.chunks[0], blocks, strict=True)
         return cls(list(blocks), [block.shape[0] if np.isnan(n) else n for n, block in sizes])
 
@@ -102,6 +106,12 @@ class _Chunks:
                 break
             cut = dask.delayed(_cut) if dask.is_dask_collection(block) else _cut
             yield cut(block, max(start - first, 0), stop - first)
+
+
+def _side_by_side(blocks: list[Any]) -> Any:
+    if any(map(scipy.sparse.issparse, blocks)):
+        return scipy.sparse.hstack(blocks, format="csr")
+    return np.hstack([_arrays.dense(block, "a chunk") for block in blocks])
 
 
 def _cut(block: Any, start: int, stop: int) -> Any:
@@ -130,7 +140,7 @@ def _of_chunk(X: Any, y: list[Any], weights: list[Any], start: int, bounds: list
                 rows = (_cut(argument, first, last) for argument in arguments)
                 found[fold] = CrossProducts(n_threads=1).update(*rows)
             except ValueError as error:
-                raise type(error)(f"in the rows from {start + first} on: {error}") from None
+                raise type(error)(f"counting rows from {start + first} as row 0: {error}") from None
     return found
 
 

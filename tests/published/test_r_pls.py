@@ -56,7 +56,9 @@ def test_cars(data, folder, algorithm):
     assert_as_printed(model.x_loadings_[:, 0], [row[-1] for row in table("first PLS loading", 2)])
     assert_as_printed(model.x_scores_[:10, 0], [r[-1] for r in table("first PLS component", 2, 10)])
     assert_as_printed(model.y_loadings_[:1], table("first PLS regression", 1, 1)[0][1:])
-    for path, row, last in zip(model.coef_path().T, table("Z_1:1", 1), table("Z_1:9", 1), strict=True):
+    for path, row, last in zip(
+        model.coef_path().T, table("Z_1:1", 1), table("Z_1:9", 1), strict=True
+    ):
         assert_as_printed(path[1:], [*row[1:], last[1]])
     assert_close(model.coef_, least_squares(X, y), 1e-7)
     assert_as_printed(plsrs.infer(model, X, y).stderr, [row[2] for row in table("(Intercept)", 1)])

@@ -58,7 +58,9 @@ def component_indices(model: Regressor, components: Any) -> list[int]:
     """The columns of components that are counted from 1."""
     numbers = [_options.integer("components", number, least=1) for number in components]
     if not numbers or max(numbers) > model.n_components_:
-        raise ValueError(f"components {numbers} were asked for; the model has {model.n_components_}")
+        raise ValueError(
+            f"components {numbers} were asked for; the model has {model.n_components_}"
+        )
     return [number - 1 for number in numbers]
 
 

@@ -59,7 +59,9 @@ def _feature_axis(model: Any, ax: Axes, wavelengths: Any) -> tuple[Array, bool]:
     return places, len(places) > _FEW
 
 
-def loadings(model: Any, ax: Axes | None = None, *, components: Any = None, wavelengths: Any = None) -> Axes:
+def loadings(
+    model: Any, ax: Axes | None = None, *, components: Any = None, wavelengths: Any = None
+) -> Axes:
     """The X loadings of some `components`, counted from 1; by default the first three."""
     model = _linear(model)
     first = range(1, min(model.n_components_, 3) + 1)
@@ -104,7 +106,9 @@ def coefficients(
     return ax
 
 
-def coefficient_path(model: Any, ax: Axes | None = None, *, response: int | str = 0, wavelengths: Any = None) -> Axes:
+def coefficient_path(
+    model: Any, ax: Axes | None = None, *, response: int | str = 0, wavelengths: Any = None
+) -> Axes:
     """How the coefficients grow: a line for each feature, or a spectrum for each size."""
     model = _linear(model)
     (index, name), ax = response_of(model, response), axes(ax)
@@ -114,7 +118,9 @@ def coefficient_path(model: Any, ax: Axes | None = None, *, response: int | str 
     if model.n_features_in_ <= _FEW and wavelengths is None:
         labels = model._schema.feature_labels()
         for order, j in enumerate(np.argsort(-np.abs(path[-1]))):
-            style: dict[str, Any] = {"label": str(labels[j])} if order < _MOST_CURVES else {"color": "0.8", "zorder": 1}
+            style: dict[str, Any] = (
+                {"label": str(labels[j])} if order < _MOST_CURVES else {"color": "0.8", "zorder": 1}
+            )
             ax.plot(path[:, j], marker=".", **style)
         label_sizes(ax)
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
@@ -123,7 +129,9 @@ def coefficient_path(model: Any, ax: Axes | None = None, *, response: int | str 
     shades = ScalarMappable(Normalize(1, max(len(path) - 1, 2)), colormaps["viridis"])
     for size in range(len(path) - 1, 0, -1):
         ax.plot(places, path[size], linewidth=0.8, color=shades.to_rgba(np.array(size)))
-    ax.figure.colorbar(shades, ax=ax, label="Components", ticks=range(1, len(path), len(path) // 10 + 1))
+    ax.figure.colorbar(
+        shades, ax=ax, label="Components", ticks=range(1, len(path), len(path) // 10 + 1)
+    )
     return ax
 
 
@@ -168,7 +176,9 @@ def terms(
     if feature is None:
         chosen = sorted(range(len(knots)), key=lambda j: -np.ptp(values(j)))[:5]
     else:
-        chosen = [fitted._feature_index(each) for each in ([feature] if np.isscalar(feature) else feature)]
+        chosen = [
+            fitted._feature_index(each) for each in ([feature] if np.isscalar(feature) else feature)
+        ]
     if not chosen or max(chosen) >= len(knots):
         raise ValueError(f"feature must be 0 to {len(knots) - 1} or a name, got {feature!r}")
     labels, ax = fitted._schema.feature_labels(), axes(ax)
@@ -176,7 +186,9 @@ def terms(
         places = grid(j) if len(chosen) == 1 else along
         (line,) = ax.plot(places, values(j), label=str(labels[j]))
         if isinstance(model, Inference):
-            lower, upper = model.term_interval(j, grid(j), level).reshape(len(along), -1, 2)[:, index].T
+            lower, upper = (
+                model.term_interval(j, grid(j), level).reshape(len(along), -1, 2)[:, index].T
+            )
             ax.fill_between(places, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
     ax.axhline(0, **GUIDE)
     ax.set_xlabel(str(labels[chosen[0]]) if len(chosen) == 1 else "Position in the feature's range")

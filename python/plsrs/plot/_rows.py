@@ -14,7 +14,9 @@ from ._common import GUIDE, axes, component_indices, model_of, response_of
 _MOST_LABELS = 8
 
 
-def predicted(model: Any, X: Any, y: Any, ax: Axes | None = None, *, response: int | str = 0) -> Axes:
+def predicted(
+    model: Any, X: Any, y: Any, ax: Axes | None = None, *, response: int | str = 0
+) -> Axes:
     """Predictions for X against the observed y.
 
     For held-out predictions pass a `CVResult` that kept them, and None for X.
@@ -62,15 +64,19 @@ def scores(
     radii = model._core().score_ellipse(2, _options.real("level", level), X is None)[pair]
     ax, tags = axes(ax), None if color is None else np.asarray(color)
     if tags is None:
-        ax.scatter(*points, s=16, alpha=0.7)
+        ax.scatter(points[0], points[1], s=16, alpha=0.7)
     elif tags.dtype.kind == "f":
         dots = ax.scatter(points[0], points[1], s=16, c=tags)
         ax.figure.colorbar(dots, ax=ax, label=getattr(color, "name", None) or "")
     else:
         for tag in np.unique(tags):
-            ax.scatter(*points[:, tags == tag], s=16, alpha=0.7, label=str(tag))
+            ax.scatter(
+                points[0, tags == tag], points[1, tags == tag], s=16, alpha=0.7, label=str(tag)
+            )
     angles = np.linspace(0, 2 * np.pi, 200)
-    ax.plot(radii[0] * np.cos(angles), radii[1] * np.sin(angles), label=f"{100 * level:g}% T²", **GUIDE)
+    ax.plot(
+        radii[0] * np.cos(angles), radii[1] * np.sin(angles), label=f"{100 * level:g}% T²", **GUIDE
+    )
     shares = model.explained_y_variance_ratio_
     across, up = (f"Component {k + 1} ({shares[k]:.0%} of y)" for k in pair)
     ax.set(xlabel=across, ylabel=up)

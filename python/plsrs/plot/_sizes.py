@@ -21,7 +21,10 @@ def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) 
     else:
         table = (len(sizes), -1)
         for rmse, error, name in zip(
-            curve.rmse.reshape(table).T, curve.mse_stderr.reshape(table).T, curve.responses, strict=True
+            curve.rmse.reshape(table).T,
+            curve.mse_stderr.reshape(table).T,
+            curve.responses,
+            strict=True,
         ):
             # The bars are those of the mean squared error, carried through the root.
             bars = [rmse - np.sqrt(np.maximum(rmse**2 - error, 0)), np.sqrt(rmse**2 + error) - rmse]
@@ -36,7 +39,10 @@ def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) 
 
 def criteria(result: Any, ax: Axes | None = None, *, criterion: str | None = None) -> Axes:
     """Degrees of freedom of a `DoFResult` or `PLSIC` beside the naive line, and its criteria."""
-    curve, criterion = result_of(result, DoFResult), criterion or getattr(result, "criterion", "bic")
+    curve, criterion = (
+        result_of(result, DoFResult),
+        criterion or getattr(result, "criterion", "bic"),
+    )
     best = curve.best(criterion, getattr(result, "rule", "first_min"))
     sizes, ax = curve.n_components, axes(ax)
     ax.plot(sizes, curve.dof, "o-", markersize=4, label="Degrees of freedom")
@@ -54,5 +60,12 @@ def criteria(result: Any, ax: Axes | None = None, *, criterion: str | None = Non
         right.set_yscale("log")
     right.set_ylabel(" and ".join(names).upper())
     lines = [*ax.lines, *right.lines]
-    right.legend(handles=lines, loc="lower center", bbox_to_anchor=(0.5, 1), ncols=len(lines), frameon=False, fontsize="small")
+    right.legend(
+        handles=lines,
+        loc="lower center",
+        bbox_to_anchor=(0.5, 1),
+        ncols=len(lines),
+        frameon=False,
+        fontsize="small",
+    )
     return ax

@@ -21,8 +21,9 @@ impl Statistics {
         Self(CrossProducts::new())
     }
 
-    fn updated(&self, py: Python, data: DataInput, run: Run) -> PyResult<Self> {
-        let mut next = self.0.clone();
+    #[staticmethod]
+    fn of(py: Python, data: DataInput, run: Run) -> PyResult<Self> {
+        let mut next = CrossProducts::new();
         data.with(|data| run.call(py, || next.update(data)))?;
         Ok(Self(next))
     }

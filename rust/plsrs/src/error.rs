@@ -63,7 +63,7 @@ pub enum Error {
 fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {
     let kind = if value.is_nan() { "NaN" } else { "infinity" };
     let remedy = if value.is_nan() && name == "X" {
-        "fill it in, or fit PLS with missing=\"skip\""
+        "fill it in, or use PLS(missing=\"skip\") on the rows in memory"
     } else {
         "correct it or drop the row"
     };

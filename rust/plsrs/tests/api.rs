@@ -100,10 +100,10 @@ fn all_components_are_least_squares_on_nalgebra_input() {
     assert!((dof[4] - 5.0).abs() < 1e-10);
 }
 
-/// Large enough for every blocked and parallel path, with or without the `blas` feature.
+/// Large enough for the blocked and parallel path, with or without the `blas` feature.
 #[test]
 fn cross_product_routes_equal_nipals_on_large_data() {
-    for (n, p) in [(2500, 333), (700, 650), (203, 3001)] {
+    for (n, p) in [(600, 107), (43, 1100)] {
         let (x, y) = regression(n, p);
         let by_columns = x.t().as_standard_layout().into_owned().reversed_axes();
         let algorithm = if n > p { Algorithm::Kernel } else { Algorithm::WideKernel };

@@ -6,6 +6,7 @@ use nalgebra::{DMatrix, DVector};
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, ShapeBuilder, s};
 
 use super::sparse::SparseMatrix;
+use crate::linalg::vector::vectorized;
 use crate::linalg::{Rows, View, blocks, control, cost, memory};
 use crate::{Error, Result};
 
@@ -103,7 +104,9 @@ impl<'a> Matrix<'a> {
         let (n, p) = (self.nrows() as f64, self.ncols() as f64);
         match self.sparse() {
             Some(x) => vectors * 2e-9 * (n * (2.0 + x.cells_per_row()) + p),
-            None => cost::product(n * p, vectors),
+            None => {
+                cost::product(n * p, vectors) + cost::PER_LINE * if self.by_rows() { n } else { p }
+            }
         }
     }
 
@@ -161,7 +164,10 @@ impl<'a> Matrix<'a> {
         buffer: &mut [f64],
     ) {
         let convert = |source: ArrayView1<T>, line: &mut [f64]| match source.as_slice() {
-            Some(source) => line.iter_mut().zip(source).for_each(|(to, &x)| *to = x.into()),
+            Some(source) => vectorized(
+                #[inline(always)]
+                || line.iter_mut().zip(source).for_each(|(to, &x)| *to = x.into()),
+            ),
             None => line.iter_mut().enumerate().for_each(|(i, to)| *to = source[i].into()),
         };
         if self.by_rows() {

@@ -8,5 +8,7 @@ pub(crate) mod matrix;
 pub(crate) mod moments;
 pub(crate) mod problem;
 mod products;
+mod residuals;
 pub(crate) mod scaling;
 pub(crate) mod sparse;
+mod sweeps;

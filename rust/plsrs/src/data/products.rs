@@ -10,7 +10,7 @@ use crate::Result;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::symmetric::Scaled;
-use crate::linalg::{Rows, blocks, control, cost, fused, gemm, memory, parallel, skinny, vector};
+use crate::linalg::{Rows, blocks, control, gemm, memory, parallel, skinny, vector};
 
 /// From this many vectors on, copying a block for a general product repays itself.
 const MANY_VECTORS: usize = 64;
@@ -89,110 +89,6 @@ impl Design<'_> {
         Ok(self.transposed_times(&t)?.into_raw_vec_and_offset().0)
     }
 
-    /// The squared length of each row of Z − T'P, for scores T (k, n) and loadings P (k, p).
-    pub(crate) fn residual_squares(
-        &self,
-        scores: ArrayView2<f64>,
-        loadings: &Array2<f64>,
-    ) -> Result<Vec<f64>> {
-        let (n, p) = (self.x.nrows(), self.x.ncols());
-        let seconds = cost::product(n as f64 * p as f64, 20.0 + scores.nrows() as f64);
-        let width = if p > n { parallel::piece_length(p, seconds) } else { p };
-        let pieces =
-            blocks(0..n, 128).flat_map(|rows| blocks(0..p, width).map(move |c| (rows.clone(), c)));
-        let parts = parallel::map(pieces, seconds, |(rows, piece)| {
-            let (mut squares, mut buffer) = (vec![0.0; rows.len()], Vec::new());
-            for columns in blocks(piece, 256) {
-                let fitted =
-                    [scores.slice(s![.., rows.clone()]), loadings.slice(s![.., columns.clone()])];
-                let [lines, positions] =
-                    if self.x.by_rows() { fitted } else { [fitted[1], fitted[0]] };
-                self.with_block(rows.clone(), columns, None, |block| {
-                    gemm::add_product(-1.0, lines.t(), positions, block.copy_to(&mut buffer));
-                });
-                for (i, line) in buffer.chunks(positions.ncols()).enumerate() {
-                    match self.x.by_rows() {
-                        true => squares[i] += vector::dot(line, line),
-                        false => squares.iter_mut().zip(line).for_each(|(sum, e)| *sum += e * e),
-                    }
-                }
-            }
-            Ok((rows, squares))
-        })?;
-        let mut squares = vec![0.0; n];
-        parts.into_iter().for_each(|(rows, part)| vector::axpy(1.0, &part, &mut squares[rows]));
-        Ok(squares)
-    }
-
-    /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
-    pub(crate) fn sweep_rows(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
-        if !self.x.by_rows() {
-            let t = self.apply(r)?;
-            let mut weighted = t.clone();
-            vector::multiply(weights, &mut weighted);
-            return Ok([t, self.apply_transposed(weighted)?]);
-        }
-        let mut r = r.to_vec();
-        vector::multiply(Some(self.factors), &mut r);
-        let [t, mut product] = self.sweep(&r, &|i, t| weights.map_or(t, |w| w[i] * t))?;
-        vector::multiply(Some(self.factors), &mut product);
-        Ok([t, product])
-    }
-
-    /// g = Z'·u and Z(g − offset), in one read of an X that is stored by columns.
-    pub(crate) fn sweep_columns(&self, u: &[f64], offset: &[f64]) -> Result<[Vec<f64>; 2]> {
-        let factor = |j: usize, dot: f64| (dot * self.factors[j] - offset[j]) * self.factors[j];
-        let [mut g, product] = self.sweep(u, &factor)?;
-        vector::multiply(Some(self.factors), &mut g);
-        Ok([g, product])
-    }
-
-    /// The dot products of the centred lines with `v`, and Σ factor(line, its dot) · line.
-    fn sweep(
-        &self,
-        v: &[f64],
-        factor: &(dyn Fn(usize, f64) -> f64 + Sync),
-    ) -> Result<[Vec<f64>; 2]> {
-        let (n, p, by_rows) = (self.x.nrows(), self.x.ncols(), self.x.by_rows());
-        let mut dots = vec![0.0; if by_rows { n } else { p }];
-        let seconds = self.x.product_cost(1.0);
-        let length = self.summed_piece(dots.len(), v.len(), seconds);
-        let pieces = blocks(0..dots.len(), length).zip(dots.chunks_mut(length));
-        let parts = parallel::map(pieces, seconds, |(piece, dots)| {
-            let mut out = vec![0.0; v.len()];
-            if let Some(sparse) = self.x.sparse() {
-                let (offset, mut total) = (vector::dot(self.center, v), 0.0);
-                for (i, dot) in piece.zip(dots) {
-                    *dot = sparse.row_dot(self.x.stored_row(i), v) - offset;
-                    sparse.add_row(self.x.stored_row(i), factor(i, *dot), &mut out);
-                    total += factor(i, *dot);
-                }
-                vector::axpy(-total, self.center, &mut out);
-                return Ok(out);
-            }
-            let (height, mut buffer) = (((1 << 16) / v.len()).clamp(32, 256) / 4 * 4, Vec::new());
-            for (lines, dots) in blocks(piece, height).zip(dots.chunks_mut(height)) {
-                let first = lines.start;
-                let (rows, columns) = if by_rows { (lines, 0..p) } else { (0..n, lines) };
-                let shift = self.shift(columns.clone());
-                let lines = self.x.lines(rows, columns, &mut buffer);
-                fused::sweep(&lines, shift, v, &|i, dot| factor(first + i, dot), dots, &mut out);
-            }
-            Ok(out)
-        })?;
-        let mut sum = vec![0.0; v.len()];
-        parts.iter().for_each(|part| vector::axpy(1.0, part, &mut sum));
-        Ok([dots, sum])
-    }
-
-    /// The piece length for a sum over `length` terms, each piece with `cells` results of its
-    /// own. Few enough pieces that adding them up stays cheap.
-    fn summed_piece(&self, length: usize, cells: usize, seconds: f64) -> usize {
-        let affordable = (seconds / (cells as f64 * 100e-9)) as usize;
-        let least = length.div_ceil(1 << affordable.max(2).ilog2());
-        parallel::piece_length(length, seconds).max(least)
-    }
-
     /// The product with the centred, unscaled X. Threads share out the longer side.
     fn product(&self, over: Over, vectors: &Vectors) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
@@ -213,7 +109,8 @@ impl Design<'_> {
             None => 8 * summed > kept,
         };
         if cut_summed {
-            let pieces = blocks(0..summed, self.summed_piece(summed, out.len(), seconds));
+            let pieces =
+                blocks(0..summed, parallel::summed_piece_length(summed, out.len(), seconds));
             let parts = parallel::map(pieces, seconds, |piece| {
                 let mut part = memory::zeros(count, kept)?;
                 self.add_product(over, piece, 0..kept, vectors, part.view_mut())?;

@@ -152,3 +152,11 @@ pub(crate) fn piece_length(length: usize, seconds: f64) -> usize {
     };
     length.div_ceil(1 << wanted.ilog2()).next_multiple_of(8).max(8)
 }
+
+/// The piece length for a sum over `length` terms, each piece with `cells` results of its
+/// own. Few enough pieces that adding them up stays cheap.
+pub(crate) fn summed_piece_length(length: usize, cells: usize, seconds: f64) -> usize {
+    let affordable = (seconds / (cells as f64 * 100e-9)) as usize;
+    let least = length.div_ceil(1 << affordable.max(2).ilog2());
+    piece_length(length, seconds).max(least)
+}

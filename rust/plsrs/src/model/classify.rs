@@ -1,7 +1,8 @@
 //! PLS discriminant analysis: Fisher's linear rule on the scores (Barker and Rayens, 2003).
 //!
 //! Every class has the same prior, so a small class is not swallowed by a large one as it is by
-//! taking the largest predicted indicator.
+//! taking the largest predicted indicator. The rule is fitted to the training scores, so it
+//! inherits their optimism where the model overfits.
 
 use ndarray::{Array1, Array2, ArrayView2, Axis};
 

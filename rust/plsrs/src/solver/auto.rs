@@ -51,6 +51,6 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
     }
     let passes = if responses > 1 { 2.0 } else { 1.0 };
     cost::symmetric(n, p)
-        + passes * count * cost::read(n * n)
+        + passes * count * (10e-6 + 1.5 * cost::read(n * n))
         + x.product_cost(count + responses as f64)
 }

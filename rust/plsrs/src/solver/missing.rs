@@ -90,11 +90,12 @@ pub(crate) struct Gaps {
     columns: Vec<u32>,
 }
 
-/// A regression on less than this share of a vector's squares would return noise; it gives 0.
-const LEAST_SHARE: f64 = 1e-10;
+/// A regression is on the present share of a vector's squares, but on no less than this. Without
+/// the floor, a row that lacks its most important cells gets a score of magnified noise.
+const LEAST_SHARE: f64 = 0.1;
 
 fn factor(total: f64, absent: f64) -> f64 {
-    if total - absent > LEAST_SHARE * total { total / (total - absent) } else { 0.0 }
+    1.0 / (1.0 - absent / total).max(LEAST_SHARE)
 }
 
 impl Gaps {

@@ -4,10 +4,11 @@
 
 use ndarray::s;
 
-use super::{Components, Task, dual};
+use super::resolution::Resolution;
+use super::{Accuracy, Components, Task, dual};
 use crate::Result;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::{control, gemm};
+use crate::linalg::{Rows, control, gemm};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components } = task;
@@ -21,13 +22,19 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let products = design.transposed_times(&dual.generators)?;
     let x_weights =
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
+    // A fit that XX' ended early is complete only if the residuals are orthogonal to X.
+    let (found, mut accuracy) = (dual.scores.nrows(), dual.accuracy);
+    let remaining = &products.flat()[found * products.ncols()..];
+    if found < components && !Resolution::of(problem).exhausted(remaining, 1e7 * problem.y.norm()) {
+        accuracy = Accuracy::Lost;
+    }
     Ok(Components {
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,
         weights: x_weights,
-        loadings: products.slice_move(s![..dual.scores.nrows(), ..]),
+        loadings: products.slice_move(s![..found, ..]),
         y_loadings: dual.y_loadings,
-        score_squares: vec![1.0; dual.scores.nrows()],
+        score_squares: vec![1.0; found],
         scores: Some(dual.scores),
-        accuracy: dual.accuracy,
+        accuracy,
     })
 }

@@ -37,7 +37,7 @@ impl CrossValidation {
     /// run in batches that share the products of X.
     ///
     /// For classes the error is that of their indicators, and [`Folds::Count`] deals the rows out
-    /// in turn, because folds stratified by the true classes would favour those.
+    /// at random, because folds stratified by the true classes would favour those.
     pub fn permutation_test(
         &self,
         model: &Pls,
@@ -56,7 +56,9 @@ impl CrossValidation {
         let (q, n) = y.dim();
         let splits = match (accepted.sample.classes.take(), self.folds.count(n)?) {
             (Some(_), Some(count)) => {
-                Folds::Labels((0..n).map(|row| row % count).collect()).splits(n, None)?
+                let mut labels: Vec<usize> = (0..n).map(|row| row % count).collect();
+                labels.shuffle(&mut generator(seed, 0));
+                Folds::Labels(labels).splits(n, None)?
             }
             _ => self.folds.splits(n, None)?,
         };

@@ -141,7 +141,7 @@ impl Shape {
         let in_step = |products: f64| {
             let product = products
                 * components
-                * (0.06e-9 * p * p * jobs + cost::read(p * p) * (jobs / 32.0).ceil());
+                * (0.05e-9 * p * p * jobs + cost::read(p * p) * (jobs / 32.0).ceil());
             product + subtraction(p) + self.recursion(p, streamed)
         };
         match route {
@@ -184,7 +184,12 @@ impl Shape {
             Route::Masked => {
                 let batches = (jobs / super::masked::batch_size(plan, jobs as usize) as f64).ceil();
                 let products = batches * (2.0 * components + q) * x.product_cost(jobs / batches);
-                Some(products + jobs * components * n * 4e-9 + self.recursion(p, streamed))
+                Some(
+                    1.2 * products
+                        + components * 15e-6
+                        + jobs * components * n * 4e-9
+                        + self.recursion(p, streamed),
+                )
             }
         }
     }

@@ -1,0 +1,68 @@
+//! A product with Z and one with Z', for one read of X.
+
+use super::design::Design;
+use crate::Result;
+use crate::linalg::{blocks, fused, parallel, vector};
+
+impl Design<'_> {
+    /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
+    pub(crate) fn sweep_rows(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
+        if !self.x.by_rows() {
+            let t = self.apply(r)?;
+            let mut weighted = t.clone();
+            vector::multiply(weights, &mut weighted);
+            return Ok([t, self.apply_transposed(weighted)?]);
+        }
+        let mut r = r.to_vec();
+        vector::multiply(Some(self.factors), &mut r);
+        let [t, mut product] = self.sweep(&r, &|i, t| weights.map_or(t, |w| w[i] * t))?;
+        vector::multiply(Some(self.factors), &mut product);
+        Ok([t, product])
+    }
+
+    /// g = Z'·u and Z(g − offset), in one read of an X that is stored by columns.
+    pub(crate) fn sweep_columns(&self, u: &[f64], offset: &[f64]) -> Result<[Vec<f64>; 2]> {
+        let factor = |j: usize, dot: f64| (dot * self.factors[j] - offset[j]) * self.factors[j];
+        let [mut g, product] = self.sweep(u, &factor)?;
+        vector::multiply(Some(self.factors), &mut g);
+        Ok([g, product])
+    }
+
+    /// The dot products of the centred lines with `v`, and Σ factor(line, its dot) · line.
+    fn sweep(
+        &self,
+        v: &[f64],
+        factor: &(dyn Fn(usize, f64) -> f64 + Sync),
+    ) -> Result<[Vec<f64>; 2]> {
+        let (n, p, by_rows) = (self.x.nrows(), self.x.ncols(), self.x.by_rows());
+        let mut dots = vec![0.0; if by_rows { n } else { p }];
+        let seconds = self.x.product_cost(1.0);
+        let length = parallel::summed_piece_length(dots.len(), v.len(), seconds);
+        let pieces = blocks(0..dots.len(), length).zip(dots.chunks_mut(length));
+        let parts = parallel::map(pieces, seconds, |(piece, dots)| {
+            let mut out = vec![0.0; v.len()];
+            if let Some(sparse) = self.x.sparse() {
+                let (offset, mut total) = (vector::dot(self.center, v), 0.0);
+                for (i, dot) in piece.zip(dots) {
+                    *dot = sparse.row_dot(self.x.stored_row(i), v) - offset;
+                    sparse.add_row(self.x.stored_row(i), factor(i, *dot), &mut out);
+                    total += factor(i, *dot);
+                }
+                vector::axpy(-total, self.center, &mut out);
+                return Ok(out);
+            }
+            let (height, mut buffer) = (((1 << 16) / v.len()).clamp(16, 256) / 4 * 4, Vec::new());
+            for (lines, dots) in blocks(piece, height).zip(dots.chunks_mut(height)) {
+                let first = lines.start;
+                let (rows, columns) = if by_rows { (lines, 0..p) } else { (0..n, lines) };
+                let shift = self.shift(columns.clone());
+                let lines = self.x.lines(rows, columns, &mut buffer);
+                fused::sweep(&lines, shift, v, &|i, dot| factor(first + i, dot), dots, &mut out);
+            }
+            Ok(out)
+        })?;
+        let mut sum = vec![0.0; v.len()];
+        parts.iter().for_each(|part| vector::axpy(1.0, part, &mut sum));
+        Ok([dots, sum])
+    }
+}
