@@ -59,5 +59,5 @@ if __name__ == "__main__":
     warnings.simplefilter("ignore", plsrs.AccuracyWarning)
     print("Medians over 50 splits: test MSE, then components and true DoF in the same order.\n")
     table(["Data", "10-fold CV", "BIC", "Naive BIC", "Components", "DoF"], selection())
-    print("The last count within 1e-8 of the closed form / the last that is not NaN.\n")
+    print("How many sizes are within 1e-8 of the closed form / how many are not NaN.\n")
     table(["Data", "Asked", *METHODS], accuracy())

@@ -80,6 +80,8 @@ def regression_data(X: Any, y: Any, sample_weight: Any, owner: str) -> tuple[Dat
         raise ValueError(f"y must have shape (n,) or (n, q), got {responses.shape}")
     rows, width = _arrays.shape(x)
     multioutput = responses.ndim == 2
-    schema = Schema(width, _arrays.column_labels(X), multioutput, _arrays.column_labels(y))
+    name = None if multioutput else getattr(y, "name", None)
+    names = [name] if name and isinstance(name, str) else _arrays.column_labels(y)
+    schema = Schema(width, _arrays.column_labels(X), multioutput, names)
     table = responses if multioutput else responses[:, np.newaxis]
     return (x, table, _arrays.weights(sample_weight, rows)), schema

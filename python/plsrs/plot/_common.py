@@ -67,3 +67,9 @@ def component_indices(model: Regressor, components: Any) -> list[int]:
 def label_sizes(ax: Axes) -> None:
     ax.set_xlabel("Components")
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+
+
+def legend_above(ax: Axes, handles: Any = None) -> None:
+    """For plots whose data fill the axes."""
+    place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
+    ax.legend(handles=handles, ncols=3, frameon=False, fontsize="small", **place)

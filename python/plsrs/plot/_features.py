@@ -14,7 +14,15 @@ from .._arrays import Array
 from .._inference import Inference
 from .._linear import Linear
 from .._nonlinear import SplinePLS
-from ._common import GUIDE, axes, component_indices, label_sizes, model_of, response_of
+from ._common import (
+    GUIDE,
+    axes,
+    component_indices,
+    label_sizes,
+    legend_above,
+    model_of,
+    response_of,
+)
 
 # Up to this many features are drawn one by one. More are a spectrum.
 _FEW = 30
@@ -75,7 +83,7 @@ def loadings(
             ax.bar(places + (order + 0.5) * width - 0.4, values, width, label=label)
     ax.axhline(0, **GUIDE)
     ax.set_ylabel("Loading")
-    ax.legend()
+    legend_above(ax)
     return ax
 
 
@@ -194,5 +202,5 @@ def terms(
     ax.set_xlabel(str(labels[chosen[0]]) if len(chosen) == 1 else "Position in the feature's range")
     ax.set_ylabel(f"Contribution to {name}")
     if len(chosen) > 1:
-        ax.legend()
+        legend_above(ax)
     return ax

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from .. import _arrays, _options
 from .._linear import Linear, Outliers
 from .._validation import CVResult
-from ._common import GUIDE, axes, component_indices, model_of, response_of
+from ._common import GUIDE, axes, component_indices, legend_above, model_of, response_of
 
 # The most outliers that get their row number written beside them.
 _MOST_LABELS = 8
@@ -80,7 +80,8 @@ def scores(
     shares = model.explained_y_variance_ratio_
     across, up = (f"Component {k + 1} ({shares[k]:.0%} of y)" for k in pair)
     ax.set(xlabel=across, ylabel=up)
-    ax.legend()
+    ax.locator_params(nbins=5)
+    legend_above(ax)
     return ax
 
 
@@ -100,5 +101,6 @@ def outliers(model: Any, X: Any = None, ax: Axes | None = None, *, level: float 
         point = (model.t2[row], model.q[row])
         ax.annotate(str(row), point, xytext=(3, 3), textcoords="offset points", fontsize="small")
     ax.set(xlabel="Hotelling's T²", ylabel="Q residual")
-    ax.legend()
+    ax.margins(0.08)
+    legend_above(ax)
     return ax

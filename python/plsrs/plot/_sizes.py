@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._sensitivity import DoFResult
 from .._validation import CVResult
-from ._common import GUIDE, axes, label_sizes, result_of
+from ._common import GUIDE, axes, label_sizes, legend_above, result_of
 
 
 def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) -> Axes:
@@ -58,14 +58,6 @@ def criteria(result: Any, ax: Axes | None = None, *, criterion: str | None = Non
         right.plot(sizes, values, "s-", markersize=3, color=color, label=name.upper())
     if criterion != "gmdl" and np.all(curve.aic > 0) and curve.aic[0] > 10 * curve.aic.min():
         right.set_yscale("log")
-    right.set_ylabel(" and ".join(names).upper())
-    lines = [*ax.lines, *right.lines]
-    right.legend(
-        handles=lines,
-        loc="lower center",
-        bbox_to_anchor=(0.5, 1),
-        ncols=len(lines),
-        frameon=False,
-        fontsize="small",
-    )
+    right.set_ylabel("gMDL" if criterion == "gmdl" else "BIC and AIC")
+    legend_above(right, [*ax.lines, *right.lines])
     return ax

@@ -1,5 +1,5 @@
-//! The two recursions that are differentiated line by line. Both are unstable by nature: the
-//! derivatives do not share the orthogonality that keeps the values accurate.
+//! The two recursions that are differentiated line by line. A derivative can drift from the
+//! orthogonality that keeps its value accurate, so callers check both against the closed form.
 
 use ndarray::{Array1, Array2, ArrayView1, Axis, aview1};
 

@@ -31,7 +31,7 @@ pub enum Method {
     /// The same with at most this many steps. It needs no decomposition, but counts only what
     /// lies in the space of those steps, so below the rank it underestimates.
     TruncatedGolubKahan(usize),
-    /// Algorithm 1 of Krämer and Sugiyama (2011). It loses accuracy as components are added.
+    /// Algorithm 1 of Krämer and Sugiyama (2011). It holds an r × r derivative for each component.
     Lanczos,
     /// Appendix B of Eldén (2015). It loses accuracy as components are added.
     DifferentiatedGolubKahan,
