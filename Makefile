@@ -9,7 +9,7 @@ export CARGO_TARGET_DIR ?= $(CURDIR)/target
 # "develop" links the checkout into the environment. "wheel" installs what a release would ship.
 INSTALL ?= develop
 
-.PHONY: demo test lint bench develop wheel
+.PHONY: demo test lint lint-rust lint-python bench develop wheel
 
 demo: $(INSTALL)
 	$(BIN)/python examples/demo.py
@@ -18,11 +18,15 @@ test: $(VENV)/group-test $(INSTALL)
 	cargo test --locked
 	$(BIN)/pytest -q -n auto
 
-lint: $(VENV)/group-test $(VENV)/group-lint
+lint: lint-rust lint-python
+
+lint-rust:
 	cargo fmt --all --check
 	cargo clippy --locked --workspace --all-targets -- -D warnings
 	cargo clippy --locked --workspace --all-targets --all-features -- -D warnings
 	RUSTDOCFLAGS="-D warnings" cargo doc --locked --no-deps --workspace
+
+lint-python: $(VENV)/group-test $(VENV)/group-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/ruff check .
 	$(BIN)/mypy
@@ -47,5 +51,5 @@ $(VENV)/ready:
 	touch $@
 
 $(VENV)/group-%: pyproject.toml $(VENV)/ready
-	$(BIN)/pip install -q --group $*
+	$(BIN)/pip install -q --no-compile --group $*
 	touch $@
