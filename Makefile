@@ -9,14 +9,19 @@ export CARGO_TARGET_DIR ?= $(CURDIR)/target
 # "develop" links the checkout into the environment. "wheel" installs what a release would ship.
 INSTALL ?= develop
 
-.PHONY: demo test lint lint-rust lint-python bench develop wheel
+CARGO_TEST := cargo test --locked --workspace --release --config .cargo/test.toml
+
+.PHONY: demo test test-blas lint lint-rust lint-python bench develop wheel
 
 demo: $(INSTALL)
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/group-test $(INSTALL)
-	cargo test --locked
+	$(CARGO_TEST)
 	$(BIN)/pytest -q -n auto
+
+test-blas:
+	$(CARGO_TEST) --features blas --test api
 
 lint: lint-rust lint-python
 

@@ -83,14 +83,23 @@ def test_every_form_of_cv_can_be_saved(tmp_path):
         plsrs.PLSCV(cv=KFold(3).split(X)).fit(X, y).save(tmp_path / "model")
 
 
+def built_example(name):
+    """With the flags of `make test`, which has built it already."""
+    flags = ["--workspace", "--release", "--config", ".cargo/test.toml", "--message-format=json"]
+    command = ["cargo", "build", "--quiet", "--example", name, *flags]
+    printed = subprocess.run(command, cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+    return next(filter(None, (json.loads(line).get("executable") for line in printed.splitlines())))
+
+
 def test_models_cross_between_rust_and_python(tmp_path):
+    program = built_example("exchange")
     for name in ("pls", "penalized", "spline", "kernel_rbf", "plscv"):
         template, _, target = CASES[name]
         model = clone(template).fit(FRAME, target)
         model.save(tmp_path / "python")
         np.savetxt(tmp_path / "rows.csv", np.c_[y, X], delimiter=",", header="y,a,b,c,d")
         arguments = [tmp_path / file for file in ("python", "rows.csv", "rust")]
-        command = ["cargo", "run", "--quiet", "--example", "exchange", "--", *arguments]
+        command = [program, *arguments]
         printed = subprocess.run(
             command, cwd=ROOT, check=True, stdout=subprocess.PIPE, text=True
         ).stdout
