@@ -73,7 +73,7 @@ def test_simpls_runs_on_the_whitened_features():
 
 @pytest.mark.parametrize("order", "CF")
 def test_the_kernel_form_across_slabs_of_columns(order):
-    X, y = regression(203, 6000)
+    X, y = regression(203, 22_000)
     fits = [
         PenalizedPLS(5, alpha=1e3, order=3, algorithm=name).fit(np.asarray(X, order=order), y)
         for name in ("wide_kernel", "nipals")

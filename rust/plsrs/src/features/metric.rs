@@ -191,7 +191,7 @@ impl Metric {
     fn outer_gram(&self, design: Design) -> Result<Array2<f64>> {
         let (n, p) = (design.x.nrows(), self.size());
         let band = (0..p).map(|i| self.row(i).len()).max().unwrap_or(0);
-        let slab = ((1 << 19) / n).max(1024).max(band).min(p);
+        let slab = p.div_ceil(p.div_ceil(((1 << 21) / n).max(1024))).max(band);
         let carry = if slab == p { 0 } else { band };
         let mut panels = memory::zeros(n.div_ceil(8), 8 * (carry + slab))?;
         let mut total: Option<Array2<f64>> = None;
