@@ -64,7 +64,9 @@ def test_error_rates_equal_stratified_refits(route, sizes, p, scale, monkeypatch
 
 def test_a_class_of_one_row_is_simply_missed():
     X, y = classes((15, 15, 1), 5, gap=9)
-    assert cross_validate(PLSDA(), X, y, cv="loo").error_rate[2] == pytest.approx(1 / 31)
+    with pytest.warns(UserWarning, match=r"does not train on \(2\)"):
+        result = cross_validate(PLSDA(), X, y, cv="loo")
+    assert result.error_rate[2] == pytest.approx(1 / 31)
 
 
 def test_selector_becomes_a_classifier():

@@ -137,7 +137,7 @@ def test_foreign_and_newer_files(tmp_path):
         (b"", "not a plsrs model"),
         (pickle.dumps([1] * 99), "not a plsrs model"),
         (safetensors.numpy.save({"weights": np.ones(3)}), "not a plsrs model"),
-        (good.replace(b'"version":"1"', b'"version":"2"'), "version 2.*upgrade"),
+        (good.replace(b'"version":"1"', b'"version":"9"'), "version 9.*upgrade"),
         (good[:-8] + bytes(8), "checksum"),
     ]:
         path.write_bytes(content)

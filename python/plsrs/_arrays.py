@@ -7,6 +7,8 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import NDArray
 
+from ._errors import warn
+
 Array: TypeAlias = NDArray[np.float64]
 Sparse: TypeAlias = tuple[tuple[int, int], NDArray[np.uintp], NDArray[np.uint32], Array]
 Matrix: TypeAlias = NDArray[np.floating[Any]] | Sparse
@@ -33,12 +35,13 @@ def _from_pandas(table: Any, name: str) -> Any:
             if dtype.kind in "biuf":
                 continue
             present = frame.iloc[:, index].dropna()
-            if dtype != np.dtype(object) or not all(map(_is_number, present)):
+            holds_objects = dtype == np.dtype(object) or str(dtype).startswith(("decimal", "null"))
+            if not holds_objects or not all(map(_is_number, present)):
                 raise _not_numeric(name, column, "text or objects" if dtype == "O" else dtype)
     if len(dtypes) == 1 and all(dtype == np.float64 or dtype == np.float32 for dtype in dtypes):
         return table.to_numpy()
-    if np.dtype(object) in dtypes:
-        table = table.mask(table.isna(), np.nan)
+    if any(dtype.kind == "O" for dtype in dtypes):
+        table = table.astype(object).mask(table.isna(), np.nan)
     return table.to_numpy(dtype=np.float64, na_value=np.nan)
 
 
@@ -50,6 +53,24 @@ def _from_polars(table: Any, name: str) -> Any:
             raise _not_numeric(name, column, dtype)
     single = all(dtype == polars.Float32 for dtype in schema.values())
     return (table if single else table.cast(polars.Float64)).to_numpy()
+
+
+def _is_arrow_table(value: Any) -> bool:
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(value, arrow.Table | arrow.RecordBatch)
+
+
+def _from_arrow(table: Any, name: str) -> Any:
+    types = sys.modules["pyarrow"].types
+    numeric = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
+    for field in table.schema:
+        if not any(test(field.type) for test in numeric):
+            raise _not_numeric(name, field.name, field.type)
+    kind = "float32" if all(map(types.is_float32, table.schema.types)) else "float64"
+    array = np.empty((table.num_rows, table.num_columns), kind, order="F")
+    for index, column in enumerate(table.columns):
+        array[:, index] = np.asarray(column.cast(kind, safe=False))
+    return array
 
 
 def _is_number(cell: Any) -> bool:
@@ -70,6 +91,8 @@ def dense(value: Any, name: str) -> NDArray[np.floating[Any]]:
         value = _from_pandas(value, name)
     elif _is_from(value, "polars"):
         value = _from_polars(value, name)
+    elif _is_arrow_table(value):
+        value = _from_arrow(value, name)
     try:
         array = np.asarray(value)
     except ValueError as error:
@@ -150,7 +173,28 @@ def weights(sample_weight: Any, rows: int) -> Array | None:
 
 def column_labels(table: Any) -> list[Any] | None:
     """The names of a frame's columns, unless they are just their positions."""
-    columns = getattr(table, "columns", None)
+    columns = table.schema.names if _is_arrow_table(table) else getattr(table, "columns", None)
     if columns is None or (getattr(columns, "start", 1), getattr(columns, "step", 0)) == (0, 1):
         return None
     return [label if type(label) in (str, int, float) else str(label) for label in list(columns)]
+
+
+def row_labels(table: Any) -> Any:
+    """The index of a pandas frame or series, or None."""
+    return table.index if _is_from(table, "pandas") else None
+
+
+def check_index(X: Any, **others: Any) -> None:
+    """Rows are paired by position. Warn where their labels say that this is a mistake."""
+    index = row_labels(X)
+    for name, other in others.items() if index is not None else ():
+        own = row_labels(other)
+        if own is None or len(own) != len(index) or own.equals(index):
+            continue
+        if set(own) == set(index):
+            warn(
+                f"X and {name} have the same row labels in a different order, and rows are paired "
+                f"by position. Pass {name}.loc[X.index] to pair them by label, or "
+                f"{name}.to_numpy() if the order is right",
+                UserWarning,
+            )

@@ -48,6 +48,23 @@ def is_borrowed(name: str) -> bool:
     return name in _BORROWED or (name.endswith("_") and not name.startswith("_"))
 
 
+class Wrapper:
+    """For a class whose `estimator=None` stands for a default model."""
+
+    estimator: Any
+
+    def _template(self) -> Any:
+        """The model inside."""
+
+    def set_params(self, **params: Any) -> Any:
+        """Set parameters. One such as `estimator__scale` fills in the default model first."""
+        nested = any(name.startswith("estimator__") for name in params)
+        if nested and params.get("estimator", self.estimator) is None:
+            self.estimator = None
+            params["estimator"] = self._template()
+        return super().set_params(**params)  # type: ignore[misc]
+
+
 class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     """Fitted attributes are properties of the core's model, so a fit copies nothing."""
 

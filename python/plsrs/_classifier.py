@@ -5,14 +5,16 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.base import ClassifierMixin, clone
+from sklearn.metrics import accuracy_score
 from sklearn.utils import column_or_1d, get_tags
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets
 
 from . import _arrays
 from . import _plsrs_native as native
 from ._arrays import Array
-from ._base import Estimator, Spec, is_borrowed
-from ._linear import PLS
+from ._base import Estimator, Spec, Wrapper, is_borrowed
+from ._linear import PLS, Linear
 from ._regressor import Regressor
 from ._run import Run
 from ._schema import Data, Schema, require_y
@@ -20,7 +22,7 @@ from ._schema import Data, Schema, require_y
 _MODELS = "PLS, PenalizedPLS, SplinePLS or KernelPLS"
 
 
-class PLSDA(ClassifierMixin, Estimator):
+class PLSDA(Wrapper, ClassifierMixin, Estimator):
     """A classifier: PLS on the class indicators, then Fisher's linear rule on the scores.
 
     Every class has the same prior, however rare. The rule is fitted to the training scores, so a
@@ -36,6 +38,8 @@ class PLSDA(ClassifierMixin, Estimator):
     ----------
     estimator_ : the fitted model. With two classes its one response is the second's indicator.
         Its attributes and diagnostics, such as `vip`, are available on the classifier too.
+    coef_, intercept_ : (p,) and a number, or (classes, p) and (classes,)
+        Of a linear model: `X @ coef_.T + intercept_` equals `decision_function(X)`.
     """
 
     def __init__(self, estimator: Regressor | None = None) -> None:
@@ -57,6 +61,7 @@ class PLSDA(ClassifierMixin, Estimator):
 
     def _training(self, X: Any, y: Any, sample_weight: Any = None) -> tuple[Data, Schema]:
         require_y(y, "PLSDA")
+        _arrays.check_index(X, y=y, sample_weight=sample_weight)
         x, labels = _arrays.matrix(X), column_or_1d(np.asarray(y), warn=True)
         rows, width = _arrays.shape(x)
         weights = _arrays.weights(sample_weight, rows)
@@ -121,6 +126,29 @@ class PLSDA(ClassifierMixin, Estimator):
         self._require_fitted()
         return self.estimator_.n_components_
 
+    def _decision(self, name: str, axis: int) -> Any:
+        """A part of the linear rule. For two classes it is that of the log-odds."""
+        self._require_fitted()
+        if not isinstance(self.estimator_, Linear):
+            raise AttributeError(name)
+        values = self.estimator_._array(f"decision_{name}")
+        return values if len(self.classes_) > 2 else values.take(1, axis) - values.take(0, axis)
+
+    @property
+    def coef_(self) -> Array:
+        """The coefficients of `decision_function`: (p,) for two classes, or (classes, p)."""
+        return np.asarray(self._decision("coef", 0))
+
+    @property
+    def intercept_(self) -> Any:
+        """`decision_function` at X = 0: a number for two classes, or (classes,)."""
+        return self._decision("intercept", 0)
+
+    @available_if(lambda model: isinstance(model._template(), Linear))  # type: ignore[untyped-decorator]
+    def coef_path(self) -> Array:
+        """`coef_` with 0 to A components: (A + 1, p) or (A + 1, classes, p)."""
+        return np.asarray(self._decision("coef_path", 1))
+
     def decision_function(self, X: Any) -> Array:
         """Log-probabilities up to a constant, (m, classes); for two classes the log-odds, (m,)."""
         with self._run("predict") as run:
@@ -136,6 +164,19 @@ class PLSDA(ClassifierMixin, Estimator):
         """The most probable class of each row: (m,)."""
         values = self.decision_function(X)
         return self.classes_.take(values.argmax(axis=1) if values.ndim == 2 else values > 0)
+
+    def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
+        """The share of the rows of X (m, p) whose class y (m,) is predicted."""
+        _arrays.check_index(X, y=y, sample_weight=sample_weight)
+        predicted, labels = self.predict(X), column_or_1d(np.asarray(y), warn=True)
+        if labels.dtype.kind in "biuf" and predicted.dtype.kind in "biuf":
+            # scikit-learn takes fractions for a regression, so it gets their ranks.
+            both = np.concatenate([predicted, labels])
+            if np.isfinite(both).all():
+                predicted, labels = np.split(
+                    np.unique(both, return_inverse=True)[1], [len(predicted)]
+                )
+        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))
 
     def transform(self, X: Any) -> Array:
         """The scores of X (m, p): (m, k)."""

@@ -94,6 +94,10 @@ class Codec:
 
     def _decode_array(self, record: dict[str, Any], items: Any) -> Any:
         # Text takes the width that it needs, so a file cannot ask for a huge one.
+        if record["dtype"].startswith(("StringDType", "|T")):
+            return np.array(
+                items, dtype="T" if np.lib.NumpyVersion(np.__version__) >= "2.0.0" else str
+            )
         dtype = np.dtype(record["dtype"])
         if dtype.kind == "U":
             return np.array(items, dtype=str)

@@ -2,6 +2,7 @@
 
 import inspect
 import warnings
+from collections.abc import Sequence
 
 
 class RankWarning(UserWarning):
@@ -28,7 +29,15 @@ def warn(message: str, category: type[Warning]) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-def some(items: list[int] | list[str], most: int = 5) -> str:
+def warn_of_accuracy(what: str) -> None:
+    warn(
+        f"{what} have lost accuracy: cross-products and kernels square the condition number of "
+        "these data. Use fewer components, or a linear model on X itself with algorithm='auto'",
+        AccuracyWarning,
+    )
+
+
+def some(items: Sequence[object], most: int = 5) -> str:
     """The first few items, for a message."""
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(repr, items[:most])) + rest

@@ -7,10 +7,12 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _options
+from . import _arrays, _options
+from ._errors import some, warn
 
 Indices: TypeAlias = NDArray[np.uintp]
 Folds: TypeAlias = str | int | Indices | list[tuple[Indices | None, Indices]]
+Validation: TypeAlias = tuple[Folds, Indices | None]
 
 _FORMS = (
     "cv must be None, a number of folds, 'loo', an array of fold labels, a scikit-learn "
@@ -18,20 +20,48 @@ _FORMS = (
 )
 
 
-def resolve(cv: Any, rows: int, X: Any, y: Any, groups: Any = None) -> Folds:
-    """With `groups`, None, a number and "loo" make their folds of whole groups."""
+def resolve(
+    cv: Any, rows: int, X: Any, y: Any, groups: Any = None, *, shuffles: bool = False
+) -> Validation:
+    """The folds, and the groups if the core needs them: for its folds, or for `shuffles` of y."""
+    _arrays.check_index(X, groups=groups, cv=cv)
+    is_splitter = hasattr(cv, "get_n_splits") or (
+        hasattr(cv, "split") and not isinstance(cv, Iterable)
+    )
+    if is_splitter and type(cv).__name__ == "LeaveOneOut" and groups is None:
+        return "loo", None
+    folds = _splits(cv.split(X, y, groups), rows) if is_splitter else _given(cv, rows)
+    if groups is None:
+        return folds, None
+    _warn_if_weights(groups)
+    if shuffles or isinstance(folds, int | str):
+        return folds, _labels(groups, "groups", rows)
+    if not is_splitter:
+        raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
+    return folds, None
+
+
+def _warn_if_weights(groups: Any) -> None:
+    """`PLSCV.fit` takes groups where the other estimators take weights."""
+    values = np.asarray(groups)
+    if values.dtype.kind not in "fiu" or values.size == 0 or not np.all(values >= 0):
+        return
+    distinct = np.unique(values)
+    if len(distinct) == 1 or np.any(distinct != np.round(distinct)):
+        warn(
+            f"groups looks like weights (it holds {some(distinct.tolist())}). Pass weights as "
+            "sample_weight=..., and label groups with whole numbers or text",
+            UserWarning,
+        )
+
+
+def _given(cv: Any, rows: int) -> Folds:
     if isinstance(cv, str | bytes) and cv != "loo":
         raise ValueError(f"{_FORMS}; got {cv!r}")
     if isinstance(cv, Integral):
         cv = _options.integer("cv", cv, least=2)
     if cv is None or isinstance(cv, int | str):
-        return (cv or "auto") if groups is None else _of_groups(cv, _labels(groups, "groups", rows))
-    if hasattr(cv, "get_n_splits") or (hasattr(cv, "split") and not isinstance(cv, Iterable)):
-        if type(cv).__name__ == "LeaveOneOut" and groups is None:
-            return "loo"
-        return _splits(cv.split(X, y, groups), rows)
-    if groups is not None:
-        raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
+        return cv or "auto"
     if not isinstance(cv, Iterable):
         raise TypeError(f"{_FORMS}; got {cv!r}")
     if isinstance(cv, list | tuple | range):
@@ -51,21 +81,6 @@ def _labels(values: Any, name: str, rows: int) -> Indices:
         return np.unique(labels, return_inverse=True)[1].astype(np.uintp)
     except TypeError:
         raise ValueError(f"{name} has missing or mixed labels; give each row one label") from None
-
-
-def _of_groups(cv: int | str | None, groups: Indices) -> Indices:
-    from sklearn.model_selection import GroupKFold
-
-    distinct = len(np.unique(groups))
-    count = distinct if isinstance(cv, str) else cv or min(10, distinct)
-    if not 2 <= count <= distinct:
-        raise ValueError(f"cv = {count} folds cannot be made from {distinct} groups")
-    if count == distinct:
-        return groups
-    labels = np.empty_like(groups)
-    for fold, (_, test) in enumerate(GroupKFold(count).split(groups, groups=groups)):
-        labels[test] = fold
-    return labels
 
 
 def _splits(pairs: Iterable[Any], rows: int) -> list[tuple[Indices | None, Indices]]:

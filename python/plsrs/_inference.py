@@ -10,6 +10,7 @@ from . import _arrays, _folds, _options, _tables
 from . import _plsrs_native as native
 from ._arrays import Array
 from ._classifier import require_regressor
+from ._errors import warn_of_accuracy
 from ._nonlinear import KernelPLS, SplinePLS
 from ._regressor import Regressor
 
@@ -148,9 +149,11 @@ def infer(
     data, schema = model._training(X, y)
     folds = bootstrap = None
     if method == "jackknife":
-        folds = _folds.resolve(cv, _arrays.shape(data[0])[0], X, y)
+        folds, _ = _folds.resolve(cv, _arrays.shape(data[0])[0], X, y)
     elif method == "bootstrap":
         bootstrap = _options.integer("n_resamples", n_resamples, 2), _options.seed(random_state)
     with model._run(method) as run:
         fitted, core = native.infer(model._spec(), data, folds, bootstrap, run)
+    if core.lost_accuracy() and not fitted.facts()["lost_accuracy"]:
+        warn_of_accuracy("the standard errors and intervals")
     return Inference(model._adopt(fitted, schema), method, core)

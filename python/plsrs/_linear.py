@@ -23,8 +23,11 @@ class Outliers:
     Attributes
     ----------
     t2, q, leverage : (m,)
+        NaN for a row with no features.
     t2_limit, q_limit : float
         A share `level` of clean rows stay under each.
+    index : pandas index or None
+        That of X, if it was a pandas frame. It labels the rows in tables and plots.
     """
 
     t2: Array
@@ -33,15 +36,22 @@ class Outliers:
     t2_limit: float
     q_limit: float
     level: float
+    index: Any = None
+
+    def _row_labels(self) -> list[Any]:
+        return list(range(len(self.t2)) if self.index is None else self.index)
 
     def _columns(self) -> _tables.Columns:
         beyond = (self.t2 > self.t2_limit) | (self.q > self.q_limit)
         values = {"t2": self.t2, "q": self.q, "leverage": self.leverage, "beyond_limit": beyond}
-        return {"row": np.arange(len(self.t2)), **values}
+        return {"row": self._row_labels(), **values}
 
     def to_frame(self) -> Any:
-        """A pandas frame with one line for each row."""
-        return _tables.frame(self._columns())
+        """A pandas frame with one line for each row, under the index of X if it had one."""
+        frame = _tables.frame(self._columns())
+        if self.index is not None:
+            frame.index = self.index
+        return frame
 
     def __repr__(self) -> str:
         notes = [
@@ -146,8 +156,8 @@ class Linear(Regressor):
         """
         level, training = _options.real("level", level), _options.boolean("training", training)
         with self._run("outliers") as run:
-            fields = self._core().outliers(self._rows(X), level, training, run)
-        return Outliers(**fields, level=level)
+            fields = self._core().outliers(self._rows(X, "get NaN"), level, training, run)
+        return Outliers(**fields, level=level, index=_arrays.row_labels(X))
 
 
 class PLS(Linear):

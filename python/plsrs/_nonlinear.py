@@ -183,9 +183,9 @@ class KernelPLS(Regressor):
             coef0=_options.real("coef0", self.coef0),
         )
 
-    def _rows(self, X: Any) -> _arrays.Matrix:
+    def _rows(self, X: Any, if_empty: str = "get the mean") -> _arrays.Matrix:
         try:
-            return super()._rows(X)
+            return super()._rows(X, if_empty)
         except ValueError as error:
             if self.kernel == "precomputed" and "is expecting" in str(error):
                 hint = "a precomputed kernel needs one column for each training row"

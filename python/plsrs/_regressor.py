@@ -11,7 +11,7 @@ from . import _arrays, _options
 from . import _plsrs_native as native
 from ._arrays import Array, Matrix
 from ._base import Estimator, Spec, warn_of_rank
-from ._errors import AccuracyWarning, MissingDataWarning, some, warn
+from ._errors import MissingDataWarning, some, warn, warn_of_accuracy
 from ._run import Run
 from ._schema import Data, Schema, regression_data
 
@@ -72,12 +72,7 @@ class Regressor(RegressorMixin, Estimator):
         warn_of_omissions(facts)
         warn_of_rank(self.n_components, facts["n_components"])
         if facts["lost_accuracy"]:
-            warn(
-                "the last components have lost accuracy: cross-products and kernels square the "
-                "condition number of these data. Use fewer components, or fit a linear model "
-                "from X itself with algorithm='auto'",
-                AccuracyWarning,
-            )
+            warn_of_accuracy("the last components")
         return self
 
     def _restore(self, model: native.Model, schema: Schema) -> None:
@@ -93,10 +88,10 @@ class Regressor(RegressorMixin, Estimator):
             raise AttributeError(f"a model fitted from cross-products has no {name}_")
         return array
 
-    def _rows(self, X: Any) -> Matrix:
+    def _rows(self, X: Any, if_empty: str = "get the mean") -> Matrix:
         x = super()._rows(X)
         if getattr(self, "missing", None) == "skip" and (empty := _arrays.empty_rows(x)):
-            message = f"{len(empty)} rows have no features and get the mean ({some(empty)})"
+            message = f"{len(empty)} rows have no features and {if_empty} ({some(empty)})"
             warn(message, MissingDataWarning)
         return x
 
@@ -120,6 +115,7 @@ class Regressor(RegressorMixin, Estimator):
     def score(self, X: Any, y: Any, sample_weight: Any = None) -> float:
         """R² on X (m, p) and y, averaged over responses. A model that skips gaps skips y's too."""
         self._schema.check_responses(_arrays.column_labels(y))
+        _arrays.check_index(X, y=y, sample_weight=sample_weight)
         predictions, y = self.predict(X), _arrays.double(y, "y")
         weights = _arrays.weights(sample_weight, len(predictions))
         if weights is not None and np.any(weights < 0):

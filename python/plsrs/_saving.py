@@ -3,8 +3,6 @@
 import inspect
 import json
 import os
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,15 +35,6 @@ _CLASSES: dict[str, type] = {
 _SEARCH = ("best_estimator_", "best_params_", "best_index_", "candidates_", "results_")
 
 
-@contextmanager
-def _naming(path: str | os.PathLike[str]) -> Iterator[None]:
-    """Adds the path to an error of the operating system."""
-    try:
-        yield
-    except OSError as error:
-        raise type(error)(f"{error}: {os.fspath(path)!r}") from None
-
-
 def save(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     core, codec = estimator._core(), Codec(_CLASSES, {})
     kind = next(kind for kind in type(estimator).__mro__ if kind in _CLASSES.values())
@@ -63,14 +52,12 @@ def save(estimator: Estimator, path: str | os.PathLike[str]) -> None:
     state = {"estimator": kind(**arguments), "schema": estimator._schema}
     if isinstance(estimator, Selector):
         state |= {name: getattr(estimator, name) for name in _SEARCH}
-    with _naming(path):
-        native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
+    native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
     """Read an estimator that `save`, or the Rust crate, wrote. No code in the file is run."""
-    with _naming(path):
-        core, note, arrays = native.load(os.fspath(path))
+    core, note, arrays = native.load(os.fspath(path))
     if isinstance(core, native.Statistics):
         raise ValueError("cannot load the model: the file holds cross-products, not a model")
     plain, schema = _from_core(core)

@@ -75,6 +75,7 @@ def require_y(y: Any, owner: str) -> None:
 
 def regression_data(X: Any, y: Any, sample_weight: Any, owner: str) -> tuple[Data, Schema]:
     require_y(y, owner)
+    _arrays.check_index(X, y=y, sample_weight=sample_weight)
     x, responses = _arrays.matrix(X), _arrays.double(y, "y")
     if responses.ndim not in (1, 2):
         raise ValueError(f"y must have shape (n,) or (n, q), got {responses.shape}")

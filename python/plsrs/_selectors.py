@@ -12,13 +12,14 @@ from sklearn.utils.metaestimators import available_if
 from . import _arrays, _folds, _options
 from . import _plsrs_native as native
 from ._arrays import Array
-from ._base import Estimator, is_borrowed
+from ._base import Estimator, Wrapper, is_borrowed
 from ._classifier import PLSDA, require_model, require_regressor
+from ._errors import warn_of_accuracy
 from ._linear import PLS
 from ._regressor import Regressor
 from ._schema import Schema
 from ._sensitivity import CRITERIA, MINIMA, DoFResult
-from ._validation import RULES, CVResult
+from ._validation import RULES, CVResult, warn_of_classes
 
 AnySelector = TypeVar("AnySelector", bound="Selector")
 
@@ -27,7 +28,13 @@ def _model_has(name: str) -> Callable[["Selector"], bool]:
     return lambda selector: hasattr(selector._template(), name)
 
 
-class Selector(Estimator):
+def _warn_of_curve(curve: dict[str, Any], model: native.Model) -> None:
+    """A chosen model that has lost accuracy warns by itself."""
+    if curve["lost_accuracy"] and not model.facts()["lost_accuracy"]:
+        warn_of_accuracy("the largest sizes that were compared")
+
+
+class Selector(Wrapper, Estimator):
     """Searches a grid together with the number of components, then acts as the chosen model."""
 
     estimator: Any
@@ -177,14 +184,20 @@ class PLSCV(Selector):
         self.progress = progress
 
     def fit(self, X: Any, y: Any, groups: Any = None, sample_weight: Any = None) -> "PLSCV":
-        """Search on X (n, p) and y (n,) or (n, q), then refit the winner."""
+        """Search on X (n, p) and y (n,) or (n, q), then refit the winner.
+
+        `groups` (n,) and `sample_weight` (n,) are those of `cross_validate`. Note their order.
+        """
         template, (points, specs) = self._template(), self._candidates()
         rule = _options.choice("rule", self.rule, RULES)
         data, schema = template._training(X, y, sample_weight)
         folds = _folds.resolve(self.cv, _arrays.shape(data[0])[0], X, y, groups)
         with template._run("cross-validation", self.progress) as run:
             index, model, curves = native.select_by_cv(specs, data, folds, rule, run)
+        warn_of_classes(curves[index], schema)
+        _warn_of_curve(curves[index], model)
         results = [CVResult._of(curve, schema) for curve in curves]
+        results[index]._check_rule(rule)
         return self._conclude(points, index, model, results, schema)
 
 
@@ -233,4 +246,5 @@ class PLSIC(Selector):
             data, schema = template._training(X, column_or_1d(data[1], warn=True))
         with template._run("degrees of freedom") as run:
             index, model, curves = native.select_by_criterion(specs, data, criterion, rule, run)
+        _warn_of_curve(curves[index], model)
         return self._conclude(points, index, model, list(map(DoFResult._of, curves)), schema)

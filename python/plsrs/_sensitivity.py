@@ -11,7 +11,7 @@ from . import _arrays, _options, _tables
 from . import _plsrs_native as native
 from ._arrays import Array
 from ._classifier import require_regressor
-from ._errors import AccuracyWarning, warn
+from ._errors import AccuracyWarning, warn, warn_of_accuracy
 from ._run import Run
 
 CRITERIA = ("aic", "bic", "gmdl")
@@ -58,6 +58,7 @@ class DoFResult:
 
     @classmethod
     def _of(cls, fields: dict[str, Any]) -> "DoFResult":
+        del fields["lost_accuracy"]
         return cls(_choices=fields.pop("choices"), **fields)
 
     @property
@@ -117,7 +118,10 @@ def degrees_of_freedom(
     model, (method, steps) = require_regressor(estimator), _method(method, steps)
     data, _ = model._training(X, y)
     with model._run("degrees of freedom") as run:
-        result = DoFResult._of(native.degrees_of_freedom(model._spec(), data, method, steps, run))
+        fields = native.degrees_of_freedom(model._spec(), data, method, steps, run)
+    if fields["lost_accuracy"]:
+        warn_of_accuracy("the degrees of freedom of the last components")
+    result = DoFResult._of(fields)
     if result.inaccurate_from is not None:
         _warn_of_loss(method, f"from {result.inaccurate_from} components on")
     return result
@@ -198,6 +202,8 @@ def jacobian(
     data, _ = model._training(X, y)
     with model._run("Jacobian") as run:
         factors = native.jacobian(model._spec(), data, of, method, steps, run)
+    if factors.lost_accuracy():
+        warn_of_accuracy("the derivatives of the last components")
     if not factors.accurate():
         _warn_of_loss(method, f"by {model.n_components} components")
     return Jacobian(factors, model.n_threads)

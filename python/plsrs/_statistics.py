@@ -1,5 +1,6 @@
 """Statistics of data that come in chunks."""
 
+import os
 import threading
 from dataclasses import replace
 from typing import Any
@@ -10,7 +11,17 @@ from ._run import Run
 from ._schema import Schema, regression_data
 
 # Threads that update one object work on their chunks at once, and merge them in turn.
-_MERGING = threading.Lock()
+_merging = threading.Lock()
+
+
+def _renew_lock() -> None:
+    """A forked child inherits the lock as it stands, without the thread that may hold it."""
+    global _merging
+    _merging = threading.Lock()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_renew_lock)
 
 
 class CrossProducts:
@@ -35,7 +46,7 @@ class CrossProducts:
         data, schema = regression_data(X, y, sample_weight, "CrossProducts")
         with Run(self.n_threads, "update") as run:
             chunk = native.Statistics.of(data, run)
-        with _MERGING:
+        with _merging:
             schema = _joined(self._schema, schema)
             self._statistics = self._statistics.merged(chunk)
             self._schema = schema if self.n_samples else None
@@ -72,6 +83,11 @@ class CrossProducts:
     def covariance(self) -> Array:
         """The weighted covariance of [X, y], with divisor n: (p + q, p + q)."""
         return self._statistics.covariance()
+
+    def __sizeof__(self) -> int:
+        """Dask plans its memory by this."""
+        width = sum(self._statistics.shape()[1:])
+        return super().__sizeof__() + 8 * width * (width + 2)
 
     def __repr__(self) -> str:
         rows, features, responses = self._statistics.shape()

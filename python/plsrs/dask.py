@@ -86,8 +86,8 @@ class _Chunks:
             return cls([held], [held.shape[0]])
         # Unoptimized graphs keep the keys that X and y share, so their source is read once.
         blocks = data.to_delayed(optimize_graph=False)
-        if not hasattr(data, "chunks"):
-            return cls(list(blocks), [dask.delayed(len)(block) for block in blocks])
+        if _is_frame(data):
+            return cls.of_partitions(list(blocks))
         if data.ndim not in (1, 2):
             raise ValueError(f"{name} must have one or two dimensions, got shape {data.shape}")
         if data.ndim == 2:
@@ -97,6 +97,10 @@ class _Chunks:
             ]
         sizes = zip(data.chunks[0], blocks, strict=True)
         return cls(list(blocks), [block.shape[0] if np.isnan(n) else n for n, block in sizes])
+
+    @classmethod
+    def of_partitions(cls, blocks: list[Any]) -> "_Chunks":
+        return cls(blocks, [dask.delayed(len)(block) for block in blocks])
 
     def pieces(self, start: int, stop: int, ends: list[int]) -> Iterator[Any]:
         """The parts of the blocks that hold rows `start` to `stop`."""
@@ -108,6 +112,37 @@ class _Chunks:
             yield cut(block, max(start - first, 0), stop - first)
 
 
+def _is_frame(data: Any) -> bool:
+    return bool(dask.is_dask_collection(data)) and not hasattr(data, "chunks")
+
+
+def _share_partitions(frames: list[Any]) -> bool:
+    """Whether frames come from one source, partition by partition. Dask has no public test."""
+    try:
+        from dask.dataframe.dask_expr._expr import are_co_aligned
+    except ImportError:
+        return len(frames) == 1
+    return bool(are_co_aligned(*(frame.expr for frame in frames)))
+
+
+def _together(*partitions: Any) -> tuple[Any, ...]:
+    return partitions
+
+
+def _chunks(given: dict[str, Any]) -> dict[str, _Chunks]:
+    """Columns of one frame are optimized as one graph, which reads them once and no others."""
+    lazy = {name: data for name, data in given.items() if dask.is_dask_collection(data)}
+    frames, found = list(lazy.values()), {}
+    if all(map(_is_frame, frames)) and _share_partitions(frames):
+        from dask.dataframe import map_partitions
+
+        joint = map_partitions(_together, *frames, meta=(None, object), enforce_metadata=False)
+        parts = joint.to_delayed()
+        for position, name in enumerate(lazy):
+            found[name] = _Chunks.of_partitions([part[position] for part in parts])
+    return {name: found.get(name) or _Chunks.of(data, name) for name, data in given.items()}
+
+
 def _side_by_side(blocks: list[Any]) -> Any:
     if any(map(scipy.sparse.issparse, blocks)):
         return scipy.sparse.hstack(blocks, format="csr")
@@ -115,6 +150,8 @@ def _side_by_side(blocks: list[Any]) -> Any:
 
 
 def _cut(block: Any, start: int, stop: int) -> Any:
+    if scipy.sparse.issparse(block):
+        block = block.tocsr()
     return block.iloc[start:stop] if hasattr(block, "iloc") else block[start:stop]
 
 
@@ -170,7 +207,7 @@ def _require_narrow(X: Any, folds: int) -> None:
 def _statistics(X: Any, y: Any, sample_weight: Any, folds: int | None) -> list[CrossProducts]:
     _require_narrow(X, folds or 10)
     given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
-    chunks = {name: _Chunks.of(data, name) for name, data in given.items()}
+    chunks = _chunks(given)
     counted = dask.compute(*(each.lengths for each in chunks.values()))
     for each, lengths in zip(chunks.values(), counted, strict=True):
         each.lengths = [int(length) for length in lengths]

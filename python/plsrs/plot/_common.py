@@ -6,12 +6,17 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .. import _options
+from .._classifier import PLSDA
 from .._inference import Inference
 from .._regressor import Regressor
 
 Wanted = TypeVar("Wanted")
 
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1}
+# For any text that holds a user's words, in which matplotlib would read $...$ as a formula.
+PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
+# A legend skips labels that start with an underscore, unless this invisible space comes first.
+_SHIELD = "\u200b"
 
 
 def axes(ax: Axes | None) -> Axes:
@@ -34,6 +39,13 @@ def model_of(source: Any, kind: Any = Regressor, name: str = "a plsrs model") ->
     return model
 
 
+def coefficients_of(source: Any, model: Regressor, response: int | str) -> tuple[Any, int, Any]:
+    """Whose `coef_` to draw, and the position and name of its row: a classifier has its own."""
+    chosen = getattr(source, "best_estimator_", source)
+    owner = chosen if isinstance(chosen, PLSDA) else model
+    return owner, *response_in(response_labels(model), response)
+
+
 def result_of(source: Any, kind: type[Wanted]) -> Wanted:
     """A result, or that of a selector."""
     if hasattr(source, "_require_fitted"):
@@ -44,9 +56,12 @@ def result_of(source: Any, kind: type[Wanted]) -> Wanted:
     return result
 
 
-def response_of(model: Regressor, response: int | str) -> tuple[int, Any]:
+def response_labels(model: Regressor) -> list[Any]:
+    return model._schema.response_labels(model._core().facts()["n_responses"])
+
+
+def response_in(labels: list[Any], response: int | str) -> tuple[int, Any]:
     """The position and the name of a response that is given by either."""
-    labels = model._schema.response_labels(model._core().facts()["n_responses"])
     if isinstance(response, str) and response in labels:
         return labels.index(response), response
     if isinstance(response, str) or _options.integer("response", response) >= len(labels):
@@ -69,7 +84,19 @@ def label_sizes(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
+def as_label(name: Any) -> str:
+    """A user's name as the label of an artist. `legend` shows it as it is."""
+    text = str(name)
+    return text if text[:1] not in ("", "_") else _SHIELD + text
+
+
+def legend(ax: Axes, **options: Any) -> None:
+    """A legend whose entries are plain text."""
+    for text in ax.legend(**options).get_texts():
+        text.set(text=text.get_text().removeprefix(_SHIELD), **PLAIN)
+
+
 def legend_above(ax: Axes, handles: Any = None) -> None:
     """For plots whose data fill the axes."""
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
-    ax.legend(handles=handles, ncols=3, frameon=False, fontsize="small", **place)
+    legend(ax, handles=handles, ncols=3, frameon=False, fontsize="small", **place)

@@ -16,34 +16,49 @@ from .._linear import Linear
 from .._nonlinear import SplinePLS
 from ._common import (
     GUIDE,
+    PLAIN,
+    as_label,
     axes,
+    coefficients_of,
     component_indices,
     label_sizes,
+    legend,
     legend_above,
     model_of,
-    response_of,
+    response_in,
+    response_labels,
 )
 
 # Up to this many features are drawn one by one. More are a spectrum.
 _FEW = 30
 # The most curves that can be told apart by a legend.
 _MOST_CURVES = 10
+_NUMBER = r"\d+(?:\.\d+)?(?:[eE][-+]\d+)?"
 
 
 def _linear(model: Any) -> Any:
     return model_of(model, Linear, "a PLS or PenalizedPLS")
 
 
-def _wavelengths(labels: list[Any] | None) -> tuple[Array, str] | None:
-    """The steadily rising or falling numbers in names such as 1100, "nm1100" or "1100 nm"."""
-    parts = [re.fullmatch(r"(\D*?)(\d+(?:\.\d+)?)(\D*)", str(label)) for label in labels or []]
+def _numbers_in(labels: list[Any], number: str) -> tuple[Array, str] | None:
+    """The numbers in names that differ in nothing else, and the rest of those names."""
+    parts = [re.fullmatch(rf"(\D*?)({number})(\D*)", str(label)) for label in labels]
     found = [part for part in parts if part]
     if not found or len(found) < len(parts) or len({part.group(1, 3) for part in found}) > 1:
         return None
-    values = np.array([float(part[2]) for part in found])
-    unit = (found[0][1] + found[0][3]).strip(" _")
+    return np.array([float(part[2]) for part in found]), (found[0][1] + found[0][3]).strip(" _-")
+
+
+def _wavelengths(labels: list[Any]) -> tuple[Array, str] | None:
+    """The steadily rising or falling numbers in names such as -0.5, "nm1100" or "1100 nm"."""
+    # A dash after a letter is a hyphen, as in "nm-1100", unless only some names have it.
+    found = _numbers_in(labels, rf"(?:(?<!\w)-)?{_NUMBER}") or _numbers_in(labels, f"-?{_NUMBER}")
+    if found is None:
+        return None
+    values, unit = found
     steady = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
-    title = {"": "Wavelength", "nm": "Wavelength (nm)"}.get(unit, f"Feature ({unit})")
+    bare = "Wavelength" if values.min() > 0 else "Feature"
+    title = {"": bare, "nm": "Wavelength (nm)"}.get(unit, f"Feature ({unit})")
     return (values, title) if steady else None
 
 
@@ -56,14 +71,16 @@ def _feature_axis(model: Any, ax: Axes, wavelengths: Any) -> tuple[Array, bool]:
             raise ValueError(f"wavelengths has {len(given)} entries for {len(places)} features")
         ax.set_xlabel("Wavelength")
         return given, True
-    if len(places) > _FEW and (named := _wavelengths(schema.features)):
-        ax.set_xlabel(named[1])
+    if len(places) > _FEW and (named := _wavelengths(schema.features or [])):
+        ax.set_xlabel(named[1], **PLAIN)
         return named[0], True
     ax.set_xlabel("Feature")
     if len(places) <= _FEW or schema.features:
         step = 1 if len(places) <= _FEW else len(places) // 12
         labels = [str(label) for label in schema.feature_labels()[::step]]
-        ax.set_xticks(places[::step], labels, rotation=45, ha="right", rotation_mode="anchor")
+        ax.set_xticks(
+            places[::step], labels, rotation=45, ha="right", rotation_mode="anchor", **PLAIN
+        )
     return places, len(places) > _FEW
 
 
@@ -97,8 +114,8 @@ def coefficients(
 ) -> Axes:
     """The coefficients of a model; with their intervals, given an `Inference`."""
     fitted = _linear(model)
-    (index, name), ax = response_of(fitted, response), axes(ax)
-    coef = np.atleast_2d(fitted.coef_)[index]
+    (owner, index, name), ax = coefficients_of(model, fitted, response), axes(ax)
+    coef = np.atleast_2d(owner.coef_)[index]
     places, spectrum = _feature_axis(fitted, ax, wavelengths)
     ax.plot(places, coef, "-" if spectrum else "o", linewidth=1, color="C0")
     if isinstance(model, Inference):
@@ -108,9 +125,9 @@ def coefficients(
             ax.fill_between(places, lower, upper, alpha=0.3, linewidth=0, label=label)
         else:
             ax.vlines(places, lower, upper, label=label)
-        ax.legend()
+        legend(ax)
     ax.axhline(0, **GUIDE)
-    ax.set_ylabel(f"Coefficient for {name}")
+    ax.set_ylabel(f"Coefficient for {name}", **PLAIN)
     return ax
 
 
@@ -118,20 +135,22 @@ def coefficient_path(
     model: Any, ax: Axes | None = None, *, response: int | str = 0, wavelengths: Any = None
 ) -> Axes:
     """How the coefficients grow: a line for each feature, or a spectrum for each size."""
-    model = _linear(model)
-    (index, name), ax = response_of(model, response), axes(ax)
-    path = model.coef_path()[: model.n_components_ + 1]
+    owner, index, name = coefficients_of(model, _linear(model), response)
+    model, ax = _linear(model), axes(ax)
+    path = owner.coef_path()[: model.n_components_ + 1]
     path = path.reshape(len(path), -1, model.n_features_in_)[:, index]
-    ax.set_ylabel(f"Coefficient for {name}")
+    ax.set_ylabel(f"Coefficient for {name}", **PLAIN)
     if model.n_features_in_ <= _FEW and wavelengths is None:
         labels = model._schema.feature_labels()
         for order, j in enumerate(np.argsort(-np.abs(path[-1]))):
             style: dict[str, Any] = (
-                {"label": str(labels[j])} if order < _MOST_CURVES else {"color": "0.8", "zorder": 1}
+                {"label": as_label(labels[j])}
+                if order < _MOST_CURVES
+                else {"color": "0.8", "zorder": 1}
             )
             ax.plot(path[:, j], marker=".", **style)
         label_sizes(ax)
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+        legend(ax, loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
         return ax
     places, _ = _feature_axis(model, ax, wavelengths)
     shades = ScalarMappable(Normalize(1, max(len(path) - 1, 2)), colormaps["viridis"])
@@ -170,7 +189,7 @@ def terms(
     vary most. Several terms share an axis that spans each one's own training range.
     """
     fitted = model_of(model, SplinePLS, "a SplinePLS")
-    (index, name), knots = response_of(fitted, response), fitted.knots_
+    (index, name), knots = response_in(response_labels(fitted), response), fitted.knots_
     ends = knots[:, [fitted.degree, -1 - fitted.degree]]
     along = np.linspace(0, 1, 200)
 
@@ -192,15 +211,17 @@ def terms(
     labels, ax = fitted._schema.feature_labels(), axes(ax)
     for j in chosen:
         places = grid(j) if len(chosen) == 1 else along
-        (line,) = ax.plot(places, values(j), label=str(labels[j]))
+        (line,) = ax.plot(places, values(j), label=as_label(labels[j]))
         if isinstance(model, Inference):
             lower, upper = (
                 model.term_interval(j, grid(j), level).reshape(len(along), -1, 2)[:, index].T
             )
             ax.fill_between(places, lower, upper, color=line.get_color(), alpha=0.2, linewidth=0)
     ax.axhline(0, **GUIDE)
-    ax.set_xlabel(str(labels[chosen[0]]) if len(chosen) == 1 else "Position in the feature's range")
-    ax.set_ylabel(f"Contribution to {name}")
+    ax.set_xlabel(
+        str(labels[chosen[0]]) if len(chosen) == 1 else "Position in the feature's range", **PLAIN
+    )
+    ax.set_ylabel(f"Contribution to {name}", **PLAIN)
     if len(chosen) > 1:
         legend_above(ax)
     return ax

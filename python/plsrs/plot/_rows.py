@@ -6,41 +6,80 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .. import _arrays, _options
+from .._arrays import Array
 from .._linear import Linear, Outliers
 from .._validation import CVResult
-from ._common import GUIDE, axes, component_indices, legend_above, model_of, response_of
+from ._common import (
+    GUIDE,
+    PLAIN,
+    as_label,
+    axes,
+    component_indices,
+    legend,
+    legend_above,
+    model_of,
+    response_in,
+    response_labels,
+)
 
-# The most outliers that get their row number written beside them.
+# The most outliers that get their row label written beside them.
 _MOST_LABELS = 8
+
+
+def _observed(y: Any, classes: list[Any] | None) -> Array:
+    """y as numbers: for a classifier, the indicators of the classes that it regresses."""
+    if classes is None:
+        return _arrays.double(y, "y")
+    labels = np.asarray(y).ravel().tolist()
+    if not set(labels) & set(classes) and len(set(labels)) > 1:
+        raise ValueError(f"y has none of the classes {classes}; pass the labels of the fit")
+    return np.array([[label == name for name in classes] for label in labels], dtype=float)
 
 
 def predicted(
     model: Any, X: Any, y: Any, ax: Axes | None = None, *, response: int | str = 0
 ) -> Axes:
-    """Predictions for X against the observed y.
+    """Predictions for X against the observed y; for a classifier, those of a class's indicator.
 
     For held-out predictions pass a `CVResult` that kept them, and None for X.
     """
     if isinstance(model, CVResult):
         if model.predictions is None:
             raise ValueError("the result has no predictions; use keep_predictions=True")
-        index = model.responses.index(response) if isinstance(response, str) else response
-        values, name = model.predictions[model.best()], model.responses[index]
+        values, names = model.predictions[model.best()], model.responses
+        is_classifier = model.error_rate is not None
     else:
         regressor = model_of(model)
-        values, (index, name) = regressor.predict(X), response_of(regressor, response)
-    observed = _arrays.double(y, "y")
+        _arrays.check_index(X, y=y)
+        values, names = regressor.predict(X), response_labels(regressor)
+        is_classifier = regressor._schema.classes is not None
+    index, name = response_in(names, response)
+    observed = _observed(y, names if is_classifier else None)
     if observed.size != values.size:
-        raise ValueError(f"y has shape {observed.shape}, but the predictions have {values.shape}")
+        raise ValueError(f"y has shape {np.shape(y)}, but the predictions have {values.shape}")
     observed, values = (array.reshape(len(values), -1)[:, index] for array in (observed, values))
     ax = axes(ax)
     rmse = np.sqrt(np.nanmean((observed - values) ** 2))
     ax.scatter(observed, values, s=16, alpha=0.7, label=f"RMSE {rmse:.3g}")
     centre = float(np.nanmean(observed))
     ax.axline((centre, centre), slope=1, **GUIDE)
-    ax.set(xlabel=f"Observed {name}", ylabel=f"Predicted {name}")
-    ax.legend()
+    name = f"indicator of {name}" if is_classifier else name
+    ax.set_xlabel(f"Observed {name}", **PLAIN)
+    ax.set_ylabel(f"Predicted {name}", **PLAIN)
+    legend(ax)
     return ax
+
+
+def _scatter(ax: Axes, across: Any, up: Any, color: Any) -> None:
+    tags = None if color is None else np.asarray(color)
+    if tags is None:
+        ax.scatter(across, up, s=16, alpha=0.7)
+    elif tags.dtype.kind == "f":
+        bar = ax.figure.colorbar(ax.scatter(across, up, s=16, c=tags), ax=ax)
+        bar.set_label(str(getattr(color, "name", None) or ""), **PLAIN)
+    else:
+        for tag in np.unique(tags):
+            ax.scatter(across[tags == tag], up[tags == tag], s=16, alpha=0.7, label=as_label(tag))
 
 
 def scores(
@@ -48,38 +87,35 @@ def scores(
     X: Any = None,
     ax: Axes | None = None,
     *,
-    components: tuple[int, int] = (1, 2),
+    components: tuple[int, ...] | None = None,
     color: Any = None,
     level: float = 0.95,
 ) -> Axes:
     """Two scores of X (by default the training rows), with the T² ellipse at `level`.
 
-    `components` count from 1. `color` has a number or a label for each row.
+    `components` count from 1, and are the first two by default. A single one is drawn against the
+    row number. `color` has a number or a label for each row.
     """
     model = model_of(model)
-    pair = component_indices(model, components)
-    if len(pair) != 2:
-        raise ValueError(f"components must be two numbers, got {components!r}")
-    points = np.asarray(model.x_scores_ if X is None else model.transform(X))[:, pair].T
-    radii = model._core().score_ellipse(2, _options.real("level", level), X is None)[pair]
-    ax, tags = axes(ax), None if color is None else np.asarray(color)
-    if tags is None:
-        ax.scatter(points[0], points[1], s=16, alpha=0.7)
-    elif tags.dtype.kind == "f":
-        dots = ax.scatter(points[0], points[1], s=16, c=tags)
-        ax.figure.colorbar(dots, ax=ax, label=getattr(color, "name", None) or "")
-    else:
-        for tag in np.unique(tags):
-            ax.scatter(
-                points[0, tags == tag], points[1, tags == tag], s=16, alpha=0.7, label=str(tag)
-            )
-    angles = np.linspace(0, 2 * np.pi, 200)
-    ax.plot(
-        radii[0] * np.cos(angles), radii[1] * np.sin(angles), label=f"{100 * level:g}% T²", **GUIDE
-    )
+    first = (1, 2) if model.n_components_ > 1 else (1,)
+    chosen = component_indices(model, first if components is None else components)
+    if len(chosen) > 2:
+        raise ValueError(f"components must be one or two numbers, got {components!r}")
+    points = np.asarray(model.x_scores_ if X is None else model.transform(X))[:, chosen].T
+    level = _options.real("level", level)
+    radii = model._core().score_ellipse(len(chosen), level, X is None)[chosen]
     shares = model.explained_y_variance_ratio_
-    across, up = (f"Component {k + 1} ({shares[k]:.0%} of y)" for k in pair)
-    ax.set(xlabel=across, ylabel=up)
+    titles = [f"Component {k + 1} ({shares[k]:.0%} of y)" for k in chosen]
+    ax, limit = axes(ax), f"{100 * level:g}% T²"
+    if len(chosen) == 2:
+        _scatter(ax, points[0], points[1], color)
+        angles = np.linspace(0, 2 * np.pi, 200)
+        ax.plot(radii[0] * np.cos(angles), radii[1] * np.sin(angles), label=limit, **GUIDE)
+    else:
+        _scatter(ax, np.arange(points.shape[1]), points[0], color)
+        ax.axhline(radii[0], label=limit, **GUIDE)
+        ax.axhline(-radii[0], **GUIDE)
+    ax.set(xlabel=titles[0] if len(chosen) == 2 else "Row", ylabel=titles[-1])
     ax.locator_params(nbins=5)
     legend_above(ax)
     return ax
@@ -97,9 +133,10 @@ def outliers(model: Any, X: Any = None, ax: Axes | None = None, *, level: float 
     ax.axvline(model.t2_limit, label=f"{100 * model.level:g}% limits", **GUIDE)
     ax.axhline(model.q_limit, **GUIDE)
     excess = np.maximum(model.t2 / (model.t2_limit or 1), model.q / (model.q_limit or 1))
-    for row in np.argsort(-excess * beyond)[: min(_MOST_LABELS, beyond.sum())]:
-        point = (model.t2[row], model.q[row])
-        ax.annotate(str(row), point, xytext=(3, 3), textcoords="offset points", fontsize="small")
+    names = model._row_labels()
+    beside: dict[str, Any] = {"xytext": (3, 3), "textcoords": "offset points", **PLAIN}
+    for row in sorted(np.flatnonzero(beyond), key=lambda row: -excess[row])[:_MOST_LABELS]:
+        ax.annotate(str(names[row]), (model.t2[row], model.q[row]), fontsize="small", **beside)
     ax.set(xlabel="Hotelling's T²", ylabel="Q residual")
     ax.margins(0.08)
     legend_above(ax)

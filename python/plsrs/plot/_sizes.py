@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 
 from .._sensitivity import DoFResult
 from .._validation import CVResult
-from ._common import GUIDE, axes, label_sizes, legend_above, result_of
+from ._common import GUIDE, as_label, axes, label_sizes, legend, legend_above, result_of
 
 
 def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) -> Axes:
@@ -28,12 +28,12 @@ def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) 
         ):
             # The bars are those of the mean squared error, carried through the root.
             bars = [rmse - np.sqrt(np.maximum(rmse**2 - error, 0)), np.sqrt(rmse**2 + error) - rmse]
-            label = f"{name} ± 1 s.e."
+            label = as_label(f"{name} ± 1 s.e.")
             ax.errorbar(sizes, rmse, np.abs(bars), marker="o", markersize=4, capsize=2, label=label)
         ax.set_ylabel("Cross-validated RMSE")
     ax.axvline(best, label=f"{best} by {rule}", **GUIDE)
     label_sizes(ax)
-    ax.legend()
+    legend(ax)
     return ax
 
 

@@ -10,10 +10,10 @@ use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 use pyo3::types::PyBytes;
 
+use crate::kernel::Function;
 use crate::model::Model;
-use crate::parameters::python_kernel;
 use crate::projection::Projection;
-use crate::run::exception;
+use crate::run::{exception, file_exception};
 use crate::statistics::Statistics;
 
 /// The key of the package's own note in an archive.
@@ -35,13 +35,7 @@ pub fn reduce<'py>(
 fn wrap(py: Python, content: Content, function: Option<Py<PyAny>>) -> PyResult<Py<PyAny>> {
     match content {
         Content::Model(model) => {
-            let inner = match &function {
-                Some(function) => {
-                    model.with_kernel(python_kernel(function.clone_ref(py))).map_err(exception)?
-                }
-                None => *model,
-            };
-            Model { inner, function }.into_py_any(py)
+            Model::with_function(py, *model, function.map(Function))?.into_py_any(py)
         }
         Content::Projection(projection) => Projection(*projection).into_py_any(py),
         Content::CrossProducts(statistics) => Statistics(statistics).into_py_any(py),
@@ -76,14 +70,15 @@ pub fn save(
     archive
         .arrays
         .extend(arrays.into_iter().map(|(name, array)| (name, array.as_array().to_owned())));
-    py.detach(|| archive.save(path)).map_err(exception)
+    py.detach(|| archive.save(&path)).map_err(|error| file_exception(error, &path))
 }
 
 type Loaded<'py> = (Py<PyAny>, Option<String>, BTreeMap<String, Bound<'py, PyArrayDyn<f64>>>);
 
 #[pyfunction]
 pub fn load(py: Python, path: PathBuf) -> PyResult<Loaded> {
-    let mut archive = py.detach(|| Archive::load(path)).map_err(exception)?;
+    let mut archive =
+        py.detach(|| Archive::load(&path)).map_err(|error| file_exception(error, &path))?;
     let arrays = archive.arrays.into_iter().map(|(name, array)| (name, array.into_pyarray(py)));
     Ok((wrap(py, archive.content, None)?, archive.notes.remove(NOTE), arrays.collect()))
 }

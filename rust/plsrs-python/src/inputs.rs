@@ -1,7 +1,7 @@
 //! NumPy arrays as the core's views. Python has already made them aligned and native-endian.
 
 use numpy::{PyReadonlyArray1, PyReadonlyArray2};
-use plsrs::{Data, Folds, Matrix, SparseMatrix, Split};
+use plsrs::{CrossValidation, Data, Folds, Matrix, SparseMatrix, Split};
 use pyo3::prelude::*;
 
 use crate::run::exception;
@@ -85,6 +85,20 @@ impl From<FoldsInput<'_>> for Folds {
             FoldsInput::Count(count) => Self::Count(count),
             FoldsInput::Labels(labels) => Self::Labels(labels.as_array().to_vec()),
             FoldsInput::Splits(splits) => Self::Splits(splits.into_iter().map(split).collect()),
+        }
+    }
+}
+
+/// The folds, and the group of each row.
+#[derive(FromPyObject)]
+pub struct ValidationInput<'py>(FoldsInput<'py>, Option<Indices<'py>>);
+
+impl From<ValidationInput<'_>> for CrossValidation {
+    fn from(ValidationInput(folds, groups): ValidationInput) -> Self {
+        let validation = Self::new(folds.into());
+        match groups {
+            Some(groups) => validation.groups(groups.as_array().to_vec()),
+            None => validation,
         }
     }
 }

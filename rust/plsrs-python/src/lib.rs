@@ -3,6 +3,7 @@
 
 mod archive;
 mod inputs;
+mod kernel;
 mod model;
 mod parameters;
 mod projection;

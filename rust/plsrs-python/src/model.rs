@@ -5,9 +5,11 @@ use plsrs::ndarray::Array2;
 use plsrs::{Content, Kernel, Matrix, RowOrigin};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::archive::{Reduced, reduce};
 use crate::inputs::{DataInput, MatrixInput};
+use crate::kernel::Function;
 use crate::parameters::{self, ALGORITHMS, set_items};
 use crate::run::{Run, exception};
 
@@ -19,19 +21,31 @@ pub type Cube<'py> = Bound<'py, PyArray3<f64>>;
 pub struct Model {
     pub inner: plsrs::Model,
     /// The Python function behind a custom kernel, which a pickle needs.
-    pub function: Option<Py<PyAny>>,
+    function: Option<Function>,
 }
 
 impl Model {
-    pub fn new(inner: plsrs::Model, spec: &Bound<PyAny>) -> Self {
-        Self { inner, function: parameters::kernel_function(spec) }
+    pub fn new(inner: plsrs::Model, spec: &Bound<PyAny>) -> PyResult<Self> {
+        Self::with_function(spec.py(), inner, Function::of(spec))
+    }
+
+    /// Gives the model a kernel of its own from the function, if there is one.
+    pub fn with_function(
+        py: Python,
+        mut inner: plsrs::Model,
+        function: Option<Function>,
+    ) -> PyResult<Self> {
+        if let Some(function) = &function {
+            inner = inner.with_kernel(function.kernel(py)).map_err(exception)?;
+        }
+        Ok(Self { inner, function })
     }
 }
 
 #[pyfunction]
 pub fn fit(spec: &Bound<PyAny>, data: DataInput, run: Run) -> PyResult<Model> {
     let model = parameters::read(spec)?;
-    Ok(Model::new(data.with(|data| run.call(spec.py(), || model.fit_data(data)))?, spec))
+    Model::new(data.with(|data| run.call(spec.py(), || model.fit_data(data)))?, spec)
 }
 
 /// Runs a function of some rows that gives a matrix.
@@ -79,6 +93,9 @@ impl Model {
             "coef" => model.coef().into_dyn(),
             "intercept" => model.intercept().into_dyn(),
             "coef_path" => model.coef_path().map_err(exception)?.into_dyn(),
+            "decision_coef" => model.decision_coef().map_err(exception)?.into_dyn(),
+            "decision_intercept" => model.decision_intercept().map_err(exception)?.into_dyn(),
+            "decision_coef_path" => model.decision_coef_path().map_err(exception)?.into_dyn(),
             "x_mean" => model.x_mean().to_owned().into_dyn(),
             "x_scale" => model.x_scale().to_owned().into_dyn(),
             "y_mean" => model.y_mean().to_owned().into_dyn(),
@@ -202,6 +219,10 @@ impl Model {
         if self.function.is_some() {
             model = model.with_kernel(Kernel::Linear).map_err(exception)?;
         }
-        reduce(py, Content::Model(model.into()), self.function.as_ref())
+        reduce(py, Content::Model(model.into()), self.function.as_ref().map(|function| &function.0))
+    }
+
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        self.function.iter().try_for_each(|function| function.traverse(&visit))
     }
 }

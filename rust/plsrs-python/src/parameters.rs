@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::inputs::SparseInput;
+use crate::kernel::Function;
 
 /// The Python names of the variants of an enum.
 pub struct Names<T: 'static>(pub &'static [(&'static str, T)]);
@@ -67,26 +68,9 @@ struct SplineInput {
     extrapolation: String,
 }
 
-/// The kernel that calls a Python function of two matrices of rows.
-pub fn python_kernel(function: Py<PyAny>) -> Kernel {
-    Kernel::custom(move |a, b| {
-        let values = Python::attach(|py| -> PyResult<_> {
-            let values = function.bind(py).call1((a.to_pyarray(py), b.to_pyarray(py)))?;
-            Ok(values.extract::<PyReadonlyArray2<f64>>()?.as_array().to_owned())
-        });
-        Ok(values?)
-    })
-}
-
-/// The Python function in some parameters, if their kernel is one.
-pub fn kernel_function(spec: &Bound<PyAny>) -> Option<Py<PyAny>> {
-    let kernel = spec.cast::<PyDict>().ok()?.get_item("kernel").ok()??;
-    kernel.is_callable().then(|| kernel.unbind())
-}
-
 fn read_kernel(spec: &Bound<PyAny>) -> PyResult<Kernel> {
-    if let Some(function) = kernel_function(spec) {
-        return Ok(python_kernel(function));
+    if let Some(function) = Function::of(spec) {
+        return Ok(function.kernel(spec.py()));
     }
     let gamma = spec.get_item("gamma")?.extract()?;
     Ok(match spec.get_item("kernel")?.extract::<String>()?.as_str() {

@@ -2,10 +2,11 @@
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
+use std::path::Path;
 use std::rc::Rc;
 
 use plsrs::{Control, Error};
-use pyo3::exceptions::{PyRuntimeError, PyValueError};
+use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
 
 pyo3::import_exception!(plsrs._errors, TooLargeError);
@@ -20,6 +21,15 @@ pub fn exception(error: Error) -> PyErr {
         },
         _ => PyValueError::new_err(error.to_string()),
     }
+}
+
+/// An error of the operating system gets its number and the path, as one of Python's own has.
+pub fn file_exception(error: Error, path: &Path) -> PyErr {
+    let Error::Io(cause) = &error else { return exception(error) };
+    let Some(number) = cause.raw_os_error() else { return exception(error) };
+    let text = cause.to_string().replace(&format!(" (os error {number})"), "");
+    // Windows reads the number from the last argument, and other systems from the first.
+    PyOSError::new_err((number, text, path.as_os_str().to_owned(), number))
 }
 
 /// The threads to use, and what to call with the fraction done.

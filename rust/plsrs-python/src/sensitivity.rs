@@ -4,8 +4,10 @@ use numpy::{Complex64, IntoPyArray, PyArray1, PyReadonlyArray1};
 use plsrs::{DofResult, Method, Quantity, Uncertainty};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
+use pyo3::{PyTraverseError, PyVisit};
 
 use crate::inputs::{DataInput, FoldsInput, MatrixInput};
+use crate::kernel::Function;
 use crate::model::{Cube, Model, Table, Vector, of_rows};
 use crate::parameters::{self, CRITERIA, MINIMA, Names, set_items};
 use crate::run::{Run, exception};
@@ -44,6 +46,7 @@ fn fields(py: Python, result: DofResult) -> PyResult<Bound<PyDict>> {
         bic = result.bic.into_pyarray(py),
         gmdl = result.gmdl.into_pyarray(py),
         truncated = result.truncated,
+        lost_accuracy = result.lost_accuracy,
         lower_bound = result.lower_bound,
         inaccurate_from = result.inaccurate_from,
     );
@@ -114,6 +117,10 @@ impl Jacobian {
         self.0.accurate()
     }
 
+    fn lost_accuracy(&self) -> bool {
+        self.0.lost_accuracy()
+    }
+
     fn multiply<'py>(
         &self,
         py: Python<'py>,
@@ -148,7 +155,7 @@ impl Jacobian {
 }
 
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
-pub struct Inference(plsrs::Inference);
+pub struct Inference(plsrs::Inference, Option<Function>);
 
 /// Folds mean the jackknife, and (resamples, seed) the bootstrap.
 #[pyfunction]
@@ -166,13 +173,21 @@ pub fn infer(
         _ => Uncertainty::Analytic,
     };
     let inference = data.with(|data| run.call(spec.py(), || model.infer(data, &method)))?;
-    Ok((Model::new(inference.model().clone(), spec), Inference(inference)))
+    Ok((Model::new(inference.model().clone(), spec)?, Inference(inference, Function::of(spec))))
 }
 
 #[pymethods]
 impl Inference {
     fn dof(&self) -> f64 {
         self.0.dof()
+    }
+
+    fn lost_accuracy(&self) -> bool {
+        self.0.lost_accuracy()
+    }
+
+    fn __traverse__(&self, visit: PyVisit) -> Result<(), PyTraverseError> {
+        self.1.iter().try_for_each(|function| function.traverse(&visit))
     }
 
     fn stderr<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {

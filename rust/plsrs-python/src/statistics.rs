@@ -49,7 +49,7 @@ impl Statistics {
 
     fn fit(&self, spec: &Bound<PyAny>, run: Run) -> PyResult<Model> {
         let model = parameters::read(spec)?;
-        Ok(Model::new(run.call(spec.py(), || model.fit_cross_products(&self.0))?, spec))
+        Model::new(run.call(spec.py(), || model.fit_cross_products(&self.0))?, spec)
     }
 
     #[staticmethod]

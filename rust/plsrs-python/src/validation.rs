@@ -5,8 +5,8 @@ use plsrs::{CrossValidation, CvResult, Selection};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::inputs::{DataInput, FoldsInput};
-use crate::model::{Model, Table, Vector};
+use crate::inputs::{DataInput, ValidationInput};
+use crate::model::Model;
 use crate::parameters::{self, RULES, set_items};
 use crate::run::Run;
 
@@ -20,7 +20,7 @@ pub fn selected<'py, Curve>(
 ) -> PyResult<Selected<'py>> {
     let spec = &specs[selection.index];
     let curves = selection.results.into_iter().map(|curve| fields(spec.py(), curve));
-    Ok((selection.index, Model::new(selection.model, spec), curves.collect::<PyResult<_>>()?))
+    Ok((selection.index, Model::new(selection.model, spec)?, curves.collect::<PyResult<_>>()?))
 }
 
 pub fn fields(py: Python, result: CvResult) -> PyResult<Bound<PyDict>> {
@@ -37,6 +37,11 @@ pub fn fields(py: Python, result: CvResult) -> PyResult<Bound<PyDict>> {
         fold_mse = result.fold_mse.into_pyarray(py),
         mse_stderr = result.mse_stderr.into_pyarray(py),
         predictions = result.predictions.map(|array| array.into_pyarray(py)),
+        untrained_classes = &result.untrained_classes,
+        // A row that is never held out has the class −1.
+        predicted_classes = result.predicted_classes.map(|classes| {
+            classes.mapv(|class| class.map_or(-1, |class| class as i64)).into_pyarray(py)
+        }),
         error_rate = result.error_rate.map(|array| array.into_pyarray(py)),
         balanced_error_rate = result.balanced_error_rate.map(|array| array.into_pyarray(py)),
         balanced_error_stderr = result.balanced_error_stderr.map(|array| array.into_pyarray(py)),
@@ -48,12 +53,12 @@ pub fn fields(py: Python, result: CvResult) -> PyResult<Bound<PyDict>> {
 pub fn cross_validate<'py>(
     spec: &Bound<'py, PyAny>,
     data: DataInput,
-    folds: FoldsInput,
+    folds: ValidationInput,
     keep_predictions: bool,
     run: Run,
 ) -> PyResult<Bound<'py, PyDict>> {
     let model = parameters::read(spec)?;
-    let validation = CrossValidation::new(folds.into()).keep_predictions(keep_predictions);
+    let validation = CrossValidation::from(folds).keep_predictions(keep_predictions);
     fields(spec.py(), data.with(|data| run.call(spec.py(), || validation.run(&model, data)))?)
 }
 
@@ -62,12 +67,12 @@ pub fn select_by_cv<'py>(
     py: Python<'py>,
     specs: Vec<Bound<'py, PyAny>>,
     data: DataInput,
-    folds: FoldsInput,
+    folds: ValidationInput,
     rule: &str,
     run: Run,
 ) -> PyResult<Selected<'py>> {
     let (candidates, rule) = (parameters::read_all(&specs)?, RULES.parse(rule)?);
-    let validation = CrossValidation::new(folds.into());
+    let validation = CrossValidation::from(folds);
     selected(
         data.with(|data| run.call(py, || validation.select(&candidates, data, rule)))?,
         &specs,
@@ -79,15 +84,23 @@ pub fn select_by_cv<'py>(
 pub fn permutation_test<'py>(
     spec: &Bound<'py, PyAny>,
     data: DataInput,
-    folds: FoldsInput,
+    folds: ValidationInput,
     permutations: usize,
     seed: u64,
     run: Run,
-) -> PyResult<(Vector<'py>, Table<'py>, Vector<'py>)> {
+) -> PyResult<Bound<'py, PyDict>> {
     let (py, model, validation) =
-        (spec.py(), parameters::read(spec)?, CrossValidation::new(folds.into()));
+        (spec.py(), parameters::read(spec)?, CrossValidation::from(folds));
     let test = data.with(|data| {
         run.call(py, || validation.permutation_test(&model, data, permutations, seed))
     })?;
-    Ok((test.rmse.into_pyarray(py), test.null_rmse.into_pyarray(py), test.pvalue.into_pyarray(py)))
+    let fields = PyDict::new(py);
+    set_items!(
+        fields,
+        rmse = test.rmse.into_pyarray(py),
+        null_rmse = test.null_rmse.into_pyarray(py),
+        pvalue = test.pvalue.into_pyarray(py),
+        lost_accuracy = test.lost_accuracy,
+    );
+    Ok(fields)
 }

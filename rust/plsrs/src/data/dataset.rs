@@ -135,6 +135,17 @@ impl<'a> Sample<'a> {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
 
+    /// A weight for each row, under which a fit equals one on `rows`, repeats included. The
+    /// rescaling rule counts each repeat as a row, so it comes before they are merged.
+    pub(crate) fn weights_of(&self, rows: &[usize]) -> Vec<f64> {
+        let mut weights = vec![0.0; self.x.nrows()];
+        rows.iter().for_each(|&row| weights[row] += self.weight(row));
+        let count = rows.iter().filter(|&&row| self.weight(row) > 0.0).count();
+        let divisor = Weights::divisor(weights.iter().sum(), count);
+        weights.iter_mut().for_each(|weight| *weight /= divisor);
+        weights
+    }
+
     /// Some rows and some responses.
     pub(crate) fn select(&self, rows: &'a [usize], responses: Range<usize>) -> Self {
         let y = self.y.slice(s![responses, ..]).select(Axis(1), rows);
@@ -142,7 +153,10 @@ impl<'a> Sample<'a> {
         Self {
             x: self.x.select(rows),
             y: row_major(y.view()),
-            classes: None,
+            classes: self
+                .classes
+                .as_ref()
+                .map(|classes| rows.iter().map(|&i| classes[i]).collect()),
             weights: self.weights.as_ref().map(weights),
         }
     }
@@ -209,6 +223,11 @@ impl Weights {
 
     pub(crate) fn at(&self, row: usize) -> f64 {
         self.values().map_or(1.0, |values| values[row])
+    }
+
+    /// √w over its length: the constant vector among n weighted rows.
+    pub(crate) fn unit_constant(&self, n: usize) -> Vec<f64> {
+        (0..n).map(|i| (self.at(i) / self.total).sqrt()).collect()
     }
 
     /// The weights of some rows, unless all are 1.

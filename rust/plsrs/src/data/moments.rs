@@ -104,6 +104,8 @@ impl ColumnSums {
 #[derive(Clone)]
 pub(crate) struct Moments {
     pub mean: Vec<f64>,
+    /// Σ w·(x − mean). It is not 0, because the mean is rounded to the size of its offset.
+    pub remainder: Vec<f64>,
     pub squares: Vec<f64>,
     pub variance: Vec<f64>,
 }
@@ -113,10 +115,10 @@ impl Moments {
         // Sums about a point near the mean do not cancel. If the guess was poor, the pass is
         // repeated about the mean that it found.
         let mut mean = rough_mean(x, weights);
-        let mut squares = Vec::new();
+        let (mut squares, mut remainder) = (Vec::new(), Vec::new());
         for _ in 0..3 {
             let about = ColumnSums::new(x, &mean, weights.values())?;
-            squares = about.squares;
+            (squares, remainder) = (about.squares, about.sums);
             if let Some(column) = squares.iter().position(|square| !square.is_finite()) {
                 x.ensure_finite(name, false)?;
                 let message =
@@ -124,24 +126,26 @@ impl Moments {
                 return Err(Error::Data(message));
             }
             let mut cancelled = false;
-            for ((mean, square), sum) in mean.iter_mut().zip(&mut squares).zip(about.sums) {
-                let shift = sum / weights.total;
-                cancelled |= sum * shift > 0.95 * *square;
-                *square = (*square - sum * shift).max(0.0);
-                *mean += shift;
+            for ((mean, square), sum) in mean.iter_mut().zip(&mut squares).zip(&mut remainder) {
+                let shift = *sum / weights.total;
+                cancelled |= *sum * shift > 0.95 * *square;
+                *square = (*square - *sum * shift).max(0.0);
+                let moved = *mean + shift;
+                *sum -= weights.total * (moved - *mean);
+                *mean = moved;
             }
             if !cancelled {
                 break;
             }
         }
-        let moments = Self::from_squares(mean, squares, weights.total);
+        let moments = Self { remainder, ..Self::from_squares(mean, squares, weights.total) };
         Ok(moments.mark_underflow(x, weights))
     }
 
     pub(crate) fn from_squares(mean: Vec<f64>, squares: Vec<f64>, total: f64) -> Self {
         let factor = if total > 1.0 { 1.0 / (total - 1.0) } else { 0.0 };
         let variance = squares.iter().map(|square| square * factor).collect();
-        Self { mean, squares, variance }
+        Self { remainder: vec![0.0; mean.len()], mean, squares, variance }
     }
 
     /// A spread within a few units in the last place of the mean is rounding.

@@ -26,6 +26,19 @@ impl Columns {
         let scaling = Scaling::new(&moments, total, center_and_scale, name)?;
         Ok(Self { moments, scaling })
     }
+
+    /// The norm of a standardized column about its mean, or about 0 if it is constant.
+    pub(crate) fn spread(&self, column: usize) -> f64 {
+        if self.moments.is_constant(column) {
+            return self.scaling.squares[column].sqrt();
+        }
+        self.moments.squares[column].sqrt() * self.scaling.inverse[column]
+    }
+
+    /// That of every column.
+    pub(crate) fn spreads(&self) -> Vec<f64> {
+        (0..self.moments.mean.len()).map(|column| self.spread(column)).collect()
+    }
 }
 
 /// Standardized responses.

@@ -3,14 +3,14 @@
 use std::fmt;
 use std::sync::Arc;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Design;
 use crate::data::moments::Moments;
 use crate::data::scaling::Scaling;
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::{Rows, gemm, memory, parallel, row_major, vector};
+use crate::linalg::{Rows, blocks, gemm, memory, parallel, row_major, vector};
 use crate::{Error, Matrix, Result};
 
 /// The inner product of a kernel model. A `gamma` of `None` means 1/p.
@@ -98,6 +98,43 @@ impl Kernel {
     }
 }
 
+/// exp(−‖a − b‖²) from ‖a‖² + ‖b‖² and a'b, unless their cancellation would show in it.
+fn gaussian(squares: f64, product: f64) -> Option<f64> {
+    // The most roundings of 1 by which a kernel value may be off.
+    const ROUNDINGS: f64 = 32.0;
+    // The exponent is at least this, whatever its rounding, when the kernel is nothing.
+    const VANISHED: f64 = 50.0;
+    let exponent = (squares - 2.0 * product).max(0.0);
+    let value = (-exponent).exp();
+    let safe = match squares < 1e10 {
+        true => value * squares <= ROUNDINGS,
+        false => exponent - 1e-12 * squares > VANISHED,
+    };
+    safe.then_some(value)
+}
+
+/// ‖a − b‖².
+fn distance(a: &[f64], b: &[f64]) -> f64 {
+    let mut lanes = [0.0; 8];
+    for (a, b) in a.chunks(8).zip(b.chunks(8)) {
+        lanes.iter_mut().zip(a).zip(b).for_each(|((sum, a), b)| *sum += (a - b) * (a - b));
+    }
+    lanes.iter().sum()
+}
+
+/// A centre for distances that costs no cell its digits, as a mean does beside a wild value: the
+/// median of each column, or 0 where some cells are a thousand times smaller than that.
+fn harmless_center(sample: &Sample) -> Result<Vec<f64>> {
+    let mut rows: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
+    let cells = sample.x.pick(&mut rows).to_dense()?;
+    let of_column = |column: ArrayView1<f64>| {
+        let median = *column.to_vec().select_nth_unstable_by(column.len() / 2, f64::total_cmp).1;
+        let swamped = column.iter().any(|&x| x != 0.0 && x.abs() < 1e-3 * median.abs());
+        if swamped { 0.0 } else { median }
+    };
+    Ok(cells.columns().into_iter().map(of_column).collect())
+}
+
 /// The training rows of a kernel model and how they were standardized.
 #[derive(Clone, Debug)]
 pub(crate) struct Support {
@@ -110,13 +147,14 @@ pub(crate) struct Support {
 /// Inner products of m standardized rows with the support, from which kernel values follow.
 pub(crate) struct Products {
     values: Array2<f64>,
-    row_squares: Vec<f64>,
+    /// The m rows themselves.
+    rows: Array2<f64>,
 }
 
 impl Products {
     pub(crate) fn duplicate(&self) -> Result<Self> {
         let values = Matrix::from(&self.values).to_dense()?;
-        Ok(Self { values, row_squares: self.row_squares.clone() })
+        Ok(Self { values, rows: self.rows.clone() })
     }
 }
 
@@ -143,8 +181,11 @@ impl Support {
         let moments = Moments::new(sample.x, &weights, "X")?;
         // Centring changes nothing but the rounding for these two kernels.
         let centred = scale || matches!(kernel, Kernel::Linear | Kernel::Rbf { .. });
-        let Scaling { center, scale, .. } =
+        let Scaling { mut center, scale, .. } =
             Scaling::new(&moments, weights.total, (centred, scale), "X")?;
+        if matches!(kernel, Kernel::Rbf { .. }) {
+            center = harmless_center(sample)?;
+        }
         let factors: Vec<f64> = scale.into_iter().map(f64::recip).collect();
         let rows = Design { x: sample.x, center: &center, factors: &factors }.to_dense(None)?;
         Ok(Self { center, factors, rows })
@@ -153,7 +194,7 @@ impl Support {
     pub(crate) fn products(&self, kernel: &Kernel, x: Matrix) -> Result<Products> {
         x.ensure_finite("X", false)?;
         if *kernel == Kernel::Precomputed {
-            return Ok(Products { values: x.to_dense()?, row_squares: vec![] });
+            return Ok(Products { values: x.to_dense()?, rows: Array2::zeros((0, 0)) });
         }
         let rows = Design { x, center: &self.center, factors: &self.factors }.to_dense(None)?;
         let values = match kernel {
@@ -170,34 +211,34 @@ impl Support {
             }
             _ => gemm::multiply(rows.view(), self.rows.t())?,
         };
-        Ok(Products {
-            values,
-            row_squares: rows.lines().map(|row| vector::dot(row, row)).collect(),
-        })
+        Ok(Products { values, rows })
     }
 
     /// The (m, n) kernel values that follow from some products.
     pub(crate) fn finish(&self, kernel: &Kernel, products: Products) -> Result<Array2<f64>> {
-        let Products { mut values, row_squares } = products;
+        let Products { mut values, rows } = products;
         let (Kernel::Poly { gamma, .. } | Kernel::Rbf { gamma }) = *kernel else {
             return Ok(values);
         };
         let gamma = gamma.unwrap_or(1.0 / self.rows.ncols() as f64);
         let squares: Vec<f64> = self.rows.lines().map(|row| vector::dot(row, row)).collect();
         let (n, seconds) = (squares.len(), 8e-9 * values.len() as f64);
-        let pieces = values.flat_mut().chunks_mut(16 * n).zip(row_squares.chunks(16));
-        parallel::map_steps(pieces, seconds, |(values, row_squares)| {
-            for (row, own) in values.chunks_mut(n).zip(row_squares) {
-                for (value, other) in row.iter_mut().zip(&squares) {
-                    *value = match *kernel {
-                        Kernel::Poly { degree, coef0, .. } => {
-                            (gamma * *value + coef0).powi(degree as i32)
-                        }
-                        _ => (-gamma * (own + other - 2.0 * *value).max(0.0)).exp(),
-                    };
+        let pieces = values.flat_mut().chunks_mut(16 * n).zip(blocks(0..rows.nrows(), 16));
+        parallel::map_steps(pieces, seconds, |(values, indices)| {
+            for (values, row) in values.chunks_mut(n).zip(indices.map(|i| rows.line(i))) {
+                if let Kernel::Poly { degree, coef0, .. } = *kernel {
+                    let power = |product: f64| (gamma * product + coef0).powi(degree as i32);
+                    values.iter_mut().for_each(|value| *value = power(*value));
+                    continue;
+                }
+                let own = vector::dot(row, row);
+                ensure_finite([&own], "the kernel")?;
+                for (j, (value, other)) in values.iter_mut().zip(&squares).enumerate() {
+                    *value = gaussian(gamma * (own + other), gamma * *value)
+                        .unwrap_or_else(|| (-gamma * distance(row, self.rows.line(j))).exp());
                 }
             }
-            ensure_finite(row_squares.iter().chain(&*values), "the kernel")
+            ensure_finite(&*values, "the kernel")
         })?;
         Ok(values)
     }

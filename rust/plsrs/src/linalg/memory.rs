@@ -1,7 +1,6 @@
 //! Large allocations: refused early if they cannot fit, and backed by huge pages where possible.
 
 use ndarray::Array2;
-use sysinfo::System;
 
 use crate::{Error, Result};
 
@@ -18,7 +17,7 @@ pub(crate) fn require(
     if bytes <= UNCHECKED_BYTES {
         return Ok(());
     }
-    let mut available = available_bytes();
+    let mut available = super::available::bytes();
     // An address-space limit shows only when memory is reserved.
     while available > 1.0 && !can_reserve(bytes.min(available)) {
         available = bytes.min(available) / 2.0;
@@ -34,18 +33,6 @@ fn can_reserve(bytes: f64) -> bool {
     let reserved = probe.try_reserve_exact(bytes as usize).is_ok();
     std::hint::black_box(&probe);
     reserved
-}
-
-fn available_bytes() -> f64 {
-    let mut system = System::new();
-    system.refresh_memory();
-    if system.total_memory() == 0 {
-        return isize::MAX as f64;
-    }
-    let in_container = system
-        .cgroup_limits()
-        .map_or(u64::MAX, |limits| limits.total_memory.saturating_sub(limits.rss));
-    system.available_memory().min(in_container) as f64
 }
 
 /// A row-major array of zeros, or an error if it cannot fit.

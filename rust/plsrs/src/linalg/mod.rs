@@ -3,6 +3,7 @@
 //! Every sum is split by the shape of the problem alone and added in a fixed order, so results
 //! are the same bits at any thread count.
 
+mod available;
 #[cfg(feature = "blas")]
 mod cblas;
 pub(crate) mod control;

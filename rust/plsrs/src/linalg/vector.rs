@@ -206,15 +206,20 @@ pub(super) fn bodies<'a, S: Simd, const N: usize>(
     bodies
 }
 
-/// The sign rule: +1 or −1 so that the first entry within 10⁻⁸ of the largest becomes positive.
-pub(crate) fn leading_sign(v: &[f64]) -> f64 {
+/// The largest size of an entry.
+pub(crate) fn largest(v: &[f64]) -> f64 {
     let mut lanes = [0.0_f64; 8];
     for chunk in v.chunks(8) {
         for (lane, x) in lanes.iter_mut().zip(chunk) {
             *lane = if x.abs() > *lane { x.abs() } else { *lane };
         }
     }
-    let threshold = lanes.into_iter().fold(0.0, f64::max) * (1.0 - 1e-8);
+    lanes.into_iter().fold(0.0, f64::max)
+}
+
+/// The sign rule: +1 or −1 so that the first entry within 10⁻⁸ of the largest becomes positive.
+pub(crate) fn leading_sign(v: &[f64]) -> f64 {
+    let threshold = largest(v) * (1.0 - 1e-8);
     let leading = v.iter().find(|x| x.abs() >= threshold);
     if leading.is_some_and(|&x| x < 0.0) { -1.0 } else { 1.0 }
 }

@@ -4,15 +4,76 @@
 //! taking the largest predicted indicator. The rule is fitted to the training scores, so it
 //! inherits their optimism where the model overfits.
 
-use ndarray::{Array1, Array2, ArrayView2, Axis};
+use ndarray::{Array1, Array2, Array3, ArrayView2};
 
 use super::Model;
+use crate::data::dataset::{Sample, Weights};
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::{Rows, vector};
+use crate::linalg::{Rows, gemm, vector};
 use crate::{Matrix, Result};
 
 /// Keeps the covariance within classes invertible when the training classes are fitted exactly.
 const RIDGE: f64 = 1e-8;
+
+/// The classes in k scores that have unit length over the training rows.
+#[derive(Clone, Debug)]
+pub(crate) struct ClassMoments {
+    /// (k, classes).
+    pub means: Array2<f64>,
+    /// The sums of products about those means: (k, k).
+    pub scatter: Array2<f64>,
+}
+
+/// Each class's share of the training weight, from the means of the indicators.
+fn class_shares(y_mean: &[f64]) -> Vec<f64> {
+    if let [second] = *y_mean { vec![1.0 - second, second] } else { y_mean.to_vec() }
+}
+
+impl ClassMoments {
+    /// For centred, orthogonal scores they follow from the fit of the indicators, since the sum of
+    /// a class's scores is T'(its indicator). `y_loadings` is (k, q), in raw units.
+    pub(crate) fn of_fit(
+        y_mean: &[f64],
+        y_loadings: ArrayView2<f64>,
+        score_squares: &[f64],
+        n: f64,
+    ) -> Self {
+        let (shares, count) = (class_shares(y_mean), score_squares.len());
+        let means = Array2::from_shape_fn((count, shares.len()), |(a, class)| {
+            let loading = if y_mean.len() == 1 {
+                [-1.0, 1.0][class] * y_loadings[[a, 0]]
+            } else {
+                y_loadings[[a, class]]
+            };
+            let sum = loading * score_squares[a].sqrt();
+            if shares[class] > 0.0 { sum / (n * shares[class]) } else { 0.0 }
+        });
+        let scatter = Array2::from_shape_fn((count, count), |(a, b)| {
+            let between = (0..shares.len()).map(|c| n * shares[c] * means[[a, c]] * means[[b, c]]);
+            f64::from(a == b) - between.sum::<f64>()
+        });
+        Self { means, scatter }
+    }
+
+    /// From the training rows themselves, whose scores are neither when cells are missing.
+    pub(crate) fn of_rows(model: &Model, sample: &Sample, classes: &[usize]) -> Result<Self> {
+        let weights = Weights::new(sample.weights.as_deref(), classes.len())?;
+        let mut totals = vec![0.0; model.n_responses().max(2)];
+        classes.iter().enumerate().for_each(|(i, &class)| totals[class] += weights.at(i));
+        let mut scores = model.scores(sample.x)?;
+        let mut means = Array2::zeros((scores.nrows(), totals.len()));
+        let components = scores.lines_mut().zip(&model.components.score_squares);
+        for ((score, squares), means) in components.zip(means.lines_mut()) {
+            vector::scale(1.0 / squares.sqrt(), score);
+            for (i, &class) in classes.iter().enumerate().filter(|&(i, _)| weights.at(i) > 0.0) {
+                means[class] += score[i] * weights.at(i) / totals[class];
+            }
+            score.iter_mut().zip(classes).for_each(|(t, &class)| *t -= means[class]);
+            vector::multiply(weights.roots(), score);
+        }
+        Ok(Self { means, scatter: gemm::multiply(scores.view(), scores.t())? })
+    }
+}
 
 /// The rule for every number of components at once. The Cholesky factor of the covariance within
 /// classes nests, so each component adds one term to the decision values.
@@ -27,47 +88,40 @@ pub(crate) struct Discriminant {
 }
 
 impl Discriminant {
-    /// From a fit of class indicators alone: their means, the (k, q) raw y loadings, t't and n.
+    /// With the means of the indicators, t't and the training weight n.
     pub(crate) fn new(
+        moments: ClassMoments,
         y_mean: &[f64],
-        y_loadings: ArrayView2<f64>,
         score_squares: &[f64],
         n: f64,
     ) -> Self {
-        let binary = y_mean.len() == 1;
-        let shares = if binary { vec![1.0 - y_mean[0], y_mean[0]] } else { y_mean.to_vec() };
-        let count = score_squares.len();
-        // The sum of a class's unit scores is T'(its indicator).
-        let mut means = Array2::from_shape_fn((count, shares.len()), |(a, class)| {
-            let loading = if binary {
-                [-1.0, 1.0][class] * y_loadings[[a, 0]]
-            } else {
-                y_loadings[[a, class]]
-            };
-            let sum = loading * score_squares[a].sqrt();
-            if shares[class] > 0.0 { sum / (n * shares[class]) } else { 0.0 }
-        });
-        let mut factor = Array2::<f64>::zeros((count, count));
-        for a in 0..count {
+        let ClassMoments { mut means, scatter } = moments;
+        let mut factor = Array2::<f64>::zeros(scatter.dim());
+        for a in 0..factor.nrows() {
             for b in 0..=a {
-                let between: f64 =
-                    (0..shares.len()).map(|c| n * shares[c] * means[[a, c]] * means[[b, c]]).sum();
-                let rest = -between - vector::dot(&factor.line(a)[..b], &factor.line(b)[..b]);
-                factor[[a, b]] = match a == b {
-                    true => (1.0 + RIDGE + rest).max(RIDGE).sqrt(),
-                    false => rest / factor[[b, b]],
-                };
+                let rest =
+                    scatter[[a, b]] - vector::dot(&factor.line(a)[..b], &factor.line(b)[..b]);
+                factor[[a, b]] =
+                    if a == b { (RIDGE + rest).max(RIDGE).sqrt() } else { rest / factor[[b, b]] };
             }
         }
         whiten(&factor, &mut means);
+        let shares = class_shares(y_mean);
+        let present = shares.iter().filter(|&&share| share > 0.0).count();
         Self {
             units: score_squares.iter().map(|squares| 1.0 / squares.sqrt()).collect(),
-            degrees_of_freedom: (n - shares.iter().filter(|&&share| share > 0.0).count() as f64)
-                .max(1.0),
+            degrees_of_freedom: (n - present as f64).max(1.0),
             factor,
             means,
             shares,
         }
+    }
+
+    /// Scores (k, m), or the rotations that give them, in the coordinates of `means`.
+    fn whitened(&self, mut scores: Array2<f64>) -> Array2<f64> {
+        scores.lines_mut().zip(&self.units).for_each(|(score, &unit)| vector::scale(unit, score));
+        whiten(&self.factor, &mut scores);
+        scores
     }
 
     /// Calls `visit` with the (m, classes) decision values of scores (k, m), for 0 to k components.
@@ -76,9 +130,7 @@ impl Discriminant {
         scores: &Array2<f64>,
         mut visit: impl FnMut(&Array2<f64>),
     ) -> Array2<f64> {
-        let mut scores = scores.clone();
-        scores.lines_mut().zip(&self.units).for_each(|(score, &unit)| vector::scale(unit, score));
-        whiten(&self.factor, &mut scores);
+        let scores = self.whitened(scores.clone());
         // A class without training rows is never chosen.
         let start =
             |(_, class): (usize, usize)| if self.shares[class] > 0.0 { 0.0 } else { f64::MIN };
@@ -110,30 +162,64 @@ pub(crate) fn winner(values: &[f64]) -> usize {
     (0..values.len()).fold(0, |best, class| if values[class] > values[best] { class } else { best })
 }
 
+/// Turns the decision values of one row into probabilities.
+pub(crate) fn softmax(values: &mut [f64]) {
+    let largest = values[winner(values)];
+    values.iter_mut().for_each(|value| *value = (*value - largest).exp());
+    let total: f64 = values.iter().sum();
+    values.iter_mut().for_each(|value| *value /= total);
+}
+
 impl Model {
     /// The number of classes, if the model was fitted on [`Data::classes`](crate::Data::classes).
     pub fn n_classes(&self) -> Option<usize> {
         self.facts.classifier.then(|| self.n_responses().max(2))
     }
 
+    fn discriminant(&self) -> Result<Discriminant> {
+        ensure!(self.facts.classifier, Parameter, "this is no classifier; fit it on Data::classes");
+        let (y_mean, squares, n) =
+            (&self.y.center, &self.components.score_squares, self.facts.n_samples);
+        let of_fit = || ClassMoments::of_fit(y_mean, self.raw_y_loadings().view(), squares, n);
+        Ok(Discriminant::new(self.class_moments.clone().unwrap_or_else(of_fit), y_mean, squares, n))
+    }
+
     /// The log-probability of each class, up to a constant in each row: (m, classes).
     pub fn decision_function<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
-        ensure!(self.facts.classifier, Parameter, "this is no classifier; fit it on Data::classes");
-        let (loadings, squares) = (self.raw_y_loadings(), &self.components.score_squares);
-        let rule =
-            Discriminant::new(&self.y.center, loadings.view(), squares, self.facts.n_samples);
-        let values = rule.for_each_count(&self.scores(x.into())?, |_| {});
+        let values = self.discriminant()?.for_each_count(&self.scores(x.into())?, |_| {});
         ensure_finite(&values, "the decision function").map(|()| values)
+    }
+
+    /// The factors (k, classes) and (k, w) of the coefficients of the decision function.
+    fn decision_factors(&self) -> Result<[Array2<f64>; 2]> {
+        let rule = self.discriminant()?;
+        Ok([&rule.means * rule.degrees_of_freedom, rule.whitened(self.raw_rotations())])
+    }
+
+    /// The coefficients of the model features in [`Self::decision_function`]: (classes, w).
+    pub fn decision_coef(&self) -> Result<Array2<f64>> {
+        let [means, rotations] = self.decision_factors()?;
+        gemm::multiply(means.t(), rotations.view())
+    }
+
+    /// The same with 0 to A components, as asked for: (A + 1, classes, w).
+    pub fn decision_coef_path(&self) -> Result<Array3<f64>> {
+        let [means, rotations] = self.decision_factors()?;
+        self.path(Array2::zeros((means.ncols(), rotations.ncols())), means.view(), rotations.view())
+    }
+
+    /// The decision values where every model feature is 0: (classes).
+    pub fn decision_intercept(&self) -> Result<Array1<f64>> {
+        let centre = Array2::zeros((self.n_components(), 1));
+        let at_centre = self.discriminant()?.for_each_count(&centre, |_| {});
+        Ok(&at_centre.row(0) - &self.decision_coef()?.dot(&self.x_mean()))
     }
 
     /// The probability of each class, taking all as equally common: (m, classes).
     pub fn predict_proba<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let mut values = self.decision_function(x)?;
-        for row in values.lines_mut() {
-            let largest = row[winner(row)];
-            row.iter_mut().for_each(|value| *value = (*value - largest).exp());
-        }
-        Ok(&values / &values.sum_axis(Axis(1)).insert_axis(Axis(1)))
+        values.lines_mut().for_each(softmax);
+        Ok(values)
     }
 
     /// The most probable class of each row: (m).

@@ -2,12 +2,13 @@
 
 use ndarray::{Array1, Array2, ArrayViewMut2, Axis, aview1};
 
-use super::Model;
 use super::distribution::{chi_squared_quantile, ensure_level, f_quantile, prediction_level};
-use crate::data::dataset::Sample;
+use super::{Model, typical};
+use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Design;
 use crate::error::ensure_finite;
 use crate::linalg::{Rows, gemm, vector};
+use crate::solver::missing::missing_by_row;
 use crate::{Matrix, Missing, Result};
 
 /// Q residuals under this share of an average row's squares are rounding.
@@ -23,7 +24,8 @@ pub enum RowOrigin {
     Training,
 }
 
-/// How far m rows lie from the centre of the model, and from its plane.
+/// How far m rows lie from the centre of the model, and from its plane. A row with no features
+/// has NaN for all three distances.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Outliers {
@@ -79,10 +81,16 @@ impl Model {
     ) -> Result<Outliers> {
         self.ensure_linear("outliers")?;
         ensure_level(level)?;
-        let (scores, q) = self.scores_and_residuals(x.into(), None)?;
-        let inverse = aview1(&self.components.score_squares).mapv(f64::recip);
-        let distance = inverse.dot(&scores.mapv(|t| t * t));
+        let x = x.into();
+        let (scores, mut q) = self.scores_and_residuals(x, None)?;
+        let mut distance = self.score_distances(&scores);
         ensure_finite(distance.iter().chain(&q), "T² or Q")?;
+        if self.parameters.missing == Missing::Skip {
+            let gaps = missing_by_row(x)?;
+            for row in (0..x.nrows()).filter(|&row| gaps[row] == x.ncols()) {
+                (distance[row], q[row]) = (f64::NAN, f64::NAN);
+            }
+        }
         let (n, centred) = (self.facts.n_samples, f64::from(self.parameters.fit_intercept));
         Ok(Outliers {
             t2: &distance * (n - centred),
@@ -130,7 +138,7 @@ impl Model {
         })
     }
 
-    /// Box's (1954) scaled χ², matched to the mean and variance of the training residuals.
+    /// Box's (1954) scaled χ², matched to the mean and variance of the typical training residuals.
     fn q_limit(&self, level: f64, origin: RowOrigin) -> f64 {
         let (mean, deviation) = (self.facts.residual_mean, self.facts.residual_deviation);
         let (n, k) = (self.facts.n_samples, self.n_components());
@@ -167,20 +175,28 @@ impl Model {
         Ok((scores, squares))
     }
 
-    /// Records the mean and spread of Q over the training rows. Large data are sampled at even
-    /// steps (64 to 1,024 rows), so that every fit can afford it.
+    /// Σ t² / t't for each column of the scores (k, m).
+    fn score_distances(&self, scores: &Array2<f64>) -> Array1<f64> {
+        let mut distances = Array1::zeros(scores.ncols());
+        for (score, squares) in scores.outer_iter().zip(&self.components.score_squares) {
+            let inverse = 1.0 / squares;
+            distances.zip_mut_with(&score, |sum, t| *sum += t * t * inverse);
+        }
+        distances
+    }
+
+    /// Records the mean and spread of Q over the training rows that are not wild. Large data are
+    /// sampled, so that every fit can afford it.
     pub(super) fn measure_residuals(&mut self, sample: &Sample) -> Result<()> {
-        let kept: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
-        let affordable = 1_000_000 / (self.n_features() * (self.n_components() + 5));
-        let count = affordable.max(kept.len() / 16).clamp(64, 1024).min(kept.len());
-        let mut rows: Vec<usize> = (0..count).map(|i| kept[i * kept.len() / count]).collect();
-        let weights: Array1<f64> = rows.iter().map(|&i| sample.weight(i)).collect();
-        let scores = self.components.scores.as_ref().map(|scores| scores.select(Axis(1), &rows));
-        let squares = Array1::from(self.scores_and_residuals(sample.x.pick(&mut rows), scores)?.1);
-        let shares = &weights / weights.sum();
-        let mean = shares.dot(&squares);
-        self.facts.residual_mean = mean;
-        self.facts.residual_deviation = shares.dot(&(squares - mean).mapv(|d| d * d)).sqrt();
+        let Some(scores) = &self.components.scores else { return Ok(()) };
+        let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
+        let (p, k) = (self.n_features(), self.n_components());
+        let t2 = self.score_distances(scores) * (weights.total / k.max(1) as f64);
+        let (mut rows, shares) = typical::sample_rows(t2.view(), &weights, p * (k + 5));
+        let scores = scores.select(Axis(1), &rows);
+        let squares = self.scores_and_residuals(sample.x.pick(&mut rows), Some(scores))?.1;
+        (self.facts.residual_mean, self.facts.residual_deviation) =
+            typical::moments(&squares, &shares);
         Ok(())
     }
 

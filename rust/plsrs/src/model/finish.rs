@@ -76,6 +76,7 @@ impl Solved {
             y: self.y,
             components: self.components,
             x_explained,
+            class_moments: None,
         })
     }
 }

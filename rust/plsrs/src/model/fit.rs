@@ -2,12 +2,13 @@
 
 use ndarray::{Array2, s};
 
+use super::classify::ClassMoments;
 use super::finish::Solved;
 use super::parameters::{Accepted, Kind, Pls};
 use super::{Features, Model, Units};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Unchanged;
-use crate::data::problem::{Problem, Responses};
+use crate::data::problem::{Columns, Problem, Responses};
 use crate::data::scaling::Scaling;
 use crate::error::ensure;
 use crate::features::kernel::Support;
@@ -79,6 +80,9 @@ impl Pls {
         let mut model = solved.finish(self, None)?;
         model.x_explained = found.x_explained;
         model.facts.omitted.empty_columns = found.empty_columns;
+        if let Some(classes) = &sample.classes {
+            model.class_moments = Some(ClassMoments::of_rows(&model, sample, classes)?);
+        }
         Ok(model)
     }
 
@@ -115,7 +119,7 @@ impl Pls {
             y_loadings: dual.y_loadings,
             score_squares: vec![1.0; factors.len()],
             scores: Some(dual.scores),
-            accuracy: dual.accuracy,
+            accuracy: dual.accuracy.max(dual.doubts.for_any_row(1.0)),
         };
         let solved = Solved {
             components,
@@ -146,7 +150,8 @@ impl Pls {
         let (how, total, metric) = (self.preprocessing(), statistics.total(), self.metric(p)?);
         let [x_moments, y_moments] = statistics.moments();
         let x = Scaling::new(&x_moments, total, (how.intercept, how.scales_x()), "X")?;
-        let y = Scaling::new(&y_moments, total, (how.intercept, how.scales_y()), "y")?;
+        let y = Columns::new(y_moments, total, (how.intercept, how.scales_y()), "y")?;
+        let (y_spreads, y) = (y.spreads(), y.scaling);
 
         // [Z, Y]'Z = n·D(covariance + offset·offset')D, where the offsets are 0 with an intercept.
         let offset = statistics.mean() * f64::from(!how.intercept);
@@ -166,8 +171,12 @@ impl Pls {
             squared: true,
             lean: false,
         };
-        let components =
-            kernel::from_gram(gram.view(), &Resolution::new(&x, total, false), settings)?;
+        let components = kernel::from_gram(
+            gram.view(),
+            y_spreads,
+            &Resolution::new(&x, total, false),
+            settings,
+        )?;
         let algorithm = if simpls { Algorithm::Simpls } else { Algorithm::Kernel };
         let solved = Solved { components, algorithm, x: x.into(), y: y.into(), n_samples: total };
         let mut model = solved.finish(self, None)?;

@@ -9,10 +9,12 @@ pub(crate) mod fit;
 pub(crate) mod parameters;
 mod predict;
 pub(crate) mod projection;
+mod typical;
 
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
 use serde::{Deserialize, Serialize};
 
+use self::classify::ClassMoments;
 use self::parameters::Pls;
 use crate::features::kernel::Support;
 use crate::features::spline::Basis;
@@ -35,6 +37,8 @@ pub struct Model {
     pub(crate) components: Components,
     /// The sum of squares of the standardized X that each component explains.
     pub(crate) x_explained: Vec<f64>,
+    /// For a classifier whose rule does not follow from the rest, as with missing cells.
+    pub(crate) class_moments: Option<ClassMoments>,
     pub(crate) facts: Facts,
 }
 
@@ -64,7 +68,7 @@ pub(crate) struct Facts {
     pub n_samples: f64,
     pub classifier: bool,
     pub lost_accuracy: bool,
-    /// The mean and standard deviation of the Q residuals of the training rows.
+    /// The mean and standard deviation of the Q residuals of the typical training rows.
     pub residual_mean: f64,
     pub residual_deviation: f64,
     pub omitted: Omitted,

@@ -175,12 +175,12 @@ impl Model {
         coef / aview1(&self.x.scale)
     }
 
-    fn raw_rotations(&self) -> Array2<f64> {
+    pub(super) fn raw_rotations(&self) -> Array2<f64> {
         &self.components.rotations / &aview1(&self.x.scale)
     }
 
     /// `start`, then its running sums with the outer product of each left and right row.
-    fn path(
+    pub(super) fn path(
         &self,
         start: Array2<f64>,
         left: ArrayView2<f64>,

@@ -10,6 +10,7 @@ use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::error::{ensure, ensure_finite};
 use crate::features::metric::{self, Solve, solved};
+use crate::linalg::decompose::Svd;
 use crate::linalg::{Rows, decompose, row_major, vector};
 use crate::solver::resolution::Resolution;
 use crate::{Data, Error, Matrix, Penalty, Result, Scale};
@@ -80,17 +81,16 @@ impl PlsSvd {
     /// Fits X (n, p) and y (n, q). It stops at the rank of X'Y.
     pub fn fit(&self, data: &Data) -> Result<Projection> {
         let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
+        let resolution = Resolution::of(&problem);
         let cross =
             problem.design().transposed_times(&problem.y.times(problem.weights.values()))?;
-        let svd = decompose::svd(cross.view())?;
-        let resolution = Resolution::of(&problem);
+        let svd = decompose::svd(cross.view(), resolution.svd_errors())?;
         let real = |&k: &usize| {
-            let noise = resolution.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k]);
-            svd.values[k] > 16.0 * f64::EPSILON * svd.values[0] && !noise
+            !resolution.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k])
+                && resolution.svd_errors().resolves(svd.values[k], svd.values[0])
         };
-        let count = (0..svd.values.len().min(self.0.n_components)).take_while(real).count();
-        let [mut x, mut y] =
-            [&svd.right, &svd.left].map(|side| side.slice(s![..count, ..]).to_owned());
+        let kept = (0..svd.values.len()).filter(real).take(self.0.n_components);
+        let Svd { values, left: mut y, right: mut x } = svd.select(&Vec::from_iter(kept));
         for (x, y) in x.lines_mut().zip(y.lines_mut()) {
             vector::multiply(Some(&varying(&problem.x.scaling)), x);
             let sign = vector::leading_sign(x);
@@ -101,7 +101,7 @@ impl PlsSvd {
             x: Side::new(problem.x.scaling, x),
             y: Some(Side::new(problem.y.columns.scaling, y)),
             total: svd.values.iter().sum(),
-            values: svd.values[..count].to_vec(),
+            values,
         })
     }
 }

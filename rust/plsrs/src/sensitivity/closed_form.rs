@@ -10,7 +10,7 @@ use super::Traces;
 use super::spectrum::Spectrum;
 use crate::Result;
 use crate::error::ensure_finite;
-use crate::linalg::vector::{dot, multiply, norm, product_squares, project_out, scale};
+use crate::linalg::vector::{axpy, combine, dot, multiply, product_squares, project_out, scale};
 use crate::linalg::{control, from_rows, gemm};
 
 /// The fit of z on Σ with 0 to k components, where k is at most the number asked for.
@@ -24,13 +24,16 @@ pub(super) struct ClosedForm {
     pub scores: Array2<f64>,
     /// ρ after k components.
     rho: Vec<f64>,
+    /// 1 − ρ, summed on its own. For a small eigenvalue the difference would have no digits.
+    complement: Vec<f64>,
 }
 
 impl ClosedForm {
     pub(super) fn new(spectrum: &Spectrum, components: usize) -> Result<Self> {
-        let Spectrum { sigma, z, outside, .. } = spectrum;
+        let Spectrum { sigma, z, outside, sharpness, .. } = spectrum;
         let rank = sigma.len();
         let (mut rho, mut leverage) = (vec![1.0; rank], vec![0.0; rank]);
+        let mut complement = vec![0.0; rank];
         // Polynomials φ, orthonormal in the inner product weighted by z², and each one times z².
         let (mut basis, mut tests, mut scores) = (Vec::new(), Vec::new(), Vec::new());
         let (mut traces, mut residual_squares, mut fitted_squares) =
@@ -44,7 +47,9 @@ impl ClosedForm {
             // The fit ends when X'(residual) = σρz is rounding.
             let mut phi = rho.clone();
             multiply(Some(sigma), &mut phi);
-            let exhausted = product_squares(&phi, z).sqrt() <= 16.0 * f64::EPSILON * norm(sigma);
+            let mut covariance = phi.clone();
+            multiply(Some(z), &mut covariance);
+            let exhausted = product_squares(&covariance, sharpness) <= 1.0;
             if exhausted || traces.len() > components.min(rank) {
                 break;
             }
@@ -57,13 +62,25 @@ impl ClosedForm {
             tests.extend(score.iter().zip(z).map(|(t, z)| t * z));
             basis.extend(phi);
             scores.extend(score);
-            (0..2).for_each(|_| project_out(&tests, &basis, &mut rho));
+            for _ in 0..2 {
+                let overlaps: Vec<f64> = tests.chunks(rank).map(|test| dot(test, &rho)).collect();
+                let fitted = combine(&overlaps, &basis, rank);
+                axpy(-1.0, &fitted, &mut rho);
+                axpy(1.0, &fitted, &mut complement);
+            }
         }
         ensure_finite(
             traces.iter().flat_map(|t| [&t.fitted, &t.residual]),
             "the derivative of the fit",
         )?;
-        Ok(Self { traces, residual_squares, fitted_squares, scores: from_rows(scores, rank), rho })
+        Ok(Self {
+            traces,
+            residual_squares,
+            fitted_squares,
+            scores: from_rows(scores, rank),
+            rho,
+            complement,
+        })
     }
 
     /// k.
@@ -75,7 +92,7 @@ impl ClosedForm {
     pub(super) fn core(&self) -> Result<Array2<f64>> {
         let rho = aview1(&self.rho);
         let mut core = gemm::multiply(self.scores.t(), (&self.scores * &rho * 2.0).view())?;
-        core.diag_mut().zip_mut_with(&rho, |cell, rho| *cell += 1.0 - rho);
+        core.diag_mut().scaled_add(1.0, &aview1(&self.complement));
         Ok(core)
     }
 }

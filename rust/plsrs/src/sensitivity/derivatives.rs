@@ -6,10 +6,12 @@ use super::closed_form::ClosedForm;
 use super::perturbation::Bidiagonal;
 use super::spectrum::{Reduction, Source, Spectrum, rotate};
 use super::{Cores, Method, Traces, Visit, differentiated, krylov};
+use crate::data::problem::Problem;
 use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::linalg::vector::{axpy, dot, norm};
 use crate::linalg::{Rows, cost};
+use crate::solver::resolution::Resolution;
 use crate::{Error, Result};
 
 /// The error in a trace, and the relative error in a Jacobian, at which a method has failed.
@@ -62,7 +64,9 @@ fn avoids_decomposition(source: &Source, method: Method, components: usize) -> O
         Method::Naive => components,
         _ => return None,
     };
-    let (n, p, _) = source.problem()?.shape();
+    // The steps judge every direction by the largest, and would miss columns of far smaller size.
+    let even = |problem: &&Problem| Resolution::of(problem).grading() < 1e9;
+    let (n, p, _) = source.problem().filter(even)?.shape();
     let (long, short) = (n.max(p) as f64, n.min(p) as f64);
     (steps < n.min(p) / 2 && cost::symmetric(short, long) + cost::eigen(short) > 0.2)
         .then_some(steps)
@@ -87,15 +91,20 @@ impl Reduced {
             );
             Ok(())
         };
-        if let Some((steps, problem)) =
-            avoids_decomposition(source, method, components).zip(source.problem())
+        let spectrum = match avoids_decomposition(source, method, components).zip(source.problem())
         {
-            ensure_steps(components)?;
-            let steps = Bidiagonal::of_problem(problem, metric, &source.y, steps)?;
-            let count = components.min(steps.supported);
-            return Ok(Self::Steps(steps, count));
-        }
-        let spectrum = source.spectrum(reduction.get(source)?, metric)?;
+            None => source.spectrum(reduction.get(source)?, metric)?,
+            Some((steps, problem)) => match source.reduce_low_rank(steps)? {
+                // Steps on X itself would leave its range, once they had covered it.
+                Some(reduction) => source.spectrum(Some(&reduction), metric)?,
+                None => {
+                    ensure_steps(components)?;
+                    let steps = Bidiagonal::of_problem(problem, metric, &source.y, steps)?;
+                    let count = components.min(steps.supported);
+                    return Ok(Self::Steps(steps, count));
+                }
+            },
+        };
         ensure_steps(components.min(spectrum.z.len()))?;
         let exact = ClosedForm::new(&spectrum, components)?;
         Ok(Self::Diagonal(spectrum, exact))

@@ -45,6 +45,7 @@ pub(super) struct Spread {
     /// Of the t distribution.
     pub dof: f64,
     pub prediction: Prediction,
+    pub lost_accuracy: bool,
 }
 
 /// What a prediction interval needs beyond that.
@@ -89,6 +90,7 @@ fn analytic(model: &Model, data: &Data) -> Result<Spread> {
         Ok(Spread {
             deviations: gemm::multiply(core.t(), right.view())?.insert_axis(Axis(0)),
             factor: sigma,
+            lost_accuracy: noise.lost_accuracy,
             dof: noise.residual_dof[count].max(1.0),
             prediction: Prediction::Analytic(
                 1.0 + f64::from(source.intercept) / source.y.len() as f64,
@@ -129,6 +131,12 @@ impl Inference {
     /// The degrees of freedom of the t distribution behind intervals and p-values.
     pub fn dof(&self) -> f64 {
         self.spread.dof
+    }
+
+    /// Whether the fit, its derivative or a fit of the jackknife is probably inexact; see
+    /// [`Model::lost_accuracy`].
+    pub fn lost_accuracy(&self) -> bool {
+        self.model.lost_accuracy() || self.spread.lost_accuracy
     }
 
     fn deviations(&self) -> Result<&Array3<f64>> {

@@ -31,6 +31,7 @@ pub struct Jacobian {
     inputs: Array2<f64>,
     truncated: bool,
     accurate: bool,
+    lost_accuracy: bool,
 }
 
 impl Pls {
@@ -79,6 +80,7 @@ impl Pls {
                 inputs,
                 truncated: factors.truncated,
                 accurate: factors.accurate,
+                lost_accuracy: source.lost_accuracy,
             })
         })
     }
@@ -102,6 +104,11 @@ impl Jacobian {
     /// Whether the method kept its accuracy. If not, every result is NaN.
     pub fn accurate(&self) -> bool {
         self.accurate
+    }
+
+    /// Whether it is that of a kernel model whose last components are probably inexact.
+    pub fn lost_accuracy(&self) -> bool {
+        self.lost_accuracy
     }
 
     /// J·V, for V of shape (n, m).

@@ -148,8 +148,7 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
         let mut residuals = Array2::zeros((q, n));
         let replicates = if pool.keeps_models() {
             let fits = parallel::map_steps(&splits, pool.seconds(splits.len()), |split| {
-                let (model, all) =
-                    pool.refit(split.training_weights(n, |row| sample.weight(row)))?;
+                let (model, all) = pool.refit(sample.weights_of(&split.training_rows(n)))?;
                 Ok((model, all.select(Axis(1), &split.test)))
             })?;
             for (split, (_, own)) in splits.iter().zip(&fits) {
@@ -192,6 +191,7 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
             deviations: replicates.deviations(full),
             factor: ((count - 1.0) / count).sqrt(),
             dof: count - 1.0,
+            lost_accuracy: matches!(&replicates, Replicates::Models(all) if all.iter().any(Model::lost_accuracy)),
             prediction: Prediction::Jackknife {
                 replicates,
                 rows,
@@ -221,11 +221,9 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         let mut out_of_bag = Array1::<f64>::zeros(q + 1);
         for batch in blocks(0..resamples, 64) {
             let one = |replicate: usize| {
-                let (mut random, mut weights) = (generator(seed, replicate), vec![0.0; n]);
-                for _ in &usable {
-                    let row = usable[random.random_range(0..usable.len())];
-                    weights[row] += sample.weight(row);
-                }
+                let mut random = generator(seed, replicate);
+                let draw = |_| usable[random.random_range(0..usable.len())];
+                let weights = sample.weights_of(&Vec::from_iter(usable.iter().map(draw)));
                 let (model, residuals) = pool.refit(weights.clone())?;
                 Ok((model, errors(&residuals, &|row| weights[row] == 0.0)))
             };
@@ -261,6 +259,8 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
             deviations: replicates.deviations(full),
             factor: ((resamples - 1) as f64).sqrt().recip(),
             dof: (usable.len().min(resamples) as f64 - 1.0).max(1.0),
+            // The rounding of single resamples is far below the chance in their spread.
+            lost_accuracy: false,
             prediction: Prediction::Bootstrap { replicates, noise },
         })
     })

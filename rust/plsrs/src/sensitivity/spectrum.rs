@@ -2,23 +2,29 @@
 //! through z = U'y, and equals the fit of z on Σ.
 
 use ndarray::{Array2, Axis, aview1, s};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::ensure_one_response;
-use crate::data::dataset::{Sample, Weights};
+use crate::data::dataset::Weights;
 use crate::data::problem::{Problem, Responses};
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
 use crate::features::kernel::Support;
 use crate::features::metric::{self, Metric, Solve, solved};
 use crate::features::spline::{self, Basis};
-use crate::linalg::decompose::{self, Eigen};
+use crate::linalg::decompose::{self, Eigen, Errors, Svd};
 use crate::linalg::vector::{axpy, combine, dot, norm, scale};
 use crate::linalg::{Rows, gemm, memory};
 use crate::solver::resolution::Resolution;
+use crate::solver::{Accuracy, dual};
 use crate::{Data, Kind, Pls, Result, Scale};
 
 /// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
 const WELL_CONDITIONED: f64 = 1e6;
+
+/// X'y is rounding below this share of the norms of X and y.
+const COVARIANCE_NOISE: f64 = 16.0 * f64::EPSILON;
 
 pub(super) struct Spectrum {
     /// The r singular values over the largest, in descending order.
@@ -29,6 +35,8 @@ pub(super) struct Spectrum {
     pub z: Vec<f64>,
     /// The squares of y / ‖y‖ outside the range of X.
     pub outside: f64,
+    /// 1 / the rounding of each coordinate σz of X'y.
+    pub sharpness: Vec<f64>,
     /// U, (r, n), and V in the standardized model features, (r, w), as far as they are known.
     left: Option<Array2<f64>>,
     right: Option<Array2<f64>>,
@@ -41,11 +49,14 @@ pub(super) struct Source<'a> {
     pub y: Vec<f64>,
     pub y_norm: f64,
     pub intercept: bool,
+    /// Whether the rounding of a kernel matrix shows in the fit or in its derivative.
+    pub lost_accuracy: bool,
 }
 
 enum Features<'a> {
     Matrix(Box<Problem<'a>>),
-    /// The centred kernel matrix, and the size of its entries before centring.
+    /// The centred kernel matrix, and the size of its entries before centring. The constant vector
+    /// has minus that size as its eigenvalue, so that it cannot mix with those of small ones.
     Kernel(Array2<f64>, f64),
 }
 
@@ -76,37 +87,42 @@ pub(super) fn with_source<T>(
     // One response's scale changes no fitted value.
     let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
     let how = Preprocessing { scale, intercept: model.fit_intercept };
-    let y = Responses::new(&sample.y, &Weights::new(None, sample.x.nrows())?, how)?;
-    let y_norm = norm(y.values.flat());
-    let y = y.values.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
-    let lend = |features| work(&Source { features, y, y_norm, intercept: how.intercept });
+    let weights = Weights::new(None, sample.x.nrows())?;
+    let centred = Responses::new(&sample.y, &weights, how)?.values;
+    let y_norm = norm(centred.flat());
+    let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
+    let lend = |features, lost_accuracy| {
+        work(&Source { features, y, y_norm, intercept: how.intercept, lost_accuracy })
+    };
     match &model.kind {
-        Kind::Kernel(kernel) => lend(centred_kernel(kernel, sample, how)?),
+        Kind::Kernel(kernel) => {
+            let support = Support::new(kernel, sample, how.scales_x())?;
+            let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
+            let count = model.n_components.min(weights.count - 1);
+            let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
+            let lost = [fit.accuracy, fit.doubts.for_any_row(1.0), fit.derivative_accuracy]
+                .contains(&Accuracy::Lost);
+            lend(centred_kernel(matrix), lost)
+        }
         Kind::Spline(splines) => {
             let expanded = Basis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
             let problem = Problem::new(&sample.with_x((&expanded).into()), how)?;
-            lend(Features::Matrix(problem.into()))
+            lend(Features::Matrix(problem.into()), false)
         }
-        _ => lend(Features::Matrix(Problem::new(sample, how)?.into())),
+        _ => lend(Features::Matrix(Problem::new(sample, how)?.into()), false),
     }
 }
 
-fn centred_kernel<'a>(
-    kernel: &crate::Kernel,
-    sample: &Sample,
-    how: Preprocessing,
-) -> Result<Features<'a>> {
-    let support = Support::new(kernel, sample, how.scales_x())?;
-    let mut matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
+fn centred_kernel<'a>(mut matrix: Array2<f64>) -> Features<'a> {
     let n = matrix.nrows() as f64;
     let (size, means) = (matrix.diag().mapv(f64::abs).sum() / n, matrix.sum_axis(Axis(1)) / n);
     let overall = means.sum() / n;
     for (row, own) in matrix.lines_mut().zip(&means) {
         row.iter_mut()
             .zip(&means)
-            .for_each(|(cell, other)| *cell = (*cell - other) - (own - overall));
+            .for_each(|(cell, other)| *cell = (*cell - other) - (own - overall) - size / n);
     }
-    Ok(Features::Kernel(matrix, size))
+    Features::Kernel(matrix, size)
 }
 
 impl Source<'_> {
@@ -142,9 +158,9 @@ impl Source<'_> {
             let sigma = aview1(&values[..rank]).mapv(f64::sqrt);
             let vectors = vectors.slice(s![..rank, ..]);
             let z = vectors.dot(&gram.slice(s![p, ..p])) / &sigma;
-            // A small remainder would be a difference of nearly equal numbers.
-            let outside = gram[[p, p]] - z.dot(&z);
-            if outside >= 1e-6 * gram[[p, p]] {
+            // The remainder is a difference, off by a rounding of λ₁‖β‖².
+            let (outside, beta) = (gram[[p, p]] - z.dot(&z), &z / &sigma);
+            if outside * WELL_CONDITIONED >= values[0] * beta.dot(&beta) {
                 let factor = &vectors * &sigma.insert_axis(Axis(1));
                 return Ok(Some(Reduction { factor, y: z.to_vec(), outside, diagonal: true }));
             }
@@ -156,6 +172,33 @@ impl Source<'_> {
             outside: both[[p, p]].powi(2),
             diagonal: false,
         }))
+    }
+
+    /// The same for any shape, if the rank of X is not much above `bound`. The images of a few
+    /// more random vectors than that then span its whole range (Halko, Martinsson and Tropp, 2011).
+    pub(super) fn reduce_low_rank(&self, bound: usize) -> Result<Option<Reduction>> {
+        const SPARE: usize = 8;
+        let Some(problem) = self.problem() else { return Ok(None) };
+        let mut probes = memory::zeros(bound + SPARE, problem.shape().1)?;
+        let mut random = ChaCha8Rng::seed_from_u64(0);
+        for probe in probes.lines_mut() {
+            for (entry, squares) in probe.iter_mut().zip(&problem.x.scaling.squares) {
+                let unit = if *squares > 0.0 { 1.0 / squares.sqrt() } else { 0.0 };
+                *entry = unit * random.random_range(-1.0..1.0);
+            }
+        }
+        let images =
+            decompose::svd(problem.design().times(probes.view())?.view(), Errors::Overall)?;
+        let is_noise = |value: &f64| {
+            Resolution::of(problem)
+                .negligible(probes.line(0), value * value / probes.nrows() as f64)
+        };
+        if !images.values.get(bound + SPARE / 2).is_none_or(is_noise) {
+            return Ok(None);
+        }
+        let (y, outside) = coordinates(&images.right, &self.y);
+        let factor = problem.design().transposed_times(&images.right)?;
+        Ok(Some(Reduction { factor, y, outside, diagonal: false }))
     }
 
     pub(super) fn spectrum(
@@ -170,7 +213,7 @@ impl Source<'_> {
                 let n = self.y.len() as f64;
                 let floor = f64::EPSILON * (32.0 * size * n.sqrt()).max(16.0 * eigen.values[0]);
                 ensure!(
-                    eigen.values.iter().all(|&value| value >= -1e-6 * size * n),
+                    eigen.values[self.dimension() - 1] >= -1e-6 * size * n,
                     Data,
                     "the kernel matrix is not positive semidefinite; use a valid kernel"
                 );
@@ -214,19 +257,29 @@ impl Source<'_> {
         if factor.is_empty() {
             return Ok(Spectrum::new(Vec::new(), Vec::new(), outside, None, Some(factor)));
         }
-        let svd = decompose::svd(solved(metric, Solve::Lower, factor)?.view())?;
-        let (right, resolution) =
-            (solved(metric, Solve::Upper, svd.right)?, Resolution::of(problem));
+        let resolution = Resolution::of(problem);
+        let errors = resolution.svd_errors();
+        let mut svd = decompose::svd(solved(metric, Solve::Lower, factor)?.view(), errors)?;
+        svd.right = solved(metric, Solve::Upper, svd.right)?;
+        // The noise of large columns can exceed the real directions of small ones.
         let real = |&k: &usize| {
-            let value = svd.values[k];
-            value > 32.0 * f64::EPSILON * svd.values[0]
-                && !resolution.negligible(right.line(k), value * value)
+            errors.resolves(svd.values[k], svd.values[0])
+                && !resolution.negligible(svd.right.line(k), svd.values[k].powi(2))
         };
-        let rank = (0..svd.values.len().min(problem.rank_bound())).take_while(real).count();
-        let [left, right] = [svd.left, right].map(|side| side.slice(s![..rank, ..]).to_owned());
+        let kept = (0..svd.values.len()).filter(real).take(problem.rank_bound());
+        let Svd { values, left, right } = svd.select(&Vec::from_iter(kept));
         let (z, rest) = coordinates(&left, y);
         let left = reduction.is_none().then_some(left);
-        Ok(Spectrum::new(svd.values[..rank].to_vec(), z, outside + rest, left, Some(right)))
+        // A direction among small columns has the rounding of those alone.
+        let width = right.ncols() as f64;
+        let sizes = right.lines().map(|v| (width * resolution.gross_squares(v)).sqrt());
+        let sizes: Vec<f64> = sizes.collect();
+        let mut spectrum = Spectrum::new(values, z, outside + rest, left, Some(right));
+        if errors == Errors::ByLine {
+            let sharpness = |size: &f64| spectrum.unit / (COVARIANCE_NOISE * size);
+            spectrum.sharpness = sizes.iter().map(sharpness).collect();
+        }
+        Ok(spectrum)
     }
 
     fn of_eigenvectors(&self, eigen: Eigen, rank: usize) -> Spectrum {
@@ -298,7 +351,8 @@ impl Spectrum {
     ) -> Self {
         let unit = sigma.first().copied().unwrap_or(1.0);
         scale(1.0 / unit, &mut sigma);
-        Self { sigma, unit, z, outside, left, right }
+        let sharpness = vec![1.0 / (COVARIANCE_NOISE * norm(&sigma)); sigma.len()];
+        Self { sigma, unit, z, outside, sharpness, left, right }
     }
 
     /// Each row over its singular value.

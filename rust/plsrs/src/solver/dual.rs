@@ -7,11 +7,12 @@
 use ndarray::{Array2, ArrayView2, s};
 
 use super::Accuracy;
+use super::accuracy::{Doubt, Doubts, largest_share};
 use crate::Result;
 use crate::data::dataset::Weights;
 use crate::data::design::Unchanged;
 use crate::error::ensure;
-use crate::linalg::vector::{axpy, combine, dot, multiply, norm, orthogonalize, scale};
+use crate::linalg::vector::{axpy, combine, dot, largest, multiply, norm, orthogonalize, scale};
 use crate::linalg::{Rows, control, decompose, from_rows, gemm};
 
 /// k components whose scores have unit weighted length.
@@ -30,7 +31,11 @@ pub(crate) struct Dual {
     pub y_loadings: Array2<f64>,
     /// The length of each weight vector.
     pub weight_lengths: Vec<f64>,
+    /// For the rows of K.
     pub accuracy: Accuracy,
+    pub doubts: Doubts,
+    /// That of a derivative with respect to y, to which even a component that fits nothing matters.
+    pub derivative_accuracy: Accuracy,
 }
 
 /// K between the weighted, centred rows, as an operator.
@@ -55,6 +60,17 @@ impl Centred<'_> {
         multiply(self.weights.roots(), &mut weighted);
         Ok([image, weighted])
     }
+
+    /// The top eigenvector of E'KE, for centred residuals E: (q, n).
+    fn dominant_mix(&self, residuals: &Array2<f64>) -> Result<Vec<f64>> {
+        if residuals.nrows() == 1 {
+            return Ok(vec![1.0]);
+        }
+        let mut weighted = residuals.clone();
+        weighted.lines_mut().for_each(|row| multiply(self.weights.roots(), row));
+        let images = self.unchanged.design(self.kernel).times(weighted.view())?;
+        decompose::top_eigenvector(&gemm::multiply(weighted.view(), images.t())?)
+    }
 }
 
 /// `residuals` is the standardized Y times √w, of shape (q, n).
@@ -70,23 +86,27 @@ pub(crate) fn solve(
     let trace: f64 = (0..n).map(|i| weights.at(i) * kernel[[i, i]].abs()).sum();
     let entry_size = trace / weights.count as f64;
     let y_norm = norm(residuals.flat());
+    // Each response's errors are judged by its own spread.
+    let constant = weights.unit_constant(n);
+    let spread = |y: &[f64]| {
+        let mut centred = y.to_vec();
+        orthogonalize(&constant, &mut centred);
+        Some(norm(&centred)).filter(|&spread| spread > 1e-15 * norm(y)).unwrap_or_else(|| norm(y))
+    };
+    let spreads: Vec<f64> = residuals.lines().map(spread).collect();
 
     // The constant vector heads the basis of scores, which keeps everything centred.
-    let mut basis = Vec::new();
-    if intercept {
-        basis.extend((0..n).map(|i| (weights.at(i) / weights.total).sqrt()));
-    }
-    let mut kernel_residuals = Array2::zeros((if q > 1 { q } else { 0 }, n));
-    for (image, residual) in kernel_residuals.lines_mut().zip(residuals.lines_mut()) {
-        orthogonalize(&basis, residual);
-        image.copy_from_slice(&operator.apply(residual)?[1]);
-    }
+    let mut basis = if intercept { constant.clone() } else { Vec::new() };
+    let (mut doubts, mut sensitivity) = (Doubts::default(), 0.0_f64);
     let mut mixing = Array2::<f64>::eye(components);
     let (mut directions, mut images, mut y_loadings) = (Vec::new(), Vec::new(), Vec::new());
     let (mut weight_lengths, mut recipes, mut accuracy) = (Vec::new(), Vec::new(), Accuracy::Full);
     for k in 0..components {
         control::advance(k, components);
-        let mix = dominant_mix(&residuals, &kernel_residuals)?;
+        if q > 1 {
+            residuals.lines_mut().for_each(|residual| drop(orthogonalize(&basis, residual)));
+        }
+        let mix = operator.dominant_mix(&residuals)?;
         let mut u = combine(&mix, residuals.flat(), n);
         let drift = orthogonalize(&basis, &mut u).split_off(usize::from(intercept));
         let unexplained = norm(&u);
@@ -120,17 +140,25 @@ pub(crate) fn solve(
         axpy(-1.0 / length, &earlier, mixing.line_mut(k));
 
         let y_loading: Vec<f64> = residuals.lines().map(|residual| dot(residual, &score)).collect();
-        let kernel_score = if q > 1 { operator.apply(&score)?[1].clone() } else { Vec::new() };
-        for (rows, deflator) in [(&mut residuals, &score), (&mut kernel_residuals, &kernel_score)] {
-            rows.lines_mut().zip(&y_loading).for_each(|(row, c)| axpy(-c, deflator, row));
-        }
+        let remaining = largest_share(residuals.lines().map(norm), &spreads);
+        // The mix comes from E'KE, whose rounding is relative to all that is left of y.
+        let blur =
+            entry_size * (norm(residuals.flat()) / unexplained).powi(2) / weight_squares.abs();
+        let mix_roundings = if q > 1 { blur.min(1.0 / f64::EPSILON) } else { 0.0 };
+        residuals.lines_mut().zip(&y_loading).for_each(|(row, c)| axpy(-c, &score, row));
         directions.extend(u);
         // The score is K times this combination, so it carries the rounding of K that much enlarged.
         let magnification = entry_size * norm(&combine(mixing.line(k), &directions, n));
-        // Only a component that matters to the fit deserves a warning.
-        accuracy.lower_to(Accuracy::of(magnification.min(1e8)));
-        accuracy.lower_to(Accuracy::of(magnification * norm(&y_loading) / y_norm));
-        weight_lengths.push(weight_squares.max(f64::EPSILON * entry_size).sqrt() / length);
+        sensitivity = sensitivity.max(magnification);
+        accuracy.lower_to(Accuracy::of_squares(magnification));
+        let weight_length = weight_squares.max(f64::EPSILON * entry_size).sqrt() / length;
+        let share = largest_share(y_loading.iter().copied(), &spreads);
+        doubts.push(Doubt {
+            roundings: magnification * remaining + mix_roundings * share,
+            share,
+            gain: weight_length * entry_size.sqrt(),
+        });
+        weight_lengths.push(weight_length);
         recipes.push((1.0 / (unexplained * length), drift, mix));
         y_loadings.extend(y_loading);
         images.extend(image);
@@ -154,8 +182,13 @@ pub(crate) fn solve(
         .lines_mut()
         .chain(generators.lines_mut())
         .for_each(|row| multiply(weights.roots(), row));
+    let scores = gemm::multiply(mixing.view(), from_rows(images, n).view())?;
+    let reaches = scores.lines().map(|scores| largest(scores) * weights.total.sqrt());
+    accuracy.lower_to(doubts.for_rows(reaches));
     Ok(Dual {
-        scores: gemm::multiply(mixing.view(), from_rows(images, n).view())?,
+        scores,
+        derivative_accuracy: Accuracy::of_derivative(sensitivity),
+        doubts,
         directions,
         generators,
         expansion,
@@ -164,12 +197,4 @@ pub(crate) fn solve(
         weight_lengths,
         accuracy,
     })
-}
-
-/// The top eigenvector of Y'KY.
-fn dominant_mix(residuals: &Array2<f64>, kernel_residuals: &Array2<f64>) -> Result<Vec<f64>> {
-    match residuals.nrows() {
-        1 => Ok(vec![1.0]),
-        _ => decompose::top_eigenvector(&gemm::multiply(residuals.view(), kernel_residuals.t())?),
-    }
 }

@@ -8,6 +8,7 @@
 //! drift apart from NIPALS after a few steps. Cost: one read of a column-major X for each
 //! component, and two of a row-major one.
 
+use super::accuracy::{Doubt, Doubts};
 use super::resolution::Resolution;
 use super::{Components, Task};
 use crate::Result;
@@ -26,6 +27,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let (mut alphas, mut y_loadings) = (Vec::<f64>::new(), Vec::new());
     // The recursion starts from u = y and αv = 0. X'(residual) is ±`explained`·γv throughout.
     let (mut u, mut known, mut explained) = (residual.clone(), vec![0.0; p], 1.0);
+    let (mut doubts, y_spread) = (Doubts::default(), problem.y.columns.spread(0));
     loop {
         let count = alphas.len();
         control::advance(count, components);
@@ -74,6 +76,9 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(1.0 / alpha, &mut score);
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
+        let gain = resolution.gross_squares(&rotation).sqrt() / alpha;
+        let roundings = gain * problem.y.norm() / y_spread;
+        doubts.push(Doubt { roundings, share: coordinate.abs() / y_spread, gain });
 
         left.extend_from_slice(&score);
         right.extend_from_slice(&v);
@@ -93,6 +98,6 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         y_loadings: from_rows(y_loadings, 1),
         score_squares: alphas.iter().map(|alpha| alpha * alpha).collect(),
         scores: roots.is_none().then_some(scores),
-        ..Components::default()
+        accuracy: doubts.for_any_row(resolution.active()),
     })
 }

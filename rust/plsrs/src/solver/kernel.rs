@@ -29,12 +29,15 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         lean: false,
     };
     let resolution = Resolution::of(problem);
-    control::stage(0.9, 0.95, || from_gram(gram.slice(s![.., ..p]), &resolution, settings))
+    control::stage(0.9, 0.95, || {
+        from_gram(gram.slice(s![.., ..p]), problem.y.columns.spreads(), &resolution, settings)
+    })
 }
 
 /// `gram` is [X, Y]'X, of shape (p + q, p).
 pub(crate) fn from_gram(
     gram: ArrayView2<f64>,
+    y_spreads: Vec<f64>,
     resolution: &Resolution,
     settings: Settings,
 ) -> Result<Components> {
@@ -42,7 +45,7 @@ pub(crate) fn from_gram(
     let unchanged = Unchanged::new(p);
     let squares = unchanged.design(gram.slice_move(s![..p, ..]));
     let cross = row_major(gram.slice(s![p.., ..]));
-    Recursion::new(cross, Cow::Borrowed(resolution), settings).run(|rotation| {
+    Recursion::new(cross, y_spreads, Cow::Borrowed(resolution), settings).run(|rotation| {
         let product = squares.apply(rotation)?;
         let squares = vector::dot(rotation, &product);
         Ok((product, squares))

@@ -199,7 +199,7 @@ fn present_moments(x: &Array2<f64>, weights: &Weights) -> (Moments, Vec<f64>) {
         (squares, total) => squares / (total - total / present_rows(j)),
     };
     let variance = (0..x.ncols()).map(variance).collect();
-    (Moments { mean, squares, variance }, totals)
+    (Moments { remainder: vec![0.0; mean.len()], mean, squares, variance }, totals)
 }
 
 /// The scores, (k, m), of standardized rows with NaN, by the steps of the fit. The rows are

@@ -1,12 +1,15 @@
 //! The algorithms. Each takes a standardized [`Problem`] and returns [`Components`].
 
+mod accuracy;
 mod auto;
+mod directions;
 pub(crate) mod dual;
 mod golub_kahan;
 pub(crate) mod kernel;
 pub(crate) mod missing;
 mod nipals;
 pub(crate) mod recursion;
+mod reorthogonalized;
 pub(crate) mod resolution;
 mod sweep;
 mod wide_kernel;
@@ -14,7 +17,9 @@ mod wide_kernel;
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
+pub(crate) use self::accuracy::Accuracy;
 pub(crate) use self::auto::best_cost;
+use self::recursion::Deflation;
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::error::ensure;
@@ -70,34 +75,6 @@ pub(crate) struct Components {
     pub accuracy: Accuracy,
 }
 
-/// What an algorithm that squares the condition number knows about its own rounding.
-#[derive(Clone, Copy, Debug, Default, PartialEq, PartialOrd)]
-pub(crate) enum Accuracy {
-    #[default]
-    Full,
-    /// Possibly short of 10⁻⁸ of sd(y): worth a refit from X, where that is a choice.
-    Doubtful,
-    /// Probably short of it: worth a warning.
-    Lost,
-}
-
-impl Accuracy {
-    /// From the factor by which a component magnifies the rounding of the cross-products.
-    fn of(magnification: f64) -> Self {
-        match magnification {
-            ..=1e6 => Self::Full,
-            ..=1e8 => Self::Doubtful,
-            _ => Self::Lost,
-        }
-    }
-
-    fn lower_to(&mut self, other: Self) {
-        if other > *self {
-            *self = other;
-        }
-    }
-}
-
 /// What is asked of an algorithm.
 #[derive(Clone, Copy)]
 pub(crate) struct Task<'a> {
@@ -123,14 +100,21 @@ pub(crate) fn solve(
         "use fewer components",
     )?;
     let task = Task { problem, metric, components };
-    let components = match algorithm {
-        Algorithm::Auto => return auto::solve(task),
-        Algorithm::Nipals if problem.matrix.sparse().is_none() => nipals::solve(task),
-        Algorithm::Nipals => sweep::solve(task, recursion::Deflation::Nipals),
-        Algorithm::Simpls => sweep::solve(task, recursion::Deflation::Simpls),
-        Algorithm::Kernel => kernel::solve(task),
-        Algorithm::WideKernel => wide_kernel::solve(task),
-        Algorithm::GolubKahan => golub_kahan::solve(task),
+    let (found, ran) = match algorithm {
+        Algorithm::Auto => auto::solve(task)?,
+        Algorithm::Nipals if problem.matrix.sparse().is_none() => (nipals::solve(task)?, algorithm),
+        Algorithm::Nipals => (sweep::solve(task, Deflation::Nipals)?, algorithm),
+        Algorithm::Simpls => (sweep::solve(task, Deflation::Simpls)?, algorithm),
+        Algorithm::GolubKahan => (golub_kahan::solve(task)?, algorithm),
+        Algorithm::Kernel => return Ok((kernel::solve(task)?, algorithm)),
+        Algorithm::WideKernel => return Ok((wide_kernel::solve(task)?, algorithm)),
     };
-    Ok((components?, algorithm))
+    if found.accuracy == Accuracy::Full {
+        return Ok((found, ran));
+    }
+    drop(found);
+    if algorithm == Algorithm::Simpls {
+        return Ok((reorthogonalized::solve(task, Deflation::Simpls)?, algorithm));
+    }
+    Ok((reorthogonalized::solve(task, Deflation::Nipals)?, Algorithm::Nipals))
 }

@@ -6,13 +6,13 @@
 
 use ndarray::Array2;
 
+use super::directions::{Orthonormal, dominant_responses};
 use super::missing::Gaps;
-use super::recursion::dominant_responses;
 use super::resolution::Resolution;
 use super::{Components, Task};
 use crate::Result;
 use crate::data::design::Unchanged;
-use crate::linalg::vector::{axpy, combine, dot, norm, product_squares, project_out, scale};
+use crate::linalg::vector::{axpy, combine, dot, multiply, norm, product_squares, scale};
 use crate::linalg::{Rows, control, cost, from_rows, parallel};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
@@ -34,22 +34,25 @@ pub(super) fn deflate(
     let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
         [const { Vec::new() }; 5];
     let (mut score_squares, mut x_explained) = (Vec::new(), Vec::new());
+    let mut earlier = Orthonormal::new(metric, 0);
     for k in 0..components {
         control::advance(k, components);
         let design = unchanged.design(&x);
-        let cross = design.transposed_times(&y)?;
+        let mut cross = design.transposed_times(&y)?;
+        // Without gaps the weights are orthogonal, and the deflated X holds only rounding along
+        // the earlier ones. That of a large column can outweigh all of a small one.
+        cross.lines_mut().for_each(|row| earlier.exclude_from(row));
         if resolution.exhausted(cross.flat(), problem.y.norm()) {
             break;
         }
         // w = M·X'u / u'u, for u = Yc
         let mix = dominant_responses(&cross, metric)?;
         let mut weight = combine(&mix, cross.flat(), p);
-        if let Some(gaps) = gaps {
-            let factors = gaps.column_factors(&combine(&mix, y.flat(), n));
-            weight.iter_mut().zip(factors).for_each(|(weight, factor)| *weight *= factor);
-        }
-        if let Some(metric) = metric {
-            metric.apply(&mut weight);
+        match gaps {
+            Some(gaps) => {
+                multiply(Some(&gaps.column_factors(&combine(&mix, y.flat(), n))), &mut weight);
+            }
+            None => weight = earlier.push(&weight).to_vec(),
         }
         scale(1.0 / norm(&weight), &mut weight);
 
@@ -65,7 +68,9 @@ pub(super) fn deflate(
         };
         let squares = dot(&score, &score);
         let mut rotation = weight.clone();
-        project_out(&loadings, &rotations, &mut rotation);
+        // r = w − Σ (pⱼ'w) rⱼ. With gaps P'R is not I, so every overlap must be that of w itself.
+        let overlaps: Vec<f64> = loadings.chunks(p).map(|loading| dot(loading, &weight)).collect();
+        axpy(-1.0, &combine(&overlaps, &rotations, p), &mut rotation);
         if resolution.negligible(&rotation, squares) {
             break;
         }

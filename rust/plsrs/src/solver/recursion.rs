@@ -8,12 +8,14 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
+use super::accuracy::{Doubt, Doubts, largest_share};
+use super::directions::{Orthonormal, dominant_responses};
 use super::resolution::Resolution;
 use super::{Accuracy, Components};
 use crate::Result;
-use crate::features::metric::{Metric, Solve, solved};
-use crate::linalg::vector::{axpy, combine, dot, extend_scaled, project_out, scale};
-use crate::linalg::{Rows, control, decompose, from_rows, memory};
+use crate::features::metric::Metric;
+use crate::linalg::vector::{axpy, combine, dot, extend_scaled, project_out};
+use crate::linalg::{Rows, control, from_rows, memory};
 
 /// What is removed from Y'X after each component.
 #[derive(Clone, Copy, PartialEq)]
@@ -37,62 +39,17 @@ pub(crate) struct Settings<'a> {
     pub lean: bool,
 }
 
-/// Vectors v that are orthonormal in the metric, each with its image Mv.
-struct Basis<'a> {
-    metric: Option<&'a Metric>,
-    vectors: Vec<f64>,
-    images: Vec<f64>,
-}
-
-impl<'a> Basis<'a> {
-    fn new(metric: Option<&'a Metric>, capacity: usize) -> Self {
-        let images = memory::reserved(metric.map_or(0, |_| capacity));
-        Self { metric, vectors: memory::reserved(capacity), images }
-    }
-
-    fn images(&self) -> &[f64] {
-        if self.metric.is_some() { &self.images } else { &self.vectors }
-    }
-
-    fn project_out(&self, v: &mut [f64]) {
-        project_out(self.images(), &self.vectors, v);
-    }
-
-    /// Appends a vector that is orthogonal to the rest, and returns its unit image.
-    fn push(&mut self, v: &[f64]) -> &[f64] {
-        let start = self.vectors.len();
-        let Some(metric) = self.metric else {
-            extend_scaled(&mut self.vectors, 1.0 / dot(v, v).sqrt(), v);
-            return &self.vectors[start..];
-        };
-        self.images.extend_from_slice(v);
-        let image = &mut self.images[start..];
-        metric.apply(image);
-        let factor = 1.0 / dot(v, image).sqrt();
-        extend_scaled(&mut self.vectors, factor, v);
-        scale(factor, image);
-        image
-    }
-}
-
-/// The combination c of the responses whose covariance c'(Y'X) is longest in the metric.
-pub(super) fn dominant_responses(cross: &Array2<f64>, metric: Option<&Metric>) -> Result<Vec<f64>> {
-    match (cross.nrows(), metric) {
-        (1, _) => Ok(vec![1.0]),
-        (_, None) => decompose::top_left_vector(cross),
-        _ => decompose::top_left_vector(&solved(metric, Solve::Lower, cross.clone())?),
-    }
-}
-
 pub(crate) struct Recursion<'a> {
     settings: Settings<'a>,
     resolution: Cow<'a, Resolution>,
     /// The deflated Y'X, (q, p).
     cross: Array2<f64>,
+    /// The norm of each response about its mean, against which errors are judged.
+    y_spreads: Vec<f64>,
     /// The images of this basis are the weights.
-    weights: Basis<'a>,
+    weights: Orthonormal<'a>,
     /// SIMPLS only: a basis of the loadings.
-    loading_span: Basis<'a>,
+    loading_span: Orthonormal<'a>,
     proposal: Vec<f64>,
     rotations: Vec<f64>,
     loadings: Vec<f64>,
@@ -100,6 +57,7 @@ pub(crate) struct Recursion<'a> {
     score_squares: Vec<f64>,
     /// The norm against which Y'X is judged; the rounding of a stored X'X adds to it.
     noise_norm: f64,
+    doubts: Doubts,
     accuracy: Accuracy,
     finished: bool,
 }
@@ -107,6 +65,7 @@ pub(crate) struct Recursion<'a> {
 impl<'a> Recursion<'a> {
     pub(crate) fn new(
         cross: Array2<f64>,
+        y_spreads: Vec<f64>,
         resolution: Cow<'a, Resolution>,
         settings: Settings<'a>,
     ) -> Self {
@@ -118,14 +77,16 @@ impl<'a> Recursion<'a> {
             settings: Settings { lean, ..settings },
             resolution,
             cross,
-            weights: Basis::new(settings.metric, capacity),
-            loading_span: Basis::new(settings.metric, 0),
+            y_spreads,
+            weights: Orthonormal::new(settings.metric, capacity),
+            loading_span: Orthonormal::new(settings.metric, 0),
             proposal: Vec::new(),
             rotations: memory::reserved(kept),
             loadings: memory::reserved(kept),
             y_loadings: Vec::new(),
             score_squares: Vec::new(),
             noise_norm: settings.y_norm,
+            doubts: Doubts::default(),
             accuracy: Accuracy::Full,
             finished: false,
         }
@@ -137,9 +98,11 @@ impl<'a> Recursion<'a> {
         if self.finished {
             return Ok(false);
         }
-        let in_place = self.cross.nrows() == 1 && self.settings.deflation == Deflation::Nipals;
-        if in_place {
-            self.weights.project_out(self.cross.flat_mut());
+        let nipals = self.settings.deflation == Deflation::Nipals;
+        // The deflated Y'X is orthogonal to the earlier weights. Its rounding is not, and is as
+        // large as the square of the condition number.
+        if nipals {
+            self.cross.lines_mut().for_each(|row| self.weights.project_out(row));
         }
         if self.resolution.exhausted(self.cross.flat(), self.noise_norm) {
             if self.noise_norm > 30.0 * self.settings.y_norm {
@@ -148,15 +111,14 @@ impl<'a> Recursion<'a> {
             self.finished = true;
             return Ok(false);
         }
-        // w ∝ M·X'Y·c. Rounding alone makes it lean on the earlier weights, so remove those.
-        let weight = if in_place {
+        // w ∝ M·X'Y·c
+        let weight = if nipals && self.cross.nrows() == 1 {
             self.weights.push(self.cross.flat())
         } else {
             let mix = dominant_responses(&self.cross, self.settings.metric)?;
             let mut direction = combine(&mix, self.cross.flat(), self.cross.ncols());
-            self.weights.project_out(&mut direction);
-            if self.settings.deflation == Deflation::Simpls {
-                self.weights.project_out(&mut direction);
+            if !nipals {
+                self.weights.exclude_from(&mut direction);
             }
             self.weights.push(&direction)
         };
@@ -172,17 +134,16 @@ impl<'a> Recursion<'a> {
 
     /// Takes X'X·r and t't for the proposed r. Returns whether the component was real.
     pub(crate) fn accept(&mut self, product: &[f64], squares: f64) -> bool {
-        let gross = match self.settings.squared {
-            true => self.resolution.gross_squares(&self.proposal),
-            false => 0.0,
-        };
+        let gross = self.resolution.gross_squares(&self.proposal);
         let drowned = self.settings.squared && squares <= 32.0 * f64::EPSILON * gross;
         if drowned || self.resolution.negligible(&self.proposal, squares) {
             self.accuracy.lower_to(if drowned { Accuracy::Lost } else { Accuracy::Full });
             self.finished = true;
             return false;
         }
-        self.accuracy.lower_to(Accuracy::of(gross / squares));
+        if self.settings.squared {
+            self.accuracy.lower_to(Accuracy::of_squares(gross / squares));
+        }
         // The short recurrence lets the scores drift from orthogonality by the condition number.
         if self.settings.lean && self.score_squares.iter().any(|&earlier| earlier > 1e10 * squares)
         {
@@ -193,18 +154,27 @@ impl<'a> Recursion<'a> {
         let first = self.y_loadings.len();
         self.y_loadings.extend(self.cross.lines().map(|row| dot(row, &self.proposal) / squares));
         let y_loading = &self.y_loadings[first..];
-        self.noise_norm += (gross * dot(y_loading, y_loading)).sqrt();
+        let size = dot(y_loading, y_loading).sqrt();
+        if self.settings.squared {
+            self.noise_norm += gross.sqrt() * size;
+        }
+        // The rounding of all responses turns the weight, and each feels that by its own loading.
+        let relative = largest_share(y_loading.iter().copied(), &self.y_spreads);
+        let gain = (gross / squares).sqrt();
+        self.doubts.push(Doubt {
+            roundings: gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE),
+            share: relative * squares.sqrt(),
+            gain,
+        });
         match self.settings.deflation {
             Deflation::Nipals => {
                 self.cross.lines_mut().zip(y_loading).for_each(|(row, c)| axpy(-c, product, row));
             }
             Deflation::Simpls => {
                 let mut loading = product.to_vec();
-                (0..2).for_each(|_| self.loading_span.project_out(&mut loading));
+                self.loading_span.exclude_from(&mut loading);
                 self.loading_span.push(&loading);
-                for row in self.cross.lines_mut() {
-                    (0..2).for_each(|_| self.loading_span.project_out(row));
-                }
+                self.cross.lines_mut().for_each(|row| self.loading_span.exclude_from(row));
             }
         }
         if self.settings.lean {
@@ -231,6 +201,21 @@ impl<'a> Recursion<'a> {
         self.accuracy
     }
 
+    /// Whether the data supported fewer components than were asked for.
+    pub(crate) fn ended_early(&self) -> bool {
+        self.score_squares.len() < self.settings.components
+    }
+
+    /// The accuracy for rows whose largest score on each component is `reaches` times the usual.
+    pub(crate) fn accuracy_for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
+        self.accuracy.max(self.doubts.for_rows(reaches))
+    }
+
+    /// The accuracy of the coefficients.
+    pub(crate) fn accuracy_for_any_row(&self) -> Accuracy {
+        self.accuracy.max(self.doubts.for_any_row(self.resolution.active()))
+    }
+
     /// Runs to the end, with `product(r)` returning X'X·r and t't. Not for lean settings.
     pub(crate) fn run(
         mut self,
@@ -241,9 +226,8 @@ impl<'a> Recursion<'a> {
             self.accept(&product, squares);
             control::advance(self.score_squares.len(), self.settings.components);
         }
-        let (q, p) = self.cross.dim();
-        let Basis { metric, vectors, images } = self.weights;
-        let mut weights = if metric.is_some() { images } else { vectors };
+        let (accuracy, (q, p)) = (self.accuracy_for_any_row(), self.cross.dim());
+        let mut weights = self.weights.into_images();
         weights.truncate(self.rotations.len());
         Ok(Components {
             weights: from_rows(weights, p),
@@ -252,7 +236,7 @@ impl<'a> Recursion<'a> {
             y_loadings: from_rows(self.y_loadings, q),
             score_squares: self.score_squares,
             scores: None,
-            accuracy: self.accuracy,
+            accuracy,
         })
     }
 }

@@ -5,11 +5,15 @@
 
 use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
+use crate::linalg::decompose::Errors;
 use crate::linalg::vector::product_squares;
 
 /// Multiples of the unit roundoff that count as noise in X'y and in a score.
 const COVARIANCE_NOISE: f64 = 4.0 * f64::EPSILON;
 const SCORE_NOISE: f64 = 32.0 * f64::EPSILON;
+
+/// Columns that differ more than this in size lose over five digits to an ordinary SVD.
+const GRADED: f64 = 1e5;
 
 #[derive(Clone)]
 pub(crate) struct Resolution {
@@ -69,6 +73,28 @@ impl Resolution {
             sharpness: self.sharpness.iter().zip(factors).map(over).collect(),
             active: self.active,
         }
+    }
+
+    /// The norm of the largest column over that of the smallest that is not zero.
+    pub(crate) fn grading(&self) -> f64 {
+        let norms = || self.spread.iter().copied().filter(|&norm| norm > 0.0);
+        norms().fold(0.0, f64::max) / norms().fold(f64::INFINITY, f64::min)
+    }
+
+    /// The number of columns that are not zero.
+    pub(crate) fn active(&self) -> f64 {
+        self.active
+    }
+
+    /// The most that a column exceeds its centred self, which implicit centring rounds away.
+    pub(crate) fn largest_offset(&self) -> f64 {
+        let columns = self.size.iter().zip(&self.spread).filter(|&(_, &spread)| spread > 0.0);
+        columns.map(|(size, spread)| size / spread).fold(1.0, f64::max)
+    }
+
+    /// The kind of SVD that sees every column as a fit does.
+    pub(crate) fn svd_errors(&self) -> Errors {
+        if self.grading() > GRADED { Errors::ByLine } else { Errors::Overall }
     }
 
     /// Whether the consecutive rows of `cross` (Y'X) are noise, for responses of norm `y_norm`.

@@ -18,7 +18,12 @@ pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
     let y_norm = problem.y.norm();
     let settings = Settings { metric, components, deflation, y_norm, squared: false, lean: false };
     let mut scores = memory::reserved(components * n);
-    let recursion = Recursion::new(cross, Cow::Owned(Resolution::of(problem)), settings);
+    let recursion = Recursion::new(
+        cross,
+        problem.y.columns.spreads(),
+        Cow::Owned(Resolution::of(problem)),
+        settings,
+    );
     let mut found = recursion.run(|rotation| {
         let [score, product] = design.sweep_rows(rotation, weights.values())?;
         scores.extend_from_slice(&score);

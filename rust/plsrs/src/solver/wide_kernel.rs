@@ -10,6 +10,9 @@ use crate::Result;
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::{Rows, control, gemm};
 
+/// The roundings of X'y that the residuals of a complete fit may keep.
+const UNEXPLAINED: f64 = 1e3;
+
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components } = task;
     let (design, weights) = (problem.design(), &problem.weights);
@@ -22,10 +25,13 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let products = design.transposed_times(&dual.generators)?;
     let x_weights =
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
+    let (found, resolution) = (dual.scores.nrows(), Resolution::of(problem));
+    // That last product rounds relative to the uncentred columns of a sparse X.
+    let coarseness = problem.matrix.sparse().map_or(1.0, |_| resolution.largest_offset());
+    let mut accuracy = dual.accuracy.max(dual.doubts.for_any_row(coarseness * coarseness));
     // A fit that XX' ended early is complete only if the residuals are orthogonal to X.
-    let (found, mut accuracy) = (dual.scores.nrows(), dual.accuracy);
     let remaining = &products.flat()[found * products.ncols()..];
-    if found < components && !Resolution::of(problem).exhausted(remaining, 1e7 * problem.y.norm()) {
+    if found < components && !resolution.exhausted(remaining, UNEXPLAINED * problem.y.norm()) {
         accuracy = Accuracy::Lost;
     }
     Ok(Components {

@@ -80,7 +80,9 @@ pub(crate) fn replicate(
 fn check(sample: &Sample, variants: &[Variant], splits: &[Split], keep: Keep) -> Result<()> {
     let (counts, folds) = (variants[0].model.n_components as f64 + 1.0, splits.len() as f64);
     let held_out = splits.iter().map(|split| split.test.len()).sum::<usize>() as f64;
-    let mut cells = 4.0 * folds * counts + 2.0 * f64::from(keep.predictions) * held_out * counts;
+    // Classes add their decision values, probabilities and winners.
+    let copies = if sample.classes.is_some() { 8.0 } else { 2.0 };
+    let mut cells = 4.0 * folds * counts + copies * f64::from(keep.predictions) * held_out * counts;
     cells += 2.0 * f64::from(keep.coefficients) * folds * sample.x.ncols() as f64;
     memory::require(
         cells * (variants.len() * variants[0].responses.len()) as f64,
@@ -171,7 +173,7 @@ fn kernels(
     by_groups(groups, splits, |_, own| {
         let mut training = sample.clone();
         if own_kernel {
-            training.weights = Some(own[0].training_weights(n, |row| sample.weight(row)));
+            training.weights = Some(sample.weights_of(&own[0].training_rows(n)));
         }
         let support = Support::new(leader, &training, how.scales_x())?;
         let mut products = Some(support.products(leader, sample.x)?);

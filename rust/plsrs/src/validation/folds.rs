@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::collections::BTreeMap;
 
+use super::groups::Groups;
 use crate::Result;
 use crate::error::ensure;
 
@@ -53,7 +54,7 @@ impl Split {
     }
 
     /// The weight of each of the n rows in the training set.
-    pub(crate) fn training_weights(&self, n: usize, weight: impl Fn(usize) -> f64) -> Vec<f64> {
+    pub(super) fn training_weights(&self, n: usize, weight: impl Fn(usize) -> f64) -> Vec<f64> {
         let mut weights = vec![0.0; n];
         self.training_rows(n).iter().for_each(|&row| weights[row] += weight(row));
         weights
@@ -115,19 +116,9 @@ impl Folds {
             }
             _ => return Ok((0..n).map(|row| Split::holding_out(vec![row])).collect()),
         };
-        ensure!(
-            labels.len() == n,
-            Parameter,
-            "cv has {} fold labels, but X has {n} rows",
-            labels.len()
-        );
-        let mut folds = BTreeMap::<usize, Vec<usize>>::new();
-        labels
-            .iter()
-            .enumerate()
-            .for_each(|(row, &label)| folds.entry(label).or_default().push(row));
+        let Groups(folds) = Groups::new(&labels, n, "cv")?;
         ensure!(folds.len() > 1, Parameter, "cv has only one fold label; give at least two");
-        Ok(folds.into_values().map(Split::holding_out).collect())
+        Ok(folds.into_iter().map(Split::holding_out).collect())
     }
 }
 

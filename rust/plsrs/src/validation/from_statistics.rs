@@ -2,6 +2,7 @@
 
 use ndarray::{Array1, Array2, Array3, s};
 
+use super::overlap::Overlap;
 use super::result::{CvResult, Totals};
 use crate::error::ensure;
 use crate::linalg::{cost, gemm, memory, parallel};
@@ -48,6 +49,7 @@ impl Pls {
                 |k| if y.is_constant(k) { 0.0 } else { y.squares[k] },
             ),
             y_variance: y.variance.into(),
+            overlap: Overlap::NONE,
         };
         for (index, errors) in scored.iter().enumerate() {
             let weight = totals.fold_weights[index];

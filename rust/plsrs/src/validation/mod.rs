@@ -3,7 +3,10 @@
 pub(crate) mod families;
 pub(crate) mod folds;
 mod from_statistics;
+mod groups;
+mod held_out;
 pub(crate) mod outcome;
+mod overlap;
 pub(crate) mod permutation;
 pub(crate) mod result;
 mod routes;
@@ -11,7 +14,8 @@ mod routes;
 use ndarray::Array1;
 
 use self::families::Variant;
-use self::folds::Folds;
+use self::folds::{Folds, Split};
+use self::groups::Groups;
 use self::outcome::{Keep, Scorer};
 use self::result::{CvResult, Rule, first_minimum};
 use crate::error::ensure;
@@ -34,6 +38,7 @@ use crate::{Data, Kind, Model, Pls, Result};
 #[must_use]
 pub struct CrossValidation {
     folds: Folds,
+    groups: Option<Vec<usize>>,
     keep_predictions: bool,
 }
 
@@ -52,7 +57,28 @@ pub struct Selection<Curve> {
 impl CrossValidation {
     /// Cross-validation over these folds.
     pub fn new(folds: Folds) -> Self {
-        Self { folds, keep_predictions: false }
+        Self { folds, groups: None, keep_predictions: false }
+    }
+
+    /// Sets the group of each row: (n). [`Folds::Auto`], [`Folds::Count`] and [`Folds::LeaveOneOut`]
+    /// then keep each group whole, and stratify classes as far as that allows. The permutation
+    /// test respects the groups with any folds.
+    pub fn groups(self, groups: impl Into<Vec<usize>>) -> Self {
+        Self { groups: Some(groups.into()), ..self }
+    }
+
+    /// The groups and how many folds to make of them, if the folds are to be made of groups.
+    fn grouping(&self, n: usize) -> Result<Option<(Groups, usize)>> {
+        let Some(labels) = &self.groups else { return Ok(None) };
+        let groups = Groups::new(labels, n, "groups")?;
+        Ok(groups.count(&self.folds)?.map(|count| (groups, count)))
+    }
+
+    fn splits(&self, n: usize, classes: Option<&[usize]>) -> Result<Vec<Split>> {
+        match self.grouping(n)? {
+            Some((groups, count)) => groups.folds(count, classes).splits(n, None),
+            None => self.folds.splits(n, classes),
+        }
     }
 
     /// Sets whether results hold the held-out predictions.
@@ -78,7 +104,7 @@ impl CrossValidation {
             );
             let accepted = leader.accept(data)?;
             let sample = &accepted.sample;
-            let splits = self.folds.splits(sample.x.nrows(), sample.classes.as_deref())?;
+            let splits = self.splits(sample.x.nrows(), sample.classes.as_deref())?;
             let variant =
                 |&i: &usize| Variant { model: &candidates[i], responses: 0..sample.y.nrows() };
             let variants: Vec<Variant> = group.iter().map(variant).collect();

@@ -7,7 +7,7 @@ use ndarray::Array2;
 use super::folds::Split;
 use crate::data::dataset::{Sample, Weights};
 use crate::linalg::Rows;
-use crate::model::classify::{Discriminant, winner};
+use crate::model::classify::{ClassMoments, Discriminant, winner};
 use crate::{Matrix, Model, Result};
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
@@ -22,6 +22,8 @@ pub(super) struct FoldModel {
     pub n_samples: f64,
     /// On request, in raw units: (q, p).
     pub coef: Option<Array2<f64>>,
+    /// For classes, where they do not follow from the rest.
+    pub class_moments: Option<ClassMoments>,
     pub lost_accuracy: bool,
 }
 
@@ -34,6 +36,7 @@ impl FoldModel {
             score_squares: model.components.score_squares.clone(),
             n_samples: model.facts.n_samples,
             coef: keep.coefficients.then(|| model.coef()),
+            class_moments: model.class_moments.clone(),
             lost_accuracy: false,
         })
     }
@@ -60,6 +63,8 @@ pub(crate) struct Extras {
     pub predictions: Vec<f64>,
     /// The misclassified weight, laid out as (A + 1, classes).
     pub misses: Vec<f64>,
+    /// With the predictions, the decision values, laid out as (A + 1, m, classes).
+    pub decisions: Vec<f64>,
     pub coef: Option<Array2<f64>>,
 }
 
@@ -111,7 +116,7 @@ impl<'a> Scorer<'a> {
             }
         }
         if let Some(classes) = self.classes {
-            extras.misses = self.misses(split, classes, &model);
+            self.classify(split, classes, &model, &mut extras);
         }
         extras.coef = model.coef;
         let kept = self.keep.predictions || self.keep.coefficients || self.classes.is_some();
@@ -122,22 +127,23 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    fn misses(&self, split: &Split, classes: &[usize], model: &FoldModel) -> Vec<f64> {
-        let (width, mut misses) = (model.y_mean.len().max(2), Vec::new());
-        let loadings = model.y_loadings.view();
-        let rule =
-            Discriminant::new(&model.y_mean, loadings, &model.score_squares, model.n_samples);
-        rule.for_each_count(&model.scores, |values| {
-            let start = misses.len();
-            misses.resize(start + width, 0.0);
+    fn classify(&self, split: &Split, classes: &[usize], model: &FoldModel, extras: &mut Extras) {
+        let FoldModel { y_mean, y_loadings, score_squares, n_samples, .. } = model;
+        let of_fit = || ClassMoments::of_fit(y_mean, y_loadings.view(), score_squares, *n_samples);
+        let moments = model.class_moments.clone().unwrap_or_else(of_fit);
+        let mut record = |values: &Array2<f64>| {
+            let start = extras.misses.len();
+            extras.misses.resize(start + values.ncols(), 0.0);
             for (values, &row) in values.lines().zip(&split.test) {
-                misses[start + classes[row]] +=
+                extras.misses[start + classes[row]] +=
                     self.weights.at(row) * f64::from(winner(values) != classes[row]);
             }
-        });
-        while misses.len() < (self.components + 1) * width {
-            misses.extend_from_within(misses.len() - width..);
-        }
-        misses
+            if self.keep.predictions {
+                extras.decisions.extend_from_slice(values.flat());
+            }
+        };
+        let rule = Discriminant::new(moments, y_mean, score_squares, *n_samples);
+        let last = rule.for_each_count(&model.scores, &mut record);
+        (score_squares.len()..self.components).for_each(|_| record(&last));
     }
 }

@@ -7,8 +7,10 @@ use rand_chacha::ChaCha8Rng;
 
 use super::CrossValidation;
 use super::families::{self, Variant};
-use super::folds::Folds;
+use super::folds::{Folds, Split};
+use super::groups::Groups;
 use super::outcome::Keep;
+use crate::data::dataset::Sample;
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, memory};
 use crate::{Data, Pls, Result};
@@ -23,6 +25,8 @@ pub struct PermutationTest {
     pub null_rmse: Array2<f64>,
     /// (1 + the shuffles that do at least as well) / (1 + permutations): (q).
     pub pvalue: Array1<f64>,
+    /// Whether `rmse` is probably inexact; see [`CvResult::lost_accuracy`](crate::CvResult::lost_accuracy).
+    pub lost_accuracy: bool,
 }
 
 /// An independent generator for each replicate, so that threads and batches change nothing.
@@ -32,11 +36,85 @@ pub(crate) fn generator(seed: u64, replicate: usize) -> ChaCha8Rng {
     generator
 }
 
+/// Which rows may exchange their responses.
+enum Exchange {
+    /// Those within each of these sets.
+    Rows(Vec<Vec<usize>>),
+    /// These sets as wholes. The response is constant in each.
+    Groups(Vec<Vec<usize>>),
+}
+
+impl Exchange {
+    /// For each of n rows, the row whose response it gets.
+    fn shuffle(&self, n: usize, random: &mut ChaCha8Rng) -> Vec<usize> {
+        let mut source: Vec<usize> = (0..n).collect();
+        match self {
+            Self::Rows(sets) => {
+                for rows in sets {
+                    let mut order = rows.clone();
+                    order.shuffle(random);
+                    rows.iter().zip(order).for_each(|(&to, from)| source[to] = from);
+                }
+            }
+            Self::Groups(groups) => {
+                let mut order: Vec<usize> = groups.iter().map(|rows| rows[0]).collect();
+                order.shuffle(random);
+                for (rows, from) in groups.iter().zip(order) {
+                    rows.iter().for_each(|&to| source[to] = from);
+                }
+            }
+        }
+        source
+    }
+}
+
 impl CrossValidation {
+    fn exchange(&self, sample: &Sample) -> Result<Exchange> {
+        let (n, usable) = (sample.x.nrows(), |&row: &usize| sample.weight(row) > 0.0);
+        let freely = Exchange::Rows(vec![(0..n).filter(usable).collect()]);
+        let labels = match (&self.groups, &self.folds) {
+            (Some(labels), _) | (None, Folds::Labels(labels)) => labels,
+            _ => return Ok(freely),
+        };
+        let Groups(mut sets) = Groups::new(labels, n, "groups")?;
+        sets.iter_mut().for_each(|rows| rows.retain(usable));
+        sets.retain(|rows| !rows.is_empty());
+        let constant = |rows: &Vec<usize>| {
+            rows.iter().all(|&i| sample.y.column(i) == sample.y.column(rows[0]))
+        };
+        Ok(if sets.iter().all(constant) {
+            Exchange::Groups(sets)
+        } else if self.groups.is_some() {
+            Exchange::Rows(sets)
+        } else {
+            freely
+        })
+    }
+
+    /// Splits that do not depend on the classes, or on the order that they come in.
+    fn blind_splits(&self, n: usize, seed: u64) -> Result<Vec<Split>> {
+        let dealt = |items: usize, count: usize| {
+            let mut folds: Vec<usize> = (0..items).map(|item| item % count).collect();
+            folds.shuffle(&mut generator(seed, 0));
+            folds
+        };
+        if let Some((groups, count)) = self.grouping(n)? {
+            return groups.assigned(&dealt(groups.0.len(), count)).splits(n, None);
+        }
+        match self.folds.count(n)? {
+            Some(count) => Folds::Labels(dealt(n, count)).splits(n, None),
+            None => self.folds.splits(n, None),
+        }
+    }
+
     /// Cross-validates `model` on `permutations` shuffles of y, all on the same folds. Shuffles
     /// run in batches that share the products of X.
     ///
-    /// For classes the error is that of their indicators, and [`Folds::Count`] deals the rows out
+    /// Replicates are not independent, so where y is constant within each of the
+    /// [`groups`](Self::groups), or of the [`Folds::Labels`], these are shuffled as wholes. Where it
+    /// is not, rows are shuffled within their groups.
+    ///
+    /// For classes the error is that of their indicators, and [`Folds::Count`] deals rows or groups out
     /// at random, because folds stratified by the true classes would favour those.
     pub fn permutation_test(
         &self,
@@ -54,15 +132,11 @@ impl CrossValidation {
         let mut accepted = model.accept(data)?;
         let y = accepted.sample.y.clone();
         let (q, n) = y.dim();
-        let splits = match (accepted.sample.classes.take(), self.folds.count(n)?) {
-            (Some(_), Some(count)) => {
-                let mut labels: Vec<usize> = (0..n).map(|row| row % count).collect();
-                labels.shuffle(&mut generator(seed, 0));
-                Folds::Labels(labels).splits(n, None)?
-            }
-            _ => self.folds.splits(n, None)?,
+        let splits = match accepted.sample.classes.take() {
+            Some(_) => self.blind_splits(n, seed)?,
+            None => self.splits(n, None)?,
         };
-        let usable: Vec<usize> = (0..n).filter(|&row| accepted.sample.weight(row) > 0.0).collect();
+        let (exchange, mut lost_accuracy) = (self.exchange(&accepted.sample)?, false);
         let held_out: f64 = splits
             .iter()
             .flat_map(|split| &split.test)
@@ -78,14 +152,12 @@ impl CrossValidation {
             for (replicate, mut rows) in
                 batch.clone().zip(shuffled.axis_chunks_iter_mut(Axis(0), q))
             {
-                let mut order = usable.clone();
-                if replicate > 0 {
-                    order.shuffle(&mut generator(seed, replicate));
+                if replicate == 0 {
+                    rows.assign(&y);
+                    continue;
                 }
-                usable
-                    .iter()
-                    .zip(order)
-                    .for_each(|(&to, from)| rows.column_mut(to).assign(&y.column(from)));
+                let source = exchange.shuffle(n, &mut generator(seed, replicate));
+                rows.indexed_iter_mut().for_each(|((k, i), cell)| *cell = y[[k, source[i]]]);
             }
             accepted.sample.y = shuffled;
             let variants: Vec<_> = blocks(0..batch.len() * q, q)
@@ -96,6 +168,7 @@ impl CrossValidation {
                     families::validate(&accepted, &variants, &splits, Keep::default())
                 })?;
             for (replicate, outcomes) in batch.zip(report.outcomes) {
+                lost_accuracy |= replicate == 0 && outcomes.iter().any(|fold| fold.lost_accuracy);
                 for (k, error) in errors.line_mut(replicate).iter_mut().enumerate() {
                     let press: f64 =
                         outcomes.iter().map(|fold| fold.sums[model.n_components * q + k][0]).sum();
@@ -114,6 +187,7 @@ impl CrossValidation {
             rmse: rmse.row(0).to_owned(),
             null_rmse: null_rmse.to_owned(),
             pvalue,
+            lost_accuracy,
         })
     }
 }

@@ -3,11 +3,13 @@
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, aview1, s};
 
 use super::folds::Split;
+use super::held_out::{gather_classes, gather_predictions, untrained_classes};
 use super::outcome::{Outcome, Scorer};
+use super::overlap::Overlap;
 use crate::Result;
 use crate::data::moments::Moments;
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::{Rows, memory};
+use crate::linalg::Rows;
 
 /// How to pick the number of components from an error curve. Ties go to fewer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +35,8 @@ pub struct CvResult {
     pub q2: Array2<f64>,
     /// The mean squared error of each fold that holds out any weight: (folds, A + 1, q).
     pub fold_mse: Array3<f64>,
-    /// The standard error of the mean of `fold_mse`, or 0 for one fold: (A + 1, q).
+    /// The standard error of the mean of `fold_mse`: (A + 1, q). Splits that hold out the same
+    /// rows again do not shrink it. It is NaN for one split, and [`Rule::OneSe`] then picks the least.
     pub mse_stderr: Array2<f64>,
     /// On request, (A + 1, n, q). A row that is held out several times has the mean of its
     /// predictions, and one that never is has NaN.
@@ -44,6 +47,11 @@ pub struct CvResult {
     pub balanced_error_rate: Option<Array1<f64>>,
     /// Its standard error over folds: (A + 1).
     pub balanced_error_stderr: Option<Array1<f64>>,
+    /// For classes and with `predictions`, the held-out class of each row: (A + 1, n). A row that is
+    /// held out several times has the class of highest mean probability, and one that never is `None`.
+    pub predicted_classes: Option<Array2<Option<usize>>>,
+    /// The classes that some split holds out without training on them, and so must miss.
+    pub untrained_classes: Vec<usize>,
     /// Whether a fold that had only cross-products or a kernel probably lost accuracy.
     pub lost_accuracy: bool,
     route: &'static str,
@@ -72,25 +80,13 @@ pub(super) struct Totals {
     /// Σ w·(y − ȳ)² over the held-out rows, or 0 for a constant response: (q).
     pub y_squares: Array1<f64>,
     pub y_variance: Array1<f64>,
-}
-
-fn standard_error<D: ndarray::RemoveAxis>(
-    folds: &ndarray::Array<f64, D>,
-) -> ndarray::Array<f64, D::Smaller> {
-    // Taken relative to the largest value, whose square might overflow.
-    let (count, unit) =
-        (folds.len_of(Axis(0)) as f64, folds.fold(f64::MIN_POSITIVE, |a, &b| a.max(b)));
-    let mean = folds.sum_axis(Axis(0)) / count;
-    let mut squares = ndarray::Array::zeros(mean.raw_dim());
-    for fold in folds.outer_iter() {
-        ndarray::azip!((sum in &mut squares, &x in &fold, &mean in &mean) *sum += ((x - mean) / unit).powi(2));
-    }
-    squares.mapv(|sum: f64| unit * (sum / (count * (count - 1.0)).max(1.0)).sqrt())
+    pub overlap: Overlap,
 }
 
 impl CvResult {
     pub(super) fn from_totals(totals: Totals, route: &'static str) -> Result<Self> {
-        let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance } = totals;
+        let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance, overlap } =
+            totals;
         let weight = fold_weights.sum();
         ensure!(
             weight > 0.0,
@@ -117,18 +113,19 @@ impl CvResult {
         let deviations = (&press - &(&error_sums / weight * &error_sums)).dot(&shares);
         let loss = Loss {
             mean: press.dot(&shares) / weight,
-            fold_stderr: standard_error(&fold_loss),
-            row_stderr: deviations
-                .mapv(|sum| (sum.max(0.0) / (weight * (weight - 1.0)).max(1.0)).sqrt()),
+            fold_stderr: overlap.over_folds(&fold_loss),
+            row_stderr: deviations.mapv(|sum| overlap.over_rows(sum / weight, weight)),
             squared: true,
         };
         Ok(Self {
             rmse: press.mapv(|press| (press / weight).sqrt()),
-            mse_stderr: standard_error(&fold_mse),
+            mse_stderr: overlap.over_folds(&fold_mse),
             predictions: None,
             error_rate: None,
             balanced_error_rate: None,
             balanced_error_stderr: None,
+            predicted_classes: None,
+            untrained_classes: Vec::new(),
             lost_accuracy: false,
             press,
             q2,
@@ -168,7 +165,9 @@ impl CvResult {
             }
         }
         let shape = (fold_weights.len(), counts, q);
+        let overlap = Overlap::of(splits, weights, scorer.y.ncols());
         let totals = Totals {
+            overlap,
             fold_squares: Array3::from_shape_vec(shape, fold_squares).expect("sizes agree"),
             fold_weights: fold_weights.into(),
             error_sums,
@@ -181,7 +180,11 @@ impl CvResult {
             result.predictions = Some(gather_predictions(scorer, splits, outcomes)?);
         }
         if let Some(classes) = scorer.classes {
-            result.add_error_rates(scorer, classes, splits, outcomes);
+            result.add_error_rates(scorer, classes, splits, outcomes, overlap);
+            result.untrained_classes = untrained_classes(scorer, classes, splits);
+            if scorer.keep.predictions {
+                result.predicted_classes = Some(gather_classes(scorer, splits, outcomes)?);
+            }
         }
         Ok(result)
     }
@@ -192,6 +195,7 @@ impl CvResult {
         classes: &[usize],
         splits: &[Split],
         outcomes: &[Outcome],
+        overlap: Overlap,
     ) {
         let shape = (scorer.components + 1, scorer.y.nrows().max(2));
         let mut held_out = Array1::<f64>::zeros(shape.1);
@@ -217,9 +221,8 @@ impl CvResult {
         let mean = misses.dot(&costs) / weight;
         let variance = misses.dot(&(&costs * &costs)) / weight - &mean * &mean;
         self.loss = Loss {
-            fold_stderr: standard_error(&crate::linalg::from_rows(fold_loss, shape.0)),
-            row_stderr: variance
-                .mapv(|variance| (variance.max(0.0) / (weight - 1.0).max(1.0)).sqrt()),
+            fold_stderr: overlap.over_folds(&crate::linalg::from_rows(fold_loss, shape.0)),
+            row_stderr: variance.mapv(|variance| overlap.over_rows(variance, weight)),
             squared: false,
             mean,
         };
@@ -257,23 +260,4 @@ impl CvResult {
 pub(super) fn first_minimum(errors: ArrayView1<f64>) -> usize {
     let least = errors.fold(f64::INFINITY, |least, &error| least.min(error));
     errors.iter().position(|&error| error <= least * (1.0 + 1e-10) + 1e-24).unwrap_or(0)
-}
-
-fn gather_predictions(
-    scorer: &Scorer,
-    splits: &[Split],
-    outcomes: &[Outcome],
-) -> Result<Array3<f64>> {
-    let ((q, n), counts) = (scorer.y.dim(), scorer.components + 1);
-    let (mut sums, mut times) = (memory::zeros(counts, n * q)?, Array1::<f64>::zeros(n));
-    for (split, extras) in splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras)) {
-        split.test.iter().for_each(|&row| times[row] += 1.0);
-        for (sums, own) in sums.lines_mut().zip(extras.predictions.chunks(split.test.len() * q)) {
-            for (&row, own) in split.test.iter().zip(own.chunks(q)) {
-                sums[row * q..].iter_mut().zip(own).for_each(|(sum, value)| *sum += value);
-            }
-        }
-    }
-    Ok(sums.into_shape_with_order((counts, n, q)).expect("sizes agree")
-        / times.insert_axis(Axis(1)))
 }

@@ -5,10 +5,14 @@ use ndarray::Array2;
 use super::container::{Container, damaged};
 use crate::features::kernel::Support;
 use crate::features::spline::Basis;
+use crate::model::classify::ClassMoments;
 use crate::model::projection::Side;
 use crate::model::{Facts, Features, Units};
 use crate::solver::Components;
 use crate::{CrossProducts, Kernel, Kind, Model, Pls, Projection, Result};
+
+/// The format version that added `class_means` and `class_scatter`.
+const CLASS_MOMENTS: u64 = 2;
 
 fn consistent(condition: bool, what: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(damaged(what)) }
@@ -29,6 +33,11 @@ pub(super) fn write_model(model: &Model, out: &mut Container) {
     out.put_vector("x_explained", &model.x_explained);
     if let Some(scores) = &found.scores {
         out.put("x_scores", scores.view());
+    }
+    if let Some(ClassMoments { means, scatter }) = &model.class_moments {
+        out.needs_version(CLASS_MOMENTS);
+        out.put("class_means", means.view());
+        out.put("class_scatter", scatter.view());
     }
     match &model.features {
         Features::Linear => {}
@@ -92,7 +101,14 @@ pub(super) fn read_model(parameters: Pls, facts: Facts, from: &mut Container) ->
         ..Components::default()
     };
     let x_explained = from.vector("x_explained", explained)?;
-    Ok(Model { parameters, features, x, y, components, x_explained, facts })
+    let mut class_moments = None;
+    if facts.classifier && from.arrays.contains_key("class_means") {
+        class_moments = Some(ClassMoments {
+            means: from.matrix("class_means", k, q.max(2))?,
+            scatter: from.matrix("class_scatter", k, k)?,
+        });
+    }
+    Ok(Model { parameters, features, x, y, components, x_explained, class_moments, facts })
 }
 
 pub(super) fn write_projection(projection: &Projection, out: &mut Container) {

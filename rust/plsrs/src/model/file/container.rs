@@ -10,10 +10,12 @@ use crate::error::ensure;
 use crate::{Error, Result};
 
 const FORMAT: &str = "plsrs";
-const VERSION: u64 = 1;
+/// The newest version of the format.
+const VERSION: u64 = 2;
 
-#[derive(Default)]
 pub(super) struct Container {
+    /// The lowest version that can hold the contents, so that older releases read what they can.
+    version: u64,
     pub header: String,
     pub arrays: BTreeMap<String, ArrayD<f64>>,
 }
@@ -37,7 +39,26 @@ fn checksum<'a>(
     format!("{:08x}", hasher.finalize())
 }
 
+/// Rewrites the JSON that heads a safetensors file with its keys in order. The library writes them
+/// in that of a hash map, so equal models would differ in their bytes.
+fn sort_keys(file: &mut [u8]) -> std::io::Result<()> {
+    let (length, _) = SafeTensors::read_metadata(file).map_err(std::io::Error::other)?;
+    let json = &mut file[size_of::<u64>()..][..length];
+    let entries: BTreeMap<String, BTreeMap<String, serde_json::Value>> =
+        serde_json::from_slice(json)?;
+    json.fill(b' ');
+    Ok(serde_json::to_writer(json, &entries)?)
+}
+
 impl Container {
+    pub(super) fn new() -> Self {
+        Self { version: 1, header: String::new(), arrays: BTreeMap::new() }
+    }
+
+    pub(super) fn needs_version(&mut self, version: u64) {
+        self.version = self.version.max(version);
+    }
+
     pub(super) fn put<D: Dimension>(&mut self, name: &str, array: ArrayView<f64, D>) {
         self.arrays.insert(name.into(), array.as_standard_layout().into_owned().into_dyn());
     }
@@ -104,11 +125,14 @@ impl Container {
         let sum = checksum(&self.header, tensors.iter().map(|(name, tensor)| (*name, tensor)));
         let metadata = HashMap::from([
             ("format".into(), FORMAT.into()),
-            ("version".into(), VERSION.to_string()),
+            ("version".into(), self.version.to_string()),
             ("header".into(), self.header.clone()),
             ("checksum".into(), sum),
         ]);
-        Ok(safetensors::serialize(tensors, Some(metadata)).map_err(std::io::Error::other)?)
+        let mut file =
+            safetensors::serialize(tensors, Some(metadata)).map_err(std::io::Error::other)?;
+        sort_keys(&mut file)?;
+        Ok(file)
     }
 
     pub(super) fn from_bytes(bytes: &[u8]) -> Result<Self> {
@@ -152,6 +176,6 @@ impl Container {
                 ArrayD::from_shape_vec(IxDyn(tensor.shape()), values).map_err(damaged)?,
             );
         }
-        Ok(Self { header, arrays })
+        Ok(Self { version, header, arrays })
     }
 }

@@ -7,7 +7,7 @@ mod parameters;
 use std::collections::BTreeMap;
 use std::fs::File;
 use std::io::{Read, Write};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use ndarray::ArrayD;
 use serde::{Deserialize, Serialize};
@@ -68,7 +68,7 @@ impl Archive {
 
     /// The bytes of the file.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
-        let mut out = Container::default();
+        let mut out = Container::new();
         let content = match &self.content {
             Content::Model(model) => {
                 arrays::write_model(model, &mut out);
@@ -130,8 +130,7 @@ impl Archive {
     /// Writes the file atomically: after a failure, any earlier file at `path` is whole.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = self.to_bytes()?;
-        // Write through a symbolic link, not over it.
-        let path = path.as_ref().canonicalize().unwrap_or_else(|_| path.as_ref().to_owned());
+        let path = behind_links(path.as_ref())?;
         let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
         let create = |path: &Path| File::create_new(path);
         let mut file =
@@ -145,7 +144,7 @@ impl Archive {
             );
             file.as_file().set_permissions(old.permissions())?;
         }
-        file.write_all(&bytes)?;
+        file.as_file_mut().write_all(&bytes)?;
         file.as_file().sync_all()?;
         file.persist(path).map_err(std::io::Error::from)?;
         Ok(())
@@ -169,6 +168,18 @@ impl Archive {
         }
         Self::from_bytes(&bytes)
     }
+}
+
+/// Where a chain of symbolic links ends, whether or not a file is there yet.
+fn behind_links(start: &Path) -> Result<PathBuf> {
+    const MOST_LINKS: usize = 64;
+    let mut path = start.to_owned();
+    for _ in 0..MOST_LINKS {
+        let Ok(target) = path.read_link() else { return Ok(path) };
+        path = path.parent().unwrap_or(Path::new("")).join(target);
+    }
+    // The system names the loop.
+    Ok(start.canonicalize()?)
 }
 
 impl Model {

@@ -26,7 +26,7 @@ pub(in crate::validation) fn fit(
     components: usize,
 ) -> Result<(FoldModel, Dual)> {
     let n = kernel.nrows();
-    let weights = Weights::new(Some(&split.training_weights(n, |row| sample.weight(row))), n)?;
+    let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
     let y = Responses::new(&row_major(sample.y.slice(s![responses, ..])), &weights, how)?;
     let components = components.min(weights.count - usize::from(how.intercept));
     let found =
@@ -38,6 +38,7 @@ pub(in crate::validation) fn fit(
         score_squares: vec![1.0; found.scores.nrows()],
         n_samples: weights.total,
         coef: None,
+        class_moments: None,
         lost_accuracy: found.accuracy == Accuracy::Lost,
     };
     Ok((fold, found))
@@ -52,9 +53,10 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         let one = |&job: &Job| {
             let (split, responses) =
                 (&plan.splits[job.split], plan.settings[job.setting].responses.clone());
-            let (mut fold, found) =
+            let (mut fold, mut found) =
                 fit(&kernel, plan.sample, plan.problem.how, split, responses, plan.components())?;
             if plan.scorer.keep.coefficients {
+                found.accuracy.lower_to(found.doubts.for_any_row(1.0));
                 // β = M·Z'(the rotations' combinations of rows, times the y loadings)
                 let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
                 let rows = gemm::multiply(mix.view(), found.directions.view())?;

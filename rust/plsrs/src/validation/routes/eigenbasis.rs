@@ -21,6 +21,12 @@ fn resolution(values: &[f64]) -> Resolution {
     Resolution::uniform(values.len(), (values[0].max(f64::MIN_POSITIVE) / 8.0).sqrt())
 }
 
+/// Whether some direction that X could have is lost among the errors of the largest.
+fn is_blind(values: &[f64], problem: &Problem) -> bool {
+    let columns = problem.x.scaling.squares.iter().filter(|&&squares| squares > 0.0).count();
+    values[..problem.rank_bound().min(columns)].iter().any(|&value| value <= NOISE * values[0])
+}
+
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (problem, (n, p, _)) = (plan.problem, plan.problem.shape());
     if n < p {
@@ -40,6 +46,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         plan,
         resolution: resolution(&eigen.values),
         squared: true,
+        blind: is_blind(&eigen.values, problem),
         axes: Some(eigen.vectors.view()),
     };
     let squares = Squares::Diagonal {
@@ -65,6 +72,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     if rank == 0 || !trustworthy {
         return Ok(jobs.iter().map(|&job| (job, None)).collect());
     }
+    let blind = is_blind(&eigen.values, plan.problem);
     let lengths = aview1(values).mapv(f64::sqrt).insert_axis(Axis(1));
     let duals = &vectors * &roots / &lengths;
     let mut scores = row_major((&vectors * &lengths / roots).t());
@@ -91,6 +99,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
         plan,
         resolution: resolution(values),
         squared: true,
+        blind,
         axes: axes.as_ref().map(|axes| axes.view()),
     };
     in_step::run(&track, &Squares::Diagonal { values, vectors: None }, cross.view(), jobs)

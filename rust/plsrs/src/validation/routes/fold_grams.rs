@@ -10,7 +10,6 @@ use crate::Result;
 
 use crate::linalg::vector::{axpy, dot};
 use crate::linalg::{Rows, control, cost, from_rows, fused, memory, parallel, row_major};
-use crate::solver::resolution::Resolution;
 use crate::validation::folds::is_partition;
 use crate::validation::outcome::FoldModel;
 
@@ -54,7 +53,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         })?;
     }
 
-    let track = Track { plan, resolution: Resolution::of(problem), squared: true, axes: None };
+    let track = Track::of_features(plan, true);
     let start = if stored.is_empty() { 0.4 } else { 0.8 };
     let folds = jobs.chunk_by(|a, b| a.split == b.split);
     let folds = folds.map(|jobs| (jobs, stored.get_mut(jobs[0].split).and_then(Option::take)));

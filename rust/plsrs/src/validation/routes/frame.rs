@@ -36,6 +36,8 @@ struct Summed<'a> {
     subtract: bool,
     intercept: bool,
     total: f64,
+    /// 1 / the weight of all rows.
+    per_overall_weight: f64,
     /// The divisor of a variance, n − 1 in units of the overall weights.
     divisor: f64,
 }
@@ -60,6 +62,7 @@ impl Frame {
             subtract,
             intercept: how.intercept,
             total,
+            per_overall_weight: 1.0 / all.total,
             divisor,
         };
         let y = Side::new(plan.sample.y.t().into(), &problem.y.columns, &summed, how.scales_y())?;
@@ -93,9 +96,11 @@ impl Side {
         let ColumnSums { sums: mut mean, squares: mut factors } =
             ColumnSums::new(matrix.select(summed.rows), &moments.mean, summed.weights.as_deref())?;
         let (mut cancelled, mut kept, mut gross) = (Vec::new(), 0.0, 0.0);
-        let per_weight = if summed.subtract { -1.0 } else { 1.0 } / summed.total;
+        let per_weight = 1.0 / summed.total;
         for (j, (mean, factor)) in mean.iter_mut().zip(&mut factors).enumerate() {
-            let (shift, all) = (*mean * per_weight, moments.squares[j]);
+            let remainder = moments.remainder[j];
+            let shift = per_weight * if summed.subtract { remainder - *mean } else { *mean };
+            let all = moments.squares[j] + remainder * remainder * summed.per_overall_weight;
             let about_all = if summed.subtract { all - *factor } else { *factor };
             let squares = about_all - summed.total * shift * shift;
             // Without an intercept the centre is 0, and stays there.

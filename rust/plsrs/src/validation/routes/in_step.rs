@@ -10,11 +10,11 @@ use super::frame::Frame;
 use super::lane::{Lane, Track};
 use super::{Attempts, Job, Plan};
 use crate::Result;
+use crate::data::problem::Columns;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::vector::{axpy, dot, vectorized};
+use crate::linalg::vector::{axpy, dot, multiply, vectorized};
 use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
-use crate::solver::resolution::Resolution;
 
 /// A score with less than this share of its squares in the training rows has cancelled.
 const LEAST_SHARE: f64 = 1e-6;
@@ -67,7 +67,7 @@ pub(super) fn on_gram(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let gram = control::stage(0.0, 0.05, || {
         problem.design().gram(problem.y.values.view(), problem.weights.roots())
     })?;
-    let track = Track { plan, resolution: Resolution::of(problem), squared: true, axes: None };
+    let track = Track::of_features(plan, true);
     run(
         &track,
         &Squares::Gram(Prepacked::new(gram.slice(s![..p, ..p]), None)?),
@@ -82,7 +82,7 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (y, roots) = (problem.y.values.view(), problem.weights.roots());
     let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y, roots))?;
     let cross = gemm::multiply(factor.slice(s![.., p..]).t(), factor.slice(s![.., ..p]))?;
-    let track = Track { plan, resolution: Resolution::of(problem), squared: false, axes: None };
+    let track = Track::of_features(plan, false);
     let factor = factor.slice(s![..p, ..p]);
     let squares =
         Squares::Factor([Prepacked::new(factor, None)?, Prepacked::new(factor.t(), None)?]);
@@ -137,6 +137,13 @@ fn run_batch(
         || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
     let mut rows = plan.problem.design().select(&indices).to_dense(None)?;
+    if plan.problem.how.intercept {
+        // The subtraction needs rows that sum to zero, which those about a rounded mean do not.
+        let Columns { moments, scaling } = &plan.problem.x;
+        let mut sums = moments.remainder.clone();
+        multiply(Some(&scaling.inverse), &mut sums);
+        rows.lines_mut().for_each(|row| axpy(-1.0 / plan.problem.weights.total, &sums, row));
+    }
     if let Squares::Diagonal { vectors: Some(vectors), .. } = squares {
         let mut rotated = Aligned::zeros(indices.len() * vectors.padded());
         vectors.dots(&Vec::from_iter(rows.lines()), &mut rotated);

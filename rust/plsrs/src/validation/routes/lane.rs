@@ -9,7 +9,7 @@ use super::choice::Standard;
 use super::frame::Frame;
 use super::{Job, Plan};
 use crate::Result;
-use crate::linalg::vector::{axpy, multiply, scale, vectorized};
+use crate::linalg::vector::{axpy, largest, multiply, scale, vectorized};
 use crate::linalg::{Rows, View, from_rows, gemm};
 use crate::solver::Accuracy;
 use crate::solver::recursion::{Recursion, Settings};
@@ -22,8 +22,17 @@ pub(super) struct Track<'a> {
     pub resolution: Resolution,
     /// Whether products come from a stored X'X or its eigenvalues.
     pub squared: bool,
+    /// Whether there may be directions too small for it to see, so that an early end proves nothing.
+    pub blind: bool,
     /// The features that the lanes' coordinates stand for, (width, p), if they are rotated.
     pub axes: Option<View<'a, f64>>,
+}
+
+impl<'a> Track<'a> {
+    /// For lanes whose coordinates are the standardized features themselves.
+    pub(super) fn of_features(plan: &'a Plan<'a>, squared: bool) -> Self {
+        Self { plan, resolution: Resolution::of(plan.problem), squared, blind: false, axes: None }
+    }
 }
 
 pub(super) struct Lane<'a> {
@@ -51,12 +60,14 @@ impl<'a> Lane<'a> {
         if frame.y.cancelled.iter().any(|response| setting.responses.contains(response)) {
             return None;
         }
-        let (factors, mut y_squares) = (frame.x.factors.as_deref(), 0.0);
+        let (factors, y) = (frame.x.factors.as_deref(), &plan.problem.y.columns);
+        let (mut y_squares, mut y_spreads) = (0.0, Vec::new());
         for (row, response) in cross.lines_mut().zip(setting.responses.clone()) {
             let y_factor = frame.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
             multiply(factors, row);
             scale(y_factor, row);
-            y_squares += plan.problem.y.columns.scaling.squares[response] * y_factor * y_factor;
+            y_squares += y.scaling.squares[response] * y_factor * y_factor;
+            y_spreads.push(y.spread(response) * y_factor);
         }
         let settings = Settings {
             metric: setting.metric,
@@ -73,7 +84,7 @@ impl<'a> Lane<'a> {
             frame,
             responses: setting.responses.clone(),
             coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
-            recursion: Recursion::new(cross, resolution, settings),
+            recursion: Recursion::new(cross, y_spreads, resolution, settings),
             active: false,
             rescaled: Vec::new(),
         })
@@ -114,7 +125,18 @@ impl<'a> Lane<'a> {
 
     /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
     pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
-        if self.recursion.accuracy() != Accuracy::Full {
+        // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
+        let unseen = self.frame.x.factors.is_none() && !self.frame.x.cancelled.is_empty();
+        let accuracy = if self.coef.is_some() || unseen {
+            self.recursion.accuracy_for_any_row()
+        } else {
+            let components = scores.lines().zip(self.recursion.score_squares());
+            let reach = |(scores, squares): (&[f64], &f64)| {
+                largest(scores) * (self.frame.total / squares).sqrt()
+            };
+            self.recursion.accuracy_for_rows(components.map(reach))
+        };
+        if accuracy != Accuracy::Full || (self.recursion.ended_early() && self.track.blind) {
             return Ok(None);
         }
         let (problem, own) = (self.track.plan.problem, &self.frame.y);
@@ -136,6 +158,7 @@ impl<'a> Lane<'a> {
             score_squares: self.recursion.score_squares().to_vec(),
             n_samples: self.frame.total,
             coef: coef.transpose()?,
+            class_moments: None,
             lost_accuracy: false,
         }))
     }

@@ -10,7 +10,6 @@ use super::{Attempts, Job, Plan};
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
 use crate::linalg::{Rows, control, cost, from_rows, memory, parallel};
-use crate::solver::resolution::Resolution;
 
 /// The most numbers that the folds of one batch hold together.
 const BATCH_CELLS: usize = 12 << 20;
@@ -26,8 +25,7 @@ pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let track =
-        Track { plan, resolution: Resolution::of(plan.problem), squared: false, axes: None };
+    let track = Track::of_features(plan, false);
     let seconds = plan.problem.matrix.product_cost(jobs.len() as f64) * plan.components() as f64;
     let batches = jobs.chunks(batch_size(plan, jobs.len()));
     let attempts = parallel::map_steps(batches, seconds, |batch| run_batch(&track, batch))?;

@@ -1,0 +1,314 @@
+//! Eigenvalues, singular values and QR: nalgebra for small problems, faer for the rest.
+//!
+//! Nothing that a library returns is trusted. faer's SVD can be unsorted or fail to converge, and
+//! its QR discards what is under 16·rows roundings of a column. So each result is sorted and
+//! tried on a vector, and one that fails is computed again by the slower [`precise`] methods.
+
+mod fast;
+mod precise;
+
+use nalgebra::{Complex, DMatrix, SymmetricEigen};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
+
+use super::gemm::multiply;
+use super::parallel::abandonable;
+use super::{Rows, cost, memory, row_major, vector};
+use crate::error::ensure_finite;
+use crate::{Error, Result};
+
+/// The largest symmetric matrix for which nalgebra is the faster.
+const SMALL: usize = 24;
+
+/// The roundings of a matrix's norm by which its factors may miss it.
+const ROUNDINGS: f64 = 256.0;
+
+/// Eigenvalues in descending order, with the eigenvectors in rows.
+pub(crate) struct Eigen {
+    pub values: Vec<f64>,
+    pub vectors: Array2<f64>,
+}
+
+/// A = Σ valuesₖ · leftₖ rightₖ', in descending order, with the vectors in rows. Values that are
+/// zero to rounding may be left out.
+pub(crate) struct Svd {
+    pub values: Vec<f64>,
+    pub left: Array2<f64>,
+    pub right: Array2<f64>,
+}
+
+impl Svd {
+    /// The triplets at some positions.
+    pub(crate) fn select(&self, positions: &[usize]) -> Self {
+        let rows = |side: &Array2<f64>| row_major(side.select(Axis(0), positions).view());
+        let values = positions.iter().map(|&k| self.values[k]).collect();
+        Self { values, left: rows(&self.left), right: rows(&self.right) }
+    }
+
+    fn sorted(self) -> Self {
+        if self.values.is_sorted_by(|a, b| a >= b) {
+            return self;
+        }
+        self.select(&descending(&self.values))
+    }
+}
+
+fn descending(values: &[f64]) -> Vec<usize> {
+    let mut order: Vec<usize> = (0..values.len()).collect();
+    order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
+    order
+}
+
+fn no_convergence() -> Error {
+    Error::Numerical("a matrix decomposition did not converge; rescale the data".into())
+}
+
+/// A fixed unit vector with no pattern that data could share.
+fn probe(length: usize) -> Array1<f64> {
+    let entries = Array1::from_shape_fn(length, |i| ((i * i) as f64 * 0.7 + i as f64 + 1.0).sin());
+    &entries / entries.dot(&entries).sqrt()
+}
+
+fn length(v: &Array1<f64>) -> f64 {
+    v.dot(v).sqrt()
+}
+
+/// Whether left'·diag(values)·right acts as `a` does, and both sides are orthonormal. A NaN fails.
+fn reproduces(a: &Array2<f64>, values: &[f64], left: &Array2<f64>, right: &Array2<f64>) -> bool {
+    let (x, mix) = (probe(a.ncols()), probe(values.len()));
+    let image = vector::combine(&(right.dot(&x) * aview1(values)).to_vec(), left.flat(), a.nrows());
+    let orthonormal = |rows: &Array2<f64>| {
+        let combined = vector::combine(&mix.to_vec(), rows.flat(), rows.ncols());
+        length(&(rows.dot(&aview1(&combined)) - &mix)) <= 1e-11
+    };
+    let allowed = ROUNDINGS * f64::EPSILON * vector::norm(a.flat());
+    length(&(a.dot(&x) - aview1(&image))) <= allowed && orthonormal(left) && orthonormal(right)
+}
+
+/// Runs `work` on a copy of `a` scaled to a largest entry near 1, and returns that scale too.
+fn decompose<R: Send + 'static>(
+    a: ArrayView2<f64>,
+    work: impl FnOnce(Array2<f64>) -> Option<R> + Send + 'static,
+) -> Result<(R, f64)> {
+    let (m, n) = a.dim();
+    let (long, short) = (m.max(n) as f64, m.min(n) as f64);
+    memory::require(
+        short * (5.0 * long + 4.0 * short),
+        || format!("the decomposition of a {m} × {n} matrix"),
+        "use fewer rows or features",
+    )?;
+    ensure_finite(a, "a matrix")?;
+    let largest = a.fold(f64::MIN_POSITIVE, |largest, x| largest.max(x.abs()));
+    let unit = largest.log2().floor().exp2();
+    let mut copy = row_major(a);
+    vector::scale(1.0 / unit, copy.flat_mut());
+    let seconds = cost::eigen(short) + 2.0 * cost::qr(long, short);
+    let result = abandonable(seconds, move || work(copy))?;
+    Ok((result.ok_or_else(no_convergence)?, unit))
+}
+
+/// The eigendecomposition of the symmetric matrix whose lower triangle is that of `a`.
+pub(crate) fn symmetric_eigen(a: ArrayView2<f64>) -> Result<Eigen> {
+    let (mut eigen, unit) = decompose(a, |mut a| {
+        for i in 0..a.nrows() {
+            (0..i).for_each(|j| a[[j, i]] = a[[i, j]]);
+        }
+        let sound = |Eigen { values, vectors }: &Eigen| {
+            values.is_sorted_by(|a, b| a >= b) && reproduces(&a, values, vectors, vectors)
+        };
+        fast::symmetric_eigen(&a).filter(sound).or_else(|| precise::symmetric_eigen(&a))
+    })?;
+    vector::scale(unit, &mut eigen.values);
+    Ok(eigen)
+}
+
+/// The eigenvector of the largest eigenvalue of a symmetric matrix.
+pub(crate) fn top_eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
+    match top_eigenvector_of_small(a) {
+        Some(vector) => Ok(vector),
+        None => Ok(symmetric_eigen(a.view())?.vectors.line(0).to_vec()),
+    }
+}
+
+fn top_eigenvector_of_small(a: &Array2<f64>) -> Option<Vec<f64>> {
+    let size = a.nrows();
+    if size > SMALL || !a.iter().all(|cell| cell.is_finite()) {
+        return None;
+    }
+    let mut small = DMatrix::from_row_slice(size, size, a.flat());
+    small.fill_upper_triangle_with_lower_triangle();
+    small /= small.amax().max(f64::MIN_POSITIVE);
+    let eigen = SymmetricEigen::try_new(small.clone(), f64::EPSILON, 100 * size)?;
+    let (index, value) = eigen.eigenvalues.argmax();
+    let top = eigen.eigenvectors.column(index);
+    let missed = (&small * top - top * value).norm();
+    (missed <= ROUNDINGS * f64::EPSILON).then(|| top.as_slice().to_vec())
+}
+
+/// A multiple of the first left singular vector, from the smaller of AA' and A'A.
+pub(crate) fn top_left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
+    let (height, width) = a.dim();
+    if height > width {
+        let right = top_eigenvector(&multiply(a.t(), a.view())?)?;
+        let mut left: Vec<f64> = a.lines().map(|row| vector::dot(row, &right)).collect();
+        vector::scale(1.0 / vector::norm(&left), &mut left);
+        return Ok(left);
+    }
+    if height > SMALL {
+        return top_eigenvector(&multiply(a.view(), a.t())?);
+    }
+    let mut gram = Array2::zeros((height, height));
+    for i in 0..height {
+        for j in 0..=i {
+            gram[[i, j]] = vector::dot(a.line(i), a.line(j));
+            gram[[j, i]] = gram[[i, j]];
+        }
+    }
+    top_eigenvector(&gram)
+}
+
+/// What the errors of a singular value decomposition are relative to.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Errors {
+    /// The largest singular value.
+    Overall,
+    /// Each row and column of the matrix. It takes several times as long.
+    ByLine,
+}
+
+impl Errors {
+    /// Whether the decomposition itself can tell a singular value from 0.
+    pub(crate) fn resolves(self, value: f64, largest: f64) -> bool {
+        self == Self::ByLine || value > 32.0 * f64::EPSILON * largest
+    }
+}
+
+/// The thin singular value decomposition.
+pub(crate) fn svd(a: ArrayView2<f64>, errors: Errors) -> Result<Svd> {
+    let (mut svd, unit) = decompose(a, move |a| {
+        let sound = |svd: &Svd| reproduces(&a, &svd.values, &svd.left, &svd.right);
+        let quick = (errors == Errors::Overall).then(|| fast::svd(&a)).flatten();
+        quick.filter(sound).or_else(|| precise::svd(&a)).map(Svd::sorted)
+    })?;
+    vector::scale(unit, &mut svd.values);
+    Ok(svd)
+}
+
+/// Singular values in descending order. Zeros may be left out.
+pub(crate) fn singular_values(a: ArrayView2<f64>) -> Result<Vec<f64>> {
+    if a.is_empty() {
+        return Ok(Vec::new());
+    }
+    Ok(svd(a, Errors::Overall)?.values)
+}
+
+/// The eigenvalues of any square matrix, in no order.
+pub(crate) fn eigenvalues(a: ArrayView2<f64>) -> Result<Vec<Complex<f64>>> {
+    if a.is_empty() {
+        return Ok(Vec::new());
+    }
+    let (values, unit) = decompose(a, |a| {
+        let add_up = |values: &Vec<Complex<f64>>| {
+            let missed = values.iter().sum::<Complex<f64>>() - a.diag().sum();
+            missed.re.hypot(missed.im) <= 1e-10 * vector::norm(a.flat())
+        };
+        // A reflection keeps the eigenvalues, and breaks the structure that stalls the iteration.
+        let again = || fast::eigenvalues(&reflected(&a)).filter(add_up);
+        fast::eigenvalues(&a).filter(add_up).or_else(again)
+    })?;
+    Ok(values.iter().map(|value| value * unit).collect())
+}
+
+/// HAH for the reflection H = I − 2vv' in the probe.
+fn reflected(a: &Array2<f64>) -> Array2<f64> {
+    let v = probe(a.nrows()).to_vec();
+    let half = |mut rows: Array2<f64>| {
+        rows.lines_mut().for_each(|row| vector::axpy(-2.0 * vector::dot(row, &v), &v, row));
+        row_major(rows.t())
+    };
+    half(half(a.clone()))
+}
+
+/// R of A = QR, with min(m, n) rows. The errors in each column are relative to that column.
+pub(crate) fn triangular_factor(a: ArrayView2<f64>) -> Result<Array2<f64>> {
+    let (factor, unit) = decompose(a, |a| {
+        Some(fast::triangular_factor(&a).unwrap_or_else(|| precise::triangular_factor(&a)))
+    })?;
+    Ok(factor * unit)
+}
+
+#[cfg(test)]
+mod tests {
+    use rand::{RngExt, SeedableRng};
+
+    use super::*;
+
+    fn random(shape: (usize, usize), seed: u64) -> Array2<f64> {
+        let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
+        Array2::from_shape_fn(shape, |_| rng.random::<f64>() - 0.5)
+    }
+
+    fn largest(a: &Array2<f64>) -> f64 {
+        a.fold(0.0, |largest, x| largest.max(x.abs()))
+    }
+
+    fn product(svd: &Svd) -> Array2<f64> {
+        (&svd.left.t() * &aview1(&svd.values)).dot(&svd.right)
+    }
+
+    #[test]
+    fn top_eigenvector_survives_repeated_and_zero_eigenvalues() {
+        for size in [2, 3, 7, 24, 25] {
+            for repeats in 1..=size {
+                let values = Array1::from_shape_fn(size, |i| if i < repeats { 3.0 } else { 0.0 });
+                let a = reflected(&Array2::from_diag(&values));
+                let v = Array1::from(top_eigenvector(&a).unwrap());
+                assert!((v.dot(&v) - 1.0).abs() < 1e-12);
+                assert!((a.dot(&v) - 3.0 * &v).iter().all(|e| e.abs() < 1e-12));
+            }
+        }
+    }
+
+    #[test]
+    fn repeated_columns_give_a_sorted_and_complete_svd() {
+        for (seed, (rank, width)) in (0..).zip([(2, 128), (3, 210), (10, 150), (1, 130)]) {
+            let distinct = random((140, rank), seed);
+            let a = Array2::from_shape_fn((140, width), |(i, j)| distinct[[i, j % rank]]);
+            for errors in [Errors::Overall, Errors::ByLine] {
+                let found = svd(a.view(), errors).unwrap();
+                assert!(found.values.is_sorted_by(|a, b| a >= b));
+                assert_eq!(found.values.iter().filter(|&&value| value > 1e-10).count(), rank);
+                assert!(largest(&(product(&found) - &a)) < 1e-12);
+            }
+        }
+    }
+
+    #[test]
+    fn small_columns_keep_their_digits_beside_huge_ones() {
+        for shape in [(12, 5), (5, 12), (7, 7)] {
+            let units = Array1::from_shape_fn(shape.1, |j| [1.0, 1e20, 1e-9][j % 3]);
+            let plain = random(shape, 1);
+            let found = svd((&plain * &units).view(), Errors::ByLine).unwrap();
+            assert!(largest(&(product(&found) / &units - &plain)) < 1e-13);
+        }
+    }
+
+    #[test]
+    fn the_factor_keeps_a_direction_far_below_its_columns() {
+        let mut a = random((3000, 2), 2);
+        let nearly = &a.column(0) + &(&a.column(1) * 1e-12);
+        let expected = 1e-12 * triangular_factor(a.view()).unwrap()[[1, 1]].abs();
+        a.column_mut(1).assign(&nearly);
+        let found = triangular_factor(a.view()).unwrap()[[1, 1]].abs();
+        assert!((found / expected - 1.0).abs() < 1e-3, "{found:e} for {expected:e}");
+    }
+
+    #[test]
+    fn the_fallback_for_eigenvalues_keeps_their_signs() {
+        let a = reflected(&Array2::from_diag(&ndarray::array![-2.0, 0.0, 2.0, 1.0, 1.0]));
+        let Eigen { values, vectors } = precise::symmetric_eigen(&a).unwrap();
+        assert!(values.iter().zip([2.0, 1.0, 1.0, 0.0, -2.0]).all(|(a, b)| (a - b).abs() < 1e-13));
+        assert!(reproduces(&a, &values, &vectors, &vectors));
+        assert!(!reproduces(&a, &[2.0, 1.0, 1.0, 1e-9, -2.0], &vectors, &vectors));
+        assert!(!reproduces(&a, &[2.0, 1.0, 1.0, f64::NAN, -2.0], &vectors, &vectors));
+    }
+}

@@ -1,0 +1,68 @@
+//! The Q residual of a typical training row: which rows to measure, and which to leave out as wild.
+//! Neither depends on the order of the rows, and a weight acts as repeated rows do.
+
+use ndarray::ArrayView1;
+
+use crate::data::dataset::Weights;
+
+/// The multiplications that any fit can spare for measuring rows.
+const AFFORDABLE: usize = 1_000_000;
+const FEWEST_ROWS: usize = 64;
+const MOST_ROWS: usize = 1024;
+
+/// The share of the rows that may be wild without moving the fence.
+const TAIL: f64 = 0.15;
+
+/// The rows to measure and their shares, where one row costs `cost` multiplications.
+///
+/// Large data are sampled at evenly spaced quantiles of `t2`, which has mean 1. Rows that fall
+/// into one narrow bin of it are taken together, so that neither ties nor rounding decide.
+pub(super) fn sample_rows(
+    t2: ArrayView1<f64>,
+    weights: &Weights,
+    cost: usize,
+) -> (Vec<usize>, Vec<f64>) {
+    let (total, kept) = (weights.total, (0..t2.len()).filter(|&i| weights.at(i) > 0.0));
+    let count = (AFFORDABLE / cost).max(total as usize / 16).clamp(FEWEST_ROWS, MOST_ROWS) as f64;
+    if total <= count {
+        return kept.map(|i| (i, weights.at(i))).unzip();
+    }
+    // Irrational offsets keep the round values of designed data off the edges.
+    let bins = (32.0 * total).min(1e5).round();
+    let bin = |i: usize| (bins * t2[i] / (t2[i] + std::f64::consts::FRAC_PI_4)) as usize;
+    let mut shares = vec![0.0; bins as usize + 1];
+    kept.clone().for_each(|i| shares[bin(i)] += weights.at(i));
+    let picks_below = |weight: f64| (weight * count / total + std::f64::consts::LOG10_E).floor();
+    let mut below = 0.0;
+    for share in shares.iter_mut().filter(|weight| **weight > 0.0) {
+        let picks = picks_below(below + *share) - picks_below(below);
+        below += *share;
+        *share = picks / *share;
+    }
+    kept.filter(|&i| shares[bin(i)] > 0.0).map(|i| (i, weights.at(i) * shares[bin(i)])).unzip()
+}
+
+/// The weighted mean and standard deviation of the residuals that are not wild.
+///
+/// The cube root of a χ² variable is nearly normal (Wilson and Hilferty, 1931). The fence lies
+/// twice the width of the central 70% above that range, which is 5.2 standard deviations.
+pub(super) fn moments(residuals: &[f64], shares: &[f64]) -> (f64, f64) {
+    let mut rows: Vec<(f64, f64)> = residuals.iter().copied().zip(shares.iter().copied()).collect();
+    rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    let total: f64 = shares.iter().sum();
+    let root_at = |level: f64| {
+        let mut passed = 0.0;
+        let reached = |row: &&(f64, f64)| {
+            passed += row.1;
+            passed >= level * total * (1.0 - 1e-9)
+        };
+        rows.iter().find(reached).map_or(0.0, |row| row.0.cbrt())
+    };
+    let (low, high) = (root_at(TAIL), root_at(1.0 - TAIL));
+    let fence = (high + 2.0 * (high - low)).powi(3) * (1.0 + 1e-9);
+    rows.retain(|row| row.0 <= fence);
+    let total: f64 = rows.iter().map(|row| row.1).sum();
+    let mean: f64 = rows.iter().map(|(q, share)| q * share / total).sum();
+    let variance: f64 = rows.iter().map(|(q, share)| (q - mean).powi(2) * share / total).sum();
+    (mean, variance.sqrt())
+}

@@ -1,0 +1,102 @@
+//! What an algorithm knows about its own rounding.
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Accuracy {
+    #[default]
+    Full,
+    /// Possibly short of 10⁻⁸ of sd(y): worth a more careful fit, where that is a choice.
+    Doubtful,
+    /// Possibly short of 10⁻⁶ of it: worth a warning.
+    Lost,
+}
+
+// Estimated errors, in units of the unit roundoff.
+
+/// What is allowed on given rows: 7·10⁻⁹.
+const HARMLESS: f64 = 3e7;
+/// What is allowed on a row that follows no pattern of the training rows: 7·10⁻⁸.
+const HARMLESS_ANYWHERE: f64 = 3e8;
+/// What deserves a warning: 2·10⁻⁷.
+const HARMFUL: f64 = 1e9;
+/// The magnification of cross-products' rounding beyond which X itself is the safer source.
+const SAFE_MAGNIFICATION: f64 = 1e6;
+
+impl Accuracy {
+    /// From the factor by which a component magnifies the rounding of the cross-products. Whether
+    /// that harms the fit depends on y as well, which is for [`Doubts`] to say.
+    pub(super) fn of_squares(magnification: f64) -> Self {
+        if magnification <= SAFE_MAGNIFICATION { Self::Full } else { Self::Doubtful }
+    }
+
+    /// The same for a derivative with respect to y, to which every component matters.
+    pub(super) fn of_derivative(magnification: f64) -> Self {
+        Self::of_roundings(magnification, HARMLESS)
+    }
+
+    fn of_roundings(roundings: f64, harmless: f64) -> Self {
+        if roundings <= harmless {
+            Self::Full
+        } else if roundings <= HARMFUL {
+            Self::Doubtful
+        } else {
+            Self::Lost
+        }
+    }
+
+    pub(crate) fn lower_to(&mut self, other: Self) {
+        *self = other.max(*self);
+    }
+}
+
+/// What one component adds to a prediction and to its error, in units of the size of y.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Doubt {
+    /// Its error on the training rows, in units of the unit roundoff.
+    pub roundings: f64,
+    /// Its size on them.
+    pub share: f64,
+    /// How many times a training score that of a row can be, if its cells are of the usual size
+    /// but follow no pattern of the training rows.
+    pub gain: f64,
+}
+
+/// The largest of some sizes, one for each response, in units of that response's spread.
+pub(super) fn largest_share(sizes: impl Iterator<Item = f64>, spreads: &[f64]) -> f64 {
+    // A response that is zero gives NaN, which `max` passes over.
+    sizes.zip(spreads).fold(0.0, |most: f64, (size, spread)| most.max(size.abs() / spread))
+}
+
+/// The doubts of the components so far, from which the accuracy for some rows follows.
+///
+/// A row whose score is many times the usual one gets that many times the error, and the part of
+/// the prediction too. So errors are judged beside the larger of y and the prediction.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Doubts(Vec<Doubt>);
+
+impl Doubts {
+    pub(super) fn push(&mut self, doubt: Doubt) {
+        self.0.push(doubt);
+    }
+
+    /// The most roundings at any size, given how far the rows reach on each component.
+    fn roundings(&self, reaches: impl Iterator<Item = f64>) -> f64 {
+        let (mut error, mut size, mut most) = (0.0, 1.0, 0.0_f64);
+        for (doubt, reach) in self.0.iter().zip(reaches) {
+            error += doubt.roundings * reach;
+            size += doubt.share.min(1.0) * reach;
+            most = most.max(error / size);
+        }
+        most
+    }
+
+    /// For rows whose largest score on each component is `reaches` times the usual one.
+    pub(crate) fn for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
+        Accuracy::of_roundings(self.roundings(reaches.map(|reach| reach.max(1.0))), HARMLESS)
+    }
+
+    /// For any row, and so for the coefficients. Their errors add up over `width` columns.
+    pub(crate) fn for_any_row(&self, width: f64) -> Accuracy {
+        let roundings = self.roundings(self.0.iter().map(|doubt| doubt.gain.max(1.0)));
+        Accuracy::of_roundings(roundings * width.sqrt(), HARMLESS_ANYWHERE)
+    }
+}
