@@ -87,3 +87,68 @@ def test_permutation_folds_do_not_follow_the_order_of_the_labels():
         PLSDA(), randn(20, 5) + 3 * y[:, None], y, cv=2, n_permutations=19, random_state=0
     )
     assert test.pvalue == 0.05
+
+
+@pytest.mark.parametrize("sizes", [(30, 20), (25, 15, 20)])
+def test_missing_cells_keep_fishers_rule_in_fits_folds_and_files(sizes, tmp_path):
+    X, y = classes(sizes, 10, gap=0.5)
+    X = np.where(randn(*X.shape, seed=5) > 0.6, np.nan, X + 2 * randn(len(y), 1))
+    model = PLSDA(PLS(6, missing="skip")).fit(X, y)
+    T = model.transform(X)
+    means = np.array([T[y == k].mean(0) for k in range(len(sizes))])
+    precision = np.linalg.inv((T - means[y]).T @ (T - means[y]) / (len(y) - len(sizes)))
+    distances = np.array([np.sum((T - m) @ precision * (T - m), 1) for m in means]).T
+    assert_close(model.predict_proba(X), softmax(-distances / 2, axis=1), 1e-6)
+    weights = np.arange(len(y)) % 3
+    repeated = clone(model).fit(X.repeat(weights, 0), y.repeat(weights))
+    assert_close(clone(model).fit(X, y, weights).predict_proba(X), repeated.predict_proba(X))
+    found = cross_validate(model, X, y, cv=4, keep_predictions=True).predicted_classes[6]
+    assert list(found) == list(ms.cross_val_predict(model, X, y, cv=ms.StratifiedKFold(4)))
+    model.save(tmp_path / "model")
+    assert np.array_equal(plsrs.load(tmp_path / "model").predict_proba(X), model.predict_proba(X))
+
+
+@pytest.mark.parametrize("sizes", [(40, 7), (20, 15, 8)])
+@pytest.mark.parametrize("inner", [PLS(3), plsrs.PenalizedPLS(3)])
+def test_coefficients_are_those_of_the_decision_function(sizes, inner):
+    X, y = classes(sizes, 6)
+    X = X * np.arange(1, 7) + 10
+    for model in (PLSDA(inner).fit(X, y), PLSCV(PLSDA(inner)).fit(X, y)):
+        assert_close(X @ model.coef_.T + model.intercept_, model.decision_function(X))
+    smaller = PLSDA(clone(inner).set_params(n_components=1))
+    assert_close(PLSDA(inner).fit(X, y).coef_path()[1], smaller.fit(X, y).coef_)
+    assert not hasattr(PLSDA(plsrs.KernelPLS()).fit(X, y), "coef_")
+
+
+def test_held_out_classes_are_labels():
+    X, y = classes((30, 8, 10), 6, gap=0.5)
+    labels = np.array(["low", "high", "mid"])[y]
+    result = cross_validate(PLSDA(PLS(3)), X, labels, cv=4, keep_predictions=True)
+    assert_close(np.mean(result.predicted_classes != labels, 1), result.error_rate)
+    assert cross_validate(PLSDA(), X, labels, cv=4).predicted_classes is None
+
+    splits = list(ms.StratifiedShuffleSplit(4, test_size=0.3, random_state=0).split(X, labels))
+    with pytest.warns(plsrs.MissingDataWarning, match="never holds out"):
+        result = cross_validate(PLSDA(), X, labels, cv=splits, keep_predictions=True)
+    sums = np.zeros((len(y), 3))
+    for train, test in splits:
+        sums[test] += PLSDA().fit(X[train], labels[train]).predict_proba(X[test])
+    expected = [["high", "low", "mid"][row.argmax()] if row.any() else None for row in sums]
+    assert list(result.predicted_classes[2]) == expected
+
+
+def test_the_default_model_can_be_tuned():
+    X, y = classes((20, 20, 20), 6, gap=2)
+    search = ms.GridSearchCV(PLSDA(), {"estimator__n_components": [0, 2]}).fit(X, y)
+    assert search.best_estimator_.n_components_ == 2
+    assert PLSCV().set_params(estimator__scale=False).estimator.scale is False
+    assert PLSDA().get_params() == {"estimator": None}
+
+
+def test_fractions_are_scored_as_the_labels_that_they_are():
+    (X, y), weights = classes((20, 20, 20), 4, gap=0.4), np.arange(60.0)
+    model = PLSDA().fit(X, y / 4)
+    expected = np.average(model.predict(X) == y / 4, weights=weights)
+    assert model.score(X, y / 4, weights) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="inconsistent"):
+        model.score(X, y[1:] / 4)

@@ -108,3 +108,28 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
     ):
         assert_same_as_in_memory(PLS(4), (lazy, da.from_array(y, 30)), (X, y))
     assert marker.exists()
+
+
+@pytest.mark.parametrize("kind", [scipy.sparse.coo_matrix, scipy.sparse.bsr_array])
+def test_sparse_blocks_that_cannot_be_sliced(kind):
+    assert_same_as_in_memory(PLS(), (da.from_array(X, (40, 6)).map_blocks(kind), y), (X, y))
+
+
+def test_a_frame_is_read_once_and_only_the_columns_that_are_used():
+    frame, reads = pd.DataFrame(np.c_[X, y], columns=[*"abcdef", "y"]), []
+
+    def read(start, columns=None):
+        reads.append(sorted(columns or frame.columns))
+        return frame[start : start + 60][columns or frame.columns]
+
+    lazy = dd.from_map(read, [0, 60], meta=frame[:0])
+    with dask.config.set(scheduler="sync"):
+        model = plsrs.dask.fit(PLS(), lazy[["a", "b"]], lazy["y"])
+    assert_close(model.coef_, PLS().fit(X[:, :2], y).coef_)
+    # Two partitions, each read to count its rows and then for its statistics.
+    assert reads == [["a", "b", "y"]] * 4
+
+
+def test_dask_knows_the_size_of_statistics():
+    size = dask.sizeof.sizeof(plsrs.CrossProducts().update(np.eye(200), np.arange(200)))
+    assert size == pytest.approx(8 * 201**2, rel=0.05)

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 from sklearn.metrics import r2_score
@@ -55,6 +56,59 @@ def test_about_one_new_row_in_twenty_exceeds_each_limit(n, p):
         found = PLS(3, scale=False).fit(X[:n], y[:n]).outliers(X[n:])
         rates.append([np.mean(found.t2 > found.t2_limit), np.mean(found.q > found.q_limit)])
     np.testing.assert_allclose(np.mean(rates, 0), 0.05, atol=0.02)
+
+
+def factor_data(n, p, seed=0):
+    latent = randn(n, 3, seed=seed)
+    X = latent @ randn(3, p, seed=99) + 0.2 * randn(n, p, seed=seed)
+    return X, latent.sum(1) + 0.1 * randn(n, seed=seed)
+
+
+@pytest.mark.parametrize(
+    ("n", "p", "wild"), [(30, 12, 1), (300, 20, 8), (200, 900, 5), (9000, 40, 90)]
+)
+def test_wild_training_cells_leave_the_limits_at_their_level(n, p, wild):
+    rates = []
+    for seed in range(12):
+        X, y = factor_data(n + 500, p, seed)
+        X[:wild, 4] = -999
+        model = PLS(3).fit(X[:n], y[:n])
+        own, new = model.outliers(X[:n], training=True), model.outliers(X[n:])
+        assert np.all(own.q[:wild] > own.q_limit) or p > 100
+        rates.append([np.mean(own.q[wild:] > own.q_limit), np.mean(new.q > new.q_limit)])
+    np.testing.assert_allclose(np.mean(rates, 0), 0.05, atol=0.03)
+
+
+@pytest.mark.parametrize(("n", "p"), [(200, 1500), (5000, 60)])
+@pytest.mark.parametrize("count", [0, 3])
+@pytest.mark.parametrize("discrete", [False, True])
+def test_the_limit_of_a_sample_of_rows_ignores_their_order(n, p, count, discrete):
+    X, y = factor_data(n, p)
+    X[::4] += 0.2 * randn(n // 4, p)
+    X = X[np.arange(n) % 37].round() if discrete else X
+    order, weights = np.random.default_rng(0).permutation(n), np.arange(n) % 3
+
+    def limit(rows, weights=None):
+        return PLS(count).fit(X[rows], y[rows], weights).outliers(X[:1], training=True).q_limit
+
+    assert_close(limit(order), limit(slice(None)))
+    assert_close(limit(order.repeat(weights)), limit(order, weights))
+    assert np.mean(PLS(count).fit(X, y).outliers(X).q > limit(order)) < 0.15
+
+
+def test_a_row_without_features_has_no_distances():
+    X, y = regression(30, 4)
+    with pytest.warns(plsrs.MissingDataWarning, match="get NaN"):
+        found = PLS(missing="skip").fit(X, y).outliers(np.r_[X[:1], np.full((1, 4), np.nan)])
+    assert np.isnan([found.t2, found.q, found.leverage]).tolist() == [[False, True]] * 3
+
+
+@pytest.mark.parametrize("index", [list("zyx"), pd.MultiIndex.from_product([["a"], [7, 3, 5]])])
+def test_rows_keep_their_labels(index):
+    X, y = regression(30, 4)
+    found = PLS().fit(X, y).outliers(pd.DataFrame(X[:3], index=index))
+    assert list(found.to_frame().index) == list(index)
+    assert str(list(index)[1]) in repr(found)
 
 
 def test_a_full_model_leaves_no_residual():

@@ -1,8 +1,10 @@
 import tracemalloc
+from decimal import Decimal
 
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow
 import pytest
 import scipy.sparse
 from sklearn.model_selection import KFold
@@ -169,3 +171,43 @@ def test_wholly_missing_rows_and_columns_are_reported():
         assert_close(model.predict(X)[0], Y[2:].mean(0))
     with pytest.warns(MissingDataWarning, match=r"lack a response.*no features"):
         assert np.isfinite(cross_validate(model, X, Y).fold_mse).all()
+
+
+@pytest.mark.parametrize("kind", [pyarrow.table, pyarrow.record_batch])
+def test_arrow_tables_keep_their_names(kind):
+    X, y = regression(30, 3)
+    table = kind(dict(zip("abc", X.T, strict=True)))
+    model = PLS().fit(table, kind({"fat": y}))
+    assert list(model.feature_names_in_) == list("abc")
+    assert_close(model.predict(table.slice(0, 4))[:, 0], PLS().fit(X, y).predict(X[:4]))
+    with pytest.raises(ValueError, match="column 'b' of X is not numeric"):
+        PLS().fit(kind({"a": y, "b": ["1"] * 30}), y)
+
+
+def test_decimals_and_nulls_from_arrow():
+    X, y = regression(30, 3)
+    cells = pyarrow.array([None, *(Decimal(f"{value:.2f}") for value in X[1:, 0])])
+    table, X[:, 0] = pyarrow.table({"a": cells, "b": X[:, 1], "c": X[:, 2]}), X[:, 0].round(2)
+    X[0, 0] = np.nan
+    for given in (table, table.to_pandas(types_mapper=pd.ArrowDtype)):
+        assert_close(PLS(missing="skip").fit(given, y).coef_, PLS(missing="skip").fit(X, y).coef_)
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda X, y: PLS().fit(X, y),
+        lambda X, y: PLS().fit(X, y.to_numpy(), y.abs()),
+        lambda X, y: PLS().fit(X, y.to_numpy()).score(X, y),
+        lambda X, y: plsrs.PLSDA().fit(X, y > 3),
+        lambda X, y: plsrs.cross_validate(PLS(), X, y),
+        lambda X, y: plsrs.CrossProducts().update(X, y.to_frame()),
+    ],
+)
+def test_the_same_row_labels_in_another_order_warn(call):
+    X, y = regression(20, 3)
+    X, y = pd.DataFrame(X).set_axis(range(100, 120)), pd.Series(y, range(100, 120))
+    call(X, y)
+    call(X, y.reset_index(drop=True))
+    with pytest.warns(UserWarning, match="different order"):
+        call(X, y.sort_values())

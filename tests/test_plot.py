@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib import pyplot
+from matplotlib.text import Text
 
 import plsrs
 from oracles import assert_close, regression
@@ -72,6 +73,62 @@ def test_coefficient_path_and_terms(data, ax):
     assert len(plot.terms(result).collections) == 5
     with pytest.raises(TypeError, match="PLS or PenalizedPLS"):
         plot.vip(result)
+
+
+def shown(ax):
+    """Every text that is drawn literally."""
+    ax.figure.canvas.draw()
+    texts = {text.get_text() for text in ax.figure.findobj(Text) if not text.get_parse_math()}
+    pyplot.close(ax.figure)
+    return texts
+
+
+@pytest.mark.parametrize("name", [r"$\nonsense$ per kg", "_hidden", "US$ % of HK$"])
+def test_names_are_drawn_as_they_are(name):
+    X, y = regression(40, 3)
+    X, y = pd.DataFrame(X, columns=[name, "b", "c"]), pd.Series(y, name=name)
+    model, spline = PLS().fit(X, y), plsrs.SplinePLS().fit(X, y)
+    far = (X[:1] + 99).set_axis([name])
+    for ax, expected in [
+        (plot.vip(model), {name}),
+        (plot.loadings(model), {name}),
+        (plot.coefficients(model), {name, f"Coefficient for {name}"}),
+        (plot.coefficient_path(model), {name, f"Coefficient for {name}"}),
+        (plot.terms(spline), {name, f"Contribution to {name}"}),
+        (plot.terms(spline, name), {name}),
+        (plot.predicted(model, X, y), {f"Observed {name}", f"Predicted {name}"}),
+        (plot.scores(model, color=y), {name}),
+        (plot.scores(model, color=[name, "other"] * 20), {name}),
+        (plot.outliers(model, far), {name}),
+        (plot.validation(plsrs.cross_validate(model, X, y)), {f"{name} ± 1 s.e."}),
+    ]:
+        assert expected <= shown(ax)
+
+
+@pytest.mark.parametrize("form", [float, "{:g} ppm".format, "ppm{:g}".format, "d_{:g}".format])
+def test_an_axis_may_cross_zero(form, ax):
+    places = np.r_[np.arange(40, 0, -1) / 4, 1e-5, -0.25, -0.5]
+    X, y = regression(20, len(places))
+    plot.vip(PLS().fit(pd.DataFrame(X, columns=[form(place) for place in places]), y), ax)
+    assert_close(ax.lines[0].get_xdata(), places)
+
+
+def test_a_hyphen_is_no_sign(ax):
+    X, y = regression(20, 40)
+    plot.vip(PLS().fit(pd.DataFrame(X, columns=[f"nm-{j + 900}" for j in range(40)]), y), ax)
+    assert ax.lines[0].get_xdata()[0] == 900
+
+
+def test_plots_of_a_classifier(ax):
+    X, y = regression(40, 5)
+    labels = np.where(y > 3, 7, 2)
+    model = plsrs.PLSDA(PLS(1)).fit(X, labels)
+    points = plot.scores(model, ax=ax).collections[0].get_offsets()
+    assert_close(points, np.c_[np.arange(40), model.transform(X)])
+    assert_close(plot.coefficients(model).lines[0].get_ydata(), model.coef_)
+    curve = plsrs.cross_validate(model, X, labels, keep_predictions=True)
+    for drawn in (plot.predicted(model, X, labels), plot.predicted(curve, None, labels)):
+        assert_close(drawn.collections[0].get_offsets()[:, 0], labels == 7)
 
 
 @pytest.mark.parametrize(("package", "extra"), [("matplotlib", "plot"), ("dask", "dask")])

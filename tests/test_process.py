@@ -1,10 +1,12 @@
 """Threads, forks, signals and the progress bar."""
 
+import gc
 import os
 import signal
 import subprocess
 import sys
 import threading
+import weakref
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -147,3 +149,34 @@ def test_a_bar_shows_in_a_terminal_and_not_in_a_pipe():
 def test_progress_can_be_forced(capsys):
     cross_validate(PLS(), *regression(20, 3), progress=True)
     assert "100%" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+def test_a_child_that_is_forked_during_a_merge_can_merge():
+    with plsrs._statistics._merging:
+        child = os.fork()
+        if child == 0:
+            signal.signal(signal.SIGALRM, signal.SIG_DFL)
+            signal.alarm(20)
+            os._exit(plsrs.CrossProducts().update(np.eye(3), np.arange(3)).n_samples)
+    assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == 3
+
+
+@pytest.mark.parametrize("use", [lambda model, X, y: model.fit(X, y), plsrs.infer])
+def test_an_object_that_is_its_own_models_kernel_is_collected(use):
+    class Owner:
+        def __call__(self, a, b):
+            return a @ b.T
+
+        def __deepcopy__(self, _):
+            return self
+
+    owner = Owner()
+    owner.result = use(plsrs.KernelPLS(kernel=owner), *regression(20, 4))
+    result, reference = owner.result, weakref.ref(owner)
+    del owner
+    gc.collect()
+    assert reference().result is result
+    del result
+    gc.collect()
+    assert reference() is None

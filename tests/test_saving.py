@@ -1,3 +1,4 @@
+import errno
 import json
 import pickle
 import subprocess
@@ -13,7 +14,7 @@ from sklearn.model_selection import KFold, RepeatedKFold
 
 import plsrs
 from oracles import assert_close
-from saved_models import CASES, FRAME, LABELS, X, outputs, y
+from saved_models import CASES, FRAME, GAPS, LABELS, X, outputs, y
 
 ROOT = Path(__file__).parents[1]
 V1 = ROOT / "tests" / "files" / "v1"
@@ -163,3 +164,49 @@ def test_mutated_files_are_refused_or_unharmed(name, tmp_path):
             assert str(error).startswith("cannot load the model")
         else:
             assert found == expected
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_equal_models_have_equal_bytes(name, tmp_path):
+    template, rows, target = CASES[name]
+    model, files = clone(template).fit(rows, target), set()
+    for _ in range(5):
+        model.save(tmp_path / "model")
+        files.add(((tmp_path / "model").read_bytes(), pickle.dumps(model)))
+    assert len(files) == 1
+    assert b'"version":"1"' in files.pop()[0]
+
+
+def test_version_2_files_open():
+    path = ROOT / "tests" / "files" / "v2" / "plsda_missing.safetensors"
+    assert b'"version":"2"' in path.read_bytes()
+    expected = json.loads(path.with_name("outputs.json").read_text())["plsda_missing"]
+    for method, values in outputs(plsrs.load(path), GAPS).items():
+        assert_close(values, expected[method], 1e-12)
+
+
+@pytest.mark.skipif(not hasattr(np.dtypes, "StringDType"), reason="needs NumPy 2")
+def test_labels_of_variable_width(tmp_path):
+    plsrs.PLSDA().fit(X, LABELS.astype("T")).save(tmp_path / "model")
+    classes = plsrs.load(tmp_path / "model").classes_
+    assert (classes.dtype.kind, list(classes)) == ("T", list("uvw"))
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="makes symbolic links")
+def test_links_are_written_through(tmp_path):
+    model = plsrs.PLS().fit(X, y)
+    for link, target in [("first", "second"), ("second", "file"), ("loop", "loop")]:
+        (tmp_path / link).symlink_to(target)
+    model.save(tmp_path / "first")
+    assert (tmp_path / "first").is_symlink() and (tmp_path / "file").is_file()
+    with pytest.raises(OSError) as caught:
+        model.save(tmp_path / "loop")
+    assert caught.value.errno == errno.ELOOP
+
+
+def test_errors_of_the_system_have_their_number_and_path(tmp_path):
+    path = tmp_path / "absent" / "model"
+    for call in (plsrs.load, plsrs.PLS().fit(X, y).save):
+        with pytest.raises(FileNotFoundError) as caught:
+            call(path)
+        assert (caught.value.errno, caught.value.filename) == (errno.ENOENT, str(path))

@@ -65,7 +65,7 @@ fn avoids_decomposition(source: &Source, method: Method, components: usize) -> O
         _ => return None,
     };
     // The steps judge every direction by the largest, and would miss columns of far smaller size.
-    let even = |problem: &&Problem| Resolution::of(problem).grading() < 1e9;
+    let even = |problem: &&Problem| !Resolution::of(problem).is_extreme();
     let (n, p, _) = source.problem().filter(even)?.shape();
     let (long, short) = (n.max(p) as f64, n.min(p) as f64);
     (steps < n.min(p) / 2 && cost::symmetric(short, long) + cost::eigen(short) > 0.2)

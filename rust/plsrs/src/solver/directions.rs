@@ -28,9 +28,17 @@ impl<'a> Orthonormal<'a> {
         project_out(self.images(), &self.vectors, v);
     }
 
-    /// Projects twice, which leaves only rounding relative to the result.
+    /// Projects until only rounding relative to the result is left. Each pass gains 16 digits.
     pub(super) fn exclude_from(&self, v: &mut [f64]) {
-        (0..2).for_each(|_| self.project_out(v));
+        const MOST_PASSES: usize = 12;
+        self.project_out(v);
+        for _ in 1..MOST_PASSES {
+            let before = dot(v, v);
+            self.project_out(v);
+            if dot(v, v) >= 0.25 * before {
+                break;
+            }
+        }
     }
 
     /// Appends a vector that is orthogonal to the rest, and returns its unit image.

@@ -10,7 +10,7 @@
 
 use super::accuracy::{Doubt, Doubts};
 use super::resolution::Resolution;
-use super::{Components, Task};
+use super::{Accuracy, Components, Task};
 use crate::Result;
 use crate::linalg::vector::{
     axpy, combine, dot, multiply, norm, orthogonalize, project_out, scale,
@@ -89,6 +89,10 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(alpha, &mut v);
         (u, known, explained) = (score, v, coordinate.abs());
     }
+    let mut accuracy = doubts.for_any_row(resolution.active());
+    if resolution.is_extreme() {
+        accuracy.lower_to(Accuracy::Doubtful);
+    }
     let mut scores = from_rows(left, n);
     scores.lines_mut().zip(&alphas).for_each(|(score, &alpha)| scale(alpha, score));
     Ok(Components {
@@ -98,6 +102,6 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         y_loadings: from_rows(y_loadings, 1),
         score_squares: alphas.iter().map(|alpha| alpha * alpha).collect(),
         scores: roots.is_none().then_some(scores),
-        accuracy: doubts.for_any_row(resolution.active()),
+        accuracy,
     })
 }

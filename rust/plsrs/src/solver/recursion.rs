@@ -144,6 +144,9 @@ impl<'a> Recursion<'a> {
         if self.settings.squared {
             self.accuracy.lower_to(Accuracy::of_squares(gross / squares));
         }
+        if self.resolution.is_extreme() {
+            self.accuracy.lower_to(Accuracy::Doubtful);
+        }
         // The short recurrence lets the scores drift from orthogonality by the condition number.
         if self.settings.lean && self.score_squares.iter().any(|&earlier| earlier > 1e10 * squares)
         {

@@ -14,6 +14,8 @@ const SCORE_NOISE: f64 = 32.0 * f64::EPSILON;
 
 /// Columns that differ more than this in size lose over five digits to an ordinary SVD.
 const GRADED: f64 = 1e5;
+/// From here on, the rounding of the largest column approaches the whole of the smallest.
+const EXTREME: f64 = 1e12;
 
 #[derive(Clone)]
 pub(crate) struct Resolution {
@@ -25,6 +27,8 @@ pub(crate) struct Resolution {
     sharpness: Vec<f64>,
     /// The columns that are not zero.
     active: f64,
+    /// The norm of the largest of them over that of the smallest.
+    grading: f64,
 }
 
 impl Resolution {
@@ -45,10 +49,12 @@ impl Resolution {
             true => 1.0 / (COVARIANCE_NOISE * (spread + offset * coherence)),
             false => 0.0,
         });
+        let norms = || spread.iter().copied().filter(|&norm| norm > 0.0);
         Self {
+            grading: norms().fold(0.0, f64::max) / norms().fold(f64::INFINITY, f64::min),
             size: columns().map(|(spread, offset)| spread + offset * root).collect(),
             sharpness: sharpness.collect(),
-            active: spread.iter().filter(|&&spread| spread > 0.0).count() as f64,
+            active: norms().count() as f64,
             spread,
         }
     }
@@ -60,6 +66,7 @@ impl Resolution {
             size: vec![norm; width],
             sharpness: vec![1.0 / (COVARIANCE_NOISE * norm); width],
             active: width as f64,
+            grading: 1.0,
         }
     }
 
@@ -72,13 +79,13 @@ impl Resolution {
             size: times(&self.size),
             sharpness: self.sharpness.iter().zip(factors).map(over).collect(),
             active: self.active,
+            grading: self.grading,
         }
     }
 
-    /// The norm of the largest column over that of the smallest that is not zero.
-    pub(crate) fn grading(&self) -> f64 {
-        let norms = || self.spread.iter().copied().filter(|&norm| norm > 0.0);
-        norms().fold(0.0, f64::max) / norms().fold(f64::INFINITY, f64::min)
+    /// Whether the columns differ so much in size that only the most careful methods see them all.
+    pub(crate) fn is_extreme(&self) -> bool {
+        self.grading > EXTREME
     }
 
     /// The number of columns that are not zero.
@@ -94,7 +101,7 @@ impl Resolution {
 
     /// The kind of SVD that sees every column as a fit does.
     pub(crate) fn svd_errors(&self) -> Errors {
-        if self.grading() > GRADED { Errors::ByLine } else { Errors::Overall }
+        if self.grading > GRADED { Errors::ByLine } else { Errors::Overall }
     }
 
     /// Whether the consecutive rows of `cross` (Y'X) are noise, for responses of norm `y_norm`.

@@ -28,6 +28,17 @@ pub(crate) struct Eigen {
     pub vectors: Array2<f64>,
 }
 
+impl Eigen {
+    fn sorted(self) -> Self {
+        if self.values.is_sorted_by(|a, b| a >= b) {
+            return self;
+        }
+        let order = descending(&self.values);
+        let vectors = row_major(self.vectors.select(Axis(0), &order).view());
+        Self { values: order.iter().map(|&k| self.values[k]).collect(), vectors }
+    }
+}
+
 /// A = Σ valuesₖ · leftₖ rightₖ', in descending order, with the vectors in rows. Values that are
 /// zero to rounding may be left out.
 pub(crate) struct Svd {
@@ -112,10 +123,9 @@ pub(crate) fn symmetric_eigen(a: ArrayView2<f64>) -> Result<Eigen> {
         for i in 0..a.nrows() {
             (0..i).for_each(|j| a[[j, i]] = a[[i, j]]);
         }
-        let sound = |Eigen { values, vectors }: &Eigen| {
-            values.is_sorted_by(|a, b| a >= b) && reproduces(&a, values, vectors, vectors)
-        };
-        fast::symmetric_eigen(&a).filter(sound).or_else(|| precise::symmetric_eigen(&a))
+        let sound = |Eigen { values, vectors }: &Eigen| reproduces(&a, values, vectors, vectors);
+        let found = fast::symmetric_eigen(&a).filter(sound);
+        found.or_else(|| precise::symmetric_eigen(&a)).map(Eigen::sorted)
     })?;
     vector::scale(unit, &mut eigen.values);
     Ok(eigen)
@@ -300,6 +310,23 @@ mod tests {
         a.column_mut(1).assign(&nearly);
         let found = triangular_factor(a.view()).unwrap()[[1, 1]].abs();
         assert!((found / expected - 1.0).abs() < 1e-3, "{found:e} for {expected:e}");
+    }
+
+    /// Any use of faer's global setting now panics, here and in the tests that run beside this.
+    #[test]
+    fn no_decomposition_follows_the_global_parallelism() {
+        faer::disable_global_parallelism();
+        let a = random((300, 140), 3);
+        let gram = multiply(a.t(), a.view()).unwrap();
+        let largest = singular_values(a.view()).unwrap()[0].powi(2);
+        let factor = triangular_factor(a.view()).unwrap();
+        for found in [
+            symmetric_eigen(gram.view()).unwrap().values[0],
+            eigenvalues(gram.view()).unwrap().iter().fold(0.0, |most, value| value.re.max(most)),
+            singular_values(factor.view()).unwrap()[0].powi(2),
+        ] {
+            assert!((found / largest - 1.0).abs() < 1e-12);
+        }
     }
 
     #[test]

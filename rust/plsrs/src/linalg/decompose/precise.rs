@@ -118,10 +118,13 @@ fn orthogonalize_rows(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
         for (i, j) in (0..count).flat_map(|i| (i + 1..count).map(move |j| (i, j))) {
             let (first, second) = (rows.line(i), rows.line(j));
             let (own, other, shared) = (dot(first, first), dot(second, second), dot(first, second));
-            if shared.abs() <= tolerance * own.sqrt() * other.sqrt() || own.min(other) < 1e-290 {
+            let orthogonal = shared.abs() <= tolerance * own.sqrt() * other.sqrt();
+            // Even a tiny cosine is most of what a short row has along a far longer one.
+            let alike = own.max(other) < 1e8 * own.min(other);
+            if (orthogonal && alike) || shared == 0.0 || own.min(other) < 1e-290 {
                 continue;
             }
-            settled = false;
+            settled &= orthogonal;
             let gap = (other - own) / (2.0 * shared);
             let tangent = gap.signum() / (gap.abs() + gap.hypot(1.0));
             rotate(rows, i, j, tangent);

@@ -136,7 +136,9 @@ impl<'a> Lane<'a> {
             };
             self.recursion.accuracy_for_rows(components.map(reach))
         };
-        if accuracy != Accuracy::Full || (self.recursion.ended_early() && self.track.blind) {
+        let cut_short = self.recursion.accuracy() != Accuracy::Full
+            || (self.recursion.ended_early() && self.track.blind);
+        if cut_short || accuracy > self.track.plan.tolerated() {
             return Ok(None);
         }
         let (problem, own) = (self.track.plan.problem, &self.frame.y);

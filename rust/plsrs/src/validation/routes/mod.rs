@@ -22,6 +22,7 @@ use super::outcome::{FoldModel, Outcome, Scorer};
 use crate::data::dataset::Sample;
 use crate::data::problem::Problem;
 use crate::features::metric::Metric;
+use crate::solver::Accuracy;
 use crate::solver::recursion::Deflation;
 use crate::{Algorithm, Error, Pls, Result};
 
@@ -70,6 +71,14 @@ impl Plan<'_> {
             true => Deflation::Simpls,
             false => Deflation::Nipals,
         }
+    }
+
+    /// The worst accuracy at which a fold is kept. After the accurate routes only refits are left,
+    /// and for many folds those take hundreds of times as long, to gain a seventh digit.
+    fn tolerated(&self) -> Accuracy {
+        const MANY_FOLDS: usize = 200;
+        let last_resort = self.standard == Standard::Accurate && self.splits.len() > MANY_FOLDS;
+        if last_resort { Accuracy::Doubtful } else { Accuracy::Full }
     }
 
     fn conclude(&self, job: Job, fold: Option<FoldModel>) -> (Job, Option<Outcome>) {

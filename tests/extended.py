@@ -1,0 +1,132 @@
+"""Every model in extended precision, from its definition. Only parameters come from plsrs."""
+
+import mpmath
+import numpy as np
+from scipy.interpolate import BSpline
+
+import plsrs
+from oracles import difference_penalty
+
+LONG = np.longdouble
+
+
+def standardized(train, other, centre, scale):
+    """Both sets of rows in the units of the first, and those units."""
+    shifted = train - train[0]
+    mean, deviation = train[0] + shifted.mean(0), shifted.std(0, ddof=1)
+    unit = np.where(deviation > 0, deviation, 1) if scale else np.ones_like(mean)
+    return (train - centre * mean) / unit, (other - centre * mean) / unit, centre * mean, unit
+
+
+def leading(square):
+    """The top eigenvector of a small symmetric matrix."""
+    return np.linalg.eigh((square / np.abs(square).max()).astype(float))[1][:, -1].astype(LONG)
+
+
+def inverse(matrix):
+    """By Newton's iteration from the inverse in double precision."""
+    found = np.linalg.inv(matrix).astype(LONG)
+    return 2 * found - found @ matrix.astype(LONG) @ found
+
+
+def spline_features(model, train, rows):
+    pieces, degree, columns = model.n_basis - model.degree, model.degree, []
+    for own, values in zip(train.T, rows.T, strict=True):
+        low, width = own.min() - np.ptp(own) / 100, np.ptp(own) * LONG(102) / 100
+        places = np.clip((values - low) / width * pieces, 0, pieces).astype(float)
+        knots = np.arange(-degree, pieces + degree + 1.0)
+        columns.append(BSpline.design_matrix(places, knots, degree).toarray())
+    return np.hstack(columns).astype(LONG)
+
+
+def primal_scores(Z, new, Y, count, metric, simpls):
+    """Yields the unit training score and the new rows' scores of each component."""
+    avoided = np.zeros((Z.shape[1], 0), LONG)
+    for _ in range(count):
+        cross = Z.T @ Y
+        for _ in range(2):
+            cross = cross - avoided @ (avoided.T @ cross)
+        weight = metric @ cross @ leading(cross.T @ metric @ cross)
+        length = np.linalg.norm(Z @ weight)
+        score, others = Z @ weight / length, new @ weight / length
+        loading = score @ Z
+        Z, new = Z - np.outer(score, loading), new - np.outer(others, loading)
+        Y = Y - np.outer(score, score @ Y)
+        if simpls:
+            loading = loading - avoided @ (avoided.T @ loading)
+            avoided = np.c_[avoided, loading / np.linalg.norm(loading)]
+        yield score, others
+
+
+def kernel_scores(model, Z, new, Y, count):
+    """The same from a kernel that is deflated on both sides (Rosipal and Trejo, 2001)."""
+    gamma, rows = LONG(model.gamma or 1 / Z.shape[1]), np.r_[Z, new]
+    if model.kernel == "rbf":
+        K = np.exp(-gamma * ((rows[:, None] - Z) ** 2).sum(2))
+    else:
+        K = (gamma * rows @ Z.T + model.coef0) ** model.degree
+    n = len(Z)
+    K = K - K[:n].mean(0)
+    K = K - K.mean(1, keepdims=True)
+    for _ in range(count):
+        scores = K @ Y @ leading(Y.T @ K[:n] @ Y)
+        scores /= np.linalg.norm(scores[:n])
+        K = K - np.outer(scores, scores[:n] @ K[:n])
+        K = K - np.outer(K @ scores[:n], scores[:n])
+        Y = Y - np.outer(scores[:n], scores[:n] @ Y)
+        yield scores[:n], scores[n:]
+
+
+def predictions(model, X, Y, new):
+    """Of `new` with 0 to `model.n_components` components: (A + 1, m, q)."""
+    X, new, Y = np.asarray(X, LONG), np.asarray(new, LONG), np.asarray(Y, LONG).reshape(len(X), -1)
+    centre, scale = getattr(model, "fit_intercept", True), getattr(model, "scale", False)
+    Y, _, y_mean, y_unit = standardized(Y, Y, centre, scale is True)
+    penalty = np.zeros((X.shape[1], X.shape[1]))
+    if isinstance(model, plsrs.SplinePLS):
+        one = model.alpha * difference_penalty(model.n_basis, model.order)
+        penalty = np.kron(np.eye(X.shape[1]), one)
+        X, new = spline_features(model, X, X), spline_features(model, X, new)
+    elif isinstance(model, plsrs.PenalizedPLS):
+        penalty = model.alpha * difference_penalty(X.shape[1], model.order)
+    by_distance = getattr(model, "kernel", "") == "rbf"
+    Z, new, _, _ = standardized(X, new, centre and not by_distance, scale)
+    if isinstance(model, plsrs.KernelPLS):
+        components = kernel_scores(model, Z, new, Y, model.n_components)
+    else:
+        simpls = getattr(model, "algorithm", "") == "simpls"
+        metric = inverse(np.eye(len(penalty)) + penalty)
+        components = primal_scores(Z, new, Y, model.n_components, metric, simpls)
+    steps = [np.zeros((len(new), Y.shape[1]), LONG)]
+    for score, others in components:
+        steps.append(np.outer(others, score @ Y))
+        Y = Y - np.outer(score, score @ Y)
+    return np.cumsum(steps, axis=0) * y_unit + y_mean
+
+
+def held_out(model, X, Y, splits):
+    """The predictions of each split's test rows, side by side: (A + 1, rows, q)."""
+    return np.concatenate([predictions(model, X[a], Y[a], X[b]) for a, b in splits], axis=1)
+
+
+def exact_derivatives(X, y, count):
+    """RSS, ∂fit/∂y and ∂coef/∂y of unscaled PLS: least squares on the Krylov space."""
+    with mpmath.workdps(200):
+        n, step = len(X), mpmath.mpf(10) ** -60
+        centring = mpmath.eye(n) - mpmath.ones(n) / n
+        Z = centring * mpmath.matrix(X.tolist())
+
+        def fit(target):
+            columns = [Z.T * target]
+            for _ in range(count - 1):
+                columns.append(Z.T * (Z * columns[-1]))
+            basis = mpmath.matrix([list(column / mpmath.norm(column)) for column in columns]).T
+            scores = Z * basis
+            coef = basis * mpmath.lu_solve(scores.T * scores, scores.T * target)
+            return Z * coef + target - centring * target, coef
+
+        target = mpmath.matrix(y.tolist())
+        base, moved = fit(target), [fit(target + step * mpmath.eye(n)[:, i]) for i in range(n)]
+        slopes = ([list((own[k] - base[k]) / step) for own in moved] for k in (0, 1))
+        rss = float(mpmath.norm(target - base[0]) ** 2)
+        return rss, *(np.array(slope, dtype=float).T for slope in slopes)

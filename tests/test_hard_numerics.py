@@ -1,0 +1,157 @@
+"""Inputs at the edge of double precision, against extended precision or an exact reduction."""
+
+import numpy as np
+import pytest
+from sklearn.model_selection import KFold
+
+import extended
+import plsrs
+from oracles import ROUTES, any_rank, assert_close, randn, refit_errors, regression
+from plsrs import PLS, AccuracyWarning, KernelPLS, cross_validate, degrees_of_freedom, infer
+
+
+@pytest.fixture(params=ROUTES)
+def route(request, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", request.param)
+
+
+@pytest.mark.parametrize("scale", [True, False])
+@pytest.mark.parametrize("X", [randn(32, 260), np.eye(45)[np.arange(32) ** 2 % 41]])
+def test_an_offset_in_y_does_not_grow_past_convergence(route, scale, X):
+    model, y = PLS(24, scale=scale), np.round(randn(32) * 2**20) / 2**20
+    expected = refit_errors(model, X, y, KFold(4).split(X))[0].sum(0)
+    for offset in (1e3, 1e5, 1e8):
+        np.testing.assert_allclose(cross_validate(model, X, y + offset, cv=4).press, expected, 1e-6)
+    with any_rank():
+        errors = [infer(model, X, v, method="jackknife", cv=4).stderr for v in (y, y + 1e5)]
+    assert_close(*errors, 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_uneven_weights_on_replicated_rows(route, seed):
+    rng = np.random.default_rng(seed)
+    X, y = randn(5, 11, seed=seed).repeat(3, 0), randn(15, seed=seed)
+    weights = 10 ** rng.uniform(-2, 2, 15)
+    expected = refit_errors(PLS(7, algorithm="nipals"), X, y, KFold(5).split(X), weights)[0].sum(0)
+    assert_close(cross_validate(PLS(7), X, y, cv=5, sample_weight=weights).press, expected, 1e-6)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nipals", "simpls"])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("responses", [1, 3])
+def test_a_common_factor_far_above_the_signal(route, algorithm, order, responses):
+    X, Y = regression(24, 7, responses)
+    X, model = np.asarray(X + 1e8 * randn(24, 1), order=order), PLS(5, algorithm=algorithm)
+    assert_close(model.fit(X, Y).predict_path(X), extended.predictions(model, X, Y, X), 1e-6)
+    found = cross_validate(model, X, Y, cv=4, keep_predictions=True).predictions
+    assert_close(found, extended.held_out(model, X, Y, KFold(4).split(X)), 1e-5)
+
+
+@pytest.mark.parametrize("size", [1e9, 1e11, 1e13, 1e17, 1e40])
+def test_small_columns_beside_a_huge_one_are_cross_validated(route, size):
+    X, y = regression(60, 8)
+    X, model = X * np.r_[np.ones(3), size, np.ones(4)], PLS(4, scale=False)
+    limit = X / np.r_[np.ones(3), size / 1e7, np.ones(4)]
+    found = cross_validate(model, X, y, cv=20, keep_predictions=True).predictions
+    assert_close(found, extended.held_out(model, limit, y, KFold(20).split(X))[..., 0], 1e-7)
+
+
+@pytest.mark.parametrize("size", [1e6, 1e9, 1e15])
+@pytest.mark.parametrize("count", [1, 3])
+@pytest.mark.parametrize("shape", [(12, 5), (7, 10)])
+def test_small_columns_beside_a_huge_one_are_differentiated(size, count, shape):
+    (X, y), model = regression(*shape), PLS(count, scale=False)
+    X[:, 2] *= size
+    rss, fitted, coef = extended.exact_derivatives(X, y, count)
+    found = degrees_of_freedom(model, X, y)
+    assert_close([found.rss[count], found.dof[count]], [rss, np.trace(fitted)])
+    sigma = np.sqrt(rss / np.sum((np.eye(len(y)) - fitted) ** 2))
+    np.testing.assert_allclose(
+        infer(model, X, y).stderr, sigma * np.linalg.norm(coef, axis=1), 1e-6
+    )
+
+
+@pytest.mark.parametrize("gap", [1e-2, 2.5e-3, 1e-4])
+def test_the_rss_of_a_close_fit_on_collinear_columns(gap):
+    X = randn(150, 2) @ [[1, 1], [0, gap]]
+    y = randn(150, 2)[:, 1] + 1.2e-3 * randn(150)
+    expected = ((extended.predictions(PLS(2), X, y, X)[2, :, 0] - y) ** 2).sum()
+    assert_close(degrees_of_freedom(PLS(2), X, y).rss[2], expected, 1e-8)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n", "rank", "p"), [(192, 12, 280), (150, 3, 222), (140, 2, 130)])
+@pytest.mark.parametrize("axis", [0, 1])
+def test_repeated_rows_and_columns_reduce_to_their_distinct_directions(n, rank, p, axis, seed):
+    rows, columns = np.arange(n) * rank // n, np.arange(p) % rank
+    X = randn(n, rank, seed=seed)[:, columns] if axis else randn(rank, p, seed=seed)[rows]
+    y, model = X[:, 0] + randn(n), PLS(1, scale=False)
+    basis = np.linalg.svd(X - X.mean(0))[2][: rank - 1 + axis].T
+    found, reduced = (degrees_of_freedom(model, x, y) for x in (X, X @ basis))
+    assert_close([found.dof, found.sigma], [reduced.dof, reduced.sigma])
+    covariance = basis @ infer(model, X @ basis, y).covariance() @ basis.T
+    assert_close(infer(model, X, y).covariance(), covariance)
+    values = np.linalg.svd((X - X.mean(0)).T @ X[:, ::-1])[1][: basis.shape[1]]
+    pairs = plsrs.PLSSVD(len(values), scale=False).fit(X, X[:, ::-1])
+    assert_close(pairs.singular_values_, values)
+
+
+@pytest.mark.parametrize("steps", [15, 18, 60])
+@pytest.mark.parametrize("model", [PLS(4), plsrs.PenalizedPLS(4, alpha=3.0)])
+def test_steps_that_reach_the_rank_of_large_data_are_exact(steps, model):
+    X = randn(900, 15) @ randn(15, 850) + 3
+    y = X[:, 1] + randn(900)
+    found = degrees_of_freedom(model, X, y, steps=steps)
+    assert not found.truncated
+    assert_close(found.dof, degrees_of_freedom(model, X, y).dof, 1e-8)
+
+
+@pytest.mark.parametrize("value", [-9999.0, 1e9, 1e30])
+@pytest.mark.parametrize("rows", [1, 20])
+def test_distances_are_exact_beside_wild_values(value, rows):
+    (X, y), model = regression(30, 3), KernelPLS(3, scale=False)
+    X[:rows, 1] = value
+    assert_close(model.fit(X, y).predict_path(X), extended.predictions(model, X, y, X)[..., 0])
+    found = cross_validate(model, X, y, cv=5, keep_predictions=True).predictions
+    assert_close(found, extended.held_out(model, X, y, KFold(5).split(X))[..., 0])
+
+
+@pytest.mark.parametrize("model", [KernelPLS(), KernelPLS(kernel="poly"), PLS(scale=False)])
+def test_repeats_in_a_split_count_before_small_weights_are_rescaled(route, model):
+    (X, y), weights = regression(14, 9), np.linspace(0.02, 0.1, 14)
+    splits = [(np.arange(15) % 5, np.arange(5, 14))]
+    expected = refit_errors(model, X, y, splits, weights)[0][0]
+    assert_close(cross_validate(model, X, y, cv=splits, sample_weight=weights).press, expected)
+
+
+@pytest.mark.parametrize("gap", [1e-6, 1e-8, 1e-10])
+def test_the_wide_kernel_says_when_it_misses_a_direction(gap):
+    with any_rank(), pytest.warns(AccuracyWarning):
+        PLS(2, algorithm="wide_kernel").fit(randn(18, 2) @ [[1, 1], [0, gap]], randn(18, 2).sum(1))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda model, X, y: model.fit(X, y),
+        degrees_of_freedom,
+        plsrs.jacobian,
+        infer,
+        cross_validate,
+        lambda *arguments: infer(*arguments, method="jackknife", cv=4),
+        lambda *arguments: plsrs.permutation_test(*arguments, n_permutations=3),
+        lambda model, X, y: plsrs.PLSCV(model, max_components=8).fit(X, y),
+        lambda model, X, y: plsrs.PLSIC(model, max_components=8).fit(X, y),
+    ],
+)
+def test_every_use_of_too_smooth_a_kernel_warns(call):
+    with any_rank(), pytest.warns(AccuracyWarning):
+        call(KernelPLS(8, gamma=1e-5), *regression(40, 2))
+
+
+def test_a_complete_row_is_predicted_alike_whatever_rows_come_with_it():
+    X, y = regression(60, 14)
+    gappy = np.where(randn(60, 14) > 0.8, np.nan, X)
+    model = PLS(10, missing="skip").fit(gappy, y)
+    assert_close(model.predict(X[:5]), model.predict(np.r_[X[:5], gappy])[:5])
+    assert_close(model.predict(X[:5]), X[:5] @ model.coef_ + model.intercept_)
