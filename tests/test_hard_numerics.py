@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 from sklearn.model_selection import KFold
 
 import extended
@@ -124,10 +125,28 @@ def test_repeats_in_a_split_count_before_small_weights_are_rescaled(route, model
     assert_close(cross_validate(model, X, y, cv=splits, sample_weight=weights).press, expected)
 
 
-@pytest.mark.parametrize("gap", [1e-6, 1e-8, 1e-10])
-def test_the_wide_kernel_says_when_it_misses_a_direction(gap):
-    with any_rank(), pytest.warns(AccuracyWarning):
-        PLS(2, algorithm="wide_kernel").fit(randn(18, 2) @ [[1, 1], [0, gap]], randn(18, 2).sum(1))
+@pytest.mark.parametrize("gap", [1e-6, 1e-8, 1e-9])
+@pytest.mark.parametrize("algorithm", ["kernel", "wide_kernel"])
+def test_a_named_algorithm_that_misses_a_direction_hands_over(gap, algorithm):
+    X, y = randn(18, 2) @ [[1, 1], [0, gap]], randn(18, 2).sum(1)
+    with pytest.warns(AccuracyWarning, match="from X itself"):
+        model = PLS(2, algorithm=algorithm).fit(X, y)
+    assert model.algorithm_ in ("nipals", "golub_kahan")
+    assert_close(model.predict(X), y, 1e-5)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "simpls"])
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
+def test_a_wild_row_or_column_that_y_has_no_part_in(algorithm, form):
+    model, (X, Y) = (
+        PLS(4, algorithm=algorithm, scale=False, fit_intercept=False),
+        regression(16, 5, 3),
+    )
+    wild_row, centred = X * np.r_[1e7, np.ones(15)][:, None], Y - Y.mean(0)
+    for x, y in [(wild_row, Y * (np.arange(16) > 0)[:, None]), (X + [1e7, 0, 0, 0, 0], centred)]:
+        assert_close(
+            model.fit(form(x), y).predict_path(x), extended.predictions(model, x, y, x), 1e-6
+        )
 
 
 @pytest.mark.parametrize(

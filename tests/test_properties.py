@@ -77,7 +77,7 @@ def assert_agree(found, expected, Y, what):
 
 
 def fitters(model, responses):
-    """Each way to fit, and whether it may warn: those that have X to go back to may not."""
+    """Each way to fit, and whether it squares the condition number and so may warn."""
     if not isinstance(model, PLS | PenalizedPLS):
         yield "fit", clone(model).fit, isinstance(model, KernelPLS)
         return

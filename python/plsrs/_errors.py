@@ -31,8 +31,9 @@ def warn(message: str, category: type[Warning]) -> None:
 
 def warn_of_accuracy(what: str) -> None:
     warn(
-        f"{what} have lost accuracy: cross-products and kernels square the condition number of "
-        "these data. Use fewer components, or a linear model on X itself with algorithm='auto'",
+        f"{what} have lost accuracy: these data are too ill-conditioned for the method. Use fewer "
+        "components. Cross-products and kernels square the condition number; a linear model on X "
+        "itself with algorithm='auto' does not",
         AccuracyWarning,
     )
 

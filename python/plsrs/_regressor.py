@@ -11,12 +11,13 @@ from . import _arrays, _options
 from . import _plsrs_native as native
 from ._arrays import Array, Matrix
 from ._base import Estimator, Spec, warn_of_rank
-from ._errors import MissingDataWarning, some, warn, warn_of_accuracy
+from ._errors import AccuracyWarning, MissingDataWarning, some, warn, warn_of_accuracy
 from ._run import Run
 from ._schema import Data, Schema, regression_data
 
 AnyRegressor = TypeVar("AnyRegressor", bound="Regressor")
 
+_SQUARING = ("kernel", "wide_kernel")
 _OMISSIONS = {
     "rows_without_response": "rows lack a response and were left out",
     "empty_rows": "rows have no features and were left out",
@@ -73,6 +74,13 @@ class Regressor(RegressorMixin, Estimator):
         warn_of_rank(self.n_components, facts["n_components"])
         if facts["lost_accuracy"]:
             warn_of_accuracy("the last components")
+        asked = getattr(self, "algorithm", "auto")
+        if asked in _SQUARING and facts["algorithm"] not in _SQUARING:
+            warn(
+                f"algorithm={asked!r} lost accuracy, since it squares the condition number of "
+                "these data. The model was fitted from X itself instead, as 'auto' would have",
+                AccuracyWarning,
+            )
         return self
 
     def _restore(self, model: native.Model, schema: Schema) -> None:
@@ -133,7 +141,7 @@ class Regressor(RegressorMixin, Estimator):
 
     @property
     def algorithm_(self) -> str:
-        """The algorithm that ran."""
+        """The algorithm that gave the result: not the one asked for, if that lost accuracy."""
         return str(self._core().facts()["algorithm"])
 
     @property

@@ -12,3 +12,4 @@ mod residuals;
 pub(crate) mod scaling;
 pub(crate) mod sparse;
 mod sweeps;
+mod twofold_products;

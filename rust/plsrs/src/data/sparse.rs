@@ -110,7 +110,7 @@ impl<'a> SparseMatrix<'a> {
         self.values.len() as f64 / self.shape().0.max(1) as f64
     }
 
-    fn parts(&self, row: usize) -> (&[u32], &[f64]) {
+    pub(super) fn parts(&self, row: usize) -> (&[u32], &[f64]) {
         let span = self.offsets[row]..self.offsets[row + 1];
         (&self.indices[span.clone()], &self.values[span])
     }

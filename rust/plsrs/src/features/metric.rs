@@ -9,6 +9,7 @@ use crate::Result;
 use crate::data::design::Design;
 use crate::error::ensure;
 use crate::linalg::symmetric::{self, Packed};
+use crate::linalg::twofold::{self, Twofold};
 use crate::linalg::{Rows, blocks, control, memory, parallel, vector};
 
 /// Beyond this norm of P, the identity in I + P is lost to rounding even in the factor.
@@ -154,6 +155,20 @@ impl Metric {
     /// v ← Mv.
     pub(crate) fn apply(&self, v: &mut [f64]) {
         self.solve_lanes::<1>(Solve::Both, v.as_chunks_mut().0);
+    }
+
+    /// v ← Mv, in twice the precision.
+    pub(crate) fn apply_twofold(&self, v: &mut [Twofold]) {
+        for i in 0..v.len() {
+            let row = self.row(i);
+            v[i] =
+                (v[i] - twofold::dot_doubles(&v[i - row.len()..i], row)) * self.inverse_diagonal[i];
+        }
+        for i in (0..v.len()).rev() {
+            let row = self.row(i);
+            v[i] = v[i].settled() * self.inverse_diagonal[i];
+            twofold::add_doubles(-v[i], row, &mut v[i - row.len()..i]);
+        }
     }
 
     #[inline(always)]

@@ -288,4 +288,8 @@ fn cardinal(offset: f64, values: &mut [f64]) {
         }
         values[degree] = carried;
     }
+    // On the grid of the numbers just above 1 they can sum to 1 exactly. Otherwise the rounding of
+    // that sum is a direction in the basis, and one that no penalty on differences shrinks.
+    values.iter_mut().for_each(|value| *value = (*value + 1.0) - 1.0);
+    values[values.len() / 2] += 1.0 - values.iter().sum::<f64>();
 }

@@ -19,6 +19,7 @@ pub(crate) mod prepacked;
 pub(crate) mod skinny;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
+pub(crate) mod twofold;
 pub(crate) mod vector;
 
 use std::ops::Range;

@@ -95,13 +95,13 @@ impl Model {
         self.y.center.len()
     }
 
-    /// The algorithm that ran.
+    /// The algorithm that gave the result. It is not the one asked for if that lost accuracy.
     pub fn algorithm(&self) -> Algorithm {
         self.facts.algorithm
     }
 
     /// Whether the last components are probably inexact, because the fit had only cross-products
-    /// of ill-conditioned data. Never true of a linear fit from X with [`Algorithm::Auto`].
+    /// or a kernel of ill-conditioned data. Never true of a linear fit from X.
     pub fn lost_accuracy(&self) -> bool {
         self.facts.lost_accuracy
     }

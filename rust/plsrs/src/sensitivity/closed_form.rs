@@ -29,8 +29,10 @@ pub(super) struct ClosedForm {
 }
 
 impl ClosedForm {
-    pub(super) fn new(spectrum: &Spectrum, components: usize) -> Result<Self> {
-        let Spectrum { sigma, z, outside, sharpness, .. } = spectrum;
+    /// It ends early where X'(residual) is under the share `noise` of the norms of X and y.
+    pub(super) fn new(spectrum: &Spectrum, components: usize, noise: f64) -> Result<Self> {
+        let Spectrum { sigma, z, outside, sizes, .. } = spectrum;
+        let sharpness = &Vec::from_iter(sizes.iter().map(|size| 1.0 / (noise * size)));
         let rank = sigma.len();
         let (mut rho, mut leverage) = (vec![1.0; rank], vec![0.0; rank]);
         let mut complement = vec![0.0; rank];
@@ -81,6 +83,15 @@ impl ClosedForm {
             rho,
             complement,
         })
+    }
+
+    /// The most by which the fit magnifies the rounding of a singular value: it fits the share
+    /// 1 − ρ of a direction, whose size is known only relative to the columns that it is made of.
+    pub(super) fn magnification(&self, spectrum: &Spectrum) -> f64 {
+        let directions = self.complement.iter().zip(&spectrum.sigma).zip(&spectrum.sizes);
+        directions
+            .map(|((share, sigma), size)| share.abs().min(1.0) * size / sigma)
+            .fold(0.0, f64::max)
     }
 
     /// k.

@@ -60,7 +60,8 @@ pub struct DofResult {
     pub lower_bound: Option<f64>,
     /// The first count at which the method lost its accuracy.
     pub inaccurate_from: Option<usize>,
-    /// Whether the last sizes of a kernel model are probably inexact, as its fit would report.
+    /// Whether the last sizes are probably inexact: those of a kernel model whose fit is, or those
+    /// that fit directions 10⁹ times smaller than the columns of X.
     pub lost_accuracy: bool,
     /// The components that the data support, at most A. Larger counts repeat this one.
     pub supported: usize,
@@ -122,7 +123,7 @@ impl DofResult {
             truncated: curve.truncated,
             lower_bound: curve.lower_bound.map(|bound| bound + f64::from(source.intercept)),
             inaccurate_from: (curve.traces.len() <= supported).then_some(curve.traces.len()),
-            lost_accuracy: source.lost_accuracy,
+            lost_accuracy: curve.lost_accuracy,
             supported,
             dof,
             rss,

@@ -9,14 +9,19 @@ use super::{Cores, Method, Traces, Visit, differentiated, krylov};
 use crate::data::problem::Problem;
 use crate::error::ensure;
 use crate::features::metric::Metric;
+use crate::linalg::decompose::Errors;
 use crate::linalg::vector::{axpy, dot, norm};
 use crate::linalg::{Rows, cost};
 use crate::solver::resolution::Resolution;
-use crate::{Error, Result};
+use crate::solver::{self, Accuracy};
+use crate::{Algorithm, Error, Result};
 
 /// The error in a trace, and the relative error in a Jacobian, at which a method has failed.
 const TRACE_TOLERANCE: f64 = 1e-4;
 const JACOBIAN_TOLERANCE: f64 = 1e-6;
+
+/// X'y is rounding below this share of the norms of X and y.
+const COVARIANCE_NOISE: f64 = 16.0 * f64::EPSILON;
 
 /// A problem reduced far enough for its method.
 pub(super) enum Reduced {
@@ -35,6 +40,7 @@ pub(super) struct Curve {
     pub size: usize,
     pub truncated: bool,
     pub lower_bound: Option<f64>,
+    pub lost_accuracy: bool,
 }
 
 /// ∂(fitted)/∂y = left'·fitted·left and ∂(coef)/∂y = right'·coef·left, without the intercept.
@@ -106,8 +112,26 @@ impl Reduced {
             },
         };
         ensure_steps(components.min(spectrum.z.len()))?;
-        let exact = ClosedForm::new(&spectrum, components)?;
+        // A fit judges each column by its own size. Singular vectors mix the columns, so where
+        // those differ much, only the fit itself can say how far it goes.
+        let graded = |problem: &&Problem| Resolution::of(problem).svd_errors() == Errors::ByLine;
+        let exact = match source.problem().filter(graded) {
+            None => ClosedForm::new(&spectrum, components, COVARIANCE_NOISE)?,
+            Some(problem) => {
+                let (fit, _) = solver::solve(problem, metric, components, Algorithm::Auto)?;
+                ClosedForm::new(&spectrum, fit.score_squares.len(), COVARIANCE_NOISE.powi(2))?
+            }
+        };
         Ok(Self::Diagonal(spectrum, exact))
+    }
+
+    /// Whether the rounding of X, or of a kernel matrix, probably shows in the derivative.
+    pub(super) fn lost_accuracy(&self, source: &Source) -> bool {
+        let magnification = match self {
+            Self::Diagonal(spectrum, exact) => exact.magnification(spectrum),
+            Self::Steps(..) => 1.0,
+        };
+        source.lost_accuracy || Accuracy::of_derivative(magnification) == Accuracy::Lost
     }
 
     pub(super) fn curve(&self, source: &Source, method: Method) -> Result<Curve> {
@@ -150,6 +174,7 @@ impl Reduced {
             size,
             truncated: size < rank,
             lower_bound: spectrum.lower_bound(),
+            lost_accuracy: self.lost_accuracy(source),
         })
     }
 
@@ -251,5 +276,13 @@ fn curve_of_steps(
     } else {
         traces = naive(count);
     }
-    Ok(Curve { traces, residual_squares, fitted_squares, size, truncated, lower_bound: None })
+    Ok(Curve {
+        traces,
+        residual_squares,
+        fitted_squares,
+        size,
+        truncated,
+        lower_bound: None,
+        lost_accuracy: false,
+    })
 }

@@ -80,7 +80,7 @@ impl Pls {
                 inputs,
                 truncated: factors.truncated,
                 accurate: factors.accurate,
-                lost_accuracy: source.lost_accuracy,
+                lost_accuracy: reduced.lost_accuracy(source),
             })
         })
     }
@@ -106,7 +106,7 @@ impl Jacobian {
         self.accurate
     }
 
-    /// Whether it is that of a kernel model whose last components are probably inexact.
+    /// Whether it is probably inexact; see [`DofResult::lost_accuracy`](crate::DofResult::lost_accuracy).
     pub fn lost_accuracy(&self) -> bool {
         self.lost_accuracy
     }

@@ -23,9 +23,6 @@ use crate::{Data, Kind, Pls, Result, Scale};
 /// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
 const WELL_CONDITIONED: f64 = 1e6;
 
-/// X'y is rounding below this share of the norms of X and y.
-const COVARIANCE_NOISE: f64 = 16.0 * f64::EPSILON;
-
 pub(super) struct Spectrum {
     /// The r singular values over the largest, in descending order.
     pub sigma: Vec<f64>,
@@ -35,8 +32,8 @@ pub(super) struct Spectrum {
     pub z: Vec<f64>,
     /// The squares of y / ‖y‖ outside the range of X.
     pub outside: f64,
-    /// 1 / the rounding of each coordinate σz of X'y.
-    pub sharpness: Vec<f64>,
+    /// For each direction, the norm of X that its rounding is relative to, in the units of `sigma`.
+    pub sizes: Vec<f64>,
     /// U, (r, n), and V in the standardized model features, (r, w), as far as they are known.
     left: Option<Array2<f64>>,
     right: Option<Array2<f64>>,
@@ -276,8 +273,7 @@ impl Source<'_> {
         let sizes: Vec<f64> = sizes.collect();
         let mut spectrum = Spectrum::new(values, z, outside + rest, left, Some(right));
         if errors == Errors::ByLine {
-            let sharpness = |size: &f64| spectrum.unit / (COVARIANCE_NOISE * size);
-            spectrum.sharpness = sizes.iter().map(sharpness).collect();
+            spectrum.sizes = sizes.iter().map(|size| size / spectrum.unit).collect();
         }
         Ok(spectrum)
     }
@@ -351,8 +347,8 @@ impl Spectrum {
     ) -> Self {
         let unit = sigma.first().copied().unwrap_or(1.0);
         scale(1.0 / unit, &mut sigma);
-        let sharpness = vec![1.0 / (COVARIANCE_NOISE * norm(&sigma)); sigma.len()];
-        Self { sigma, unit, z, outside, sharpness, left, right }
+        let sizes = vec![norm(&sigma); sigma.len()];
+        Self { sigma, unit, z, outside, sizes, left, right }
     }
 
     /// Each row over its singular value.

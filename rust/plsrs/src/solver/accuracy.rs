@@ -29,7 +29,7 @@ impl Accuracy {
     }
 
     /// The same for a derivative with respect to y, to which every component matters.
-    pub(super) fn of_derivative(magnification: f64) -> Self {
+    pub(crate) fn of_derivative(magnification: f64) -> Self {
         Self::of_roundings(magnification, HARMLESS)
     }
 

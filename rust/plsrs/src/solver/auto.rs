@@ -10,9 +10,7 @@ const NEGLIGIBLE: f64 = 50e-6;
 
 pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let (x, (n, p, q)) = (task.problem.matrix, task.problem.shape());
-    // Bidiagonalization reads a column-major X once for each component, where NIPALS reads twice.
-    let by_columns = !x.by_rows() && q == 1 && task.metric.is_none();
-    let reads = if x.by_rows() || by_columns { 1.0 } else { 2.0 };
+    let reads = if x.by_rows() || suits_bidiagonalization(task) { 1.0 } else { 2.0 };
     let direct = direct_cost(x, q, task.components, reads);
     if direct > NEGLIGIBLE && cross_product_cost(x, q, task.components) < direct {
         let attempt = match n >= p {
@@ -25,10 +23,20 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
             _ => return attempt,
         }
     }
-    match by_columns {
-        true => Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan)),
-        false => Ok((sweep::solve(task, Deflation::Nipals)?, Algorithm::Nipals)),
+    solve_directly(task)
+}
+
+/// Bidiagonalization reads a column-major X once for each component, where NIPALS reads twice.
+fn suits_bidiagonalization(task: Task) -> bool {
+    !task.problem.matrix.by_rows() && task.problem.shape().2 == 1 && task.metric.is_none()
+}
+
+/// By passes over X itself.
+pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
+    if suits_bidiagonalization(task) {
+        return Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan));
     }
+    Ok((sweep::solve(task, Deflation::Nipals)?, Algorithm::Nipals))
 }
 
 /// The estimated seconds of a fit, and of one that does not square the condition number.

@@ -153,8 +153,10 @@ pub(crate) fn solve(
         accuracy.lower_to(Accuracy::of_squares(magnification));
         let weight_length = weight_squares.max(f64::EPSILON * entry_size).sqrt() / length;
         let share = largest_share(y_loading.iter().copied(), &spreads);
+        // An error in the score moves its loading by what is left of y, and each row by itself.
+        let at_stake = remaining + share * (weights.count as f64).sqrt() / 3.0;
         doubts.push(Doubt {
-            roundings: magnification * remaining + mix_roundings * share,
+            roundings: magnification * at_stake + mix_roundings * share,
             share,
             gain: weight_length * entry_size.sqrt(),
         });

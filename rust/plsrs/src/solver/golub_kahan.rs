@@ -76,8 +76,10 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(1.0 / alpha, &mut score);
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
-        let gain = resolution.gross_squares(&rotation).sqrt() / alpha;
-        let roundings = gain * problem.y.norm() / y_spread;
+        let gain =
+            resolution.gross_squares(&rotation).max(resolution.gross_squares(&weight)).sqrt()
+                / alpha;
+        let roundings = resolution.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
         doubts.push(Doubt { roundings, share: coordinate.abs() / y_spread, gain });
 
         left.extend_from_slice(&score);

@@ -4,12 +4,13 @@ mod accuracy;
 mod auto;
 mod directions;
 pub(crate) mod dual;
+mod extended;
+mod fallback;
 mod golub_kahan;
 pub(crate) mod kernel;
 pub(crate) mod missing;
 mod nipals;
 pub(crate) mod recursion;
-mod reorthogonalized;
 pub(crate) mod resolution;
 mod sweep;
 mod wide_kernel;
@@ -27,6 +28,7 @@ use crate::features::metric::Metric;
 use crate::linalg::memory;
 
 /// How to compute the components. All give the NIPALS model, except SIMPLS on several responses.
+/// One that loses accuracy hands over to another; [`Model::algorithm`](crate::Model::algorithm) tells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -106,15 +108,10 @@ pub(crate) fn solve(
         Algorithm::Nipals => (sweep::solve(task, Deflation::Nipals)?, algorithm),
         Algorithm::Simpls => (sweep::solve(task, Deflation::Simpls)?, algorithm),
         Algorithm::GolubKahan => (golub_kahan::solve(task)?, algorithm),
-        Algorithm::Kernel => return Ok((kernel::solve(task)?, algorithm)),
-        Algorithm::WideKernel => return Ok((wide_kernel::solve(task)?, algorithm)),
+        Algorithm::Kernel => return fallback::checked(task, kernel::solve(task)?, algorithm),
+        Algorithm::WideKernel => {
+            return fallback::checked(task, wide_kernel::solve(task)?, algorithm);
+        }
     };
-    if found.accuracy == Accuracy::Full {
-        return Ok((found, ran));
-    }
-    drop(found);
-    if algorithm == Algorithm::Simpls {
-        return Ok((reorthogonalized::solve(task, Deflation::Simpls)?, algorithm));
-    }
-    Ok((reorthogonalized::solve(task, Deflation::Nipals)?, Algorithm::Nipals))
+    fallback::settled(task, found, ran)
 }

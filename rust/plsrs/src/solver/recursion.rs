@@ -51,6 +51,8 @@ pub(crate) struct Recursion<'a> {
     /// SIMPLS only: a basis of the loadings.
     loading_span: Orthonormal<'a>,
     proposal: Vec<f64>,
+    /// The gross squares of the weight behind it, whose terms may cancel in the proposal.
+    weight_size: f64,
     rotations: Vec<f64>,
     loadings: Vec<f64>,
     y_loadings: Vec<f64>,
@@ -81,6 +83,7 @@ impl<'a> Recursion<'a> {
             weights: Orthonormal::new(settings.metric, capacity),
             loading_span: Orthonormal::new(settings.metric, 0),
             proposal: Vec::new(),
+            weight_size: 0.0,
             rotations: memory::reserved(kept),
             loadings: memory::reserved(kept),
             y_loadings: Vec::new(),
@@ -124,6 +127,7 @@ impl<'a> Recursion<'a> {
         };
         // r = w − Σ (pⱼ'w) rⱼ
         weight.clone_into(&mut self.proposal);
+        self.weight_size = self.resolution.gross_squares(weight);
         project_out(&self.loadings, &self.rotations, &mut self.proposal);
         Ok(true)
     }
@@ -153,6 +157,14 @@ impl<'a> Recursion<'a> {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
 
+        // The rounding of t along a far larger, earlier score spoils X't. With one response that
+        // error lies along the weights and is removed from Y'X, but otherwise it must go now.
+        let mut product = Cow::Borrowed(product);
+        if self.cross.nrows() > 1 || self.settings.deflation == Deflation::Simpls {
+            project_out(&self.rotations, &self.loadings, product.to_mut());
+        }
+        let product = &*product;
+
         // c = Y't / t't and p = X't / t't
         let first = self.y_loadings.len();
         self.y_loadings.extend(self.cross.lines().map(|row| dot(row, &self.proposal) / squares));
@@ -163,9 +175,11 @@ impl<'a> Recursion<'a> {
         }
         // The rounding of all responses turns the weight, and each feels that by its own loading.
         let relative = largest_share(y_loading.iter().copied(), &self.y_spreads);
-        let gain = (gross / squares).sqrt();
+        let gain = (gross.max(self.weight_size) / squares).sqrt();
+        let coarseness =
+            if self.settings.squared { 1.0 } else { self.resolution.coarseness(&self.proposal) };
         self.doubts.push(Doubt {
-            roundings: gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE),
+            roundings: coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE),
             share: relative * squares.sqrt(),
             gain,
         });

@@ -29,6 +29,7 @@ pub(crate) struct Resolution {
     active: f64,
     /// The norm of the largest of them over that of the smallest.
     grading: f64,
+    implicit_centring: bool,
 }
 
 impl Resolution {
@@ -52,6 +53,7 @@ impl Resolution {
         let norms = || spread.iter().copied().filter(|&norm| norm > 0.0);
         Self {
             grading: norms().fold(0.0, f64::max) / norms().fold(f64::INFINITY, f64::min),
+            implicit_centring,
             size: columns().map(|(spread, offset)| spread + offset * root).collect(),
             sharpness: sharpness.collect(),
             active: norms().count() as f64,
@@ -67,6 +69,7 @@ impl Resolution {
             sharpness: vec![1.0 / (COVARIANCE_NOISE * norm); width],
             active: width as f64,
             grading: 1.0,
+            implicit_centring: false,
         }
     }
 
@@ -80,6 +83,7 @@ impl Resolution {
             sharpness: self.sharpness.iter().zip(factors).map(over).collect(),
             active: self.active,
             grading: self.grading,
+            implicit_centring: self.implicit_centring,
         }
     }
 
@@ -93,10 +97,12 @@ impl Resolution {
         self.active
     }
 
-    /// The most that a column exceeds its centred self, which implicit centring rounds away.
-    pub(crate) fn largest_offset(&self) -> f64 {
-        let columns = self.size.iter().zip(&self.spread).filter(|&(_, &spread)| spread > 0.0);
-        columns.map(|(size, spread)| size / spread).fold(1.0, f64::max)
+    /// How many times coarser X·r rounds than if X were centred first.
+    pub(crate) fn coarseness(&self, rotation: &[f64]) -> f64 {
+        if !self.implicit_centring {
+            return 1.0;
+        }
+        (product_squares(rotation, &self.size) / self.gross_squares(rotation)).sqrt().max(1.0)
     }
 
     /// The kind of SVD that sees every column as a fit does.

@@ -27,12 +27,13 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
     let (found, resolution) = (dual.scores.nrows(), Resolution::of(problem));
     // That last product rounds relative to the uncentred columns of a sparse X.
-    let coarseness = problem.matrix.sparse().map_or(1.0, |_| resolution.largest_offset());
+    let coarseness =
+        x_weights.lines().map(|weight| resolution.coarseness(weight)).fold(1.0, f64::max);
     let mut accuracy = dual.accuracy.max(dual.doubts.for_any_row(coarseness * coarseness));
     // A fit that XX' ended early is complete only if the residuals are orthogonal to X.
     let remaining = &products.flat()[found * products.ncols()..];
     if found < components && !resolution.exhausted(remaining, UNEXPLAINED * problem.y.norm()) {
-        accuracy = Accuracy::Lost;
+        accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,

@@ -12,6 +12,8 @@ use faer::linalg::svd::{self, ComputeSvdVectors};
 use faer::{Conj, Mat, MatRef, Par};
 use nalgebra::Complex;
 use ndarray::{Array1, Array2};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::{Eigen, Svd, length, probe};
 use crate::linalg::gemm::as_faer;
@@ -43,6 +45,14 @@ pub(super) fn symmetric_eigen(a: &Array2<f64>) -> Option<Eigen> {
     })
 }
 
+/// A copy with each cell moved by up to one rounding. Exactly repeated rows or columns otherwise
+/// leave remainders that shrink until they underflow, and faer then spends seconds failing.
+fn dithered(a: &Array2<f64>) -> Mat<f64> {
+    let mut random = ChaCha8Rng::seed_from_u64(0);
+    let mut nudge = |cell: f64| cell + cell * f64::EPSILON * random.random_range(-1.0..1.0);
+    Mat::from_fn(a.nrows(), a.ncols(), |i, j| nudge(a[[i, j]]))
+}
+
 /// The values come in any order.
 pub(super) fn svd(a: &Array2<f64>) -> Option<Svd> {
     let (m, n) = a.dim();
@@ -52,7 +62,7 @@ pub(super) fn svd(a: &Array2<f64>) -> Option<Svd> {
     let thin = ComputeSvdVectors::Thin;
     let space = svd::svd_scratch::<f64>(m, n, thin, thin, Par::Seq, Default::default());
     svd::svd(
-        as_faer(a.view()),
+        dithered(a).as_ref(),
         values.as_mut(),
         Some(left.as_mut()),
         Some(right.as_mut()),

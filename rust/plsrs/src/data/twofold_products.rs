@@ -1,0 +1,74 @@
+//! Products of the raw X with vectors, summed in twice the precision of its cells.
+
+use super::matrix::Matrix;
+use crate::Result;
+use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::{blocks, control, parallel};
+
+/// One row of X.
+#[derive(Clone, Copy)]
+pub(crate) enum Row<'a> {
+    Dense(&'a [f64]),
+    /// Its stored columns and values.
+    Sparse(&'a [u32], &'a [f64]),
+}
+
+impl Row<'_> {
+    pub(crate) fn dot(self, v: &[Twofold]) -> Twofold {
+        match self {
+            Self::Dense(values) => twofold::dot_doubles(v, values),
+            Self::Sparse(columns, values) => twofold::dot_doubles(
+                &Vec::from_iter(columns.iter().map(|&j| v[j as usize])),
+                values,
+            ),
+        }
+    }
+
+    /// sums += factor · row, for [`Matrix::sum_rows`] to settle.
+    pub(crate) fn add_to(self, factor: Twofold, sums: &mut [Twofold]) {
+        match self {
+            Self::Dense(values) => twofold::add_doubles(factor, values, sums),
+            Self::Sparse(columns, values) => {
+                for (&j, &value) in columns.iter().zip(values) {
+                    sums[j as usize] = sums[j as usize].plus_product(factor, value);
+                }
+            }
+        }
+    }
+}
+
+impl Matrix<'_> {
+    /// `length` sums, to which `add` adds the part of each row, given its number.
+    pub(crate) fn sum_rows(
+        &self,
+        length: usize,
+        add: impl Fn(usize, Row, &mut [Twofold]) + Sync,
+    ) -> Result<Vec<Twofold>> {
+        // Each piece has sums of its own, so there are few, and their number is fixed.
+        const PIECES: usize = 8;
+        let (n, p) = (self.nrows(), self.ncols());
+        let seconds = 4.0 * self.product_cost(1.0) * (length / p) as f64;
+        let parts = parallel::map(blocks(0..n, n.div_ceil(PIECES).max(32)), seconds, |piece| {
+            let (mut sums, mut cells) = (vec![Twofold::default(); length], Vec::new());
+            for rows in blocks(piece, 32) {
+                control::checkpoint()?;
+                if let Some(sparse) = self.sparse() {
+                    for i in rows {
+                        let (columns, values) = sparse.parts(self.stored_row(i));
+                        add(i, Row::Sparse(columns, values), &mut sums);
+                    }
+                    continue;
+                }
+                cells.resize(rows.len() * p, 0.0);
+                self.copy_rows(rows.clone(), &mut cells);
+                rows.zip(cells.chunks(p)).for_each(|(i, row)| add(i, Row::Dense(row), &mut sums));
+            }
+            Ok(sums)
+        })?;
+        let mut total = vec![Twofold::default(); length];
+        for part in parts {
+            total.iter_mut().zip(part).for_each(|(total, sum)| *total = *total + sum.settled());
+        }
+        Ok(total)
+    }
+}

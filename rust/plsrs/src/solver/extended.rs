@@ -1,0 +1,162 @@
+//! The recursion once more, in 32 digits, for data on which the others doubt themselves.
+//!
+//! Its errors too grow with the square of the condition number, but from 10⁻³². X is read as it
+//! is, and centred in the sums, so not even a mean is rounded. Cost: one read of X for each
+//! component, at about ten times the arithmetic.
+
+use super::directions::dominant_responses;
+use super::recursion::Deflation;
+use super::resolution::Resolution;
+use super::{Components, Task};
+use crate::Result;
+use crate::data::problem::Problem;
+use crate::features::metric::Metric;
+use crate::linalg::twofold::{Twofold, axpy, dot, rounded};
+use crate::linalg::{Rows, control, from_rows, memory};
+
+type Vector = Vec<Twofold>;
+
+/// Products with the standardized, weighted X.
+struct Standardized<'a> {
+    problem: &'a Problem<'a>,
+    /// The means of the raw columns, or zeros without an intercept.
+    center: Vector,
+}
+
+impl<'a> Standardized<'a> {
+    /// With Y'Z, as q vectors.
+    fn new(problem: &'a Problem<'a>) -> Result<(Self, Vec<Vector>)> {
+        let ((n, p, q), weights) = (problem.shape(), &problem.weights);
+        let weighted = |i: usize, k: usize| match k == q {
+            true => Twofold::from(weights.at(i)),
+            false => Twofold::from(weights.at(i)) * problem.y.values[[k, i]],
+        };
+        let sums = problem.matrix.sum_rows((q + 1) * p, |i, row, sums| {
+            sums.chunks_mut(p).enumerate().for_each(|(k, sums)| row.add_to(weighted(i, k), sums));
+        })?;
+        let total = |k: usize| (0..n).fold(Twofold::default(), |sum, i| sum + weighted(i, k));
+        let share = Twofold::from(f64::from(problem.how.intercept)) / total(q);
+        let center = sums[q * p..].iter().map(|&sum| sum * share).collect();
+        let this = Self { problem, center };
+        let cross = (0..q).map(|k| {
+            let mut cross = sums[k * p..][..p].to_vec();
+            axpy(-total(k), &this.center, &mut cross);
+            this.scaled(&cross)
+        });
+        let cross = cross.collect();
+        Ok((this, cross))
+    }
+
+    fn scaled(&self, v: &[Twofold]) -> Vector {
+        v.iter().zip(&self.problem.x.scaling.inverse).map(|(&v, &factor)| v * factor).collect()
+    }
+
+    /// Z'Z·r and t't.
+    fn sweep(&self, rotation: &[Twofold]) -> Result<(Vector, Twofold)> {
+        let (raw, p) = (self.scaled(rotation), rotation.len());
+        let offset = dot(&raw, &self.center);
+        // The last two sums are those of w·t and w·t².
+        let mut sums = self.problem.matrix.sum_rows(p + 2, |i, row, sums| {
+            let score = row.dot(&raw) - offset;
+            let weighted = score * self.problem.weights.at(i);
+            row.add_to(weighted, sums);
+            (sums[p], sums[p + 1]) = (sums[p] + weighted, sums[p + 1] + weighted * score);
+        })?;
+        axpy(-sums[p], &self.center, &mut sums[..p]);
+        Ok((self.scaled(&sums[..p]), sums[p + 1]))
+    }
+}
+
+/// Vectors that are orthogonal in the metric, each with its image Mv over v'Mv.
+struct Orthogonal<'a> {
+    metric: Option<&'a Metric>,
+    pairs: Vec<(Vector, Vector)>,
+}
+
+impl Orthogonal<'_> {
+    /// Projects until only rounding relative to the result is left.
+    fn exclude_from(&self, v: &mut [Twofold]) {
+        const MOST_PASSES: usize = 8;
+        for _ in 0..MOST_PASSES {
+            let before = dot(v, v).rounded();
+            self.pairs.iter().for_each(|(vector, test)| axpy(-dot(test, v), vector, v));
+            if dot(v, v).rounded() >= 1e-8 * before {
+                break;
+            }
+        }
+    }
+
+    /// Appends what is new in `v`, and returns its image, scaled to a length near 1 in the metric.
+    fn push(&mut self, mut v: Vector) -> Vector {
+        self.exclude_from(&mut v);
+        let mut image = v.clone();
+        self.metric.inspect(|metric| metric.apply_twofold(&mut image));
+        let squares = dot(&v, &image);
+        self.pairs.push((v, times(&image, Twofold::from(1.0) / squares)));
+        times(&image, (1.0 / squares.rounded().sqrt()).into())
+    }
+}
+
+fn times(v: &[Twofold], factor: Twofold) -> Vector {
+    let mut product = vec![Twofold::default(); v.len()];
+    axpy(factor, v, &mut product);
+    product
+}
+
+pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
+    let Task { problem, metric, components } = task;
+    let ((_, p, q), resolution) = (problem.shape(), Resolution::of(problem));
+    memory::require(
+        p as f64 * (16 * components + 22 * (q + 1)) as f64,
+        || "a fit of these ill-conditioned data in extended precision".into(),
+        "use fewer components or responses",
+    )?;
+    let (z, mut cross) = Standardized::new(problem)?;
+    let [mut directions, mut loading_span] = [(); 2].map(|()| Orthogonal { metric, pairs: vec![] });
+    let (mut rotations, mut loadings) = (Vec::<Vector>::new(), Vec::<Vector>::new());
+    let (mut weights, mut y_loadings, mut score_squares) = (Vec::new(), Vec::new(), Vec::new());
+    for count in 0..components {
+        control::advance(count, components);
+        let avoided = if deflation == Deflation::Simpls { &loading_span } else { &directions };
+        cross.iter_mut().for_each(|row| avoided.exclude_from(row));
+        let plain = from_rows(rounded(&cross.concat()), p);
+        if resolution.exhausted(plain.flat(), problem.y.norm()) {
+            break;
+        }
+        let mut direction = vec![Twofold::default(); p];
+        for (share, row) in dominant_responses(&plain, metric)?.into_iter().zip(&cross) {
+            axpy(share.into(), row, &mut direction);
+        }
+        let weight = directions.push(direction);
+
+        // r = w − Σ (pⱼ'w) rⱼ
+        let mut rotation = weight.clone();
+        for (loading, earlier) in loadings.iter().zip(&rotations) {
+            axpy(-dot(loading, &rotation), earlier, &mut rotation);
+        }
+        let (product, squares) = z.sweep(&rotation)?;
+        if resolution.negligible(&rounded(&rotation), squares.rounded()) {
+            break;
+        }
+        for row in &mut cross {
+            let y_loading = dot(row, &rotation) / squares;
+            axpy(-y_loading, &product, row);
+            y_loadings.push(y_loading.rounded());
+        }
+        loadings.push(times(&product, Twofold::from(1.0) / squares));
+        if deflation == Deflation::Simpls {
+            loading_span.push(product);
+        }
+        rotations.push(rotation);
+        weights.extend(rounded(&weight));
+        score_squares.push(squares.rounded());
+    }
+    Ok(Components {
+        weights: from_rows(weights, p),
+        loadings: from_rows(rounded(&loadings.concat()), p),
+        rotations: from_rows(rounded(&rotations.concat()), p),
+        y_loadings: from_rows(y_loadings, q),
+        score_squares,
+        ..Components::default()
+    })
+}

@@ -1,0 +1,79 @@
+//! What happens to a fit that doubts its own accuracy.
+
+use ndarray::Array2;
+
+use super::recursion::Deflation;
+use super::{Accuracy, Algorithm, Components, Task, auto, extended};
+use crate::Result;
+use crate::linalg::Rows;
+use crate::linalg::vector::{axpy, dot, norm, product_squares};
+
+/// The relative difference up to which two fits are the same.
+const AGREEMENT: f64 = 1e-7;
+
+/// A fit on X itself, computed again in extended precision unless it is sure.
+pub(super) fn settled(
+    task: Task,
+    found: Components,
+    ran: Algorithm,
+) -> Result<(Components, Algorithm)> {
+    if found.accuracy == Accuracy::Full {
+        return Ok((found, ran));
+    }
+    drop(found);
+    if ran == Algorithm::Simpls {
+        return Ok((extended::solve(task, Deflation::Simpls)?, ran));
+    }
+    Ok((extended::solve(task, Deflation::Nipals)?, Algorithm::Nipals))
+}
+
+/// A fit from cross-products that was asked for by name. It stands if it is sure, or if a fit on
+/// X itself bears it out. Otherwise that one takes its place.
+pub(super) fn checked(
+    task: Task,
+    found: Components,
+    ran: Algorithm,
+) -> Result<(Components, Algorithm)> {
+    if found.accuracy == Accuracy::Full {
+        return Ok((found, ran));
+    }
+    let (direct, algorithm) = auto::solve_directly(task)?;
+    let (direct, algorithm) = settled(task, direct, algorithm)?;
+    if agree(task, &found, &direct)? {
+        return Ok((Components { accuracy: Accuracy::Full, ..found }, ran));
+    }
+    Ok((direct, algorithm))
+}
+
+/// Whether the coefficients and the fitted values are the same at every size. They are compared
+/// for one mix of the responses, in which each has about the norm 1/√q.
+fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
+    let (problem, (_, p, q)) = (task.problem, task.problem.shape());
+    let share = |(k, spread): (usize, f64)| {
+        if spread > 0.0 {
+            (1.0 + 0.3 * (k as f64).sin()) / (spread * (q as f64).sqrt())
+        } else {
+            0.0
+        }
+    };
+    let mix: Vec<f64> = problem.y.columns.spreads().into_iter().enumerate().map(share).collect();
+    let path = |fit: &Components| {
+        let (mut path, mut coef) = (Array2::zeros((task.components, p)), vec![0.0; p]);
+        for (k, slot) in path.lines_mut().enumerate() {
+            if k < fit.score_squares.len() {
+                axpy(dot(fit.y_loadings.line(k), &mix), fit.rotations.line(k), &mut coef);
+            }
+            slot.copy_from_slice(&coef);
+        }
+        path
+    };
+    let right = path(right);
+    let errors = path(found) - &right;
+    let norms: Vec<f64> = problem.x.scaling.squares.iter().map(|squares| squares.sqrt()).collect();
+    let size = |coef: &[f64]| product_squares(coef, &norms).sqrt();
+    let close = |(error, right)| size(error) <= AGREEMENT * size(right).max(1.0);
+    let mean_weight = problem.weights.total / problem.matrix.nrows() as f64;
+    let fitted = problem.design().times(errors.view())?;
+    Ok(errors.lines().zip(right.lines()).all(close)
+        && fitted.lines().all(|errors| norm(errors) * mean_weight.sqrt() <= AGREEMENT))
+}
