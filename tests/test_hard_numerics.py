@@ -143,7 +143,7 @@ def test_a_wild_row_or_column_that_y_has_no_part_in(algorithm, form):
         regression(16, 5, 3),
     )
     wild_row, centred = X * np.r_[1e7, np.ones(15)][:, None], Y - Y.mean(0)
-    for x, y in [(wild_row, Y * (np.arange(16) > 0)[:, None]), (X + [1e7, 0, 0, 0, 0], centred)]:
+    for x, y in [(wild_row, Y * (np.arange(16) > 0)[:, None]), (X + 1e7 * np.eye(5)[0], centred)]:
         assert_close(
             model.fit(form(x), y).predict_path(x), extended.predictions(model, x, y, x), 1e-6
         )

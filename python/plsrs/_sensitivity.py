@@ -37,7 +37,7 @@ class DoFResult:
     aic, bic, gmdl : (A + 1,)
         From `sigma` where there is one.
     truncated : bool
-        Whether `steps` ended the run below the rank of X, so that `dof` is an underestimate.
+        Whether `steps` ended the run below the rank of X, so that `dof` is usually too low.
     lower_bound : float or None
         A bound on `dof[1]`, if no eigenvalue of X'X exceeds half of their sum.
     inaccurate_from : int or None
@@ -82,7 +82,9 @@ class DoFResult:
     def __repr__(self) -> str:
         notes = ["best: " + ", ".join(f"{self.best(name)} by {name}" for name in CRITERIA)]
         if self.truncated:
-            notes.append("truncated: dof counts only the space of the steps, and is too low")
+            notes.append(
+                "truncated: dof counts only the space of the steps, and is usually too low"
+            )
         return _tables.text("Degrees of freedom", self._columns(), notes)
 
 

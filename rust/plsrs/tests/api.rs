@@ -220,3 +220,21 @@ fn a_saved_classifier_classifies_alike() {
     assert_eq!(found, model.classify(&x).unwrap());
     assert!(found.iter().zip(&labels).filter(|(a, b)| a == b).count() > 30);
 }
+
+#[test]
+fn groups_keep_their_classes_apart_and_the_rule_is_linear() {
+    let groups: Vec<usize> = (0..36).map(|i| i / 3).collect();
+    let labels: Vec<usize> = groups.iter().map(|group| group % 3).collect();
+    let x = noise(36, 6, 0) + noise(3, 6, 500).select(Axis(0), &labels) * 9.0;
+    let (model, data) = (Pls::new(2), Data::classes(&x, &labels));
+    let validation = CrossValidation::new(Folds::Count(3)).groups(groups).keep_predictions(true);
+    let held_out = validation.run(&model, &data).unwrap().predicted_classes.unwrap();
+    assert!(held_out.row(2).iter().zip(&labels).all(|(found, &label)| *found == Some(label)));
+    assert!(validation.permutation_test(&model, &data, 39, 0).unwrap().pvalue[0] <= 0.05);
+    let too_few = CrossValidation::default().groups([0, 1]).run(&model, &data);
+    assert!(matches!(too_few, Err(Error::Parameter(_))));
+
+    let fitted = model.fit_data(&data).unwrap();
+    let linear = x.dot(&fitted.decision_coef().unwrap().t()) + fitted.decision_intercept().unwrap();
+    assert_close(linear.view(), fitted.decision_function(&x).unwrap().view());
+}

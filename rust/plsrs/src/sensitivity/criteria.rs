@@ -54,7 +54,7 @@ pub struct DofResult {
     pub bic: Array1<f64>,
     /// [`Criterion::Gmdl`], likewise.
     pub gmdl: Array1<f64>,
-    /// Whether the run stopped short of the rank of X, so that `dof` is an underestimate.
+    /// Whether the run stopped short of the rank of X, so that `dof` is usually too low.
     pub truncated: bool,
     /// A bound on `dof[1]`, if no eigenvalue of X'X exceeds half of their sum (and X was decomposed).
     pub lower_bound: Option<f64>,

@@ -29,7 +29,7 @@ pub enum Method {
     /// Eldén's (2015) perturbation of the Golub–Kahan factorization, run to the rank of X.
     GolubKahan,
     /// The same with at most this many steps. It needs no decomposition, but counts only what
-    /// lies in the space of those steps, so below the rank it underestimates.
+    /// lies in the space of those steps, so below the rank it is usually too low.
     TruncatedGolubKahan(usize),
     /// Algorithm 1 of Krämer and Sugiyama (2011). It holds an r × r derivative for each component.
     Lanczos,
