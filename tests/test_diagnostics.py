@@ -96,6 +96,13 @@ def test_the_limit_of_a_sample_of_rows_ignores_their_order(n, p, count, discrete
     assert np.mean(PLS(count).fit(X, y).outliers(X).q > limit(order)) < 0.15
 
 
+def test_a_tenth_of_the_rows_are_a_part_of_the_population():
+    X, y = factor_data(4500, 30)
+    X = np.c_[X, randn(4500, 2) > 1.65]
+    found = PLS(3).fit(X[:500], y[:500]).outliers(X[500:], 0.99)
+    assert np.mean(found.q > found.q_limit) < 0.02
+
+
 def test_a_row_without_features_has_no_distances():
     X, y = regression(30, 4)
     with pytest.warns(plsrs.MissingDataWarning, match="get NaN"):

@@ -110,3 +110,18 @@ def test_one_split_has_no_standard_error(copies):
     with pytest.warns(UserWarning, match="no standard error"):
         selector = PLSCV(max_components=4, cv=cv, rule="one_se").fit(X, y)
     assert selector.n_components_ == curve.rmse.argmin()
+
+
+def test_large_test_sets_do_not_inflate_the_standard_error():
+    folds = ms.ShuffleSplit(30, test_size=0.9, random_state=0)
+    curve = cross_validate(PLS(3), *regression(150, 8), cv=folds)
+    assert_close(curve.mse_stderr, curve.fold_mse.std(0, ddof=1))
+
+
+def test_a_response_that_is_constant_in_its_groups_is_shuffled_or_named():
+    groups = np.arange(15).repeat(4)
+    X, y = randn(15, 1)[groups] + 0.1 * randn(60, 5), randn(15, 1)[groups, 0]
+    options = {"groups": groups, "n_permutations": 99, "random_state": 0}
+    assert permutation_test(PLS(1), X, y * (1 + 1e-15 * randn(60)), **options).pvalue == 0.01
+    with pytest.warns(UserWarning, match="'y0' cannot change"):
+        permutation_test(PLS(1), X, np.c_[y, randn(60)], **options)

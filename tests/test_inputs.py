@@ -180,6 +180,8 @@ def test_arrow_tables_keep_their_names(kind):
     model = PLS().fit(table, kind({"fat": y}))
     assert list(model.feature_names_in_) == list("abc")
     assert_close(model.predict(table.slice(0, 4))[:, 0], PLS().fit(X, y).predict(X[:4]))
+    encoded = kind({"a": pyarrow.array(X[:, 0]).dictionary_encode(), "b": X[:, 1], "c": X[:, 2]})
+    assert_close(model.predict(encoded), model.predict(X))
     with pytest.raises(ValueError, match="column 'b' of X is not numeric"):
         PLS().fit(kind({"a": y, "b": ["1"] * 30}), y)
 

@@ -127,7 +127,11 @@ def test_plots_of_a_classifier(ax):
     assert_close(points, np.c_[np.arange(40), model.transform(X)])
     assert_close(plot.coefficients(model).lines[0].get_ydata(), model.coef_)
     curve = plsrs.cross_validate(model, X, labels, keep_predictions=True)
-    for drawn in (plot.predicted(model, X, labels), plot.predicted(curve, None, labels)):
+    for drawn in (
+        plot.predicted(model, X, labels),
+        plot.predicted(model, X, 1.0 * (labels == 7)),
+        plot.predicted(curve, None, labels, response=-1),
+    ):
         assert_close(drawn.collections[0].get_offsets()[:, 0], labels == 7)
 
 

@@ -99,7 +99,7 @@ def fitters(model, responses):
 @pytest.mark.parametrize("name", MODELS)
 def test_fits_and_routes_equal_the_oracle(name, responses, shape, oddity, monkeypatch):
     model, (X, Y, rng) = MODELS[name], draw(shape, responses, name, oddity)
-    X, Y = ODDITIES[oddity](X, Y, rng)
+    X, Y = ODDITIES[oddity](X[:, :8] if name == "spline" else X, Y, rng)
     rows = np.r_[X, rng.permuted(X, axis=0)[:5]]
     expected = extended.predictions(model, X, Y, rows)
     for how, fit, may_warn in fitters(model, responses):

@@ -64,7 +64,8 @@ def _from_arrow(table: Any, name: str) -> Any:
     types = sys.modules["pyarrow"].types
     numeric = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
     for field in table.schema:
-        if not any(test(field.type) for test in numeric):
+        held = field.type.value_type if types.is_dictionary(field.type) else field.type
+        if not any(test(held) for test in numeric):
             raise _not_numeric(name, field.name, field.type)
     kind = "float32" if all(map(types.is_float32, table.schema.types)) else "float64"
     array = np.empty((table.num_rows, table.num_columns), kind, order="F")

@@ -117,7 +117,7 @@ class CVResult:
 
 def _class_labels(codes: NDArray[np.int64], classes: NDArray[Any]) -> NDArray[Any]:
     """The labels at these positions, with None for −1."""
-    return classes[codes] if codes.min() >= 0 else np.append(classes.astype(object), [None])[codes]
+    return classes[codes] if codes.min() >= 0 else np.array([*classes, None], object)[codes]
 
 
 def warn_of_classes(fields: dict[str, Any], schema: Schema) -> None:
@@ -250,6 +250,12 @@ def permutation_test(
         warn_of_accuracy("the errors of the last components")
     rmse, null, pvalue = fields["rmse"], fields["null_rmse"], fields["pvalue"]
     responses = schema.response_labels(len(rmse))
+    if fixed := [responses[k] for k in fields["unshuffled_responses"]]:
+        warn(
+            f"rows were shuffled within their groups, where {some(fixed)} cannot change, so that "
+            "p-value means nothing. Test responses that are constant in each group on their own",
+            UserWarning,
+        )
     if schema.multioutput:
         return PermutationResult(rmse, null, pvalue, responses)
     return PermutationResult(float(rmse[0]), null[:, 0], float(pvalue[0]), responses)

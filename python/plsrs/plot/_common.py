@@ -64,7 +64,8 @@ def response_in(labels: list[Any], response: int | str) -> tuple[int, Any]:
     """The position and the name of a response that is given by either."""
     if isinstance(response, str) and response in labels:
         return labels.index(response), response
-    if isinstance(response, str) or _options.integer("response", response) >= len(labels):
+    count = len(labels)
+    if isinstance(response, str) or _options.integer("response", response, -count) >= count:
         raise ValueError(f"response must be a position in, or one of, {labels}; got {response!r}")
     return response, labels[response]
 

@@ -27,10 +27,14 @@ _MOST_LABELS = 8
 
 
 def _observed(y: Any, classes: list[Any] | None) -> Array:
-    """y as numbers: for a classifier, the indicators of the classes that it regresses."""
+    """y as numbers. For a classifier, labels become the indicators of the classes it regresses."""
     if classes is None:
         return _arrays.double(y, "y")
-    labels = np.asarray(y).ravel().tolist()
+    given = np.asarray(y)
+    labels = given.ravel().tolist()
+    is_table = given.ndim == 2 and given.shape[1] > 1
+    if is_table or (set(labels) == {0, 1} and len(classes) == 1 and classes[0] != 0):
+        return _arrays.double(y, "y")
     if not set(labels) & set(classes) and len(set(labels)) > 1:
         raise ValueError(f"y has none of the classes {classes}; pass the labels of the fit")
     return np.array([[label == name for name in classes] for label in labels], dtype=float)

@@ -101,6 +101,7 @@ pub fn permutation_test<'py>(
         null_rmse = test.null_rmse.into_pyarray(py),
         pvalue = test.pvalue.into_pyarray(py),
         lost_accuracy = test.lost_accuracy,
+        unshuffled_responses = test.unshuffled_responses,
     );
     Ok(fields)
 }

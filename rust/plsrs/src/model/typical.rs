@@ -10,8 +10,12 @@ const AFFORDABLE: usize = 1_000_000;
 const FEWEST_ROWS: usize = 64;
 const MOST_ROWS: usize = 1024;
 
-/// The share of the rows that may be wild without moving the fence.
-const TAIL: f64 = 0.15;
+/// The fence is set by the rows between these quantiles. The upper one is lower for few rows, to
+/// leave out some at all. More rows than lie above it are a part of the population, however odd.
+const LOW: f64 = 0.15;
+const HIGH: f64 = 0.95;
+const LOWEST_HIGH: f64 = 0.85;
+const FEW_ROWS: f64 = 4.0;
 
 /// The rows to measure and their shares, where one row costs `cost` multiplications.
 ///
@@ -45,7 +49,7 @@ pub(super) fn sample_rows(
 /// The weighted mean and standard deviation of the residuals that are not wild.
 ///
 /// The cube root of a χ² variable is nearly normal (Wilson and Hilferty, 1931). The fence lies
-/// twice the width of the central 70% above that range, which is 5.2 standard deviations.
+/// one and a half widths above the bulk of the roots: 5.7 standard deviations from their mean.
 pub(super) fn moments(residuals: &[f64], shares: &[f64]) -> (f64, f64) {
     let mut rows: Vec<(f64, f64)> = residuals.iter().copied().zip(shares.iter().copied()).collect();
     rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
@@ -58,8 +62,8 @@ pub(super) fn moments(residuals: &[f64], shares: &[f64]) -> (f64, f64) {
         };
         rows.iter().find(reached).map_or(0.0, |row| row.0.cbrt())
     };
-    let (low, high) = (root_at(TAIL), root_at(1.0 - TAIL));
-    let fence = (high + 2.0 * (high - low)).powi(3) * (1.0 + 1e-9);
+    let (low, high) = (root_at(LOW), root_at((1.0 - FEW_ROWS / total).clamp(LOWEST_HIGH, HIGH)));
+    let fence = (high + 1.5 * (high - low)).powi(3) * (1.0 + 1e-9);
     rows.retain(|row| row.0 <= fence);
     let total: f64 = rows.iter().map(|row| row.1).sum();
     let mean: f64 = rows.iter().map(|(q, share)| q * share / total).sum();

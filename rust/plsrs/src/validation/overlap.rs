@@ -46,7 +46,9 @@ impl Overlap {
             });
         }
         let spare = count / self.0 - 1.0;
-        let divisor = if spare > 1e-9 { count * spare } else { f64::NAN };
+        // Folds that hold out nearly all rows differ mostly in their training sets, and that spread
+        // is not to be enlarged: the mean is taken to be no less sure than a single fold.
+        let divisor = if spare > 1e-9 { (count * spare).max(count - 1.0) } else { f64::NAN };
         squares.mapv(|sum: f64| unit * (sum / divisor).sqrt())
     }
 

@@ -27,6 +27,9 @@ pub struct PermutationTest {
     pub pvalue: Array1<f64>,
     /// Whether `rmse` is probably inexact; see [`CvResult::lost_accuracy`](crate::CvResult::lost_accuracy).
     pub lost_accuracy: bool,
+    /// The responses that no shuffle changes, so that their p-values mean nothing: those that are
+    /// constant in each group, when another is not.
+    pub unshuffled_responses: Vec<usize>,
 }
 
 /// An independent generator for each replicate, so that threads and batches change nothing.
@@ -68,6 +71,18 @@ impl Exchange {
     }
 }
 
+/// The responses that are constant, up to rounding, within each set of rows.
+fn constant_responses(sample: &Sample, sets: &[Vec<usize>]) -> Vec<usize> {
+    let is_constant = |y: &[f64]| {
+        let gap = |rows: &Vec<usize>, from: usize| {
+            rows.iter().fold(0.0, |gap: f64, &row| gap.max((y[row] - y[from]).abs()))
+        };
+        let within = sets.iter().map(|rows| gap(rows, rows[0])).fold(0.0, f64::max);
+        within <= 1e-9 * sets.iter().map(|rows| gap(rows, sets[0][0])).fold(0.0, f64::max)
+    };
+    (0..sample.y.nrows()).filter(|&k| is_constant(sample.y.line(k))).collect()
+}
+
 impl CrossValidation {
     fn exchange(&self, sample: &Sample) -> Result<Exchange> {
         let (n, usable) = (sample.x.nrows(), |&row: &usize| sample.weight(row) > 0.0);
@@ -79,10 +94,7 @@ impl CrossValidation {
         let Groups(mut sets) = Groups::new(labels, n, "groups")?;
         sets.iter_mut().for_each(|rows| rows.retain(usable));
         sets.retain(|rows| !rows.is_empty());
-        let constant = |rows: &Vec<usize>| {
-            rows.iter().all(|&i| sample.y.column(i) == sample.y.column(rows[0]))
-        };
-        Ok(if sets.iter().all(constant) {
+        Ok(if constant_responses(sample, &sets).len() == sample.y.nrows() {
             Exchange::Groups(sets)
         } else if self.groups.is_some() {
             Exchange::Rows(sets)
@@ -137,6 +149,10 @@ impl CrossValidation {
             None => self.splits(n, None)?,
         };
         let (exchange, mut lost_accuracy) = (self.exchange(&accepted.sample)?, false);
+        let unshuffled_responses = match &exchange {
+            Exchange::Rows(sets) if sets.len() > 1 => constant_responses(&accepted.sample, sets),
+            Exchange::Rows(_) | Exchange::Groups(_) => Vec::new(),
+        };
         let held_out: f64 = splits
             .iter()
             .flat_map(|split| &split.test)
@@ -188,6 +204,7 @@ impl CrossValidation {
             null_rmse: null_rmse.to_owned(),
             pvalue,
             lost_accuracy,
+            unshuffled_responses,
         })
     }
 }

@@ -294,8 +294,8 @@ mod tests {
 
     #[test]
     fn small_columns_keep_their_digits_beside_huge_ones() {
-        for shape in [(12, 5), (5, 12), (7, 7)] {
-            let units = Array1::from_shape_fn(shape.1, |j| [1.0, 1e20, 1e-9][j % 3]);
+        for (shape, huge) in [((12, 5), 1e20), ((5, 12), 1e20), ((7, 7), 1e20), ((60, 45), 1e3)] {
+            let units = Array1::from_shape_fn(shape.1, |j| [1.0, huge, 1e-9][j % 3]);
             let plain = random(shape, 1);
             let found = svd((&plain * &units).view(), Errors::ByLine).unwrap();
             assert!(largest(&(product(&found) / &units - &plain)) < 1e-13);

@@ -5,9 +5,9 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::{Eigen, Svd, descending};
+use super::{Eigen, Svd, descending, fast, reproduces};
 use crate::linalg::vector::{axpy, dot, norm, product_squares, scale, vectorized};
-use crate::linalg::{Rows, row_major};
+use crate::linalg::{Rows, gemm, row_major};
 
 /// What is left of a column is noise if it is this small beside its row and its column.
 const NOISE: f64 = 16.0 * f64::EPSILON;
@@ -108,11 +108,28 @@ fn pivoted_qr(columns: &mut Array2<f64>, row_inverses: &[f64]) -> (Vec<Reflectio
     (reflections, pivots)
 }
 
+/// Turns the rows by their ordinary singular vectors, and returns those. That leaves two or three
+/// sweeps of ten. It adds a rounding of the longest row to the others, which the sweeps remove,
+/// so it is safe while that is shorter than they are.
+fn head_start(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
+    let lengths: Vec<f64> = rows.lines().map(norm).collect();
+    let longest = lengths.iter().copied().fold(0.0, f64::max);
+    if lengths.len() < 32 || lengths.iter().any(|&length| length < 1e-14 * longest) {
+        return None;
+    }
+    let rough =
+        fast::svd(rows).filter(|svd| reproduces(rows, &svd.values, &svd.left, &svd.right))?;
+    let mut turned = Array2::zeros(rows.dim());
+    gemm::add_product(1.0, rough.left.view(), rows.view(), turned.view_mut());
+    *rows = turned;
+    Some(rough.left)
+}
+
 /// Rotates pairs of rows until all are orthogonal, and returns the product of the rotations.
 fn orthogonalize_rows(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
     let (count, width) = rows.dim();
     let tolerance = f64::EPSILON * (4.0 + width as f64).sqrt();
-    let mut rotations = Array2::eye(count);
+    let mut rotations = head_start(rows).unwrap_or_else(|| Array2::eye(count));
     for _ in 0..MOST_SWEEPS {
         let mut settled = true;
         for (i, j) in (0..count).flat_map(|i| (i + 1..count).map(move |j| (i, j))) {
