@@ -174,3 +174,26 @@ def test_a_complete_row_is_predicted_alike_whatever_rows_come_with_it():
     model = PLS(10, missing="skip").fit(gappy, y)
     assert_close(model.predict(X[:5]), model.predict(np.r_[X[:5], gappy])[:5])
     assert_close(model.predict(X[:5]), X[:5] @ model.coef_ + model.intercept_)
+
+
+@pytest.mark.parametrize("call", [KernelPLS.fit, degrees_of_freedom, cross_validate])
+def test_the_linear_kernel_tells_a_lost_direction_from_an_absent_one(call):
+    model, y = KernelPLS(3, kernel="linear"), randn(18, 2).sum(1)
+    with any_rank():
+        call(model, randn(18, 2) @ [[1, 2], [0, 0]] + 1e4, y)
+        with pytest.warns(AccuracyWarning):
+            call(model, randn(18, 2) @ [[1, 1], [0, 1e-9]], y)
+
+
+@pytest.mark.parametrize("size", [1e9, 1e14, 1e17, 1e24])
+@pytest.mark.parametrize("responses", [1, 3])
+@pytest.mark.parametrize("algorithm", ["nipals", "simpls", "kernel"])
+def test_small_columns_beside_a_huge_one_are_fitted_from_rows_or_statistics(
+    size, responses, algorithm
+):
+    (X, Y), model = regression(40, 6, responses), PLS(4, scale=False, algorithm=algorithm)
+    huge, limit = (X * np.r_[1, 1, factor, 1, 1, 1] for factor in (size, 1e7))
+    expected = extended.predictions(model, limit, Y, limit)
+    assert_close(model.fit(huge, Y).predict_path(huge), expected, 1e-6)
+    model.fit_cross_products(plsrs.CrossProducts().update(huge, Y))
+    assert_close(model.predict_path(huge), expected, 1e-6)

@@ -17,7 +17,7 @@ use crate::features::spline::{self, Basis};
 use crate::linalg::{Rows, control, gemm, memory, vector};
 use crate::solver::recursion::{Deflation, Settings};
 use crate::solver::resolution::Resolution;
-use crate::solver::{self, Components, dual, kernel, missing};
+use crate::solver::{self, Accuracy, Components, dual, kernel, missing};
 use crate::{Algorithm, CrossProducts, Data, Kernel, Matrix, Result};
 
 impl Pls {
@@ -95,6 +95,10 @@ impl Pls {
         let y = Responses::new(&sample.y, &weights, how)?;
         let count = self.n_components.min(weights.count - 1);
         let dual = dual::solve(matrix.view(), y.times(weights.roots()), &weights, true, count)?;
+        let mut accuracy = dual.accuracy.max(dual.doubts.for_any_row(1.0));
+        if *kernel == Kernel::Linear && dual.misses_a_direction(sample, how, count)? {
+            accuracy = Accuracy::Lost;
+        }
 
         // The linear kernel takes its signs from the weights that PLS itself would have.
         let mut signed = dual.directions.clone();
@@ -119,7 +123,7 @@ impl Pls {
             y_loadings: dual.y_loadings,
             score_squares: vec![1.0; factors.len()],
             scores: Some(dual.scores),
-            accuracy: dual.accuracy.max(dual.doubts.for_any_row(1.0)),
+            accuracy,
         };
         let solved = Solved {
             components,

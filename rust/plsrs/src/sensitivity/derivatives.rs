@@ -4,7 +4,8 @@ use ndarray::Array2;
 
 use super::closed_form::ClosedForm;
 use super::perturbation::Bidiagonal;
-use super::spectrum::{Reduction, Source, Spectrum, rotate};
+use super::reduction::Reduction;
+use super::spectrum::{Source, Spectrum, rotate};
 use super::{Cores, Method, Traces, Visit, differentiated, krylov};
 use crate::data::problem::Problem;
 use crate::error::ensure;

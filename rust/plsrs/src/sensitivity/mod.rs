@@ -11,6 +11,7 @@ pub(crate) mod inference;
 pub(crate) mod jacobian;
 mod krylov;
 mod perturbation;
+mod reduction;
 mod resampling;
 mod spectrum;
 

@@ -8,12 +8,18 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::Accuracy;
 use super::accuracy::{Doubt, Doubts, largest_share};
+use super::resolution::Resolution;
 use crate::Result;
-use crate::data::dataset::Weights;
+use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Unchanged;
+use crate::data::problem::Problem;
+use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
 use crate::linalg::vector::{axpy, combine, dot, largest, multiply, norm, orthogonalize, scale};
 use crate::linalg::{Rows, control, decompose, from_rows, gemm};
+
+/// The roundings of X'y that the residuals of a complete fit may keep.
+pub(super) const UNEXPLAINED: f64 = 1e3;
 
 /// k components whose scores have unit weighted length.
 pub(crate) struct Dual {
@@ -36,6 +42,27 @@ pub(crate) struct Dual {
     pub doubts: Doubts,
     /// That of a derivative with respect to y, to which even a component that fits nothing matters.
     pub derivative_accuracy: Accuracy,
+    y_norm: f64,
+}
+
+impl Dual {
+    /// Whether a fit on the linear kernel of `sample.x` ended before `asked` components because K
+    /// has lost a direction that X has. If not, its residuals are orthogonal to X.
+    pub(crate) fn misses_a_direction(
+        &self,
+        sample: &Sample,
+        how: Preprocessing,
+        asked: usize,
+    ) -> Result<bool> {
+        let found = self.scores.nrows();
+        if found >= asked {
+            return Ok(false);
+        }
+        let problem = Problem::new(sample, how)?;
+        let residuals = self.generators.slice(s![found.., ..]).to_owned();
+        let cross = problem.design().transposed_times(&residuals)?;
+        Ok(!Resolution::of(&problem).exhausted(cross.flat(), UNEXPLAINED * self.y_norm))
+    }
 }
 
 /// K between the weighted, centred rows, as an operator.
@@ -191,6 +218,7 @@ pub(crate) fn solve(
         scores,
         derivative_accuracy: Accuracy::of_derivative(sensitivity),
         doubts,
+        y_norm,
         directions,
         generators,
         expansion,

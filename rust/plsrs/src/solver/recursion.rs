@@ -104,7 +104,9 @@ impl<'a> Recursion<'a> {
         let nipals = self.settings.deflation == Deflation::Nipals;
         // The deflated Y'X is orthogonal to the earlier weights. Its rounding is not, and is as
         // large as the square of the condition number.
-        if nipals {
+        if nipals && self.resolution.is_extreme() {
+            self.cross.lines_mut().for_each(|row| self.weights.exclude_from(row));
+        } else if nipals {
             self.cross.lines_mut().for_each(|row| self.weights.project_out(row));
         }
         if self.resolution.exhausted(self.cross.flat(), self.noise_norm) {

@@ -10,9 +10,6 @@ use crate::Result;
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::{Rows, control, gemm};
 
-/// The roundings of X'y that the residuals of a complete fit may keep.
-const UNEXPLAINED: f64 = 1e3;
-
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components } = task;
     let (design, weights) = (problem.design(), &problem.weights);
@@ -32,7 +29,8 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let mut accuracy = dual.accuracy.max(dual.doubts.for_any_row(coarseness * coarseness));
     // A fit that XX' ended early is complete only if the residuals are orthogonal to X.
     let remaining = &products.flat()[found * products.ncols()..];
-    if found < components && !resolution.exhausted(remaining, UNEXPLAINED * problem.y.norm()) {
+    if found < components && !resolution.exhausted(remaining, dual::UNEXPLAINED * problem.y.norm())
+    {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {

@@ -195,7 +195,7 @@ fn kernels(
                 cost::read((n * n * run.len() * own.len()) as f64) * scorer.components as f64;
             let mut done = control::step(index, runs.len(), || {
                 parallel::map_steps(jobs, seconds, |(variant, split)| {
-                    let (fold, _) = dual::fit(
+                    let (mut fold, found) = dual::fit(
                         &matrix,
                         sample,
                         how,
@@ -203,6 +203,8 @@ fn kernels(
                         variant.responses.clone(),
                         scorer.components,
                     )?;
+                    fold.lost_accuracy |= *leader == Kernel::Linear
+                        && found.misses_a_direction(&training, how, scorer.components)?;
                     Ok(scorer.score(split, variant.responses.clone(), fold))
                 })
             })?
