@@ -197,3 +197,43 @@ def test_small_columns_beside_a_huge_one_are_fitted_from_rows_or_statistics(
     assert_close(model.fit(huge, Y).predict_path(huge), expected, 1e-6)
     model.fit_cross_products(plsrs.CrossProducts().update(huge, Y))
     assert_close(model.predict_path(huge), expected, 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_faded_basis_meets_no_rounding_in_the_sum_of_its_coefficients(route, seed):
+    """Straight-line bases at full rank are least squares, with coefficients of ±slope / 2."""
+    x = np.r_[np.linspace(0, 1, 9), 1.3, -0.2]
+    X, y = x[:, None] + 1e-7 * randn(11, 3, seed=seed), randn(11, seed=seed + 9)
+    model = plsrs.SplinePLS(3, n_basis=2, degree=1, alpha=0.0, extrapolation="fade")
+    low, high = X[:9].min(0), X[:9].max(0)
+    u = ((X.astype(np.longdouble) - low) / (high - low) + 0.01) / 1.02
+    contrast = np.maximum(1 - abs(u - 1), 0) - np.maximum(1 - abs(u), 0)
+    expected = extended.predictions(PLS(3, scale=False), contrast[:9], y[:9], contrast[9:])[3, :, 0]
+    assert_close(model.fit(X[:9], y[:9]).predict(X[9:]), expected, 1e-6)
+    found = cross_validate(model, X, y, cv=[(np.arange(9), [9, 10])])
+    assert found.press[3] == pytest.approx(float(((expected - y[9:]) ** 2).sum()), rel=2e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_response_without_a_part_in_a_thin_direction(seed):
+    x = np.round(randn(12, seed=seed) * 2**10) / 2**10
+    X = np.c_[x, x + 2.0**-22 * np.round(4 * randn(12, seed=seed + 6))]
+    new = randn(4, 2, seed=seed)
+    model = PLS(2).fit(X, np.c_[x, randn(12, seed=seed + 12)])
+    assert_close(model.predict(new)[:, 0], new[:, 0], 1e-6)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_the_last_component_of_an_exact_response_counts_under_a_heavy_penalty(seed):
+    x = randn(5, 1, seed=seed)
+    model = plsrs.SplinePLS(3, n_basis=4, order=3, alpha=1e7)
+    assert model.fit(x, x[:, 0]).n_components_ == 3
+    assert degrees_of_freedom(model, x, x[:, 0]).dof[3] == pytest.approx(4)
+
+
+def test_a_derivative_warns_where_a_penalty_mixes_huge_columns_into_small_ones():
+    X, y = randn(8, 4) + np.array([2e6, 2e7, 0, 0]), randn(8, seed=1)
+    X[:, 3] = 1
+    model = plsrs.PenalizedPLS(4, alpha=10.0, fit_intercept=False, scale=False)
+    with pytest.warns(AccuracyWarning):
+        plsrs.jacobian(model, X, y)

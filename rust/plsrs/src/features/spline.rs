@@ -7,6 +7,7 @@ use super::metric::Metric;
 use super::penalty::ensure_alpha;
 use crate::data::dataset::Sample;
 use crate::error::ensure;
+use crate::linalg::vector::axpy;
 use crate::linalg::{Rows, blocks, memory, parallel};
 use crate::{Matrix, Result, SparseMatrix};
 
@@ -109,6 +110,17 @@ impl Splines {
             self.alpha.len()
         );
         self.alpha.iter().try_for_each(|&alpha| ensure_alpha(alpha))
+    }
+
+    /// A feature's centred basis functions sum to 0, and a difference penalty keeps that true of
+    /// its coefficients. No training row sees an error in that sum, but a faded row would, so
+    /// this removes it from each of `rotations`, (k, w). It spares the entries that are 0.
+    pub(crate) fn balance(&self, rotations: &mut Array2<f64>) {
+        for block in rotations.flat_mut().chunks_mut(self.n_basis) {
+            let used = block.iter().filter(|&&entry| entry != 0.0).count();
+            let mean = block.iter().sum::<f64>() / used.max(1) as f64;
+            block.iter_mut().filter(|entry| **entry != 0.0).for_each(|entry| *entry -= mean);
+        }
     }
 
     pub(crate) fn metric(&self, features: usize) -> Result<Option<Metric>> {
@@ -271,6 +283,48 @@ impl Basis {
         })?;
         let offsets: Vec<usize> = (0..=n).map(|i| i * p * each).collect();
         SparseMatrix::from_csr((n, self.width()), offsets, indices, values)
+    }
+
+    /// The same, with a constant added where a feature's basis has faded, so that it sums to 1
+    /// again. That changes no prediction of a model with an intercept (see [`Splines::balance`]),
+    /// and keeps the rounding of the coefficients' sum out of it.
+    pub(crate) fn expand_to_unit_sums(&self, x: Matrix) -> Result<SparseMatrix<'static>> {
+        let expanded = self.expand(x)?;
+        if self.splines.extrapolation != Extrapolation::Fade {
+            return Ok(expanded);
+        }
+        let (length, each) = (self.splines.n_basis, self.splines.degree + 1);
+        let (_, old_indices, old_values) = expanded.as_csr();
+        let cells = || old_values.chunks(each).zip((0..x.ncols()).cycle());
+        // A constant feature has no basis at all.
+        let lack =
+            |own: &[f64], j| self.position(j, 0.0).map_or(0.0, |_| 1.0 - own.iter().sum::<f64>());
+        let faded = cells().filter(|&(own, j)| lack(own, j) != 0.0).count();
+        if faded == 0 {
+            return Ok(expanded);
+        }
+        memory::require(
+            1.5 * (old_values.len() as f64 + faded as f64 * length as f64),
+            || format!("the spline basis of {faded} values beyond the knots"),
+            "use a smaller n_basis, or another extrapolation than \"fade\"",
+        )?;
+        let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+        for ((own_values, j), own_indices) in cells().zip(old_indices.chunks(each)) {
+            let lacking = lack(own_values, j);
+            if lacking == 0.0 {
+                indices.extend_from_slice(own_indices);
+                values.extend_from_slice(own_values);
+            } else {
+                let start = values.len() + own_indices[0] as usize - j * length;
+                indices.extend((j * length..(j + 1) * length).map(|index| index as u32));
+                values.resize(indices.len(), lacking / length as f64);
+                axpy(1.0, own_values, &mut values[start..][..each]);
+            }
+            if j + 1 == x.ncols() {
+                offsets.push(values.len());
+            }
+        }
+        SparseMatrix::from_csr(expanded.shape(), offsets, indices, values)
     }
 }
 

@@ -70,7 +70,10 @@ impl Pls {
     /// Treats the columns of `sample.x` as the model features, whatever the kind.
     pub(crate) fn fit_linear(&self, sample: &Sample, metric: Option<&Metric>) -> Result<Model> {
         let problem = Problem::new(sample, self.preprocessing())?;
-        let solved = solver::solve(&problem, metric, self.n_components, self.algorithm)?;
+        let mut solved = solver::solve(&problem, metric, self.n_components, self.algorithm)?;
+        if let (Kind::Spline(splines), true) = (&self.kind, self.fit_intercept) {
+            splines.balance(&mut solved.0.rotations);
+        }
         Solved::of(problem, solved).finish(self, None)
     }
 

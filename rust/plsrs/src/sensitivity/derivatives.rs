@@ -113,16 +113,7 @@ impl Reduced {
             },
         };
         ensure_steps(components.min(spectrum.z.len()))?;
-        // A fit judges each column by its own size. Singular vectors mix the columns, so where
-        // those differ much, only the fit itself can say how far it goes.
-        let graded = |problem: &&Problem| Resolution::of(problem).svd_errors() == Errors::ByLine;
-        let exact = match source.problem().filter(graded) {
-            None => ClosedForm::new(&spectrum, components, COVARIANCE_NOISE)?,
-            Some(problem) => {
-                let (fit, _) = solver::solve(problem, metric, components, Algorithm::Auto)?;
-                ClosedForm::new(&spectrum, fit.score_squares.len(), COVARIANCE_NOISE.powi(2))?
-            }
-        };
+        let exact = closed_form(source, &spectrum, metric, components)?;
         Ok(Self::Diagonal(spectrum, exact))
     }
 
@@ -241,6 +232,29 @@ impl Reduced {
             Self::Steps(steps, _) => Ok(source.in_raw_units(steps.right.clone(), metric)),
         }
     }
+}
+
+/// The closed form, up to the size at which the fit ends.
+fn closed_form(
+    source: &Source,
+    spectrum: &Spectrum,
+    metric: Option<&Metric>,
+    components: usize,
+) -> Result<ClosedForm> {
+    let by_spectrum = || ClosedForm::new(spectrum, components, COVARIANCE_NOISE);
+    let Some(problem) = source.problem() else { return by_spectrum() };
+    // A fit judges each column by its own size. Singular vectors mix the columns, so where
+    // those differ much, only the fit itself can say how far it goes.
+    if Resolution::of(problem).svd_errors() == Errors::Overall {
+        let form = by_spectrum()?;
+        // The same holds for the last traces of an exact y, which a penalty scales down.
+        let ended_early = form.components() < components.min(spectrum.z.len());
+        if !(ended_early && metric.is_some() && spectrum.outside < f64::EPSILON) {
+            return Ok(form);
+        }
+    }
+    let (fit, _) = solver::solve(problem, metric, components, Algorithm::Auto)?;
+    ClosedForm::new(spectrum, fit.score_squares.len(), COVARIANCE_NOISE.powi(2))
 }
 
 fn steps_of(method: Method, rank: usize) -> usize {

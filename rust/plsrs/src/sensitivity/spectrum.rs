@@ -13,7 +13,7 @@ use crate::features::kernel::Support;
 use crate::features::metric::{self, Metric, Solve, solved};
 use crate::features::spline::{self, Basis};
 use crate::linalg::decompose::{self, Eigen, Errors, Svd};
-use crate::linalg::vector::{axpy, combine, dot, norm, scale};
+use crate::linalg::vector::{axpy, combine, dot, norm, product_squares, scale};
 use crate::linalg::{Rows, gemm, memory};
 use crate::solver::resolution::Resolution;
 use crate::solver::{Accuracy, dual};
@@ -184,21 +184,26 @@ impl Source<'_> {
         }
         let resolution = Resolution::of(problem);
         let errors = resolution.svd_errors();
-        let mut svd = decompose::svd(solved(metric, Solve::Lower, factor)?.view(), errors)?;
+        let factor = solved(metric, Solve::Lower, factor)?;
+        let mut svd = decompose::svd(factor.view(), errors)?;
+        // A penalty mixes large columns into small ones, and their rounding with them.
+        let mixed_norms = factor.map_axis(Axis(0), |column| column.dot(&column).sqrt()).to_vec();
+        let mixed: Vec<f64> = svd.right.lines().map(|v| product_squares(v, &mixed_norms)).collect();
         svd.right = solved(metric, Solve::Upper, svd.right)?;
         // The noise of large columns can exceed the real directions of small ones.
         let real = |&k: &usize| {
             errors.resolves(svd.values[k], svd.values[0])
                 && !resolution.negligible(svd.right.line(k), svd.values[k].powi(2))
         };
-        let kept = (0..svd.values.len()).filter(real).take(problem.rank_bound());
-        let Svd { values, left, right } = svd.select(&Vec::from_iter(kept));
+        let kept = Vec::from_iter((0..svd.values.len()).filter(real).take(problem.rank_bound()));
+        let Svd { values, left, right } = svd.select(&kept);
         let (z, rest) = coordinates(&left, y);
         let left = reduction.is_none().then_some(left);
         // A direction among small columns has the rounding of those alone.
         let width = right.ncols() as f64;
-        let sizes = right.lines().map(|v| (width * resolution.gross_squares(v)).sqrt());
-        let sizes: Vec<f64> = sizes.collect();
+        let size =
+            |(v, &k): (_, &usize)| (width * resolution.gross_squares(v).max(mixed[k])).sqrt();
+        let sizes: Vec<f64> = right.lines().zip(&kept).map(size).collect();
         let mut spectrum = Spectrum::new(values, z, outside + rest, left, Some(right));
         if errors == Errors::ByLine {
             spectrum.sizes = sizes.iter().map(|size| size / spectrum.unit).collect();

@@ -18,6 +18,8 @@ const HARMLESS: f64 = 3e7;
 const HARMLESS_ANYWHERE: f64 = 3e8;
 /// What deserves a warning: 2·10⁻⁷.
 const HARMFUL: f64 = 1e9;
+/// How many times those errors the response with the smallest predictions may have.
+const UNEVEN: f64 = 10.0;
 /// The magnification of cross-products' rounding beyond which X itself is the safer source.
 const SAFE_MAGNIFICATION: f64 = 1e6;
 
@@ -48,13 +50,11 @@ impl Accuracy {
     }
 }
 
-/// What one component adds to a prediction and to its error, in units of the size of y.
+/// What one component adds to the error of a prediction, in units of the size of y.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Doubt {
     /// Its error on the training rows, in units of the unit roundoff.
     pub roundings: f64,
-    /// Its size on them.
-    pub share: f64,
     /// How many times a training score that of a row can be, if its cells are of the usual size
     /// but follow no pattern of the training rows.
     pub gain: f64,
@@ -71,20 +71,31 @@ pub(super) fn largest_share(sizes: impl Iterator<Item = f64>, spreads: &[f64]) -
 /// A row whose score is many times the usual one gets that many times the error, and the part of
 /// the prediction too. So errors are judged beside the larger of y and the prediction.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Doubts(Vec<Doubt>);
+pub(crate) struct Doubts {
+    components: Vec<Doubt>,
+    /// The size of each component on the training rows, in each response that varies.
+    shares: Vec<f64>,
+}
 
 impl Doubts {
-    pub(super) fn push(&mut self, doubt: Doubt) {
-        self.0.push(doubt);
+    /// `sizes` has one entry for each response, and so has `spreads`.
+    pub(super) fn push(&mut self, doubt: Doubt, sizes: impl Iterator<Item = f64>, spreads: &[f64]) {
+        self.components.push(doubt);
+        let varying = sizes.zip(spreads).filter(|&(_, &spread)| spread > 0.0);
+        self.shares.extend(varying.map(|(size, spread)| (size.abs() / spread).min(1.0)));
     }
 
     /// The most roundings at any size, given how far the rows reach on each component.
     fn roundings(&self, reaches: impl Iterator<Item = f64>) -> f64 {
-        let (mut error, mut size, mut most) = (0.0, 1.0, 0.0_f64);
-        for (doubt, reach) in self.0.iter().zip(reaches) {
+        let responses = (self.shares.len() / self.components.len().max(1)).max(1);
+        let (mut error, mut sizes, mut most) = (0.0, vec![1.0; responses], 0.0_f64);
+        let steps = self.components.iter().zip(self.shares.chunks(responses));
+        for ((doubt, shares), reach) in steps.zip(reaches) {
             error += doubt.roundings * reach;
-            size += doubt.share.min(1.0) * reach;
-            most = most.max(error / size);
+            sizes.iter_mut().zip(shares).for_each(|(size, share)| *size += share * reach);
+            let largest = sizes.iter().copied().fold(1.0, f64::max);
+            let smallest = sizes.iter().copied().fold(largest, f64::min);
+            most = most.max(error / largest.min(UNEVEN * smallest));
         }
         most
     }
@@ -96,7 +107,7 @@ impl Doubts {
 
     /// For any row, and so for the coefficients. Their errors add up over `width` columns.
     pub(crate) fn for_any_row(&self, width: f64) -> Accuracy {
-        let roundings = self.roundings(self.0.iter().map(|doubt| doubt.gain.max(1.0)));
+        let roundings = self.roundings(self.components.iter().map(|doubt| doubt.gain.max(1.0)));
         Accuracy::of_roundings(roundings * width.sqrt(), HARMLESS_ANYWHERE)
     }
 }

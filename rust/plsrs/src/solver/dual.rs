@@ -182,11 +182,11 @@ pub(crate) fn solve(
         let share = largest_share(y_loading.iter().copied(), &spreads);
         // An error in the score moves its loading by what is left of y, and each row by itself.
         let at_stake = remaining + share * (weights.count as f64).sqrt() / 3.0;
-        doubts.push(Doubt {
+        let doubt = Doubt {
             roundings: magnification * at_stake + mix_roundings * share,
-            share,
             gain: weight_length * entry_size.sqrt(),
-        });
+        };
+        doubts.push(doubt, y_loading.iter().copied(), &spreads);
         weight_lengths.push(weight_length);
         recipes.push((1.0 / (unexplained * length), drift, mix));
         y_loadings.extend(y_loading);

@@ -80,7 +80,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
             resolution.gross_squares(&rotation).max(resolution.gross_squares(&weight)).sqrt()
                 / alpha;
         let roundings = resolution.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
-        doubts.push(Doubt { roundings, share: coordinate.abs() / y_spread, gain });
+        doubts.push(Doubt { roundings, gain }, [coordinate].into_iter(), &[y_spread]);
 
         left.extend_from_slice(&score);
         right.extend_from_slice(&v);

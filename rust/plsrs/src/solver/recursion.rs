@@ -180,11 +180,10 @@ impl<'a> Recursion<'a> {
         let gain = (gross.max(self.weight_size) / squares).sqrt();
         let coarseness =
             if self.settings.squared { 1.0 } else { self.resolution.coarseness(&self.proposal) };
-        self.doubts.push(Doubt {
-            roundings: coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE),
-            share: relative * squares.sqrt(),
-            gain,
-        });
+        let roundings =
+            coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE);
+        let sizes = y_loading.iter().map(|loading| loading * squares.sqrt());
+        self.doubts.push(Doubt { roundings, gain }, sizes, &self.y_spreads);
         match self.settings.deflation {
             Deflation::Nipals => {
                 self.cross.lines_mut().zip(y_loading).for_each(|(row, c)| axpy(-c, product, row));

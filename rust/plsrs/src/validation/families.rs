@@ -58,7 +58,7 @@ pub(crate) fn validate(
         false => routes::run(leader, sample, &settings, splits, &scorer),
     };
     match &leader.kind {
-        Kind::Spline(splines) => bases(splines, sample, splits, on_features),
+        Kind::Spline(splines) => bases(splines, leader.fit_intercept, sample, splits, on_features),
         _ => on_features(sample, splits),
     }
 }
@@ -127,6 +127,7 @@ fn by_groups(
 
 fn bases(
     splines: &Splines,
+    intercept: bool,
     sample: &Sample,
     splits: &[Split],
     on_features: impl Fn(&Sample, &[Split]) -> Result<Report>,
@@ -151,7 +152,11 @@ fn bases(
         let ranges: &Array2<f64> = moved[first].as_ref().unwrap_or(&overall);
         let basis = Basis::new(splines, ranges.clone())?;
         own.iter().try_for_each(|split| basis.ensure_covers_all(sample.x.select(&split.test)))?;
-        on_features(&sample.with_x((&basis.expand(sample.x)?).into()), own)
+        let expanded = match intercept {
+            true => basis.expand_to_unit_sums(sample.x)?,
+            false => basis.expand(sample.x)?,
+        };
+        on_features(&sample.with_x((&expanded).into()), own)
     })
 }
 
