@@ -237,3 +237,14 @@ def test_a_derivative_warns_where_a_penalty_mixes_huge_columns_into_small_ones()
     model = plsrs.PenalizedPLS(4, alpha=10.0, fit_intercept=False, scale=False)
     with pytest.warns(AccuracyWarning):
         plsrs.jacobian(model, X, y)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_column_that_only_a_held_out_row_has_beside_a_tiny_one(route, seed):
+    X, y = np.c_[np.zeros(12), randn(12, 2, seed=seed) * [1, 1e-7]], randn(12, seed=seed + 6)
+    X[0, 0] = 7.3
+    model, splits = PLS(2, scale=False), list(KFold(4).split(X))
+    # The first fold knows nothing of the first column, whatever its held-out row has there.
+    expected = extended.held_out(model, X[:, 1:], y, splits[:1])[..., 0]
+    found = cross_validate(model, X, y, cv=splits, keep_predictions=True).predictions
+    assert_close(found[:, :3], expected, 1e-6)

@@ -123,7 +123,7 @@ impl Reduced {
             Self::Diagonal(spectrum, exact) => exact.magnification(spectrum),
             Self::Steps(..) => 1.0,
         };
-        source.lost_accuracy || Accuracy::of_derivative(magnification) == Accuracy::Lost
+        source.lost_accuracy || Accuracy::of_magnification(magnification) == Accuracy::Lost
     }
 
     pub(super) fn curve(&self, source: &Source, method: Method) -> Result<Curve> {

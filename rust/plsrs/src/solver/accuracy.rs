@@ -30,8 +30,9 @@ impl Accuracy {
         if magnification <= SAFE_MAGNIFICATION { Self::Full } else { Self::Doubtful }
     }
 
-    /// The same for a derivative with respect to y, to which every component matters.
-    pub(crate) fn of_derivative(magnification: f64) -> Self {
+    /// The same where the magnified rounding is the error itself, as in a derivative with respect
+    /// to y, to which every component matters.
+    pub(crate) fn of_magnification(magnification: f64) -> Self {
         Self::of_roundings(magnification, HARMLESS)
     }
 

@@ -216,7 +216,7 @@ pub(crate) fn solve(
     accuracy.lower_to(doubts.for_rows(reaches));
     Ok(Dual {
         scores,
-        derivative_accuracy: Accuracy::of_derivative(sensitivity),
+        derivative_accuracy: Accuracy::of_magnification(sensitivity),
         doubts,
         y_norm,
         directions,

@@ -123,11 +123,20 @@ impl<'a> Lane<'a> {
         real
     }
 
+    /// Cancellation leaves noise in a column, which gets a coefficient of that noise over the
+    /// smallest t't. The held-out rows, which hold the rest of the column, multiply it.
+    fn accuracy_in_cancelled_columns(&self) -> Accuracy {
+        let squares = &self.track.plan.problem.x.scaling.squares;
+        let cancelled: f64 = self.frame.x.cancelled.iter().map(|&j| squares[j]).sum();
+        let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
+        Accuracy::of_magnification(cancelled / smallest)
+    }
+
     /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
     pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
         // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
         let unseen = self.frame.x.factors.is_none() && !self.frame.x.cancelled.is_empty();
-        let accuracy = if self.coef.is_some() || unseen {
+        let mut accuracy = if self.coef.is_some() || unseen {
             self.recursion.accuracy_for_any_row()
         } else {
             let components = scores.lines().zip(self.recursion.score_squares());
@@ -136,6 +145,9 @@ impl<'a> Lane<'a> {
             };
             self.recursion.accuracy_for_rows(components.map(reach))
         };
+        if unseen {
+            accuracy.lower_to(self.accuracy_in_cancelled_columns());
+        }
         let cut_short = self.recursion.accuracy() != Accuracy::Full
             || (self.recursion.ended_early() && self.track.blind);
         if cut_short || accuracy > self.track.plan.tolerated() {
