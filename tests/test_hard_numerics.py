@@ -248,3 +248,10 @@ def test_a_column_that_only_a_held_out_row_has_beside_a_tiny_one(route, seed):
     expected = extended.held_out(model, X[:, 1:], y, splits[:1])[..., 0]
     found = cross_validate(model, X, y, cv=splits, keep_predictions=True).predictions
     assert_close(found[:, :3], expected, 1e-6)
+
+
+def test_a_derivative_warns_where_it_hangs_on_the_rounding_of_y():
+    left, _, right = np.linalg.svd(randn(8, 4), full_matrices=False)
+    X, y = left * [1e5, 3, 2, 1] @ right, left[:, 1:].sum(1)
+    with pytest.warns(AccuracyWarning):
+        degrees_of_freedom(PLS(2, scale=False, fit_intercept=False), X, y)

@@ -87,10 +87,12 @@ impl ClosedForm {
 
     /// The most by which the fit magnifies the rounding of a singular value: it fits the share
     /// 1 − ρ of a direction, whose size is known only relative to the columns that it is made of.
+    /// The rounding of y it magnifies by ρ, which is huge for a direction that y all but lacks.
     pub(super) fn magnification(&self, spectrum: &Spectrum) -> f64 {
         let directions = self.complement.iter().zip(&spectrum.sigma).zip(&spectrum.sizes);
         directions
             .map(|((share, sigma), size)| share.abs().min(1.0) * size / sigma)
+            .chain(self.traces.iter().map(|traces| traces.residual.sqrt()))
             .fold(0.0, f64::max)
     }
 
