@@ -255,3 +255,12 @@ def test_a_derivative_warns_where_it_hangs_on_the_rounding_of_y():
     X, y = left * [1e5, 3, 2, 1] @ right, left[:, 1:].sum(1)
     with pytest.warns(AccuracyWarning):
         degrees_of_freedom(PLS(2, scale=False, fit_intercept=False), X, y)
+
+
+@pytest.mark.parametrize("model", [PLS(4, scale=False), plsrs.PenalizedPLS(4, alpha=1e4)])
+def test_the_jackknife_of_sparse_rows_with_offsets(route, model):
+    X, y = np.round(randn(11, 14) * 2**20) / 2**20, randn(11)
+    offsets = 2.0 ** np.arange(14, 28)
+    expected = infer(model, X, y, method="jackknife", cv=5)
+    found = infer(model, scipy.sparse.csr_array(X + offsets), y, method="jackknife", cv=5)
+    assert_close(found.predict_interval(X + offsets, 0.6), expected.predict_interval(X, 0.6), 2e-7)

@@ -17,6 +17,9 @@ const GRADED: f64 = 1e5;
 /// From here on, the rounding of the largest column approaches the whole of the smallest.
 const EXTREME: f64 = 1e12;
 
+/// A sparse column this many times larger than its spread costs a product two digits.
+const COARSE: f64 = 100.0;
+
 #[derive(Clone)]
 pub(crate) struct Resolution {
     /// The norm of each standardized column.
@@ -103,6 +106,12 @@ impl Resolution {
             return 1.0;
         }
         (product_squares(rotation, &self.size) / self.gross_squares(rotation)).sqrt().max(1.0)
+    }
+
+    /// Whether that shows for some r.
+    pub(crate) fn is_coarse(&self) -> bool {
+        let is_offset = |(size, spread): (&f64, &f64)| *size > COARSE * spread;
+        self.implicit_centring && self.size.iter().zip(&self.spread).any(is_offset)
     }
 
     /// The kind of SVD that sees every column as a fit does.

@@ -2,6 +2,7 @@
 
 use super::{Job, Plan};
 use crate::linalg::cost;
+use crate::solver::resolution::Resolution;
 use crate::solver::{self, recursion::Deflation};
 use crate::validation::folds::is_partition;
 
@@ -82,6 +83,8 @@ struct Shape {
     gram_rows: f64,
     /// Whether every fold is small and trains on all other rows.
     subtractable: bool,
+    /// Whether coefficients are wanted, and would be inexact as combinations of the rows of X.
+    coarse_coefficients: bool,
     /// The seconds of applying the metric to one vector, or 0 without a penalty.
     solve: f64,
 }
@@ -114,6 +117,8 @@ impl Shape {
             gram_rows: (own_rows.sum::<usize>() + if one_pass { 0 } else { n }) as f64,
             subtractable: splits()
                 .all(|split| split.train.is_none() && split.test.len() <= MOST_HELD_OUT),
+            coarse_coefficients: plan.scorer.keep.coefficients
+                && Resolution::of(plan.problem).is_coarse(),
             solve: 2.0 * solves.fold(0.0, f64::max),
             folds,
         }
@@ -167,6 +172,7 @@ impl Shape {
                 (tall && self.subtractable).then(|| cost::symmetric(p + q, n) + in_step(1.0))
             }
             Route::Factor => (tall && self.subtractable).then(|| cost::qr(n, p + q) + in_step(2.0)),
+            Route::Eigenbasis | Route::Dual if !tall && self.coarse_coefficients => None,
             Route::Eigenbasis if scaled || !self.subtractable || (tall && self.solve > 0.0) => None,
             Route::Eigenbasis => {
                 let size = n.min(p);
