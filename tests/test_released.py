@@ -6,20 +6,23 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 
 import plsrs
 from oracles import assert_close
 from released import public_names
-from saved_models import CASES, FRAME, outputs, y
+from saved_models import CASES, FRAME, GAPS, LABELS, Y, outputs, y
 
 V1 = Path(__file__).parent / "files" / "v1"
+V2 = V1.with_name("v2")
 # Defaults that were replaced by one which does the same wherever the old one worked.
 WIDENED = {("plsrs.plot.scores", "components"): "None"}
 
 
-def test_every_released_call_is_still_valid():
+@pytest.mark.parametrize("folder", [V1, V2], ids=["v1", "v2"])
+def test_every_released_call_is_still_valid(folder):
     present = public_names()
-    for name, released in json.loads((V1 / "names.json").read_text()).items():
+    for name, released in json.loads((folder / "names.json").read_text()).items():
         assert name in present
         now = {parameter[0]: (i, *parameter[1:]) for i, parameter in enumerate(present[name] or [])}
         for position, (parameter, by_position, default) in enumerate(released or []):
@@ -54,3 +57,20 @@ def test_pickled_statistics_and_results_open():
     found = unpickled("outliers")
     assert_close(found.to_frame()["t2"], plsrs.PLS(3).fit(FRAME, y).outliers(FRAME).t2)
     assert "rows beyond" in repr(found)
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
+def test_pickled_classes_functions_and_results_open():
+    found = pickle.loads((V2 / "objects.pickle").read_bytes())
+    for name, value in found["public"].items():
+        assert value is getattr(plsrs, name)
+    for name, target in [("penalized", Y), ("penalized_pca", None), ("callable_kernel", y)]:
+        refitted = clone(found[name]).fit(FRAME, target)
+        assert_close(found[name].transform(FRAME), refitted.transform(FRAME))
+    expected = json.loads((V2 / "outputs.json").read_text())["plsda_missing"]["predict_proba"]
+    assert_close(found["plsda_missing"].predict_proba(GAPS), expected, 1e-12)
+    assert set(found["unfitted"].fit(FRAME, LABELS).predict(FRAME)) <= set(LABELS)
+    assert found["curve"].predicted_classes.shape == (3, 12)
+    titles = {"curve": "3 folds", "dof": "by bic", "permutation": "9 shuffles", "summary": "stderr"}
+    for name, title in titles.items():
+        assert title in repr(found[name])
