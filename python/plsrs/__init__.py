@@ -2,19 +2,27 @@
 
 import importlib
 from types import ModuleType
+from typing import TYPE_CHECKING
 
-from . import _plsrs_native
-from ._classifier import PLSDA
+from . import _pickles, _plsrs_native
 from ._errors import AccuracyWarning, MissingDataWarning, RankWarning, TooLargeError
-from ._inference import Inference, infer
-from ._linear import PLS, Outliers, PenalizedPLS
-from ._nonlinear import KernelPLS, SplinePLS
-from ._projections import PLSSVD, PenalizedPCA
-from ._saving import load
-from ._selectors import PLSCV, PLSIC
-from ._sensitivity import DoFResult, Jacobian, degrees_of_freedom, jacobian
+from ._inference.dof import DoFResult, degrees_of_freedom
+from ._inference.intervals import Inference, infer
+from ._inference.jacobians import Jacobian, jacobian
+from ._loading import load
+from ._models.classifier import PLSDA
+from ._models.kernel import KernelPLS
+from ._models.outliers import Outliers
+from ._models.penalized import PenalizedPLS
+from ._models.pls import PLS
+from ._models.projections import PLSSVD, PenalizedPCA
+from ._models.spline import SplinePLS
 from ._statistics import CrossProducts
-from ._validation import CVResult, PermutationResult, cross_validate, permutation_test
+from ._validation.cross_validation import CVResult, cross_validate
+from ._validation.permutation import PermutationResult, permutation_test
+from ._validation.selectors import PLSCV, PLSIC
+
+_pickles.provide_paths()
 
 __version__: str = _plsrs_native.VERSION
 
@@ -47,9 +55,13 @@ __all__ = [
     "permutation_test",
 ]
 
+if TYPE_CHECKING:
+    from . import dask as dask
+    from . import plot as plot
+else:
 
-def __getattr__(name: str) -> ModuleType:
-    """Import the modules that need an extra when they are first used."""
-    if name in ("plot", "dask"):
-        return importlib.import_module(f"{__name__}.{name}")
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    def __getattr__(name: str) -> ModuleType:
+        """Import the modules that need an extra when they are first used."""
+        if name in ("plot", "dask"):
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -2,7 +2,7 @@
 
 import inspect
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 
 class RankWarning(UserWarning):
@@ -42,3 +42,10 @@ def some(items: Sequence[object], most: int = 5) -> str:
     """The first few items, for a message."""
     rest = f" and {len(items) - most} more" if len(items) > most else ""
     return ", ".join(map(repr, items[:most])) + rest
+
+
+def recorded_choice(choices: Mapping[str, int], rule: str) -> int:
+    """The size that a result records for a rule, which may be newer than the result."""
+    if rule not in choices:
+        raise ValueError(f"this result is from a release without {rule!r}; compute it again")
+    return choices[rule]

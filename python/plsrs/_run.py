@@ -2,10 +2,11 @@
 
 import sys
 import time
-from collections.abc import Callable
 from typing import Any
 
 from . import _threads
+from ._binding import Control
+from ._inputs.types import Progress
 
 # Work shorter than this, in seconds, shows no bar.
 _DELAY = 2.0
@@ -20,7 +21,7 @@ def _is_watched() -> bool:
 class Run:
     """A context that yields the core's last argument: its threads, and whom to report to."""
 
-    def __init__(self, n_threads: Any, label: str, progress: Any = "auto") -> None:
+    def __init__(self, n_threads: int | None, label: str, progress: Progress = "auto") -> None:
         if not (isinstance(progress, bool) or (isinstance(progress, str) and progress == "auto")):
             raise ValueError(f"progress must be 'auto', True or False; got {progress!r}")
         self._threads = _threads.count(n_threads)
@@ -29,7 +30,7 @@ class Run:
         self._start = time.monotonic()
         self._bar: Any = None
 
-    def __enter__(self) -> tuple[int, Callable[[float], None] | None]:
+    def __enter__(self) -> Control:
         if self._progress is True:
             self._open()
         return self._threads, self._report if self._progress else None

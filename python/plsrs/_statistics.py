@@ -3,12 +3,14 @@
 import os
 import threading
 from dataclasses import replace
-from typing import Any
+
+from numpy.typing import ArrayLike
 
 from . import _plsrs_native as native
-from ._arrays import Array
+from ._binding import Array
+from ._inputs.schema import Schema, regression_data
+from ._inputs.types import MatrixLike
 from ._run import Run
-from ._schema import Schema, regression_data
 
 # Threads that update one object work on their chunks at once, and merge them in turn.
 _merging = threading.Lock()
@@ -41,7 +43,9 @@ class CrossProducts:
         self._statistics = native.Statistics()
         self._schema: Schema | None = None
 
-    def update(self, X: Any, y: Any, sample_weight: Any = None) -> "CrossProducts":
+    def update(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "CrossProducts":
         """Add rows X (m, p) and y (m,) or (m, q). A rejected chunk changes nothing."""
         data, schema = regression_data(X, y, sample_weight, "CrossProducts")
         with Run(self.n_threads, "update") as run:

@@ -1,14 +1,19 @@
 """Results as short text tables and as data frames."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+
+from ._binding import Array
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Columns = Mapping[str, Any]
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return f"{value:.5g}" if isinstance(value, float) else str(value)
 
 
@@ -30,7 +35,7 @@ def text(title: str, columns: Columns, notes: Sequence[str] = (), most: int | No
     return "\n".join([title, *lines, *notes])
 
 
-def frame(columns: Columns, keys: int = 1) -> Any:
+def frame(columns: Columns, keys: int = 1) -> "DataFrame":
     """A pandas frame, indexed by the first `keys` columns."""
     try:
         import pandas
@@ -39,7 +44,7 @@ def frame(columns: Columns, keys: int = 1) -> Any:
     return pandas.DataFrame(dict(columns)).set_index(list(columns)[:keys])
 
 
-def by_response(name: str, values: Any, responses: Sequence[Any]) -> dict[str, Any]:
+def by_response(name: str, values: Array, responses: Sequence[object]) -> dict[str, Array]:
     """One column, or one for each response along the last axis of a 2-D array."""
     if np.ndim(values) == 1:
         return {name: values}

@@ -1,11 +1,11 @@
 """How many threads a call may use."""
 
-from typing import Any, ClassVar
+from typing import ClassVar
 
 import threadpoolctl
 
-from . import _options
 from . import _plsrs_native as native
+from ._inputs import options
 
 
 class _Controller(threadpoolctl.LibController):
@@ -32,8 +32,8 @@ class _Controller(threadpoolctl.LibController):
 threadpoolctl.register(_Controller)
 
 
-def count(n_threads: Any) -> int:
+def count(n_threads: int | None) -> int:
     """The threads for an `n_threads` argument. A number overrides every limit."""
     if n_threads is not None:
-        return _options.integer("n_threads", n_threads, least=1)
+        return options.integer("n_threads", n_threads, least=1)
     return max(1, min(native.default_threads(), _Controller.limit or 1 << 30))

@@ -11,13 +11,15 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
-from . import _arrays, _options
 from . import _plsrs_native as native
 from ._errors import TooLargeError
-from ._linear import Linear
+from ._inputs import arrays, options
+from ._inputs.types import Chunked
+from ._models.linear import AnyLinear, Linear
 from ._statistics import CrossProducts
-from ._validation import CVResult, report
+from ._validation.cross_validation import CVResult, report
 
 try:
     import dask
@@ -34,7 +36,13 @@ _LARGEST_MESSAGE = 2e9
 _ByFold = dict[int, CrossProducts]
 
 
-def fit(estimator: Any, X: Any, y: Any, *, sample_weight: Any = None) -> Any:
+def fit(
+    estimator: AnyLinear,
+    X: Chunked,
+    y: Chunked | ArrayLike,
+    *,
+    sample_weight: Chunked | ArrayLike | None = None,
+) -> AnyLinear:
     """Fit a `PLS` or `PenalizedPLS` in one pass over X (n, p) and y (n,) or (n, q).
 
     X is a Dask array or data frame. y and `sample_weight` may be chunked differently, or be in
@@ -45,13 +53,18 @@ def fit(estimator: Any, X: Any, y: Any, *, sample_weight: Any = None) -> Any:
 
 
 def cross_validate(
-    estimator: Any, X: Any, y: Any, *, cv: int | None = 10, sample_weight: Any = None
+    estimator: Linear,
+    X: Chunked,
+    y: Chunked | ArrayLike,
+    *,
+    cv: int | None = 10,
+    sample_weight: Chunked | ArrayLike | None = None,
 ) -> CVResult:
     """`plsrs.cross_validate` in one pass, over the same `cv` consecutive folds as in memory."""
     model = _require_linear(estimator)
     if cv is not None and not isinstance(cv, int | np.integer):
         raise ValueError(f"cv must be a number of folds for Dask data, got {cv!r}")
-    count = None if cv is None else _options.integer("cv", cv, least=2)
+    count = None if cv is None else options.integer("cv", cv, least=2)
     folds = _statistics(X, y, sample_weight, count)
     schema = next((fold for fold in folds if fold.n_samples), folds[0])._contents()[1]
     statistics = [fold._statistics for fold in folds]
@@ -59,7 +72,7 @@ def cross_validate(
         return report(native.Statistics.cross_validate(model._spec(), statistics, run), schema)
 
 
-def _require_linear(estimator: Any) -> Linear:
+def _require_linear(estimator: AnyLinear) -> AnyLinear:
     if not isinstance(estimator, Linear):
         raise TypeError(
             f"estimator must be a PLS or PenalizedPLS, the models that cross-products determine; "
@@ -146,7 +159,7 @@ def _chunks(given: dict[str, Any]) -> dict[str, _Chunks]:
 def _side_by_side(blocks: list[Any]) -> Any:
     if any(map(scipy.sparse.issparse, blocks)):
         return scipy.sparse.hstack(blocks, format="csr")
-    return np.hstack([_arrays.dense(block, "a chunk") for block in blocks])
+    return np.hstack([arrays.dense(block, "a chunk") for block in blocks])
 
 
 def _cut(block: Any, start: int, stop: int) -> Any:
@@ -162,7 +175,7 @@ def _joined(pieces: list[Any], name: str) -> Any:
         import pandas
 
         return pandas.concat(pieces)
-    return np.concatenate([_arrays.double(piece, name) for piece in pieces])
+    return np.concatenate([arrays.double(piece, name) for piece in pieces])
 
 
 def _of_chunk(X: Any, y: list[Any], weights: list[Any], start: int, bounds: list[int]) -> _ByFold:

@@ -1,16 +1,23 @@
 """What the plots share."""
 
-from typing import Any, TypeVar
+from collections.abc import Iterable
+from typing import Any, TypeAlias, TypeVar
 
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from .. import _options
-from .._classifier import PLSDA
-from .._inference import Inference
-from .._regressor import Regressor
+from .._inference.intervals import Inference
+from .._inputs import options
+from .._inputs.types import Label
+from .._models.classifier import PLSDA
+from .._models.linear import Linear
+from .._models.regressor import Regressor
+from .._validation.selectors import PLSCV, PLSIC
 
 Wanted = TypeVar("Wanted")
+# A model, or what holds one.
+Fitted: TypeAlias = Regressor | PLSDA | PLSCV | PLSIC | Inference
 
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 # For any text that holds a user's words, in which matplotlib would read $...$ as a formula.
@@ -27,9 +34,9 @@ def axes(ax: Axes | None) -> Axes:
     return pyplot.subplots(figsize=(7, 4.2), layout="constrained")[1]
 
 
-def model_of(source: Any, kind: Any = Regressor, name: str = "a plsrs model") -> Any:
+def model_of(source: object, kind: type[Wanted], name: str) -> Wanted:
     """The fitted model inside a selector, a classifier or an inference."""
-    model = source.estimator if isinstance(source, Inference) else source
+    model: Any = source.estimator if isinstance(source, Inference) else source
     if hasattr(model, "_require_fitted"):
         model._require_fitted()
     model = getattr(model, "best_estimator_", model)
@@ -39,14 +46,24 @@ def model_of(source: Any, kind: Any = Regressor, name: str = "a plsrs model") ->
     return model
 
 
-def coefficients_of(source: Any, model: Regressor, response: int | str) -> tuple[Any, int, Any]:
+def regressor_of(source: object) -> Regressor:
+    return model_of(source, Regressor, "a plsrs model")  # type: ignore[type-abstract]
+
+
+def linear_of(source: object) -> Linear:
+    return model_of(source, Linear, "a PLS or PenalizedPLS")  # type: ignore[type-abstract]
+
+
+def coefficients_of(
+    source: Fitted, model: Linear, response: int | str
+) -> tuple[Linear | PLSDA, int, Label]:
     """Whose `coef_` to draw, and the position and name of its row: a classifier has its own."""
     chosen = getattr(source, "best_estimator_", source)
-    owner = chosen if isinstance(chosen, PLSDA) else model
+    owner: Linear | PLSDA = chosen if isinstance(chosen, PLSDA) else model
     return owner, *response_in(response_labels(model), response)
 
 
-def result_of(source: Any, kind: type[Wanted]) -> Wanted:
+def result_of(source: object, kind: type[Wanted]) -> Wanted:
     """A result, or that of a selector."""
     if hasattr(source, "_require_fitted"):
         source._require_fitted()
@@ -56,23 +73,23 @@ def result_of(source: Any, kind: type[Wanted]) -> Wanted:
     return result
 
 
-def response_labels(model: Regressor) -> list[Any]:
+def response_labels(model: Regressor) -> list[Label]:
     return model._schema.response_labels(model._core().facts()["n_responses"])
 
 
-def response_in(labels: list[Any], response: int | str) -> tuple[int, Any]:
+def response_in(labels: list[Label], response: int | str) -> tuple[int, Label]:
     """The position and the name of a response that is given by either."""
     if isinstance(response, str) and response in labels:
         return labels.index(response), response
     count = len(labels)
-    if isinstance(response, str) or _options.integer("response", response, -count) >= count:
+    if isinstance(response, str) or options.integer("response", response, -count) >= count:
         raise ValueError(f"response must be a position in, or one of, {labels}; got {response!r}")
     return response, labels[response]
 
 
-def component_indices(model: Regressor, components: Any) -> list[int]:
+def component_indices(model: Regressor, components: Iterable[int]) -> list[int]:
     """The columns of components that are counted from 1."""
-    numbers = [_options.integer("components", number, least=1) for number in components]
+    numbers = [options.integer("components", number, least=1) for number in components]
     if not numbers or max(numbers) > model.n_components_:
         raise ValueError(
             f"components {numbers} were asked for; the model has {model.n_components_}"
@@ -85,19 +102,19 @@ def label_sizes(ax: Axes) -> None:
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
 
 
-def as_label(name: Any) -> str:
+def as_label(name: object) -> str:
     """A user's name as the label of an artist. `legend` shows it as it is."""
     text = str(name)
     return text if text[:1] not in ("", "_") else _SHIELD + text
 
 
-def legend(ax: Axes, **options: Any) -> None:
+def legend(ax: Axes, **style: Any) -> None:
     """A legend whose entries are plain text."""
-    for text in ax.legend(**options).get_texts():
+    for text in ax.legend(**style).get_texts():
         text.set(text=text.get_text().removeprefix(_SHIELD), **PLAIN)
 
 
-def legend_above(ax: Axes, handles: Any = None) -> None:
+def legend_above(ax: Axes, handles: list[Artist] | None = None) -> None:
     """For plots whose data fill the axes."""
     place: dict[str, Any] = {"loc": "lower center", "bbox_to_anchor": (0.5, 1), "borderaxespad": 0}
     legend(ax, handles=handles, ncols=3, frameon=False, fontsize="small", **place)

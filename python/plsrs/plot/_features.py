@@ -1,6 +1,7 @@
 """Plots along the features."""
 
 import re
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,15 +9,18 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
+from numpy.typing import ArrayLike
 
-from .. import _arrays
-from .._arrays import Array
-from .._inference import Inference
-from .._linear import Linear
-from .._nonlinear import SplinePLS
+from .._binding import Array
+from .._inference.intervals import Inference
+from .._inputs import arrays
+from .._inputs.types import Label
+from .._models.linear import Linear
+from .._models.spline import SplinePLS
 from ._common import (
     GUIDE,
     PLAIN,
+    Fitted,
     as_label,
     axes,
     coefficients_of,
@@ -24,6 +28,7 @@ from ._common import (
     label_sizes,
     legend,
     legend_above,
+    linear_of,
     model_of,
     response_in,
     response_labels,
@@ -36,11 +41,7 @@ _MOST_CURVES = 10
 _NUMBER = r"\d+(?:\.\d+)?(?:[eE][-+]\d+)?"
 
 
-def _linear(model: Any) -> Any:
-    return model_of(model, Linear, "a PLS or PenalizedPLS")
-
-
-def _numbers_in(labels: list[Any], number: str) -> tuple[Array, str] | None:
+def _numbers_in(labels: list[Label], number: str) -> tuple[Array, str] | None:
     """The numbers in names that differ in nothing else, and the rest of those names."""
     parts = [re.fullmatch(rf"(\D*?)({number})(\D*)", str(label)) for label in labels]
     found = [part for part in parts if part]
@@ -49,7 +50,7 @@ def _numbers_in(labels: list[Any], number: str) -> tuple[Array, str] | None:
     return np.array([float(part[2]) for part in found]), (found[0][1] + found[0][3]).strip(" _-")
 
 
-def _wavelengths(labels: list[Any]) -> tuple[Array, str] | None:
+def _wavelengths(labels: list[Label]) -> tuple[Array, str] | None:
     """The steadily rising or falling numbers in names such as -0.5, "nm1100" or "1100 nm"."""
     # A dash after a letter is a hyphen, as in "nm-1100", unless only some names have it.
     found = _numbers_in(labels, rf"(?:(?<!\w)-)?{_NUMBER}") or _numbers_in(labels, f"-?{_NUMBER}")
@@ -62,11 +63,11 @@ def _wavelengths(labels: list[Any]) -> tuple[Array, str] | None:
     return (values, title) if steady else None
 
 
-def _feature_axis(model: Any, ax: Axes, wavelengths: Any) -> tuple[Array, bool]:
+def _feature_axis(model: Linear, ax: Axes, wavelengths: ArrayLike | None) -> tuple[Array, bool]:
     """Labels the x axis. Returns each feature's place, and whether to draw a spectrum."""
     schema, places = model._schema, np.arange(model.n_features_in_, dtype=float)
     if wavelengths is not None:
-        given = _arrays.vector(wavelengths, "wavelengths")
+        given = arrays.vector(wavelengths, "wavelengths")
         if len(given) != len(places):
             raise ValueError(f"wavelengths has {len(given)} entries for {len(places)} features")
         ax.set_xlabel("Wavelength")
@@ -85,10 +86,14 @@ def _feature_axis(model: Any, ax: Axes, wavelengths: Any) -> tuple[Array, bool]:
 
 
 def loadings(
-    model: Any, ax: Axes | None = None, *, components: Any = None, wavelengths: Any = None
+    model: Fitted,
+    ax: Axes | None = None,
+    *,
+    components: Iterable[int] | None = None,
+    wavelengths: ArrayLike | None = None,
 ) -> Axes:
     """The X loadings of some `components`, counted from 1; by default the first three."""
-    model = _linear(model)
+    model = linear_of(model)
     first = range(1, min(model.n_components_, 3) + 1)
     chosen, ax = component_indices(model, first if components is None else components), axes(ax)
     (places, spectrum), width = _feature_axis(model, ax, wavelengths), 0.8 / len(chosen)
@@ -105,15 +110,15 @@ def loadings(
 
 
 def coefficients(
-    model: Any,
+    model: Fitted,
     ax: Axes | None = None,
     *,
     response: int | str = 0,
     level: float = 0.95,
-    wavelengths: Any = None,
+    wavelengths: ArrayLike | None = None,
 ) -> Axes:
     """The coefficients of a model; with their intervals, given an `Inference`."""
-    fitted = _linear(model)
+    fitted = linear_of(model)
     (owner, index, name), ax = coefficients_of(model, fitted, response), axes(ax)
     coef = np.atleast_2d(owner.coef_)[index]
     places, spectrum = _feature_axis(fitted, ax, wavelengths)
@@ -132,11 +137,15 @@ def coefficients(
 
 
 def coefficient_path(
-    model: Any, ax: Axes | None = None, *, response: int | str = 0, wavelengths: Any = None
+    model: Fitted,
+    ax: Axes | None = None,
+    *,
+    response: int | str = 0,
+    wavelengths: ArrayLike | None = None,
 ) -> Axes:
     """How the coefficients grow: a line for each feature, or a spectrum for each size."""
-    owner, index, name = coefficients_of(model, _linear(model), response)
-    model, ax = _linear(model), axes(ax)
+    owner, index, name = coefficients_of(model, linear_of(model), response)
+    model, ax = linear_of(model), axes(ax)
     path = owner.coef_path()[: model.n_components_ + 1]
     path = path.reshape(len(path), -1, model.n_features_in_)[:, index]
     ax.set_ylabel(f"Coefficient for {name}", **PLAIN)
@@ -162,9 +171,9 @@ def coefficient_path(
     return ax
 
 
-def vip(model: Any, ax: Axes | None = None, *, wavelengths: Any = None) -> Axes:
+def vip(model: Fitted, ax: Axes | None = None, *, wavelengths: ArrayLike | None = None) -> Axes:
     """Variable importance in projection, against its root mean square of 1."""
-    model, ax = _linear(model), axes(ax)
+    model, ax = linear_of(model), axes(ax)
     places, spectrum = _feature_axis(model, ax, wavelengths)
     if spectrum:
         ax.plot(places, model.vip(), linewidth=1)
@@ -176,8 +185,8 @@ def vip(model: Any, ax: Axes | None = None, *, wavelengths: Any = None) -> Axes:
 
 
 def terms(
-    model: Any,
-    feature: Any = None,
+    model: Fitted,
+    feature: int | str | Iterable[int | str] | None = None,
     ax: Axes | None = None,
     *,
     response: int | str = 0,
@@ -193,19 +202,21 @@ def terms(
     ends = knots[:, [fitted.degree, -1 - fitted.degree]]
     along = np.linspace(0, 1, 200)
 
-    def grid(j: int) -> Any:
+    def grid(j: int) -> Array:
         # Stays inside the knots, which reach 1% beyond the data.
-        return ends[j, 0] + (along + 0.01) / 1.02 * (ends[j, 1] - ends[j, 0])
+        first, last = map(float, ends[j])
+        return first + (along + 0.01) / 1.02 * (last - first)
 
-    def values(j: int) -> Any:
+    def values(j: int) -> Array:
         return fitted.term(j, grid(j)).reshape(len(along), -1)[:, index]
 
     if feature is None:
         chosen = sorted(range(len(knots)), key=lambda j: -np.ptp(values(j)))[:5]
     else:
-        chosen = [
-            fitted._feature_index(each) for each in ([feature] if np.isscalar(feature) else feature)
-        ]
+        given = (
+            [feature] if isinstance(feature, str) or not isinstance(feature, Iterable) else feature
+        )
+        chosen = [fitted._feature_index(each) for each in given]
     if not chosen or max(chosen) >= len(knots):
         raise ValueError(f"feature must be 0 to {len(knots) - 1} or a name, got {feature!r}")
     labels, ax = fitted._schema.feature_labels(), axes(ax)

@@ -4,20 +4,24 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike, NDArray
 
-from .. import _arrays, _options
-from .._arrays import Array
-from .._linear import Linear, Outliers
-from .._validation import CVResult
+from .._binding import Array
+from .._inputs import arrays, frames, options
+from .._inputs.types import Label, MatrixLike
+from .._models.outliers import Outliers
+from .._validation.cross_validation import CVResult
 from ._common import (
     GUIDE,
     PLAIN,
+    Fitted,
     as_label,
     axes,
     component_indices,
     legend,
     legend_above,
-    model_of,
+    linear_of,
+    regressor_of,
     response_in,
     response_labels,
 )
@@ -26,22 +30,27 @@ from ._common import (
 _MOST_LABELS = 8
 
 
-def _observed(y: Any, classes: list[Any] | None) -> Array:
+def _observed(y: ArrayLike, classes: list[Label] | None) -> Array:
     """y as numbers. For a classifier, labels become the indicators of the classes it regresses."""
     if classes is None:
-        return _arrays.double(y, "y")
+        return arrays.double(y, "y")
     given = np.asarray(y)
     labels = given.ravel().tolist()
     is_table = given.ndim == 2 and given.shape[1] > 1
     if is_table or (set(labels) == {0, 1} and len(classes) == 1 and classes[0] != 0):
-        return _arrays.double(y, "y")
+        return arrays.double(y, "y")
     if not set(labels) & set(classes) and len(set(labels)) > 1:
         raise ValueError(f"y has none of the classes {classes}; pass the labels of the fit")
     return np.array([[label == name for name in classes] for label in labels], dtype=float)
 
 
 def predicted(
-    model: Any, X: Any, y: Any, ax: Axes | None = None, *, response: int | str = 0
+    model: Fitted | CVResult,
+    X: MatrixLike | None,
+    y: ArrayLike,
+    ax: Axes | None = None,
+    *,
+    response: int | str = 0,
 ) -> Axes:
     """Predictions for X against the observed y; for a classifier, those of a class's indicator.
 
@@ -53,8 +62,10 @@ def predicted(
         values, names = model.predictions[model.best()], model.responses
         is_classifier = model.error_rate is not None
     else:
-        regressor = model_of(model)
-        _arrays.check_index(X, y=y)
+        if X is None:
+            raise ValueError("pass the rows X, or a CVResult that kept its predictions")
+        regressor = regressor_of(model)
+        frames.check_index(X, y=y)
         values, names = regressor.predict(X), response_labels(regressor)
         is_classifier = regressor._schema.classes is not None
     index, name = response_in(names, response)
@@ -74,7 +85,7 @@ def predicted(
     return ax
 
 
-def _scatter(ax: Axes, across: Any, up: Any, color: Any) -> None:
+def _scatter(ax: Axes, across: NDArray[Any], up: Array, color: ArrayLike | None) -> None:
     tags = None if color is None else np.asarray(color)
     if tags is None:
         ax.scatter(across, up, s=16, alpha=0.7)
@@ -87,12 +98,12 @@ def _scatter(ax: Axes, across: Any, up: Any, color: Any) -> None:
 
 
 def scores(
-    model: Any,
-    X: Any = None,
+    model: Fitted,
+    X: MatrixLike | None = None,
     ax: Axes | None = None,
     *,
     components: tuple[int, ...] | None = None,
-    color: Any = None,
+    color: ArrayLike | None = None,
     level: float = 0.95,
 ) -> Axes:
     """Two scores of X (by default the training rows), with the T² ellipse at `level`.
@@ -100,13 +111,13 @@ def scores(
     `components` count from 1, and are the first two by default. A single one is drawn against the
     row number. `color` has a number or a label for each row.
     """
-    model = model_of(model)
+    model = regressor_of(model)
     first = (1, 2) if model.n_components_ > 1 else (1,)
     chosen = component_indices(model, first if components is None else components)
     if len(chosen) > 2:
         raise ValueError(f"components must be one or two numbers, got {components!r}")
     points = np.asarray(model.x_scores_ if X is None else model.transform(X))[:, chosen].T
-    level = _options.real("level", level)
+    level = options.real("level", level)
     radii = model._core().score_ellipse(len(chosen), level, X is None)[chosen]
     shares = model.explained_y_variance_ratio_
     titles = [f"Component {k + 1} ({shares[k]:.0%} of y)" for k in chosen]
@@ -125,12 +136,18 @@ def scores(
     return ax
 
 
-def outliers(model: Any, X: Any = None, ax: Axes | None = None, *, level: float = 0.95) -> Axes:
+def outliers(
+    model: Fitted | Outliers,
+    X: MatrixLike | None = None,
+    ax: Axes | None = None,
+    *,
+    level: float = 0.95,
+) -> Axes:
     """T² against Q with their limits, from an `Outliers` result or a model and new rows X."""
     if not isinstance(model, Outliers):
         if X is None:
             raise ValueError("pass the rows X, or the result of model.outliers(X)")
-        model = model_of(model, Linear, "a PLS or PenalizedPLS").outliers(X, level)
+        model = linear_of(model).outliers(X, level)
     beyond, ax = (model.t2 > model.t2_limit) | (model.q > model.q_limit), axes(ax)
     ax.scatter(model.t2[~beyond], model.q[~beyond], s=16, alpha=0.7)
     ax.scatter(model.t2[beyond], model.q[beyond], s=16, color="C3", label="Beyond a limit")

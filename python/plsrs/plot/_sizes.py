@@ -1,16 +1,18 @@
 """Plots against the number of components."""
 
-from typing import Any
-
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._sensitivity import DoFResult
-from .._validation import CVResult
+from .._binding import Criterion, Rule
+from .._inference.dof import DoFResult
+from .._validation.cross_validation import CVResult
+from .._validation.selectors import PLSCV, PLSIC
 from ._common import GUIDE, as_label, axes, label_sizes, legend, legend_above, result_of
 
 
-def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) -> Axes:
+def validation(
+    result: CVResult | PLSCV, ax: Axes | None = None, *, rule: Rule | None = None
+) -> Axes:
     """The error curve of a `CVResult` or `PLSCV`, with one standard error and the choice."""
     curve, rule = result_of(result, CVResult), rule or getattr(result, "rule", "min")
     best, sizes, ax = curve.best(rule), curve.n_components, axes(ax)
@@ -37,7 +39,9 @@ def validation(result: Any, ax: Axes | None = None, *, rule: str | None = None) 
     return ax
 
 
-def criteria(result: Any, ax: Axes | None = None, *, criterion: str | None = None) -> Axes:
+def criteria(
+    result: DoFResult | PLSIC, ax: Axes | None = None, *, criterion: Criterion | None = None
+) -> Axes:
     """Degrees of freedom of a `DoFResult` or `PLSIC` beside the naive line, and its criteria."""
     curve, criterion = (
         result_of(result, DoFResult),

@@ -1,4 +1,4 @@
-//! Files and pickles, which hold the same bytes.
+//! Files, and the bytes of pickles.
 
 use std::collections::BTreeMap;
 use std::path::PathBuf;
@@ -8,35 +8,19 @@ use plsrs::{Archive, Content};
 use pyo3::IntoPyObjectExt;
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyBytes;
 
-use crate::kernel::Function;
+use crate::errors::{exception, file_exception};
+use crate::kinds::Function;
 use crate::model::Model;
 use crate::projection::Projection;
-use crate::run::{exception, file_exception};
 use crate::statistics::Statistics;
 
 /// The key of the package's own note in an archive.
 const NOTE: &str = "python";
 
-/// What `__reduce__` returns: [`from_bytes`] and its arguments.
-pub type Reduced<'py> = (Bound<'py, PyAny>, (Bound<'py, PyBytes>, Option<Py<PyAny>>));
-
-pub fn reduce<'py>(
-    py: Python<'py>,
-    content: Content,
-    function: Option<&Py<PyAny>>,
-) -> PyResult<Reduced<'py>> {
-    let bytes = PyBytes::new(py, &Archive::new(content).to_bytes().map_err(exception)?);
-    let restore = py.import("plsrs._plsrs_native")?.getattr("from_bytes")?;
-    Ok((restore, (bytes, function.map(|function| function.clone_ref(py)))))
-}
-
 fn wrap(py: Python, content: Content, function: Option<Py<PyAny>>) -> PyResult<Py<PyAny>> {
     match content {
-        Content::Model(model) => {
-            Model::with_function(py, *model, function.map(Function))?.into_py_any(py)
-        }
+        Content::Model(model) => Model::new(py, *model, function.map(Function))?.into_py_any(py),
         Content::Projection(projection) => Projection(*projection).into_py_any(py),
         Content::CrossProducts(statistics) => Statistics(statistics).into_py_any(py),
         _ => Err(PyValueError::new_err("the file holds nothing that Python can use")),

@@ -4,7 +4,8 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2};
 use plsrs::{CrossValidation, Data, Folds, Matrix, SparseMatrix, Split};
 use pyo3::prelude::*;
 
-use crate::run::exception;
+use crate::errors::exception;
+use crate::names::named_folds;
 
 /// Shape, row offsets, column indices and values.
 #[derive(FromPyObject)]
@@ -73,19 +74,20 @@ pub enum FoldsInput<'py> {
     Splits(Vec<(Option<Indices<'py>>, Indices<'py>)>),
 }
 
-impl From<FoldsInput<'_>> for Folds {
-    fn from(input: FoldsInput) -> Self {
+impl TryFrom<FoldsInput<'_>> for Folds {
+    type Error = PyErr;
+
+    fn try_from(input: FoldsInput) -> PyResult<Self> {
         let split = |(train, test): (Option<Indices>, Indices)| match train {
             Some(train) => Split::new(train.as_array().to_vec(), test.as_array().to_vec()),
             None => Split::holding_out(test.as_array().to_vec()),
         };
-        match input {
-            FoldsInput::Named(name) if name == "loo" => Self::LeaveOneOut,
-            FoldsInput::Named(_) => Self::Auto,
+        Ok(match input {
+            FoldsInput::Named(name) => named_folds(&name)?,
             FoldsInput::Count(count) => Self::Count(count),
             FoldsInput::Labels(labels) => Self::Labels(labels.as_array().to_vec()),
             FoldsInput::Splits(splits) => Self::Splits(splits.into_iter().map(split).collect()),
-        }
+        })
     }
 }
 
@@ -93,12 +95,14 @@ impl From<FoldsInput<'_>> for Folds {
 #[derive(FromPyObject)]
 pub struct ValidationInput<'py>(FoldsInput<'py>, Option<Indices<'py>>);
 
-impl From<ValidationInput<'_>> for CrossValidation {
-    fn from(ValidationInput(folds, groups): ValidationInput) -> Self {
-        let validation = Self::new(folds.into());
-        match groups {
+impl TryFrom<ValidationInput<'_>> for CrossValidation {
+    type Error = PyErr;
+
+    fn try_from(ValidationInput(folds, groups): ValidationInput) -> PyResult<Self> {
+        let validation = Self::new(folds.try_into()?);
+        Ok(match groups {
             Some(groups) => validation.groups(groups.as_array().to_vec()),
             None => validation,
-        }
+        })
     }
 }

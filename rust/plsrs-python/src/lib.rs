@@ -2,10 +2,13 @@
 //! computes nothing.
 
 mod archive;
+mod errors;
 mod inputs;
-mod kernel;
+mod kinds;
 mod model;
+mod names;
 mod parameters;
+mod pickling;
 mod projection;
 mod run;
 mod sensitivity;

@@ -4,14 +4,15 @@ use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, ToPyArr
 use plsrs::ndarray::Array2;
 use plsrs::{Content, Kernel, Matrix, RowOrigin};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::archive::{Reduced, reduce};
+use crate::errors::{exception, unknown};
 use crate::inputs::{DataInput, MatrixInput};
-use crate::kernel::Function;
-use crate::parameters::{self, ALGORITHMS, set_items};
-use crate::run::{Run, exception};
+use crate::kinds::Function;
+use crate::names::ALGORITHMS;
+use crate::parameters::{Parameters, Spec};
+use crate::pickling::{Reduced, reduce};
+use crate::run::Run;
 
 pub type Vector<'py> = Bound<'py, PyArray1<f64>>;
 pub type Table<'py> = Bound<'py, PyArray2<f64>>;
@@ -25,16 +26,8 @@ pub struct Model {
 }
 
 impl Model {
-    pub fn new(inner: plsrs::Model, spec: &Bound<PyAny>) -> PyResult<Self> {
-        Self::with_function(spec.py(), inner, Function::of(spec))
-    }
-
     /// Gives the model a kernel of its own from the function, if there is one.
-    pub fn with_function(
-        py: Python,
-        mut inner: plsrs::Model,
-        function: Option<Function>,
-    ) -> PyResult<Self> {
+    pub fn new(py: Python, mut inner: plsrs::Model, function: Option<Function>) -> PyResult<Self> {
         if let Some(function) = &function {
             inner = inner.with_kernel(function.kernel(py)).map_err(exception)?;
         }
@@ -43,9 +36,36 @@ impl Model {
 }
 
 #[pyfunction]
-pub fn fit(spec: &Bound<PyAny>, data: DataInput, run: Run) -> PyResult<Model> {
-    let model = parameters::read(spec)?;
-    Model::new(data.with(|data| run.call(spec.py(), || model.fit_data(data)))?, spec)
+pub fn fit(py: Python, spec: Parameters, data: DataInput, run: Run) -> PyResult<Model> {
+    Model::new(py, data.with(|data| run.call(py, || spec.model.fit_data(data)))?, spec.function)
+}
+
+/// The sizes of a model, and what its fit has to report.
+#[derive(IntoPyObject)]
+struct Facts {
+    n_components: usize,
+    n_features: usize,
+    n_responses: usize,
+    n_classes: Option<usize>,
+    algorithm: &'static str,
+    lost_accuracy: bool,
+    omitted: Omitted,
+}
+
+#[derive(IntoPyObject)]
+struct Omitted {
+    rows_without_response: Vec<usize>,
+    empty_rows: Vec<usize>,
+    empty_columns: Vec<usize>,
+}
+
+#[derive(IntoPyObject)]
+struct OutlierFields<'py> {
+    t2: Vector<'py>,
+    q: Vector<'py>,
+    leverage: Vector<'py>,
+    t2_limit: f64,
+    q_limit: f64,
 }
 
 /// Runs a function of some rows that gives a matrix.
@@ -64,26 +84,27 @@ fn origin(training: bool) -> RowOrigin {
 
 #[pymethods]
 impl Model {
-    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        parameters::write(py, self.inner.parameters())
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Spec<'py>> {
+        Spec::of(py, self.inner.parameters())
     }
 
-    /// The sizes of the model, and what its fit has to report.
-    fn facts<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let (facts, model, omitted) = (PyDict::new(py), &self.inner, self.inner.omitted());
-        set_items!(
-            facts,
-            n_components = model.n_components(),
-            n_features = model.n_features(),
-            n_responses = model.n_responses(),
-            n_classes = model.n_classes(),
-            algorithm = ALGORITHMS.name(model.algorithm()),
-            lost_accuracy = model.lost_accuracy(),
-            rows_without_response = &omitted.rows_without_response,
-            empty_rows = &omitted.empty_rows,
-            empty_columns = &omitted.empty_columns,
-        );
-        Ok(facts)
+    fn n_components(&self) -> usize {
+        self.inner.n_components()
+    }
+
+    fn facts(&self) -> PyResult<Facts> {
+        let model = &self.inner;
+        let plsrs::Omitted { rows_without_response, empty_rows, empty_columns, .. } =
+            model.omitted().clone();
+        Ok(Facts {
+            n_components: model.n_components(),
+            n_features: model.n_features(),
+            n_responses: model.n_responses(),
+            n_classes: model.n_classes(),
+            algorithm: ALGORITHMS.name(model.algorithm())?,
+            lost_accuracy: model.lost_accuracy(),
+            omitted: Omitted { rows_without_response, empty_rows, empty_columns },
+        })
     }
 
     /// A copy of the array of this name, or `None` if the model has none.
@@ -112,7 +133,7 @@ impl Model {
                 return Ok(model.x_scores().map(|scores| scores.to_pyarray(py).into_any()));
             }
             "knots" => return Ok(model.knots().map(|knots| knots.into_pyarray(py).into_any())),
-            _ => return Ok(None),
+            _ => return Err(unknown("array", name)),
         };
         Ok(Some(array.into_pyarray(py).into_any()))
     }
@@ -186,18 +207,15 @@ impl Model {
         level: f64,
         training: bool,
         run: Run,
-    ) -> PyResult<Bound<'py, PyDict>> {
+    ) -> PyResult<OutlierFields<'py>> {
         let found = x.with(|x| run.call(py, || self.inner.outliers(x, level, origin(training))))?;
-        let fields = PyDict::new(py);
-        set_items!(
-            fields,
-            t2 = found.t2.into_pyarray(py),
-            q = found.q.into_pyarray(py),
-            leverage = found.leverage.into_pyarray(py),
-            t2_limit = found.t2_limit,
-            q_limit = found.q_limit,
-        );
-        Ok(fields)
+        Ok(OutlierFields {
+            t2: found.t2.into_pyarray(py),
+            q: found.q.into_pyarray(py),
+            leverage: found.leverage.into_pyarray(py),
+            t2_limit: found.t2_limit,
+            q_limit: found.q_limit,
+        })
     }
 
     fn score_ellipse<'py>(

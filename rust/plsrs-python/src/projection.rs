@@ -4,58 +4,77 @@ use numpy::{IntoPyArray, PyReadonlyArray1, ToPyArray};
 use plsrs::{Content, Kind, PenalizedPca, PlsSvd, Scale};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
-use crate::archive::{Reduced, reduce};
 use crate::inputs::{DataInput, MatrixInput};
-use crate::model::{Table, of_rows};
-use crate::parameters::{self, set_items};
+use crate::model::{Table, Vector, of_rows};
+use crate::parameters::{Parameters, Spec};
+use crate::pickling::{Reduced, reduce};
 use crate::run::Run;
 
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
 pub struct Projection(pub plsrs::Projection);
 
 #[pyfunction]
-pub fn fit_pls_svd(spec: &Bound<PyAny>, data: DataInput, run: Run) -> PyResult<Projection> {
-    let settings = parameters::read(spec)?;
+pub fn fit_pls_svd(
+    py: Python,
+    spec: Parameters,
+    data: DataInput,
+    run: Run,
+) -> PyResult<Projection> {
+    let settings = spec.model;
     let model = PlsSvd::new(settings.n_components).scale(settings.scale);
-    data.with(|data| run.call(spec.py(), || model.fit(data))).map(Projection)
+    data.with(|data| run.call(py, || model.fit(data))).map(Projection)
 }
 
 #[pyfunction]
 pub fn fit_penalized_pca(
-    spec: &Bound<PyAny>,
+    py: Python,
+    spec: Parameters,
     x: MatrixInput,
     weights: Option<PyReadonlyArray1<f64>>,
     run: Run,
 ) -> PyResult<Projection> {
-    let settings = parameters::read(spec)?;
+    let settings = spec.model;
     let Kind::Penalized { alpha, penalty, .. } = settings.kind else {
         return Err(PyValueError::new_err("penalized PCA needs a penalty"));
     };
     let model = PenalizedPca::new(settings.n_components, alpha, penalty)
         .scale(settings.scale != Scale::None);
     let weights = weights.as_ref().map(|weights| weights.as_array());
-    x.with(|x| run.call(spec.py(), || model.fit(x, weights))).map(Projection)
+    x.with(|x| run.call(py, || model.fit(x, weights))).map(Projection)
+}
+
+#[derive(IntoPyObject)]
+struct ProjectionArrays<'py> {
+    x_mean: Vector<'py>,
+    x_weights: Table<'py>,
+    y_weights: Option<Table<'py>>,
+    values: Vector<'py>,
+    value_ratios: Vector<'py>,
 }
 
 #[pymethods]
 impl Projection {
-    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        parameters::write(py, self.0.parameters())
+    fn parameters<'py>(&self, py: Python<'py>) -> PyResult<Spec<'py>> {
+        Spec::of(py, self.0.parameters())
     }
 
-    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyDict>> {
-        let arrays = PyDict::new(py);
-        set_items!(
-            arrays,
-            x_mean = self.0.x_mean().to_pyarray(py),
-            x_weights = self.0.x_weights().to_pyarray(py),
-            y_weights = self.0.y_weights().map(|weights| weights.to_pyarray(py)),
-            values = self.0.values().to_pyarray(py),
-            value_ratios = self.0.value_ratios().into_pyarray(py),
-        );
-        Ok(arrays)
+    fn n_components(&self) -> usize {
+        self.0.n_components()
+    }
+
+    fn kind(&self) -> &'static str {
+        if self.0.y_weights().is_some() { "pls_svd" } else { "penalized_pca" }
+    }
+
+    fn arrays<'py>(&self, py: Python<'py>) -> ProjectionArrays<'py> {
+        ProjectionArrays {
+            x_mean: self.0.x_mean().to_pyarray(py),
+            x_weights: self.0.x_weights().to_pyarray(py),
+            y_weights: self.0.y_weights().map(|weights| weights.to_pyarray(py)),
+            values: self.0.values().to_pyarray(py),
+            value_ratios: self.0.value_ratios().into_pyarray(py),
+        }
     }
 
     fn transform<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Table<'py>> {

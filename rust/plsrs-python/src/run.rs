@@ -1,36 +1,13 @@
-//! Runs the core without the GIL, watching for signals, and turns its errors into exceptions.
+//! Runs the core without the GIL, watching for signals.
 
 use std::cell::Cell;
 use std::ops::ControlFlow;
-use std::path::Path;
 use std::rc::Rc;
 
-use plsrs::{Control, Error};
-use pyo3::exceptions::{PyOSError, PyRuntimeError, PyValueError};
+use plsrs::Control;
 use pyo3::prelude::*;
 
-pyo3::import_exception!(plsrs._errors, TooLargeError);
-
-pub fn exception(error: Error) -> PyErr {
-    match error {
-        Error::TooLarge { .. } => TooLargeError::new_err(error.to_string()),
-        Error::Io(error) => error.into(),
-        Error::Kernel(cause) => match cause.downcast::<PyErr>() {
-            Ok(raised) => *raised,
-            Err(other) => PyRuntimeError::new_err(other.to_string()),
-        },
-        _ => PyValueError::new_err(error.to_string()),
-    }
-}
-
-/// An error of the operating system gets its number and the path, as one of Python's own has.
-pub fn file_exception(error: Error, path: &Path) -> PyErr {
-    let Error::Io(cause) = &error else { return exception(error) };
-    let Some(number) = cause.raw_os_error() else { return exception(error) };
-    let text = cause.to_string().replace(&format!(" (os error {number})"), "");
-    // Windows reads the number from the last argument, and other systems from the first.
-    PyOSError::new_err((number, text, path.as_os_str().to_owned(), number))
-}
+use crate::errors::exception;
 
 /// The threads to use, and what to call with the fraction done.
 #[derive(FromPyObject)]

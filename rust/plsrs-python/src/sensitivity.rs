@@ -1,89 +1,99 @@
 //! Degrees of freedom, Jacobians and inference.
 
 use numpy::{Complex64, IntoPyArray, PyArray1, PyReadonlyArray1};
-use plsrs::{DofResult, Method, Quantity, Uncertainty};
+use plsrs::{DofResult, Method, Uncertainty};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
+use crate::errors::{exception, unknown};
 use crate::inputs::{DataInput, FoldsInput, MatrixInput};
-use crate::kernel::Function;
+use crate::kinds::Function;
 use crate::model::{Cube, Model, Table, Vector, of_rows};
-use crate::parameters::{self, CRITERIA, MINIMA, Names, set_items};
-use crate::run::{Run, exception};
+use crate::names::{CRITERIA, METHODS, MINIMA, QUANTITIES};
+use crate::parameters::{self, Parameters};
+use crate::run::Run;
 use crate::validation::{Selected, selected};
 
-const METHODS: Names<Method> = Names(&[
-    ("spectral", Method::Spectral),
-    ("golub_kahan", Method::GolubKahan),
-    ("lanczos", Method::Lanczos),
-    ("differentiated_gk", Method::DifferentiatedGolubKahan),
-    ("krylov", Method::Krylov),
-    ("naive", Method::Naive),
-]);
-const QUANTITIES: Names<Quantity> =
-    Names(&[("fitted", Quantity::Fitted), ("coef", Quantity::Coef)]);
-
 fn parse_method(name: &str, steps: Option<usize>) -> PyResult<Method> {
-    steps.map_or_else(|| METHODS.parse(name), |steps| Ok(Method::TruncatedGolubKahan(steps)))
+    let method = METHODS.parse(name)?;
+    match steps {
+        None => Ok(method),
+        Some(steps) if method == Method::GolubKahan => Ok(Method::TruncatedGolubKahan(steps)),
+        Some(_) => Err(unknown("method with steps", name)),
+    }
 }
 
-fn fields(py: Python, result: DofResult) -> PyResult<Bound<PyDict>> {
-    let (fields, choices) = (PyDict::new(py), PyDict::new(py));
-    for &(name, criterion) in CRITERIA.0 {
-        for &(rule, minimum) in MINIMA.0 {
-            choices.set_item(format!("{name} {rule}"), result.best(criterion, minimum))?;
+#[derive(IntoPyObject)]
+pub struct DofFields<'py> {
+    /// The size that each criterion picks by each rule, under both names with a space between.
+    choices: Vec<(String, usize)>,
+    dof: Vector<'py>,
+    rss: Vector<'py>,
+    sigma: Option<Vector<'py>>,
+    sigma_simple: Vector<'py>,
+    aic: Vector<'py>,
+    bic: Vector<'py>,
+    gmdl: Vector<'py>,
+    truncated: bool,
+    lost_accuracy: bool,
+    lower_bound: Option<f64>,
+    inaccurate_from: Option<usize>,
+}
+
+impl<'py> DofFields<'py> {
+    fn of(py: Python<'py>, result: DofResult) -> Self {
+        let mut choices = Vec::new();
+        for &(name, criterion) in CRITERIA.0 {
+            for &(rule, minimum) in MINIMA.0 {
+                choices.push((format!("{name} {rule}"), result.best(criterion, minimum)));
+            }
+        }
+        Self {
+            choices,
+            dof: result.dof.into_pyarray(py),
+            rss: result.rss.into_pyarray(py),
+            sigma: result.sigma.map(|sigma| sigma.into_pyarray(py)),
+            sigma_simple: result.sigma_simple.into_pyarray(py),
+            aic: result.aic.into_pyarray(py),
+            bic: result.bic.into_pyarray(py),
+            gmdl: result.gmdl.into_pyarray(py),
+            truncated: result.truncated,
+            lost_accuracy: result.lost_accuracy,
+            lower_bound: result.lower_bound,
+            inaccurate_from: result.inaccurate_from,
         }
     }
-    set_items!(
-        fields,
-        choices = choices,
-        dof = result.dof.into_pyarray(py),
-        rss = result.rss.into_pyarray(py),
-        sigma = result.sigma.map(|sigma| sigma.into_pyarray(py)),
-        sigma_simple = result.sigma_simple.into_pyarray(py),
-        aic = result.aic.into_pyarray(py),
-        bic = result.bic.into_pyarray(py),
-        gmdl = result.gmdl.into_pyarray(py),
-        truncated = result.truncated,
-        lost_accuracy = result.lost_accuracy,
-        lower_bound = result.lower_bound,
-        inaccurate_from = result.inaccurate_from,
-    );
-    Ok(fields)
 }
 
 #[pyfunction]
 pub fn degrees_of_freedom<'py>(
-    spec: &Bound<'py, PyAny>,
+    py: Python<'py>,
+    spec: Parameters,
     data: DataInput,
     method: &str,
     steps: Option<usize>,
     run: Run,
-) -> PyResult<Bound<'py, PyDict>> {
-    let (model, method) = (parameters::read(spec)?, parse_method(method, steps)?);
-    fields(
-        spec.py(),
-        data.with(|data| run.call(spec.py(), || model.degrees_of_freedom(data, method)))?,
-    )
+) -> PyResult<DofFields<'py>> {
+    let method = parse_method(method, steps)?;
+    let result = data.with(|data| run.call(py, || spec.model.degrees_of_freedom(data, method)))?;
+    Ok(DofFields::of(py, result))
 }
 
 #[pyfunction]
 pub fn select_by_criterion<'py>(
     py: Python<'py>,
-    specs: Vec<Bound<'py, PyAny>>,
+    specs: Vec<Parameters>,
     data: DataInput,
     criterion: &str,
     rule: &str,
     run: Run,
-) -> PyResult<Selected<'py>> {
-    let (candidates, criterion, minimum) =
-        (parameters::read_all(&specs)?, CRITERIA.parse(criterion)?, MINIMA.parse(rule)?);
-    selected(
-        data.with(|data| run.call(py, || criterion.select(&candidates, data, minimum)))?,
-        &specs,
-        fields,
-    )
+) -> PyResult<Selected<DofFields<'py>>> {
+    let (candidates, functions) = parameters::unzip(specs);
+    let criterion = CRITERIA.parse(criterion)?;
+    let minimum = MINIMA.parse(rule)?;
+    let selection =
+        data.with(|data| run.call(py, || criterion.select(&candidates, data, minimum)))?;
+    selected(py, selection, functions, DofFields::of)
 }
 
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
@@ -91,16 +101,18 @@ pub struct Jacobian(plsrs::Jacobian);
 
 #[pyfunction]
 pub fn jacobian(
-    spec: &Bound<PyAny>,
+    py: Python,
+    spec: Parameters,
     data: DataInput,
     of: &str,
     method: &str,
     steps: Option<usize>,
     run: Run,
 ) -> PyResult<Jacobian> {
-    let (model, of, method) =
-        (parameters::read(spec)?, QUANTITIES.parse(of)?, parse_method(method, steps)?);
-    data.with(|data| run.call(spec.py(), || model.jacobian(data, of, method))).map(Jacobian)
+    let model = spec.model;
+    let of = QUANTITIES.parse(of)?;
+    let method = parse_method(method, steps)?;
+    data.with(|data| run.call(py, || model.jacobian(data, of, method))).map(Jacobian)
 }
 
 #[pymethods]
@@ -160,20 +172,22 @@ pub struct Inference(plsrs::Inference, Option<Function>);
 /// Folds mean the jackknife, and (resamples, seed) the bootstrap.
 #[pyfunction]
 pub fn infer(
-    spec: &Bound<PyAny>,
+    py: Python,
+    spec: Parameters,
     data: DataInput,
     folds: Option<FoldsInput>,
     bootstrap: Option<(usize, u64)>,
     run: Run,
 ) -> PyResult<(Model, Inference)> {
-    let model = parameters::read(spec)?;
+    let model = spec.model;
     let method = match (folds, bootstrap) {
-        (Some(folds), _) => Uncertainty::Jackknife(folds.into()),
+        (Some(folds), _) => Uncertainty::Jackknife(folds.try_into()?),
         (_, Some((resamples, seed))) => Uncertainty::Bootstrap { resamples, seed },
         _ => Uncertainty::Analytic,
     };
-    let inference = data.with(|data| run.call(spec.py(), || model.infer(data, &method)))?;
-    Ok((Model::new(inference.model().clone(), spec)?, Inference(inference, Function::of(spec))))
+    let inference = data.with(|data| run.call(py, || model.infer(data, &method)))?;
+    let function = spec.function.as_ref().map(|function| function.clone_ref(py));
+    Ok((Model::new(py, inference.model().clone(), function)?, Inference(inference, spec.function)))
 }
 
 #[pymethods]

@@ -3,13 +3,14 @@
 use numpy::{IntoPyArray, ToPyArray};
 use plsrs::{Content, CrossProducts};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
-use crate::archive::{Reduced, reduce};
+use crate::errors::exception;
 use crate::inputs::DataInput;
 use crate::model::{Model, Table, Vector};
-use crate::run::{Run, exception};
-use crate::{parameters, validation};
+use crate::parameters::Parameters;
+use crate::pickling::{Reduced, reduce};
+use crate::run::Run;
+use crate::validation::CvFields;
 
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
 pub struct Statistics(pub CrossProducts);
@@ -47,23 +48,19 @@ impl Statistics {
         self.0.covariance().to_pyarray(py)
     }
 
-    fn fit(&self, spec: &Bound<PyAny>, run: Run) -> PyResult<Model> {
-        let model = parameters::read(spec)?;
-        Model::new(run.call(spec.py(), || model.fit_cross_products(&self.0))?, spec)
+    fn fit(&self, py: Python, spec: Parameters, run: Run) -> PyResult<Model> {
+        Model::new(py, run.call(py, || spec.model.fit_cross_products(&self.0))?, spec.function)
     }
 
     #[staticmethod]
     fn cross_validate<'py>(
-        spec: &Bound<'py, PyAny>,
+        py: Python<'py>,
+        spec: Parameters,
         folds: Vec<PyRef<Self>>,
         run: Run,
-    ) -> PyResult<Bound<'py, PyDict>> {
-        let (model, folds) =
-            (parameters::read(spec)?, Vec::from_iter(folds.iter().map(|fold| fold.0.clone())));
-        validation::fields(
-            spec.py(),
-            run.call(spec.py(), || model.cross_validate_cross_products(&folds))?,
-        )
+    ) -> PyResult<CvFields<'py>> {
+        let folds = Vec::from_iter(folds.iter().map(|fold| fold.0.clone()));
+        Ok(CvFields::of(py, run.call(py, || spec.model.cross_validate_cross_products(&folds))?))
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {

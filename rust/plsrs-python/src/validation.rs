@@ -1,107 +1,132 @@
 //! Cross-validation, selection by it, and the permutation test.
 
-use numpy::IntoPyArray;
+use numpy::{IntoPyArray, PyArray2};
 use plsrs::{CrossValidation, CvResult, Selection};
 use pyo3::prelude::*;
-use pyo3::types::PyDict;
 
 use crate::inputs::{DataInput, ValidationInput};
-use crate::model::Model;
-use crate::parameters::{self, RULES, set_items};
+use crate::kinds::Function;
+use crate::model::{Cube, Model, Table, Vector};
+use crate::names::RULES;
+use crate::parameters::{self, Parameters};
 use crate::run::Run;
 
 /// The winner's index, its model, and every candidate's curve.
-pub type Selected<'py> = (usize, Model, Vec<Bound<'py, PyDict>>);
+pub type Selected<Fields> = (usize, Model, Vec<Fields>);
 
-pub fn selected<'py, Curve>(
+pub fn selected<'py, Curve, Fields>(
+    py: Python<'py>,
     selection: Selection<Curve>,
-    specs: &[Bound<'py, PyAny>],
-    fields: impl Fn(Python<'py>, Curve) -> PyResult<Bound<'py, PyDict>>,
-) -> PyResult<Selected<'py>> {
-    let spec = &specs[selection.index];
-    let curves = selection.results.into_iter().map(|curve| fields(spec.py(), curve));
-    Ok((selection.index, Model::new(selection.model, spec)?, curves.collect::<PyResult<_>>()?))
+    mut functions: Vec<Option<Function>>,
+    fields: impl Fn(Python<'py>, Curve) -> Fields,
+) -> PyResult<Selected<Fields>> {
+    let model = Model::new(py, selection.model, functions.swap_remove(selection.index))?;
+    let curves = selection.results.into_iter().map(|curve| fields(py, curve));
+    Ok((selection.index, model, curves.collect()))
 }
 
-pub fn fields(py: Python, result: CvResult) -> PyResult<Bound<PyDict>> {
-    let (fields, choices) = (PyDict::new(py), PyDict::new(py));
-    RULES.0.iter().try_for_each(|&(name, rule)| choices.set_item(name, result.best(rule)))?;
-    set_items!(
-        fields,
-        choices = choices,
-        route = result.route(),
-        lost_accuracy = result.lost_accuracy,
-        press = result.press.into_pyarray(py),
-        rmse = result.rmse.into_pyarray(py),
-        q2 = result.q2.into_pyarray(py),
-        fold_mse = result.fold_mse.into_pyarray(py),
-        mse_stderr = result.mse_stderr.into_pyarray(py),
-        predictions = result.predictions.map(|array| array.into_pyarray(py)),
-        untrained_classes = &result.untrained_classes,
-        // A row that is never held out has the class −1.
-        predicted_classes = result.predicted_classes.map(|classes| {
-            classes.mapv(|class| class.map_or(-1, |class| class as i64)).into_pyarray(py)
-        }),
-        error_rate = result.error_rate.map(|array| array.into_pyarray(py)),
-        balanced_error_rate = result.balanced_error_rate.map(|array| array.into_pyarray(py)),
-        balanced_error_stderr = result.balanced_error_stderr.map(|array| array.into_pyarray(py)),
-    );
-    Ok(fields)
+#[derive(IntoPyObject)]
+pub struct CvFields<'py> {
+    /// The size that each rule picks.
+    choices: Vec<(&'static str, usize)>,
+    route: &'static str,
+    lost_accuracy: bool,
+    press: Table<'py>,
+    rmse: Table<'py>,
+    q2: Table<'py>,
+    fold_mse: Cube<'py>,
+    mse_stderr: Table<'py>,
+    predictions: Option<Cube<'py>>,
+    untrained_classes: Vec<usize>,
+    /// A row that is never held out has the class −1.
+    predicted_classes: Option<Bound<'py, PyArray2<i64>>>,
+    error_rate: Option<Vector<'py>>,
+    balanced_error_rate: Option<Vector<'py>>,
+    balanced_error_stderr: Option<Vector<'py>>,
+}
+
+impl<'py> CvFields<'py> {
+    pub fn of(py: Python<'py>, result: CvResult) -> Self {
+        Self {
+            choices: RULES.0.iter().map(|&(name, rule)| (name, result.best(rule))).collect(),
+            route: result.route(),
+            lost_accuracy: result.lost_accuracy,
+            press: result.press.into_pyarray(py),
+            rmse: result.rmse.into_pyarray(py),
+            q2: result.q2.into_pyarray(py),
+            fold_mse: result.fold_mse.into_pyarray(py),
+            mse_stderr: result.mse_stderr.into_pyarray(py),
+            predictions: result.predictions.map(|array| array.into_pyarray(py)),
+            untrained_classes: result.untrained_classes,
+            predicted_classes: result.predicted_classes.map(|classes| {
+                classes.mapv(|class| class.map_or(-1, |class| class as i64)).into_pyarray(py)
+            }),
+            error_rate: result.error_rate.map(|array| array.into_pyarray(py)),
+            balanced_error_rate: result.balanced_error_rate.map(|array| array.into_pyarray(py)),
+            balanced_error_stderr: result.balanced_error_stderr.map(|array| array.into_pyarray(py)),
+        }
+    }
 }
 
 #[pyfunction]
 pub fn cross_validate<'py>(
-    spec: &Bound<'py, PyAny>,
+    py: Python<'py>,
+    spec: Parameters,
     data: DataInput,
     folds: ValidationInput,
     keep_predictions: bool,
     run: Run,
-) -> PyResult<Bound<'py, PyDict>> {
-    let model = parameters::read(spec)?;
-    let validation = CrossValidation::from(folds).keep_predictions(keep_predictions);
-    fields(spec.py(), data.with(|data| run.call(spec.py(), || validation.run(&model, data)))?)
+) -> PyResult<CvFields<'py>> {
+    let validation = CrossValidation::try_from(folds)?.keep_predictions(keep_predictions);
+    let result = data.with(|data| run.call(py, || validation.run(&spec.model, data)))?;
+    Ok(CvFields::of(py, result))
 }
 
 #[pyfunction]
 pub fn select_by_cv<'py>(
     py: Python<'py>,
-    specs: Vec<Bound<'py, PyAny>>,
+    specs: Vec<Parameters>,
     data: DataInput,
     folds: ValidationInput,
     rule: &str,
     run: Run,
-) -> PyResult<Selected<'py>> {
-    let (candidates, rule) = (parameters::read_all(&specs)?, RULES.parse(rule)?);
-    let validation = CrossValidation::from(folds);
-    selected(
-        data.with(|data| run.call(py, || validation.select(&candidates, data, rule)))?,
-        &specs,
-        fields,
-    )
+) -> PyResult<Selected<CvFields<'py>>> {
+    let (candidates, functions) = parameters::unzip(specs);
+    let rule = RULES.parse(rule)?;
+    let validation = CrossValidation::try_from(folds)?;
+    let selection =
+        data.with(|data| run.call(py, || validation.select(&candidates, data, rule)))?;
+    selected(py, selection, functions, CvFields::of)
+}
+
+#[derive(IntoPyObject)]
+pub struct PermutationFields<'py> {
+    rmse: Vector<'py>,
+    null_rmse: Table<'py>,
+    pvalue: Vector<'py>,
+    lost_accuracy: bool,
+    unshuffled_responses: Vec<usize>,
 }
 
 #[pyfunction]
 pub fn permutation_test<'py>(
-    spec: &Bound<'py, PyAny>,
+    py: Python<'py>,
+    spec: Parameters,
     data: DataInput,
     folds: ValidationInput,
     permutations: usize,
     seed: u64,
     run: Run,
-) -> PyResult<Bound<'py, PyDict>> {
-    let (py, model, validation) =
-        (spec.py(), parameters::read(spec)?, CrossValidation::from(folds));
+) -> PyResult<PermutationFields<'py>> {
+    let validation = CrossValidation::try_from(folds)?;
     let test = data.with(|data| {
-        run.call(py, || validation.permutation_test(&model, data, permutations, seed))
+        run.call(py, || validation.permutation_test(&spec.model, data, permutations, seed))
     })?;
-    let fields = PyDict::new(py);
-    set_items!(
-        fields,
-        rmse = test.rmse.into_pyarray(py),
-        null_rmse = test.null_rmse.into_pyarray(py),
-        pvalue = test.pvalue.into_pyarray(py),
-        lost_accuracy = test.lost_accuracy,
-        unshuffled_responses = test.unshuffled_responses,
-    );
-    Ok(fields)
+    Ok(PermutationFields {
+        rmse: test.rmse.into_pyarray(py),
+        null_rmse: test.null_rmse.into_pyarray(py),
+        pvalue: test.pvalue.into_pyarray(py),
+        lost_accuracy: test.lost_accuracy,
+        unshuffled_responses: test.unshuffled_responses,
+    })
 }

@@ -1,9 +1,18 @@
 //! The one error type of the crate.
+//!
+//! A message writes an option in backticks, as a Rust program does. The bindings translate those.
+
+/// In bytes.
+const GIGABYTE: f64 = 1e9;
 
 /// The result of any fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 /// Why a call was refused or could not finish. Each message names the cause and a remedy.
+///
+/// Any call that computes can end in [`Self::TooLarge`], and under a [`Control`](crate::Control) in
+/// [`Self::Cancelled`]. Any call on a model with a custom kernel can end in [`Self::Kernel`]. Each
+/// function lists its other errors.
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
@@ -29,8 +38,8 @@ pub enum Error {
     /// The work would not fit in memory. It was refused before the allocation.
     #[error(
         "{what} needs {:.1} GB of memory, and {:.1} GB are available; {alternative}",
-        bytes / 1e9,
-        available / 1e9
+        bytes / GIGABYTE,
+        available / GIGABYTE
     )]
     #[non_exhaustive]
     TooLarge {
@@ -63,10 +72,12 @@ pub enum Error {
 fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {
     let kind = if value.is_nan() { "NaN" } else { "infinity" };
     let remedy = if value.is_nan() && name == "X" {
-        "fill it in, or use PLS(missing=\"skip\") on the rows in memory"
+        "fill it in, or use `Missing::Skip` on the rows in memory"
     } else {
         "correct it or drop the row"
     };
+    // The field keeps the name that programs may compare it with.
+    let name = if name == "sample_weight" { "`weights`" } else { name };
     format!("{name} contains {kind} at row {row}, column {column}; {remedy}")
 }
 

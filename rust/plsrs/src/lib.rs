@@ -2,9 +2,14 @@
 // The kernels index several arrays with one counter, as their formulas do.
 #![allow(clippy::needless_range_loop)]
 
+#[cfg(test)]
+mod conformance;
+mod container;
 mod data;
 mod error;
 mod features;
+mod fit;
+mod kinds;
 mod linalg;
 mod model;
 mod sensitivity;
@@ -22,19 +27,21 @@ pub use crate::error::{Error, Result};
 pub use crate::features::kernel::{Kernel, KernelFunction};
 pub use crate::features::penalty::Penalty;
 pub use crate::features::spline::{Extrapolation, Splines};
+pub use crate::kinds::*;
 pub use crate::linalg::control::{Control, default_threads};
 pub use crate::model::Model;
 pub use crate::model::diagnostics::{Outliers, RowOrigin};
 pub use crate::model::file::{Archive, Content};
-pub use crate::model::parameters::{Kind, Pls};
+pub use crate::model::parameters::Pls;
 pub use crate::model::projection::{PenalizedPca, PlsSvd, Projection};
 pub use crate::sensitivity::Method;
 pub use crate::sensitivity::criteria::{Criterion, DofResult, Minimum};
 pub use crate::sensitivity::inference::{Inference, Uncertainty};
 pub use crate::sensitivity::jacobian::{Jacobian, Quantity};
-pub use crate::solver::Algorithm;
+pub use crate::solver::algorithm::Algorithm;
 pub use crate::solver::missing::{Missing, Omitted};
+pub use crate::validation::cross_validation::CrossValidation;
 pub use crate::validation::folds::{Folds, Split};
 pub use crate::validation::permutation::PermutationTest;
 pub use crate::validation::result::{CvResult, Rule};
-pub use crate::validation::{CrossValidation, Selection};
+pub use crate::validation::selection::Selection;

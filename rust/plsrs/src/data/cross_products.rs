@@ -36,9 +36,16 @@ impl CrossProducts {
     }
 
     /// Adds a chunk, which may be empty. After an error the statistics are as they were.
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if the shapes disagree with each other or with earlier chunks,
+    /// or a weight is negative, and [`NotFinite`](crate::Error::NotFinite) for a cell that is not
+    /// finite.
     pub fn update(&mut self, chunk: &Data) -> Result<()> {
         let sample = chunk.check(0, false)?;
-        let ((q, n), p) = (sample.y.dim(), sample.x.ncols());
+        let (q, n) = sample.y.dim();
+        let p = sample.x.ncols();
         self.ensure_shape(p, q)?;
         if (0..n).all(|i| sample.weight(i) == 0.0) {
             return sample.x.ensure_finite("X", false);
@@ -73,6 +80,11 @@ impl CrossProducts {
     }
 
     /// Adds the rows behind `other`. After an error the statistics are as they were.
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if the two have different columns, and
+    /// [`Numerical`](crate::Error::Numerical) on overflow.
     pub fn merge(&mut self, other: &Self) -> Result<()> {
         if other.count == 0 {
             return Ok(());

@@ -10,6 +10,9 @@ use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{View, memory, row_major};
 
+/// Larger weights could overflow the weighted squares of data that are otherwise in range.
+const LARGEST_WEIGHT: f64 = 1e20;
+
 /// Predictors (n, p), responses (n, q) and optional row weights (n).
 #[derive(Clone, Copy, Debug)]
 #[must_use]
@@ -104,15 +107,15 @@ fn checked_weights(weights: ArrayView1<f64>, rows: usize) -> Result<Vec<f64>> {
     ensure!(
         weights.len() == rows,
         Data,
-        "sample_weight has {} entries but X has {rows} rows; give one weight per row",
+        "`weights` has {} entries but X has {rows} rows; give one weight per row",
         weights.len()
     );
     Matrix::from(weights).ensure_finite("sample_weight", false)?;
     for (row, &weight) in weights.iter().enumerate() {
         ensure!(
-            (0.0..=1e20).contains(&weight),
+            (0.0..=LARGEST_WEIGHT).contains(&weight),
             Data,
-            "sample_weight is {weight:?} at row {row}; weights cannot be negative or above 1e20"
+            "`weights` is {weight:?} at row {row}; weights cannot be negative or above {LARGEST_WEIGHT:e}"
         );
     }
     Ok(weights.to_vec())
@@ -130,7 +133,7 @@ pub(crate) struct Sample<'a> {
     pub weights: Option<Vec<f64>>,
 }
 
-impl<'a> Sample<'a> {
+impl Sample<'_> {
     pub(crate) fn weight(&self, row: usize) -> f64 {
         self.weights.as_ref().map_or(1.0, |weights| weights[row])
     }
@@ -147,11 +150,11 @@ impl<'a> Sample<'a> {
     }
 
     /// Some rows and some responses.
-    pub(crate) fn select(&self, rows: &'a [usize], responses: Range<usize>) -> Self {
+    pub(crate) fn select<'b>(&'b self, rows: &'b [usize], responses: Range<usize>) -> Sample<'b> {
         let y = self.y.slice(s![responses, ..]).select(Axis(1), rows);
         let weights = |weights: &Vec<f64>| rows.iter().map(|&i| weights[i]).collect();
-        Self {
-            x: self.x.select(rows),
+        Sample {
+            x: self.x.select_rows(rows),
             y: row_major(y.view()),
             classes: self
                 .classes
@@ -195,7 +198,7 @@ impl Weights {
         ensure!(
             count > 0,
             Data,
-            "sample_weight is zero for every training row; at least one weight must be positive"
+            "`weights` is zero for every training row; at least one weight must be positive"
         );
         let divisor = Self::divisor(given.iter().sum(), count);
         let values: Vec<f64> = given.iter().map(|weight| weight / divisor).collect();

@@ -6,7 +6,10 @@ use ndarray::Array2;
 
 use super::matrix::Matrix;
 use crate::Result;
-use crate::linalg::symmetric::Scaled;
+use crate::linalg::TILE_CELLS;
+use crate::linalg::packing::ScaledLines;
+use crate::linalg::simd::WIDEST;
+use crate::linalg::simd::vectorized;
 use crate::linalg::{Rows, Shift, blocks, memory, parallel, vector};
 
 /// Its products with vectors are in `products.rs`, and those with itself in `gram.rs`.
@@ -35,15 +38,16 @@ impl Unchanged {
 }
 
 impl<'a> Design<'a> {
-    pub(crate) fn select(self, rows: &'a [usize]) -> Self {
-        Self { x: self.x.select(rows), ..self }
+    pub(crate) fn select_rows<'b>(&'b self, rows: &'b [usize]) -> Design<'b> {
+        Design { x: self.x.select_rows(rows), ..*self }
     }
 
     /// The centre of some columns, as it applies to the lines of `self.x`.
     pub(super) fn shift(&self, columns: Range<usize>) -> Shift<'a> {
-        match self.x.by_rows() {
-            true => Shift::PerPosition(&self.center[columns]),
-            false => Shift::PerLine(&self.center[columns]),
+        if self.x.by_rows() {
+            Shift::PerPosition(&self.center[columns])
+        } else {
+            Shift::PerLine(&self.center[columns])
         }
     }
 
@@ -53,23 +57,24 @@ impl<'a> Design<'a> {
         rows: Range<usize>,
         columns: Range<usize>,
         roots: Option<&[f64]>,
-        work: impl FnOnce(&Scaled) -> R,
+        work: impl FnOnce(&ScaledLines) -> R,
     ) -> R {
         let (ones, mut buffer) = (vec![1.0; rows.len()], Vec::new());
         let row_factors = roots.map_or(&ones[..], |roots| &roots[rows.clone()]);
-        let (line_factors, position_factors) = match self.x.by_rows() {
-            true => (row_factors, &self.factors[columns.clone()]),
-            false => (&self.factors[columns.clone()], row_factors),
+        let (line_factors, position_factors) = if self.x.by_rows() {
+            (row_factors, &self.factors[columns.clone()])
+        } else {
+            (&self.factors[columns.clone()], row_factors)
         };
         let shift = self.shift(columns.clone());
         let lines = &self.x.lines(rows, columns, &mut buffer);
-        work(&Scaled { lines, shift, line_factors, position_factors })
+        work(&ScaledLines { lines, shift, line_factors, position_factors })
     }
 
     /// Writes some rows of Z into a row-major buffer.
     pub(crate) fn copy_rows(&self, rows: Range<usize>, out: &mut [f64]) {
         self.x.copy_rows(rows, out);
-        vector::vectorized(
+        vectorized(
             #[inline(always)]
             || {
                 for row in out.chunks_exact_mut(self.x.ncols()) {
@@ -85,7 +90,7 @@ impl<'a> Design<'a> {
     pub(crate) fn to_dense(self, row_factors: Option<&[f64]>) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         let mut out = memory::zeros(n, p)?;
-        let height = ((1 << 15) / p).max(8);
+        let height = (TILE_CELLS / p).max(WIDEST);
         let pieces = blocks(0..n, height).zip(out.flat_mut().chunks_mut(height * p));
         parallel::map(pieces, 3.0 * self.x.product_cost(1.0), |(rows, out)| {
             self.copy_rows(rows.clone(), out);

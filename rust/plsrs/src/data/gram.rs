@@ -6,8 +6,19 @@ use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
 use super::design::Design;
 use crate::Result;
-use crate::linalg::symmetric::{self, Packed};
+use crate::linalg::packing::Packed;
+use crate::linalg::symmetric;
 use crate::linalg::{Rows, blocks, cost, decompose, parallel, row_major, vector};
+
+/// The rows of a symmetric product's factor that are packed at a time, which bounds any copy.
+const PACKED_TOGETHER: usize = 512;
+
+/// A block of a QR is so tall that the triangle stacked on it adds little.
+const QR_ROWS_PER_COLUMN: usize = 6;
+const FEWEST_QR_ROWS: usize = 1024;
+
+/// The most parts that threads factor on their own. Each costs one more triangle.
+const QR_PIECES: usize = 8;
 
 impl Design<'_> {
     /// [Z, E]'W[Z, E] for extra columns E, given as (e, n): shape (p + e, p + e).
@@ -18,11 +29,14 @@ impl Design<'_> {
     ) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         symmetric::product(p + extra.nrows(), n, &|rows, packed| {
-            for columns in blocks(0..p, 512) {
+            for columns in blocks(0..p, PACKED_TOGETHER) {
                 let first = columns.start;
-                self.with_block(rows.clone(), columns, roots, |block| match self.x.by_rows() {
-                    true => packed.set_columns(first, block),
-                    false => packed.set_rows(first, block),
+                self.with_block(rows.clone(), columns, roots, |block| {
+                    if self.x.by_rows() {
+                        packed.set_columns(first, block)
+                    } else {
+                        packed.set_rows(first, block)
+                    }
                 });
             }
             for (k, values) in extra.outer_iter().enumerate() {
@@ -36,7 +50,7 @@ impl Design<'_> {
     pub(crate) fn outer_gram(&self) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         symmetric::product(n, p, &|columns, packed| {
-            for rows in blocks(0..n, 512) {
+            for rows in blocks(0..n, PACKED_TOGETHER) {
                 self.pack_rows(rows.clone(), columns.clone(), rows.start, packed);
             }
         })
@@ -50,9 +64,12 @@ impl Design<'_> {
         first: usize,
         packed: &mut Packed,
     ) {
-        self.with_block(rows, columns, None, |block| match self.x.by_rows() {
-            true => packed.set_rows(first, block),
-            false => packed.set_columns(first, block),
+        self.with_block(rows, columns, None, |block| {
+            if self.x.by_rows() {
+                packed.set_rows(first, block)
+            } else {
+                packed.set_columns(first, block)
+            }
         });
     }
 
@@ -65,12 +82,12 @@ impl Design<'_> {
     ) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         let width = p + extra.nrows();
-        let height = (6 * width).max(1024);
+        let height = (QR_ROWS_PER_COLUMN * width).max(FEWEST_QR_ROWS);
         let stack = |top: &Array2<f64>, bottom: ArrayView2<f64>| {
             let both = concatenate(Axis(0), &[top.view(), bottom]).expect("equal widths");
             decompose::triangular_factor(both.view())
         };
-        let pieces = blocks(0..n, n.div_ceil(8).max(height));
+        let pieces = blocks(0..n, n.div_ceil(QR_PIECES).max(height));
         let parts = parallel::map_steps(pieces, cost::qr(n as f64, width as f64), |piece| {
             let mut factor = Array2::zeros((0, width));
             for rows in blocks(piece, height) {

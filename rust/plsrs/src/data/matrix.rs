@@ -3,10 +3,13 @@
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, ShapeBuilder, s};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, ShapeBuilder};
 
+use super::positions::Positions;
 use super::sparse::SparseMatrix;
-use crate::linalg::vector::vectorized;
+use crate::linalg::TILE_CELLS;
+use crate::linalg::cost::Cost;
+use crate::linalg::simd::vectorized;
 use crate::linalg::{Rows, View, blocks, control, cost, memory};
 use crate::{Error, Result};
 
@@ -17,8 +20,8 @@ use crate::{Error, Result};
 #[derive(Clone, Copy, Debug)]
 pub struct Matrix<'a> {
     storage: Storage<'a>,
-    /// The rows of the storage that this view shows, if not all.
-    rows: Option<&'a [usize]>,
+    rows: Positions<'a>,
+    columns: Positions<'a>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -31,15 +34,21 @@ enum Storage<'a> {
 /// Lines shorter than this waste the vector registers, so such a matrix is read the other way.
 const SHORT_LINE: usize = 16;
 
+/// A copy goes by blocks of rows. It takes long pieces of stored rows, or few stored columns, so
+/// that what it transposes stays in cache.
+const COPIED_ROWS: usize = 256;
+const COPIED_ALONG: usize = 512;
+const COPIED_ACROSS: usize = 16;
+
 impl<'a> Matrix<'a> {
     /// The number of rows.
     pub fn nrows(&self) -> usize {
-        self.rows.map_or(self.stored_shape().0, <[usize]>::len)
+        self.rows.count(self.stored_shape().0)
     }
 
     /// The number of columns.
     pub fn ncols(&self) -> usize {
-        self.stored_shape().1
+        self.columns.count(self.stored_shape().1)
     }
 
     fn stored_shape(&self) -> (usize, usize) {
@@ -50,38 +59,34 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// The view of some rows of a whole matrix.
-    pub(crate) fn select(self, rows: &'a [usize]) -> Self {
-        assert!(self.rows.is_none(), "selections do not nest");
-        Self { rows: Some(rows), ..self }
+    /// The view of some rows, in any order and with any repeats. No cell is copied.
+    pub(crate) fn select_rows<'b>(&'b self, rows: &'b [usize]) -> Matrix<'b> {
+        Matrix { rows: self.rows.select(rows), ..*self }
     }
 
-    /// The view of consecutive rows of any view. `indices` lends it the storage for their numbers.
-    pub(crate) fn slice<'b>(self, rows: Range<usize>, indices: &'b mut Vec<usize>) -> Matrix<'b>
-    where
-        'a: 'b,
-    {
-        *indices = rows.collect();
-        self.pick(indices)
+    /// The view of some columns, likewise.
+    pub(crate) fn select_columns<'b>(&'b self, columns: &'b [usize]) -> Matrix<'b> {
+        Matrix { columns: self.columns.select(columns), ..*self }
     }
 
-    /// The view of some rows of any view, likewise.
-    pub(crate) fn pick<'b>(self, rows: &'b mut [usize]) -> Matrix<'b>
-    where
-        'a: 'b,
-    {
-        rows.iter_mut().for_each(|row| *row = self.stored_row(*row));
-        Matrix { storage: self.storage, rows: Some(rows) }
-    }
-
+    /// Where a row of this view is in the storage.
     pub(crate) fn stored_row(&self, row: usize) -> usize {
-        self.rows.map_or(row, |rows| rows[row])
+        self.rows.stored(row)
     }
 
-    pub(crate) fn sparse(&self) -> Option<&'a SparseMatrix<'a>> {
+    pub(crate) fn is_sparse(&self) -> bool {
         match self.storage {
-            Storage::Sparse(x) => Some(x),
-            _ => None,
+            Storage::Sparse(_) => true,
+            Storage::Double(_) | Storage::Single(_) => false,
+        }
+    }
+
+    /// The sparse storage, if its rows are those of this view. Some columns of it are read through
+    /// [`Self::lines`] instead, as if they were dense.
+    pub(crate) fn compressed_rows(&self) -> Option<&'a SparseMatrix<'a>> {
+        match self.storage {
+            Storage::Sparse(x) => self.columns.is_all().then_some(x),
+            Storage::Double(_) | Storage::Single(_) => None,
         }
     }
 
@@ -92,22 +97,28 @@ impl<'a> Matrix<'a> {
             Storage::Single(x) => x.strides(),
             Storage::Sparse(_) => return true,
         };
-        match (self.nrows() < SHORT_LINE, self.ncols() < SHORT_LINE) {
-            (true, false) => true,
-            (false, true) => false,
-            _ => strides[1].unsigned_abs() <= strides[0].unsigned_abs(),
+        let (few_rows, few_columns) = (self.nrows() < SHORT_LINE, self.ncols() < SHORT_LINE);
+        if few_rows != few_columns {
+            return few_rows;
         }
+        strides[1].unsigned_abs() <= strides[0].unsigned_abs()
     }
 
     /// The estimated seconds of a product with `vectors` vectors.
     pub(crate) fn product_cost(&self, vectors: f64) -> f64 {
         let (n, p) = (self.nrows() as f64, self.ncols() as f64);
-        match self.sparse() {
-            Some(x) => vectors * 2e-9 * (n * (2.0 + x.cells_per_row()) + p),
+        match self.compressed_rows() {
+            Some(x) => vectors * Cost::SparseTerm.value() * (n * (2.0 + x.cells_per_row()) + p),
             None => {
-                cost::product(n * p, vectors) + cost::PER_LINE * if self.by_rows() { n } else { p }
+                cost::product(n * p, vectors)
+                    + Cost::LineStart.value() * if self.by_rows() { n } else { p }
             }
         }
+    }
+
+    /// The seconds of a fit, roughly: enough to decide whether many of them are worth threads.
+    pub(crate) fn rough_fit_cost(&self, components: usize) -> f64 {
+        Cost::RefitStart.value() + self.product_cost(1.0) * components as f64
     }
 
     /// A block as `f64` lines: the storage itself where possible, or else a copy in `buffer`.
@@ -118,85 +129,47 @@ impl<'a> Matrix<'a> {
         buffer: &'b mut Vec<f64>,
     ) -> Vec<&'b [f64]> {
         let by_rows = self.by_rows();
-        let run = self.stored_run(rows.clone());
-        if let Storage::Double(x) = self.storage {
-            let x = x.slice_move(s![.., columns.clone()]);
-            let borrowed: Option<Vec<_>> = match (by_rows, run.clone()) {
-                (true, _) => (rows.clone())
-                    .map(|i| x.index_axis_move(Axis(0), self.stored_row(i)).to_slice())
-                    .collect(),
-                (false, Some(run)) => (x.slice_move(s![run, ..]).into_axis_iter(Axis(1)))
-                    .map(|column| column.to_slice())
-                    .collect(),
-                (false, None) => None,
-            };
-            if let Some(lines) = borrowed {
+        let [rows, columns] = [(self.rows, rows), (self.columns, columns)]
+            .map(|(positions, span)| Stretch { positions, span });
+        let (across, along) = if by_rows { (rows, columns) } else { (columns, rows) };
+        let run = along.positions.stored_run(along.span.clone());
+        let axis = Axis(usize::from(!by_rows));
+        if let (Storage::Double(x), Some(run)) = (self.storage, run.clone()) {
+            let line = |i| x.index_axis_move(axis, i).to_slice().map(|line| &line[run.clone()]);
+            if let Some(lines) = across.stored().map(line).collect() {
                 return lines;
             }
         }
-        let length = if by_rows { columns.len() } else { rows.len() };
-        buffer.resize(rows.len() * columns.len(), 0.0);
-        match self.storage {
-            Storage::Double(x) => self.gather(x.slice(s![.., columns]), rows, run, buffer),
-            Storage::Single(x) => self.gather(x.slice(s![.., columns]), rows, run, buffer),
-            Storage::Sparse(x) => {
-                for (i, line) in rows.zip(buffer.chunks_exact_mut(length)) {
-                    x.expand_row(self.stored_row(i), columns.start, line);
+        let length = along.span.len();
+        buffer.resize(across.span.len() * length, 0.0);
+        for (i, line) in across.stored().zip(buffer.chunks_exact_mut(length)) {
+            match (self.storage, &run) {
+                (Storage::Double(x), _) => along.gather(x.index_axis(axis, i), &run, line),
+                (Storage::Single(x), _) => along.gather(x.index_axis(axis, i), &run, line),
+                (Storage::Sparse(x), Some(run)) => x.expand_row(i, run.start, line),
+                (Storage::Sparse(x), None) => {
+                    line.iter_mut().zip(along.stored()).for_each(|(cell, j)| *cell = x.at(i, j));
                 }
             }
         }
         buffer.chunks_exact(length).collect()
     }
 
-    /// The stored rows behind `rows`, if they are consecutive.
-    fn stored_run(&self, rows: Range<usize>) -> Option<Range<usize>> {
-        let Some(selected) = self.rows else { return Some(rows) };
-        let selected = &selected[rows];
-        let consecutive = selected.windows(2).all(|pair| pair[1] == pair[0] + 1);
-        consecutive.then(|| selected[0]..selected[0] + selected.len())
-    }
-
-    fn gather<T: Copy + Into<f64>>(
-        &self,
-        x: ArrayView2<T>,
-        rows: Range<usize>,
-        run: Option<Range<usize>>,
-        buffer: &mut [f64],
-    ) {
-        let convert = |source: ArrayView1<T>, line: &mut [f64]| match source.as_slice() {
-            Some(source) => vectorized(
-                #[inline(always)]
-                || line.iter_mut().zip(source).for_each(|(to, &x)| *to = x.into()),
-            ),
-            None => line.iter_mut().enumerate().for_each(|(i, to)| *to = source[i].into()),
-        };
-        if self.by_rows() {
-            for (i, line) in rows.zip(buffer.chunks_exact_mut(x.ncols())) {
-                convert(x.row(self.stored_row(i)), line);
-            }
-            return;
-        }
-        for (column, line) in x.columns().into_iter().zip(buffer.chunks_exact_mut(rows.len())) {
-            match &run {
-                Some(run) => convert(column.slice(s![run.clone()]), line),
-                None => (line.iter_mut().zip(rows.clone()))
-                    .for_each(|(to, i)| *to = column[self.stored_row(i)].into()),
-            }
-        }
-    }
-
     /// Copies whole rows into a row-major buffer.
     pub(crate) fn copy_rows(&self, rows: Range<usize>, out: &mut [f64]) {
         let (width, mut buffer) = (self.ncols(), Vec::new());
-        for piece in blocks(rows.clone(), 256) {
+        for piece in blocks(rows.clone(), COPIED_ROWS) {
             let out = &mut out[(piece.start - rows.start) * width..];
-            for columns in blocks(0..width, if self.by_rows() { 512 } else { 16 }) {
+            for columns in
+                blocks(0..width, if self.by_rows() { COPIED_ALONG } else { COPIED_ACROSS })
+            {
                 let lines = self.lines(piece.clone(), columns.clone(), &mut buffer);
                 for (i, row) in out.chunks_exact_mut(width).take(piece.len()).enumerate() {
                     let row = &mut row[columns.clone()];
-                    match self.by_rows() {
-                        true => row.copy_from_slice(lines[i]),
-                        false => row.iter_mut().zip(&lines).for_each(|(to, x)| *to = x[i]),
+                    if self.by_rows() {
+                        row.copy_from_slice(lines[i])
+                    } else {
+                        row.iter_mut().zip(&lines).for_each(|(to, x)| *to = x[i])
                     }
                 }
             }
@@ -217,7 +190,7 @@ impl<'a> Matrix<'a> {
     ) -> Result<Option<(usize, usize, f64)>> {
         let width = self.ncols();
         let mut buffer = Vec::new();
-        for rows in blocks(0..self.nrows(), (1 << 16) / width.max(1)) {
+        for rows in blocks(0..self.nrows(), 2 * TILE_CELLS / width.max(1)) {
             control::checkpoint()?;
             buffer.resize(rows.len() * width, 0.0);
             self.copy_rows(rows.clone(), &mut buffer);
@@ -233,7 +206,7 @@ impl<'a> Matrix<'a> {
     /// Fails on the first infinity, or the first NaN unless those are allowed.
     pub(crate) fn ensure_finite(&self, name: &'static str, allow_nan: bool) -> Result<()> {
         let bad = |x: f64| x.is_infinite() || (x.is_nan() && !allow_nan);
-        let found = match self.sparse() {
+        let found = match self.compressed_rows() {
             Some(x) => (0..self.nrows()).find_map(|i| {
                 let cell = x.row(self.stored_row(i)).find(|&(_, value)| bad(value));
                 cell.map(|(j, value)| (i, j, value))
@@ -241,9 +214,41 @@ impl<'a> Matrix<'a> {
             None => self.find(|_, _, x| bad(x))?,
         };
         found.map_or(Ok(()), |(row, column, value)| {
-            let row = self.stored_row(row);
+            let (row, column) = (self.rows.stored(row), self.columns.stored(column));
             Err(Error::NotFinite { name, row, column, value })
         })
+    }
+}
+
+/// Consecutive rows or columns of a view.
+struct Stretch<'a> {
+    positions: Positions<'a>,
+    span: Range<usize>,
+}
+
+impl Stretch<'_> {
+    /// Their places in the storage.
+    fn stored(&self) -> impl Iterator<Item = usize> {
+        self.span.clone().map(|index| self.positions.stored(index))
+    }
+
+    /// Copies their cells of one stored line. `run` is their places, if those are consecutive.
+    fn gather<T: Copy + Into<f64>>(
+        &self,
+        line: ArrayView1<T>,
+        run: &Option<Range<usize>>,
+        out: &mut [f64],
+    ) {
+        match (run, line.as_slice()) {
+            (Some(run), Some(cells)) => vectorized(
+                #[inline(always)]
+                || out.iter_mut().zip(&cells[run.clone()]).for_each(|(to, &x)| *to = x.into()),
+            ),
+            (Some(run), None) => {
+                out.iter_mut().zip(run.clone()).for_each(|(to, j)| *to = line[j].into());
+            }
+            (None, _) => out.iter_mut().zip(self.stored()).for_each(|(to, j)| *to = line[j].into()),
+        }
     }
 }
 
@@ -251,7 +256,7 @@ macro_rules! matrix_from {
     ($($source:ty => |$x:ident| $storage:expr;)+) => {$(
         impl<'a> From<$source> for Matrix<'a> {
             fn from($x: $source) -> Self {
-                Self { storage: $storage, rows: None }
+                Self { storage: $storage, rows: Positions::ALL, columns: Positions::ALL }
             }
         }
     )+};

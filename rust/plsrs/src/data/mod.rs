@@ -6,6 +6,7 @@ pub(crate) mod design;
 mod gram;
 pub(crate) mod matrix;
 pub(crate) mod moments;
+mod positions;
 pub(crate) mod problem;
 mod products;
 mod residuals;

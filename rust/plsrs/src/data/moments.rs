@@ -8,6 +8,22 @@ use super::sparse::SparseMatrix;
 use crate::linalg::{Shift, blocks, parallel, sums, vector};
 use crate::{Error, Result};
 
+/// A block of few, long lines, whose sums stay in the L1 cache.
+const BLOCK_LINES: usize = 32;
+const BLOCK_LENGTH: usize = 2048;
+
+/// The rows whose mean is the first guess.
+const GUESSING_ROWS: usize = 8;
+
+/// A guess was poor if its distance from the mean makes up this share of the squares about it.
+const CANCELLED_SHARE: f64 = 0.95;
+
+/// Each pass gains all the digits of the one before, so a third is rarely needed.
+const MOST_PASSES: usize = 3;
+
+/// Only about a mean this small can deviations that are not rounding square to zero.
+const TINY_MEAN: f64 = 1e-140;
+
 /// Σ w·d and Σ w·d² of each column, with d = x − origin.
 pub(crate) struct ColumnSums {
     pub sums: Vec<f64>,
@@ -20,10 +36,12 @@ impl ColumnSums {
     }
 
     pub(crate) fn new(x: Matrix, origin: &[f64], weights: Option<&[f64]>) -> Result<Self> {
-        if let Some(sparse) = x.sparse() {
+        if let Some(sparse) = x.compressed_rows() {
             return Ok(Self::of_sparse(x, sparse, origin, weights));
         }
-        let (n, p, seconds) = (x.nrows(), x.ncols(), x.product_cost(1.0));
+        let n = x.nrows();
+        let p = x.ncols();
+        let seconds = x.product_cost(1.0);
         let part = |rows, columns| Ok(Self::of_block(x, rows, columns, origin, weights));
         if seconds < parallel::WORTH_A_THREAD {
             return part(0..n, 0..p);
@@ -54,13 +72,15 @@ impl ColumnSums {
         weights: Option<&[f64]>,
     ) -> Self {
         let mut out = Self::zeros(columns.len());
-        let (height, width) = if x.by_rows() { (32, 2048) } else { (2048, 32) };
+        let (height, width) =
+            if x.by_rows() { (BLOCK_LINES, BLOCK_LENGTH) } else { (BLOCK_LENGTH, BLOCK_LINES) };
         let (ones, mut buffer) = (vec![1.0; rows.len().min(height)], Vec::new());
         for piece in blocks(columns.clone(), width) {
             let span = piece.start - columns.start..piece.end - columns.start;
-            let shift = match x.by_rows() {
-                true => Shift::PerPosition(&origin[piece.clone()]),
-                false => Shift::PerLine(&origin[piece.clone()]),
+            let shift = if x.by_rows() {
+                Shift::PerPosition(&origin[piece.clone()])
+            } else {
+                Shift::PerLine(&origin[piece.clone()])
             };
             for rows in blocks(rows.clone(), height) {
                 let weights = weights.map_or(&ones[..], |weights| &weights[rows.clone()]);
@@ -116,7 +136,7 @@ impl Moments {
         // repeated about the mean that it found.
         let mut mean = rough_mean(x, weights);
         let (mut squares, mut remainder) = (Vec::new(), Vec::new());
-        for _ in 0..3 {
+        for _ in 0..MOST_PASSES {
             let about = ColumnSums::new(x, &mean, weights.values())?;
             (squares, remainder) = (about.squares, about.sums);
             if let Some(column) = squares.iter().position(|square| !square.is_finite()) {
@@ -128,7 +148,7 @@ impl Moments {
             let mut cancelled = false;
             for ((mean, square), sum) in mean.iter_mut().zip(&mut squares).zip(&mut remainder) {
                 let shift = *sum / weights.total;
-                cancelled |= *sum * shift > 0.95 * *square;
+                cancelled |= *sum * shift > CANCELLED_SHARE * *square;
                 *square = (*square - *sum * shift).max(0.0);
                 let moved = *mean + shift;
                 *sum -= weights.total * (moved - *mean);
@@ -158,16 +178,16 @@ impl Moments {
     /// Deviations below 10⁻¹⁵⁴ square to zero, which would pass for a constant column. Such a
     /// column gets the least variance instead, so that scaling refuses it.
     fn mark_underflow(mut self, x: Matrix, weights: &Weights) -> Self {
-        let tiny = |j: usize| self.variance[j] == 0.0 && self.mean[j].abs() < 1e-140;
+        let tiny = |j: usize| self.variance[j] == 0.0 && self.mean[j].abs() < TINY_MEAN;
         let suspects: Vec<usize> = (0..x.ncols()).filter(|&j| tiny(j)).collect();
         let mut varies = vec![false; if suspects.is_empty() { 0 } else { x.ncols() }];
-        if let Some(sparse) = x.sparse().filter(|_| !suspects.is_empty()) {
+        if let Some(sparse) = x.compressed_rows().filter(|_| !suspects.is_empty()) {
             for i in (0..x.nrows()).filter(|&i| weights.at(i) > 0.0) {
                 sparse.row(x.stored_row(i)).for_each(|(j, value)| varies[j] |= value != 0.0);
             }
         } else {
             let mut buffer = Vec::new();
-            for rows in blocks(0..x.nrows(), 64) {
+            for rows in blocks(0..x.nrows(), BLOCK_LINES) {
                 for &j in &suspects {
                     let cells = x.lines(rows.clone(), j..j + 1, &mut buffer);
                     let mut cells = cells.into_iter().flatten().zip(rows.clone());
@@ -186,7 +206,7 @@ impl Moments {
 fn rough_mean(x: Matrix, weights: &Weights) -> Vec<f64> {
     let (mut mean, mut row) = (vec![0.0; x.ncols()], vec![0.0; x.ncols()]);
     let kept = (0..x.nrows()).filter(|&i| weights.at(i) > 0.0);
-    for (seen, i) in kept.step_by(weights.count.div_ceil(8).max(1)).enumerate() {
+    for (seen, i) in kept.step_by(weights.count.div_ceil(GUESSING_ROWS).max(1)).enumerate() {
         x.copy_rows(i..i + 1, &mut row);
         let share = 1.0 / (seen + 1) as f64;
         mean.iter_mut().zip(&row).for_each(|(mean, x)| *mean += (x - *mean) * share);

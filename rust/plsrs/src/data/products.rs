@@ -8,8 +8,9 @@ use super::design::Design;
 use super::sparse::SparseMatrix;
 use crate::Result;
 use crate::linalg::memory::Aligned;
+use crate::linalg::packing::ScaledLines;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::symmetric::Scaled;
+use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, blocks, control, gemm, memory, parallel, skinny, vector};
 
 /// From this many vectors on, copying a block for a general product repays itself.
@@ -17,6 +18,24 @@ const MANY_VECTORS: usize = 64;
 
 /// The longest that one piece of a product may run between checkpoints, in seconds.
 const LONGEST_PIECE: f64 = 0.1;
+
+/// Fewer lines do not repay packing the vectors.
+const FEWEST_PACKED_LINES: usize = 32;
+
+/// The fewest results in a piece, however long it then runs.
+const SHORTEST_PIECE: usize = 512;
+
+/// The side of a square block that is copied. It fills a part of the L2 cache.
+const TILE: usize = 256;
+
+/// A block that is read in place has few lines, short enough for the vectors to stay in cache.
+const DOT_LENGTH: usize = 4096;
+const SHORT_LENGTH: usize = 1024;
+const BLOCK_LINES: usize = 64;
+
+/// Short pieces of many lines read badly, so lines are cut only if they are this many times longer
+/// than they are many.
+const LINE_RATIO: usize = 8;
 
 /// The index of Z that a product sums over.
 #[derive(Clone, Copy, PartialEq)]
@@ -49,7 +68,10 @@ impl Design<'_> {
     /// enough lines to repay packing them.
     fn suits_packing(&self, over: Over, vectors: usize) -> bool {
         let lines = if over == Over::Rows { self.x.ncols() } else { self.x.nrows() };
-        self.along_lines(over) && vectors > 5 && lines >= 32 && self.x.sparse().is_none()
+        self.along_lines(over)
+            && vectors > skinny::GROUP
+            && lines >= FEWEST_PACKED_LINES
+            && self.x.compressed_rows().is_none()
     }
 
     /// Z·v for each row v of `vectors`: (k, p) to (k, n).
@@ -68,9 +90,10 @@ impl Design<'_> {
 
     /// Z'·t for each row t of `vectors`: (k, n) to (k, p).
     pub(crate) fn transposed_times(&self, vectors: &Array2<f64>) -> Result<Array2<f64>> {
-        let vectors = match self.suits_packing(Over::Rows, vectors.nrows()) {
-            true => Vectors::Packed(Prepacked::new(vectors.view(), None)?, vectors.nrows()),
-            false => Vectors::Plain(vectors),
+        let vectors = if self.suits_packing(Over::Rows, vectors.nrows()) {
+            Vectors::Packed(Prepacked::new(vectors.view(), None)?, vectors.nrows())
+        } else {
+            Vectors::Plain(vectors)
         };
         let mut out = self.product(Over::Rows, &vectors)?;
         out.lines_mut().for_each(|v| vector::multiply(Some(self.factors), v));
@@ -102,11 +125,10 @@ impl Design<'_> {
             return Ok(out);
         }
         let seconds = self.x.product_cost(count as f64);
-        let cut_summed = match self.x.sparse() {
+        let cut_summed = match self.x.compressed_rows() {
             Some(_) => over == Over::Rows,
             None if self.along_lines(over) => summed > kept,
-            // Short pieces of many lines read badly.
-            None => 8 * summed > kept,
+            None => LINE_RATIO * summed > kept,
         };
         if cut_summed {
             let pieces =
@@ -119,7 +141,7 @@ impl Design<'_> {
             parts.iter().for_each(|part| vector::axpy(1.0, part.flat(), out.flat_mut()));
         } else {
             let bounded = (kept as f64 * LONGEST_PIECE / seconds) as usize;
-            let length = parallel::piece_length(kept, seconds).min(bounded.max(512));
+            let length = parallel::piece_length(kept, seconds).min(bounded.max(SHORTEST_PIECE));
             let pieces = blocks(0..kept, length).zip(out.axis_chunks_iter_mut(Axis(1), length));
             parallel::map(pieces, seconds, |(piece, out)| {
                 self.add_product(over, 0..summed, piece, vectors, out)
@@ -143,16 +165,20 @@ impl Design<'_> {
                 return self.add_packed_product(over, summed, kept, packed, out);
             }
         };
-        if let Some(sparse) = self.x.sparse() {
+        if let Some(sparse) = self.x.compressed_rows() {
             let rows = if over == Over::Rows { summed } else { kept };
             return self.add_sparse_product(sparse, over, rows, vectors, out);
         }
         let along_lines = self.along_lines(over);
         let many = vectors.nrows() >= MANY_VECTORS;
-        let (summed_step, kept_step) = match (many, along_lines) {
-            (true, _) => (256, 256),
-            (false, true) => (if vectors.nrows() > 5 { 1024 } else { 4096 }, 64),
-            (false, false) => (64, 1024),
+        let (summed_step, kept_step) = if many {
+            (TILE, TILE)
+        } else if !along_lines {
+            (BLOCK_LINES, SHORT_LENGTH)
+        } else if vectors.nrows() > skinny::GROUP {
+            (SHORT_LENGTH, BLOCK_LINES)
+        } else {
+            (DOT_LENGTH, BLOCK_LINES)
         };
         let (mut buffer, mut tile) = (Vec::new(), Vec::new());
         for results in blocks(kept.clone(), kept_step) {
@@ -164,8 +190,8 @@ impl Design<'_> {
                 let shift = self.shift(columns.clone());
                 let lines = self.x.lines(rows, columns, &mut buffer);
                 if many {
-                    let ones = [1.0; 256];
-                    let block = Scaled {
+                    let ones = [1.0; TILE];
+                    let block = ScaledLines {
                         lines: &lines,
                         shift,
                         line_factors: &ones,
@@ -183,9 +209,10 @@ impl Design<'_> {
                 }
                 let vectors: Vec<_> = vectors.lines().map(|v| &v[terms.clone()]).collect();
                 let mut out: Vec<_> = out.outer_iter_mut().flat_map(|v| v.into_slice()).collect();
-                match along_lines {
-                    true => skinny::dots(&lines, shift, &vectors, &mut out),
-                    false => skinny::axpys(&lines, shift, &vectors, &mut out),
+                if along_lines {
+                    skinny::dots(&lines, shift, &vectors, &mut out)
+                } else {
+                    skinny::axpys(&lines, shift, &vectors, &mut out)
                 }
             }
         }
@@ -201,18 +228,22 @@ impl Design<'_> {
         packed: &Prepacked,
         mut out: ArrayViewMut2<f64>,
     ) -> Result<()> {
-        let (mut buffer, mut centred, width) = (Vec::new(), Vec::new(), packed.padded());
-        let (ones, depth) = ([1.0; 256], summed.len().div_ceil(summed.len().div_ceil(256)));
-        for results in blocks(kept.clone(), 256) {
+        let mut buffer = Vec::new();
+        let mut centred = Vec::new();
+        let width = packed.padded();
+        let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
+        for results in blocks(kept.clone(), TILE) {
             let mut sums = Aligned::zeros(results.len() * width);
             for terms in blocks(summed.clone(), depth) {
                 control::checkpoint()?;
                 let (rows, columns) = over.block(terms.clone(), results.clone());
-                let (shift, lines) =
-                    (self.shift(columns.clone()), self.x.lines(rows, columns, &mut buffer));
-                for (group, sums) in blocks(0..lines.len(), 8).zip(sums.chunks_mut(8 * width)) {
+                let shift = self.shift(columns.clone());
+                let lines = self.x.lines(rows, columns, &mut buffer);
+                for (group, sums) in
+                    blocks(0..lines.len(), WIDEST).zip(sums.chunks_mut(WIDEST * width))
+                {
                     let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
-                    Scaled { lines: own, shift, line_factors: &ones, position_factors: &ones }
+                    ScaledLines { lines: own, shift, line_factors: &ones, position_factors: &ones }
                         .copy_to(&mut centred);
                     let own: Vec<&[f64]> = centred.chunks(terms.len()).collect();
                     packed.add_dots(&own, terms.clone(), &lines[group.end..], sums);

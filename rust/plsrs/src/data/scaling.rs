@@ -73,8 +73,8 @@ impl Scaling {
             if constant && (center || mean == 0.0) {
                 continue;
             }
-            let (size, offset) =
-                (if constant { mean.abs() } else { deviation }, mean - out.center[j]);
+            let size = if constant { mean.abs() } else { deviation };
+            let offset = mean - out.center[j];
             if scale {
                 ensure_in_range(size, SCALED_RANGE, j, name)?;
                 out.scale[j] = size;
@@ -90,6 +90,10 @@ impl Scaling {
             ensure_in_range(largest.1, UNSCALED_RANGE, largest.0, name)?;
         }
         Ok(out)
+    }
+
+    pub(crate) fn nonzero_columns(&self) -> usize {
+        self.squares.iter().filter(|&&squares| squares > 0.0).count()
     }
 }
 

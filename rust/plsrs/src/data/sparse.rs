@@ -5,6 +5,9 @@ use std::borrow::Cow;
 use crate::Result;
 use crate::error::ensure;
 
+/// Independent sums, which hide the latency of the additions.
+const SUMS: usize = 4;
+
 /// A sparse (n, p) matrix in compressed rows, borrowed or owned. Fits centre and scale it
 /// implicitly and never make it dense.
 #[derive(Clone, Debug, PartialEq)]
@@ -18,13 +21,20 @@ pub struct SparseMatrix<'a> {
 impl<'a> SparseMatrix<'a> {
     /// From compressed rows: row i holds `values[offsets[i]..offsets[i + 1]]` in the columns at
     /// the same places of `indices`, which must increase within each row.
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if the parts disagree with the shape or each other, or the
+    /// indices of a row do not increase.
     pub fn from_csr(
         shape: (usize, usize),
         offsets: impl Into<Cow<'a, [usize]>>,
         indices: impl Into<Cow<'a, [u32]>>,
         values: impl Into<Cow<'a, [f64]>>,
     ) -> Result<Self> {
-        let (offsets, indices, values) = (offsets.into(), indices.into(), values.into());
+        let offsets = offsets.into();
+        let indices = indices.into();
+        let values = values.into();
         let (rows, columns) = shape;
         ensure!(
             rows.max(columns) <= u32::MAX as usize,
@@ -57,6 +67,10 @@ impl<'a> SparseMatrix<'a> {
     }
 
     /// From compressed columns, laid out as in [`Self::from_csr`]. The entries are copied.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::from_csr`].
     pub fn from_csc(
         shape: (usize, usize),
         offsets: &[usize],
@@ -121,11 +135,16 @@ impl<'a> SparseMatrix<'a> {
         indices.iter().zip(values).map(|(&j, &x)| (j as usize, x))
     }
 
+    /// One cell, stored or not.
+    pub(crate) fn at(&self, row: usize, column: usize) -> f64 {
+        let (indices, values) = self.parts(row);
+        indices.binary_search(&(column as u32)).map_or(0.0, |place| values[place])
+    }
+
     pub(crate) fn row_dot(&self, row: usize, v: &[f64]) -> f64 {
         let (indices, values) = self.parts(row);
-        // Independent sums hide the latency of the additions.
-        let mut sums = [0.0; 4];
-        for (indices, values) in indices.chunks(4).zip(values.chunks(4)) {
+        let mut sums = [0.0; SUMS];
+        for (indices, values) in indices.chunks(SUMS).zip(values.chunks(SUMS)) {
             for ((sum, &j), x) in sums.iter_mut().zip(indices).zip(values) {
                 *sum += x * v[j as usize];
             }

@@ -2,7 +2,12 @@
 
 use super::design::Design;
 use crate::Result;
+use crate::linalg::TILE_CELLS;
 use crate::linalg::{blocks, fused, parallel, vector};
+
+/// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
+const FEWEST_LINES: usize = 16;
+const MOST_LINES: usize = 256;
 
 impl Design<'_> {
     /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
@@ -34,14 +39,16 @@ impl Design<'_> {
         v: &[f64],
         factor: &(dyn Fn(usize, f64) -> f64 + Sync),
     ) -> Result<[Vec<f64>; 2]> {
-        let (n, p, by_rows) = (self.x.nrows(), self.x.ncols(), self.x.by_rows());
+        let n = self.x.nrows();
+        let p = self.x.ncols();
+        let by_rows = self.x.by_rows();
         let mut dots = vec![0.0; if by_rows { n } else { p }];
         let seconds = self.x.product_cost(1.0);
         let length = parallel::summed_piece_length(dots.len(), v.len(), seconds);
         let pieces = blocks(0..dots.len(), length).zip(dots.chunks_mut(length));
         let parts = parallel::map(pieces, seconds, |(piece, dots)| {
             let mut out = vec![0.0; v.len()];
-            if let Some(sparse) = self.x.sparse() {
+            if let Some(sparse) = self.x.compressed_rows() {
                 let (offset, mut total) = (vector::dot(self.center, v), 0.0);
                 for (i, dot) in piece.zip(dots) {
                     *dot = sparse.row_dot(self.x.stored_row(i), v) - offset;
@@ -51,7 +58,11 @@ impl Design<'_> {
                 vector::axpy(-total, self.center, &mut out);
                 return Ok(out);
             }
-            let (height, mut buffer) = (((1 << 16) / v.len()).clamp(16, 256) / 4 * 4, Vec::new());
+            let (height, mut buffer) = (
+                (2 * TILE_CELLS / v.len()).clamp(FEWEST_LINES, MOST_LINES) / fused::GROUP
+                    * fused::GROUP,
+                Vec::new(),
+            );
             for (lines, dots) in blocks(piece, height).zip(dots.chunks_mut(height)) {
                 let first = lines.start;
                 let (rows, columns) = if by_rows { (lines, 0..p) } else { (0..n, lines) };

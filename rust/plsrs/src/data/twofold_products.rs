@@ -5,6 +5,9 @@ use crate::Result;
 use crate::linalg::twofold::{self, Twofold};
 use crate::linalg::{blocks, control, parallel};
 
+/// The rows that are copied between two checkpoints.
+const BLOCK_ROWS: usize = 32;
+
 /// One row of X.
 #[derive(Clone, Copy)]
 pub(crate) enum Row<'a> {
@@ -48,23 +51,25 @@ impl Matrix<'_> {
         const PIECES: usize = 8;
         let (n, p) = (self.nrows(), self.ncols());
         let seconds = 4.0 * self.product_cost(1.0) * (length / p) as f64;
-        let parts = parallel::map(blocks(0..n, n.div_ceil(PIECES).max(32)), seconds, |piece| {
-            let (mut sums, mut cells) = (vec![Twofold::default(); length], Vec::new());
-            for rows in blocks(piece, 32) {
-                control::checkpoint()?;
-                if let Some(sparse) = self.sparse() {
-                    for i in rows {
-                        let (columns, values) = sparse.parts(self.stored_row(i));
-                        add(i, Row::Sparse(columns, values), &mut sums);
+        let parts =
+            parallel::map(blocks(0..n, n.div_ceil(PIECES).max(BLOCK_ROWS)), seconds, |piece| {
+                let (mut sums, mut cells) = (vec![Twofold::default(); length], Vec::new());
+                for rows in blocks(piece, BLOCK_ROWS) {
+                    control::checkpoint()?;
+                    if let Some(sparse) = self.compressed_rows() {
+                        for i in rows {
+                            let (columns, values) = sparse.parts(self.stored_row(i));
+                            add(i, Row::Sparse(columns, values), &mut sums);
+                        }
+                        continue;
                     }
-                    continue;
+                    cells.resize(rows.len() * p, 0.0);
+                    self.copy_rows(rows.clone(), &mut cells);
+                    rows.zip(cells.chunks(p))
+                        .for_each(|(i, row)| add(i, Row::Dense(row), &mut sums));
                 }
-                cells.resize(rows.len() * p, 0.0);
-                self.copy_rows(rows.clone(), &mut cells);
-                rows.zip(cells.chunks(p)).for_each(|(i, row)| add(i, Row::Dense(row), &mut sums));
-            }
-            Ok(sums)
-        })?;
+                Ok(sums)
+            })?;
         let mut total = vec![Twofold::default(); length];
         for part in parts {
             total.iter_mut().zip(part).for_each(|(total, sum)| *total = *total + sum.settled());

@@ -10,8 +10,29 @@ use crate::data::design::Design;
 use crate::data::moments::Moments;
 use crate::data::scaling::Scaling;
 use crate::error::{ensure, ensure_finite};
+use crate::linalg::cost::Cost;
+use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, blocks, gemm, memory, parallel, row_major, vector};
 use crate::{Error, Matrix, Result};
+
+/// Any higher power of a number that is not near 1 overflows or vanishes.
+const HIGHEST_DEGREE: u32 = 1000;
+
+/// A cell this small beside a centre would lose three digits to it.
+const SWAMPED: f64 = 1e-3;
+
+/// The rows of kernel values in one step of a thread.
+const FINISHED_TOGETHER: usize = 16;
+
+/// The solver squares the entries of a kernel matrix and sums many of them.
+const ENTRY_RANGE: f64 = 1e130;
+
+/// Loose enough for a kernel that was computed in single precision.
+const ASYMMETRY: f64 = 1e-5;
+
+/// A kernel matrix is refused for a negative eigenvalue beyond this share of its trace, which
+/// single precision would not cause.
+pub(crate) const INDEFINITE: f64 = 1e-6;
 
 /// The inner product of a kernel model. A `gamma` of `None` means 1/p.
 #[derive(Clone, Debug, PartialEq)]
@@ -70,7 +91,7 @@ impl Kernel {
         Self::Custom(KernelFunction(Arc::new(function)))
     }
 
-    pub(crate) fn check(&self) -> Result<()> {
+    pub(crate) fn check_parameters(&self) -> Result<()> {
         if let Self::Poly { gamma: Some(gamma), .. } | Self::Rbf { gamma: Some(gamma) } = *self {
             ensure!(
                 gamma > 0.0 && gamma.is_finite(),
@@ -80,9 +101,9 @@ impl Kernel {
         }
         if let Self::Poly { degree, coef0, .. } = *self {
             ensure!(
-                (1..=1000).contains(&degree),
+                (1..=HIGHEST_DEGREE).contains(&degree),
                 Parameter,
-                "degree must be 1 to 1000, got {degree}"
+                "degree must be 1 to {HIGHEST_DEGREE}, got {degree}"
             );
             ensure!(coef0.is_finite(), Parameter, "coef0 must be finite, got {coef0:?}");
         }
@@ -104,19 +125,23 @@ fn gaussian(squares: f64, product: f64) -> Option<f64> {
     const ROUNDINGS: f64 = 32.0;
     // The exponent is at least this, whatever its rounding, when the kernel is nothing.
     const VANISHED: f64 = 50.0;
+    // Beyond these squares, the exponent is known only to this share of them.
+    const HUGE: f64 = 1e10;
+    const BLUR: f64 = 1e-12;
     let exponent = (squares - 2.0 * product).max(0.0);
     let value = (-exponent).exp();
-    let safe = match squares < 1e10 {
-        true => value * squares <= ROUNDINGS,
-        false => exponent - 1e-12 * squares > VANISHED,
+    let safe = if squares < HUGE {
+        value * squares <= ROUNDINGS
+    } else {
+        exponent - BLUR * squares > VANISHED
     };
     safe.then_some(value)
 }
 
 /// ‖a − b‖².
 fn distance(a: &[f64], b: &[f64]) -> f64 {
-    let mut lanes = [0.0; 8];
-    for (a, b) in a.chunks(8).zip(b.chunks(8)) {
+    let mut lanes = [0.0; WIDEST];
+    for (a, b) in a.chunks(WIDEST).zip(b.chunks(WIDEST)) {
         lanes.iter_mut().zip(a).zip(b).for_each(|((sum, a), b)| *sum += (a - b) * (a - b));
     }
     lanes.iter().sum()
@@ -125,11 +150,11 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
 /// A centre for distances that costs no cell its digits, as a mean does beside a wild value: the
 /// median of each column, or 0 where some cells are a thousand times smaller than that.
 fn harmless_center(sample: &Sample) -> Result<Vec<f64>> {
-    let mut rows: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
-    let cells = sample.x.pick(&mut rows).to_dense()?;
+    let rows: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
+    let cells = sample.x.select_rows(&rows).to_dense()?;
     let of_column = |column: ArrayView1<f64>| {
         let median = *column.to_vec().select_nth_unstable_by(column.len() / 2, f64::total_cmp).1;
-        let swamped = column.iter().any(|&x| x != 0.0 && x.abs() < 1e-3 * median.abs());
+        let swamped = column.iter().any(|&x| x != 0.0 && x.abs() < SWAMPED * median.abs());
         if swamped { 0.0 } else { median }
     };
     Ok(cells.columns().into_iter().map(of_column).collect())
@@ -162,7 +187,7 @@ impl Support {
     /// All rows of the sample, standardized by those of positive weight.
     pub(crate) fn new(kernel: &Kernel, sample: &Sample, scale: bool) -> Result<Self> {
         let (n, p) = (sample.x.nrows(), sample.x.ncols());
-        kernel.check()?;
+        kernel.check_parameters()?;
         memory::require(
             n as f64 * n as f64,
             || format!("the {n} × {n} kernel matrix"),
@@ -209,7 +234,9 @@ impl Support {
                 Matrix::from(&values).ensure_finite("the kernel matrix", false)?;
                 row_major(values.view())
             }
-            _ => gemm::multiply(rows.view(), self.rows.t())?,
+            Kernel::Linear | Kernel::Poly { .. } | Kernel::Rbf { .. } | Kernel::Precomputed => {
+                gemm::multiply(rows.view(), self.rows.t())?
+            }
         };
         Ok(Products { values, rows })
     }
@@ -222,8 +249,11 @@ impl Support {
         };
         let gamma = gamma.unwrap_or(1.0 / self.rows.ncols() as f64);
         let squares: Vec<f64> = self.rows.lines().map(|row| vector::dot(row, row)).collect();
-        let (n, seconds) = (squares.len(), 8e-9 * values.len() as f64);
-        let pieces = values.flat_mut().chunks_mut(16 * n).zip(blocks(0..rows.nrows(), 16));
+        let (n, seconds) = (squares.len(), Cost::KernelValue.value() * values.len() as f64);
+        let pieces = values
+            .flat_mut()
+            .chunks_mut(FINISHED_TOGETHER * n)
+            .zip(blocks(0..rows.nrows(), FINISHED_TOGETHER));
         parallel::map_steps(pieces, seconds, |(values, indices)| {
             for (values, row) in values.chunks_mut(n).zip(indices.map(|i| rows.line(i))) {
                 if let Kernel::Poly { degree, coef0, .. } = *kernel {
@@ -257,16 +287,15 @@ impl Support {
         let values = self.finish(kernel, products)?;
         let largest = values.diag().fold(0.0, |largest: f64, k| largest.max(k.abs()));
         ensure!(
-            largest == 0.0 || (1e-130..1e130).contains(&largest),
+            largest == 0.0 || (1.0 / ENTRY_RANGE..ENTRY_RANGE).contains(&largest),
             Data,
             "the kernel matrix has entries of size {largest:.1e}, which the computation cannot \
              hold; rescale X or the kernel"
         );
         if matches!(kernel, Kernel::Precomputed | Kernel::Custom(_)) {
             for ((i, j), &value) in values.indexed_iter().filter(|((i, j), _)| j < i) {
-                // Loose enough for a kernel that was computed in single precision.
                 ensure!(
-                    (value - values[[j, i]]).abs() <= 1e-5 * largest.max(value.abs()),
+                    (value - values[[j, i]]).abs() <= ASYMMETRY * largest.max(value.abs()),
                     Data,
                     "the kernel matrix is not symmetric at ({i}, {j}); a kernel must be"
                 );

@@ -8,12 +8,29 @@ use ndarray::Array2;
 use crate::Result;
 use crate::data::design::Design;
 use crate::error::ensure;
-use crate::linalg::symmetric::{self, Packed};
+use crate::linalg::cost::Cost;
+use crate::linalg::packing::Packed;
+use crate::linalg::simd::WIDEST;
+use crate::linalg::simd::vectorized;
+use crate::linalg::symmetric;
 use crate::linalg::twofold::{self, Twofold};
 use crate::linalg::{Rows, blocks, control, memory, parallel, vector};
 
 /// Beyond this norm of P, the identity in I + P is lost to rounding even in the factor.
 const LARGEST_PENALTY: f64 = 1e22;
+
+/// The vectors that are solved side by side, to hide the latency of each step.
+pub(crate) const SOLVED_TOGETHER: usize = 4;
+
+/// A pivot below this share of its diagonal entry is mostly rounding.
+const LEAST_PIVOT: f64 = 1e-12;
+
+/// A whitened slab takes 16 MB, unless it would then be too narrow for an efficient product.
+const SLAB_CELLS: usize = 1 << 21;
+const NARROWEST_SLAB: usize = 1024;
+
+/// The columns of a panel that are packed and then solved within the L1 cache.
+const PIECE_COLUMNS: usize = 256;
 
 pub(crate) struct Metric {
     /// Row i of L, without its diagonal, is `below[offsets[i]..offsets[i + 1]]`.
@@ -56,7 +73,7 @@ impl Metric {
             }
             let pivot = 1.0 + row[width] - vector::dot(&row[..width], &row[..width]);
             ensure!(
-                pivot > 1e-12 * (1.0 + row[width].abs()) && pivot < LARGEST_PENALTY,
+                pivot > LEAST_PIVOT * (1.0 + row[width].abs()) && pivot < LARGEST_PENALTY,
                 Parameter,
                 "I + alpha × penalty is not positive definite to working precision (it is \
                  indefinite or singular at feature {i}); use a positive semidefinite penalty or \
@@ -121,7 +138,8 @@ impl Metric {
 
     /// The estimated seconds of one triangular solve.
     pub(crate) fn solve_cost(&self) -> f64 {
-        4e-9 * self.size() as f64 + 1e-9 * self.below.len() as f64
+        Cost::MetricRow.value() * self.size() as f64
+            + Cost::MetricEntry.value() * self.below.len() as f64
     }
 
     /// v ← L⁻¹v for `N` vectors side by side. `v[k]` is entry `first + k`; those before
@@ -181,15 +199,15 @@ impl Metric {
         }
     }
 
-    /// Applies a solve to each row of a (k, p) array, four rows side by side.
+    /// Applies a solve to each row of a (k, p) array.
     fn solve_rows(&self, which: Solve, rows: &mut Array2<f64>) -> Result<()> {
         let (size, seconds) = (self.size(), rows.nrows() as f64 * self.solve_cost() / 2.0);
-        parallel::map(rows.flat_mut().chunks_mut(4 * size), seconds, |group| {
-            let mut lanes = vec![[0.0; 4]; size];
+        parallel::map(rows.flat_mut().chunks_mut(SOLVED_TOGETHER * size), seconds, |group| {
+            let mut lanes = vec![[0.0; SOLVED_TOGETHER]; size];
             for (lane, row) in group.chunks(size).enumerate() {
                 lanes.iter_mut().zip(row).for_each(|(cell, &x)| cell[lane] = x);
             }
-            vector::vectorized(
+            vectorized(
                 #[inline(always)]
                 || self.solve_lanes(which, &mut lanes),
             );
@@ -206,32 +224,40 @@ impl Metric {
     fn outer_gram(&self, design: Design) -> Result<Array2<f64>> {
         let (n, p) = (design.x.nrows(), self.size());
         let band = (0..p).map(|i| self.row(i).len()).max().unwrap_or(0);
-        let slab = p.div_ceil(p.div_ceil(((1 << 21) / n).max(1024))).max(band);
+        let slab = p.div_ceil(p.div_ceil((SLAB_CELLS / n).max(NARROWEST_SLAB))).max(band);
         let carry = if slab == p { 0 } else { band };
-        let mut panels = memory::zeros(n.div_ceil(8), 8 * (carry + slab))?;
+        let mut panels = memory::zeros(n.div_ceil(WIDEST), WIDEST * (carry + slab))?;
         let mut total: Option<Array2<f64>> = None;
         for columns in blocks(0..p, slab) {
             let kept = carry.min(columns.start);
-            let seconds = n as f64 * self.solve_cost() * columns.len() as f64 / (4 * p) as f64;
-            parallel::map(blocks(0..n, 8).zip(panels.lines_mut()), seconds, |(rows, panel)| {
-                let panel = panel.as_chunks_mut::<8>().0;
-                panel.copy_within(slab.., 0);
-                for piece in blocks(0..columns.len(), 256) {
-                    let cells = &mut panel[carry + piece.start..carry + piece.end];
-                    let span = columns.start + piece.start..columns.start + piece.end;
-                    design.pack_rows(rows.clone(), span, 0, &mut Packed::panel(cells));
-                    let solved = &mut panel[carry - kept..carry + piece.end];
-                    vector::vectorized(
-                        #[inline(always)]
-                        || self.forward(solved, columns.start - kept, kept + piece.start),
-                    );
-                }
-                Ok(())
-            })?;
+            let seconds =
+                n as f64 * self.solve_cost() * columns.len() as f64 / (SOLVED_TOGETHER * p) as f64;
+            parallel::map(
+                blocks(0..n, WIDEST).zip(panels.lines_mut()),
+                seconds,
+                |(rows, panel)| {
+                    let panel = panel.as_chunks_mut::<WIDEST>().0;
+                    panel.copy_within(slab.., 0);
+                    for piece in blocks(0..columns.len(), PIECE_COLUMNS) {
+                        let cells = &mut panel[carry + piece.start..carry + piece.end];
+                        let span = columns.start + piece.start..columns.start + piece.end;
+                        design.pack_rows(rows.clone(), span, 0, &mut Packed::panel(cells));
+                        let solved = &mut panel[carry - kept..carry + piece.end];
+                        vectorized(
+                            #[inline(always)]
+                            || self.forward(solved, columns.start - kept, kept + piece.start),
+                        );
+                    }
+                    Ok(())
+                },
+            )?;
             let part = control::step(columns.start / slab, p.div_ceil(slab), || {
                 symmetric::product(n, columns.len(), &|piece, packed| {
                     for (index, panel) in panels.lines().enumerate() {
-                        packed.set_panel(8 * index, &panel.as_chunks().0[carry..][piece.clone()]);
+                        packed.set_panel(
+                            WIDEST * index,
+                            &panel.as_chunks().0[carry..][piece.clone()],
+                        );
                     }
                 })
             })?;

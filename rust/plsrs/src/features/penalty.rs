@@ -6,6 +6,9 @@ use super::metric::Metric;
 use crate::error::ensure;
 use crate::{Matrix, Result, SparseMatrix};
 
+/// What the rounding of a product such as D'D may leave, relative to its entries.
+const ASYMMETRY: f64 = 1e-10;
+
 /// A symmetric (p, p) matrix. With P = alpha × penalty, I + P must be positive definite.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
@@ -59,11 +62,7 @@ impl Penalty {
             Self::Sparse(sparse) => {
                 ensure_square(sparse.into(), size)?;
                 let cells = (0..size).flat_map(|i| sparse.row(i).map(move |(j, x)| (i, j, x)));
-                ensure_symmetric(cells, |i, j| {
-                    let mut cell = [0.0];
-                    sparse.expand_row(i, j, &mut cell);
-                    cell[0]
-                })?;
+                ensure_symmetric(cells, |i, j| sparse.at(i, j))?;
                 let first = |i: usize| sparse.row(i).next().map_or(i, |(j, _)| j.min(i));
                 Metric::factor(size, first, |i, row| {
                     sparse.expand_row(i, first(i), row);
@@ -93,7 +92,7 @@ fn ensure_symmetric(
         let mirror = at(j, i);
         let size = value.abs() + at(i, i).abs() + at(j, j).abs();
         ensure!(
-            (value - mirror).abs() <= 1e-10 * size,
+            (value - mirror).abs() <= ASYMMETRY * size,
             Parameter,
             "penalty is not symmetric: entry ({i}, {j}) is {value:?} and ({j}, {i}) is \
              {mirror:?}; average it with its transpose"

@@ -7,12 +7,29 @@ use super::metric::Metric;
 use super::penalty::ensure_alpha;
 use crate::data::dataset::Sample;
 use crate::error::ensure;
+use crate::linalg::cost::Cost;
 use crate::linalg::vector::axpy;
 use crate::linalg::{Rows, blocks, memory, parallel};
 use crate::{Matrix, Result, SparseMatrix};
 
 /// The knots span the training range widened by this fraction at both ends.
 const MARGIN: f64 = 0.01;
+
+/// A value costs the square of the degree, and no use is known for one near this.
+const HIGHEST_DEGREE: usize = 100;
+
+/// The knots beyond a wider range could overflow.
+const WIDEST_RANGE: f64 = 1e300;
+
+/// A range within this share of its values is rounding.
+const CONSTANT_RANGE: f64 = 4.0 * f64::EPSILON;
+
+/// What is copied of X at a time, so that it stays in cache.
+const BLOCK_ROWS: usize = 64;
+const BLOCK_CELLS: usize = 4096;
+
+/// A stored value and its index, in numbers of 8 bytes.
+const SPARSE_CELL: f64 = 1.5;
 
 /// What a fitted term does beyond the span of its knots.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -89,9 +106,13 @@ impl Splines {
         Self { extrapolation, ..self }
     }
 
-    pub(crate) fn check(&self, features: usize) -> Result<()> {
+    fn check_for(&self, features: usize) -> Result<()> {
         let Self { n_basis, degree, .. } = *self;
-        ensure!(degree <= 100, Parameter, "degree must be at most 100, got {degree}");
+        ensure!(
+            degree <= HIGHEST_DEGREE,
+            Parameter,
+            "degree must be at most {HIGHEST_DEGREE}, got {degree}"
+        );
         ensure!(
             n_basis > degree,
             Parameter,
@@ -123,8 +144,8 @@ impl Splines {
         }
     }
 
-    pub(crate) fn metric(&self, features: usize) -> Result<Option<Metric>> {
-        self.check(features)?;
+    pub(crate) fn penalty_metric(&self, features: usize) -> Result<Option<Metric>> {
+        self.check_for(features)?;
         memory::require(
             32.0 * (features * self.n_basis) as f64,
             || format!("a basis of {features} × {} functions", self.n_basis),
@@ -137,7 +158,7 @@ impl Splines {
 
 /// The knots of every feature.
 #[derive(Clone, Debug)]
-pub(crate) struct Basis {
+pub(crate) struct SplineBasis {
     pub splines: Splines,
     /// (p, 2): the least and greatest training value.
     pub ranges: Array2<f64>,
@@ -149,8 +170,8 @@ pub(crate) fn ranges(sample: &Sample) -> Result<Array2<f64>> {
     sample.x.ensure_finite("X", false)?;
     let ends = [f64::INFINITY, f64::NEG_INFINITY];
     let mut ranges = Array2::from_shape_fn((p, 2), |(_, end)| ends[end]);
-    let mut buffer = vec![0.0; n.min(64) * p];
-    for rows in blocks(0..n, 64) {
+    let mut buffer = vec![0.0; n.min(BLOCK_ROWS) * p];
+    for rows in blocks(0..n, BLOCK_ROWS) {
         sample.x.copy_rows(rows.clone(), &mut buffer);
         for (_, row) in rows.zip(buffer.chunks(p)).filter(|(i, _)| sample.weight(*i) > 0.0) {
             for (range, &x) in ranges.lines_mut().zip(row) {
@@ -161,12 +182,16 @@ pub(crate) fn ranges(sample: &Sample) -> Result<Array2<f64>> {
     Ok(ranges)
 }
 
-impl Basis {
+impl SplineBasis {
     pub(crate) fn new(splines: &Splines, ranges: Array2<f64>) -> Result<Self> {
-        splines.check(ranges.nrows())?;
+        splines.check_for(ranges.nrows())?;
         for (j, range) in ranges.lines().enumerate() {
-            ensure!(range[0] <= range[1], Data, "no training row has a positive sample_weight");
-            ensure!(range[1] - range[0] < 1e300, Data, "column {j} of X is too large; rescale it");
+            ensure!(range[0] <= range[1], Data, "no training row has a positive `weights`");
+            ensure!(
+                range[1] - range[0] < WIDEST_RANGE,
+                Data,
+                "column {j} of X is too large; rescale it"
+            );
         }
         Ok(Self { splines: splines.clone(), ranges })
     }
@@ -193,7 +218,7 @@ impl Basis {
     fn position(&self, feature: usize, x: f64) -> Option<f64> {
         let (least, greatest) = (self.ranges[[feature, 0]], self.ranges[[feature, 1]]);
         let span = greatest - least;
-        (span > 4.0 * f64::EPSILON * least.abs())
+        (span > CONSTANT_RANGE * least.abs())
             .then(|| ((x - least) / span + MARGIN) / (1.0 + 2.0 * MARGIN) * self.intervals())
     }
 
@@ -208,7 +233,7 @@ impl Basis {
             self.splines.extrapolation != Extrapolation::Raise || inside(),
             Data,
             "X is {x:?} at row {row}, column {feature}, outside the training range {least:?} to \
-             {greatest:?}; use another extrapolation than \"raise\""
+             {greatest:?}; use something other than `Extrapolation::Raise`"
         );
         Ok(())
     }
@@ -236,9 +261,10 @@ impl Basis {
                 if shift.abs() <= degree as f64 {
                     cardinal(position - position.floor(), values);
                     let (kept, gap) = (values.len() - shift.abs() as usize, shift.abs() as usize);
-                    let (from, to, empty) = match shift > 0.0 {
-                        true => (0..kept, gap, 0..gap),
-                        false => (gap..gap + kept, 0, kept..kept + gap),
+                    let (from, to, empty) = if shift > 0.0 {
+                        (0..kept, gap, 0..gap)
+                    } else {
+                        (gap..gap + kept, 0, kept..kept + gap)
                     };
                     values.copy_within(from, to);
                     values[empty].fill(0.0);
@@ -253,34 +279,43 @@ impl Basis {
                     *value += (position - inside) * (pair[0] - pair[1]);
                 }
             }
-            _ => cardinal(inside - first, values),
+            Extrapolation::Constant
+            | Extrapolation::Linear
+            | Extrapolation::Fade
+            | Extrapolation::Raise => cardinal(inside - first, values),
         }
         first as usize
     }
 
     /// The basis of finite rows, (n, p·n_basis), with degree + 1 entries for each feature.
     pub(crate) fn expand(&self, x: Matrix) -> Result<SparseMatrix<'static>> {
-        let (n, p, each) = (x.nrows(), x.ncols(), self.splines.degree + 1);
+        let n = x.nrows();
+        let p = x.ncols();
+        let each = self.splines.degree + 1;
         memory::require(
-            1.5 * n as f64 * (p * each) as f64,
+            SPARSE_CELL * n as f64 * (p * each) as f64,
             || format!("the spline basis of {n} × {p} values"),
             "use fewer rows or features, or a lower degree",
         )?;
         let (mut indices, mut values) = (vec![0; n * p * each], memory::buffer(n * p * each));
-        let height = (4096 / p).max(1);
+        let height = (BLOCK_CELLS / p).max(1);
         let chunk = height * p * each;
         let pieces =
             blocks(0..n, height).zip(indices.chunks_mut(chunk).zip(values.chunks_mut(chunk)));
-        parallel::map(pieces, 1e-8 * (n * p * each) as f64, |(rows, (indices, values))| {
-            let mut cells = vec![0.0; rows.len() * p];
-            x.copy_rows(rows, &mut cells);
-            let slots = indices.chunks_mut(each).zip(values.chunks_mut(each));
-            for ((&x, j), (indices, values)) in cells.iter().zip((0..p).cycle()).zip(slots) {
-                let first = j * self.splines.n_basis + self.evaluate(j, x, values);
-                indices.iter_mut().zip(first..).for_each(|(slot, index)| *slot = index as u32);
-            }
-            Ok(())
-        })?;
+        parallel::map(
+            pieces,
+            Cost::SplineValue.value() * (n * p * each) as f64,
+            |(rows, (indices, values))| {
+                let mut cells = vec![0.0; rows.len() * p];
+                x.copy_rows(rows, &mut cells);
+                let slots = indices.chunks_mut(each).zip(values.chunks_mut(each));
+                for ((&x, j), (indices, values)) in cells.iter().zip((0..p).cycle()).zip(slots) {
+                    let first = j * self.splines.n_basis + self.evaluate(j, x, values);
+                    indices.iter_mut().zip(first..).for_each(|(slot, index)| *slot = index as u32);
+                }
+                Ok(())
+            },
+        )?;
         let offsets: Vec<usize> = (0..=n).map(|i| i * p * each).collect();
         SparseMatrix::from_csr((n, self.width()), offsets, indices, values)
     }
@@ -304,11 +339,13 @@ impl Basis {
             return Ok(expanded);
         }
         memory::require(
-            1.5 * (old_values.len() as f64 + faded as f64 * length as f64),
+            SPARSE_CELL * (old_values.len() as f64 + faded as f64 * length as f64),
             || format!("the spline basis of {faded} values beyond the knots"),
-            "use a smaller n_basis, or another extrapolation than \"fade\"",
+            "use a smaller n_basis, or something other than `Extrapolation::Fade`",
         )?;
-        let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
+        let mut offsets = vec![0];
+        let mut indices = Vec::new();
+        let mut values = Vec::new();
         for ((own_values, j), own_indices) in cells().zip(old_indices.chunks(each)) {
             let lacking = lack(own_values, j);
             if lacking == 0.0 {

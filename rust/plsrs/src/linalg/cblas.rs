@@ -5,9 +5,15 @@
 use cblas_sys::{CblasNoTrans, CblasRowMajor, CblasTrans, CblasUpper, cblas_dgemm, cblas_dsyrk};
 use ndarray::{Array2, ArrayView2};
 
-use super::symmetric::{Pack, Packed, mirror};
+use super::packing::{Pack, Packed, mirror};
 use super::{Rows, blocks, control, cost, memory, parallel};
 use crate::{Error, Result};
+
+/// The copy that one call multiplies: 16 MB.
+const SLAB_CELLS: usize = 1 << 21;
+
+/// The columns of it that a thread packs at a time.
+const CHUNK: usize = 128;
 
 fn dimension(size: usize) -> Result<i32> {
     i32::try_from(size).map_err(|_| {
@@ -16,9 +22,8 @@ fn dimension(size: usize) -> Result<i32> {
 }
 
 pub(super) fn symmetric_product(size: usize, depth: usize, pack: Pack) -> Result<Array2<f64>> {
-    const CHUNK: usize = 128;
     let mut out = memory::zeros(size, size)?;
-    let slab_depth = ((1 << 21) / size).next_multiple_of(CHUNK).max(CHUNK);
+    let slab_depth = (SLAB_CELLS / size).next_multiple_of(CHUNK).max(CHUNK);
     let mut storage = memory::buffer(size * slab_depth.min(depth));
     for slab in blocks(0..depth, slab_depth) {
         control::advance(slab.start, depth);
@@ -42,18 +47,18 @@ pub(super) fn symmetric_product(size: usize, depth: usize, pack: Pack) -> Result
 /// out = AB, for row-major `out` and no empty dimension.
 pub(super) fn multiply(a: ArrayView2<f64>, b: ArrayView2<f64>, out: &mut [f64]) -> Result<()> {
     assert!(a.ncols() == b.nrows() && out.len() == a.nrows() * b.ncols());
-    let (m, k, n) = (dimension(a.nrows())?, dimension(a.ncols())?, dimension(b.ncols())?);
+    let m = dimension(a.nrows())?;
+    let k = dimension(a.ncols())?;
+    let n = dimension(b.ncols())?;
     let stored = |view: ArrayView2<f64>| view.t().is_standard_layout();
-    let (a_flag, a, lda) = match stored(a) {
-        true => (CblasTrans, a.reversed_axes(), m),
-        false => (CblasNoTrans, a, k),
-    };
-    let (b_flag, b, ldb) = match stored(b) {
-        true => (CblasTrans, b.reversed_axes(), k),
-        false => (CblasNoTrans, b, n),
-    };
+    let (a_flag, a, lda) =
+        if stored(a) { (CblasTrans, a.reversed_axes(), m) } else { (CblasNoTrans, a, k) };
+    let (b_flag, b, ldb) =
+        if stored(b) { (CblasTrans, b.reversed_axes(), k) } else { (CblasNoTrans, b, n) };
     let (a, b) = (a.as_standard_layout(), b.as_standard_layout());
-    let (a, b, c) = (a.as_ptr(), b.as_ptr(), out.as_mut_ptr());
+    let a = a.as_ptr();
+    let b = b.as_ptr();
+    let c = out.as_mut_ptr();
     // SAFETY: all three are contiguous and row-major with the dimensions asserted above.
     unsafe { cblas_dgemm(CblasRowMajor, a_flag, b_flag, m, n, k, 1.0, a, lda, b, ldb, 0.0, c, n) };
     Ok(())

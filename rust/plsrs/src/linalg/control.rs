@@ -57,6 +57,10 @@ impl Control {
     }
 
     /// Runs `work` on the calling thread under these settings.
+    ///
+    /// # Errors
+    ///
+    /// Those of `work`, among them [`Error::Cancelled`] once the callback has asked to stop.
     pub fn run<T>(self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let threads = self.threads.unwrap_or_else(default_threads);
         let _scope = Scope::enter(State {

@@ -1,37 +1,174 @@
-//! Rough single-core times, in seconds, of the basic operations.
+//! The cost model: rough single-core times of everything that a choice of route depends on.
 //!
-//! Routes are chosen by comparing these. They are constants rather than measurements so that a
-//! given input always takes the same route; only their ratios matter.
+//! They are constants rather than measurements so that a given input always takes the same route
+//! and gives the same bits; only their ratios matter. `make costs` derives each from timings.
+//! Where an estimate elsewhere has a whole number as a factor, that counts passes over the data.
 
-/// Starting on one more row or column, which matters when they are short.
-pub(crate) const PER_LINE: f64 = 35e-9;
+/// Makes the enum [`Cost`] from lines of a meaning, a name and a value.
+macro_rules! costs {
+    ($($(#[$meaning:meta])+ $name:ident = $value:expr,)+) => {
+        #[derive(Clone, Copy, Debug, PartialEq)]
+        pub(crate) enum Cost {
+            $($(#[$meaning])+ $name,)+
+        }
+
+        impl Cost {
+            #[cfg(test)]
+            pub(crate) const ALL: &[Self] = &[$(Self::$name,)+];
+
+            const fn in_table(self) -> f64 {
+                match self {
+                    $(Self::$name => $value,)+
+                }
+            }
+        }
+    };
+}
+
+// In seconds, except for the factors at the end. A term is one multiplication and addition.
+costs! {
+    /// Reading a number of an array that fits the L2 cache.
+    ReadNear = 0.3e-9,
+    /// The same for one that fits the last cache.
+    ReadCached = 0.65e-9,
+    /// The same from memory.
+    ReadFar = 0.9e-9,
+    /// Starting on one more row or column, which matters when they are short.
+    LineStart = 35e-9,
+    /// A term of a product with a further vector, once the matrix has been read.
+    ProductTerm = 0.085e-9,
+    /// A stored cell of a sparse product.
+    SparseTerm = 2e-9,
+    /// A term of a symmetric product, counting both triangles.
+    SymmetricTerm = 0.028e-9,
+    /// Centring and packing a cell for it.
+    SymmetricPacking = 2.5e-9,
+    /// Allocating and mirroring a cell of its result.
+    SymmetricCell = 8e-9,
+    /// An eigendecomposition, over the cube of its size. It has one thread, so it counts double.
+    EigenTerm = 0.45e-9,
+    /// The same over the square.
+    EigenCell = 130e-9,
+    /// A QR decomposition, over its rows and the square of its columns.
+    QrTerm = 0.12e-9,
+    /// Copying a cell for it.
+    QrCell = 10e-9,
+    /// A row of a triangular solve with a metric.
+    MetricRow = 4e-9,
+    /// An entry below its diagonal.
+    MetricEntry = 1e-9,
+    /// A kernel value, from its inner product.
+    KernelValue = 8e-9,
+    /// A value of a B-spline.
+    SplineValue = 1e-8,
+    /// A component of the solver on XX', apart from its product.
+    DualStep = 10e-6,
+    /// Setting up a recursion.
+    RecursionStart = 4e-6,
+    /// The same for each entry of its vectors.
+    RecursionEntry = 8e-9,
+    /// One of its components, apart from the vectors.
+    RecursionStep = 0.4e-6,
+    /// A term of its vector work, where one fold at a time stays in cache.
+    RecursionTermAlone = 0.3e-9,
+    /// The same where folds advance in step.
+    RecursionTermInStep = 0.6e-9,
+    /// Starting on the eigenproblem that mixes several responses.
+    MixStart = 2e-6,
+    /// A cell of its matrix.
+    MixCell = 0.1e-6,
+    /// A term in forming that matrix.
+    MixTerm = 0.08e-9,
+    /// Gathering a cell of a held-out row.
+    HeldOutCell = 3e-9,
+    /// Subtracting it from a product.
+    HeldOutTerm = 0.45e-9,
+    /// A term of a product with X'X for folds in step.
+    InStepTerm = 0.05e-9,
+    /// A term in rotating held-out rows into an eigenbasis.
+    RotationTerm = 0.06e-9,
+    /// Starting a refit.
+    RefitStart = 20e-6,
+    /// One of its components, apart from the products.
+    RefitStep = 3e-6,
+    /// Its bookkeeping for a row.
+    RefitRow = 40e-9,
+    /// The same for a column.
+    RefitColumn = 30e-9,
+    /// Starting a fold that has its own X'X.
+    FoldGramStart = 10e-6,
+    /// Subtracting and centring a cell of that matrix.
+    FoldGramCell = 4e-9,
+    /// One of its components, apart from the product.
+    FoldGramStep = 1e-6,
+    /// Starting a fold on XX'.
+    DualFoldStart = 10e-6,
+    /// Starting one of its products.
+    DualProduct = 2e-6,
+    /// Keeping an entry of its score orthogonal to an earlier one.
+    DualEntry = 0.5e-9,
+    /// A component of masked folds, apart from the products.
+    MaskedStep = 15e-6,
+    /// Centring and weighting a row of one of their scores.
+    MaskedRow = 4e-9,
+    /// What a sweep that yields two products costs beyond one read, in reads.
+    SweepSurcharge = 0.15,
+    /// A product of the solver on XX', in reads of that matrix.
+    DualReads = 1.5,
+    /// The moments and held-out scores of a refit, in reads of X.
+    RefitReads = 1.5,
+    /// The products of masked folds, over those of a bare batch of vectors.
+    MaskedFactor = 1.2,
+}
+
+#[cfg(test)]
+thread_local! {
+    /// Factors on the table, by position, through which the benchmark finds each constant's part.
+    pub(crate) static TRIAL_FACTORS: std::cell::RefCell<Vec<f64>> = const { std::cell::RefCell::new(Vec::new()) };
+}
+
+impl Cost {
+    #[inline(always)]
+    pub(crate) fn value(self) -> f64 {
+        #[cfg(test)]
+        if let Some(factor) = TRIAL_FACTORS.with_borrow(|all| all.get(self as usize).copied()) {
+            return factor * self.in_table();
+        }
+        self.in_table()
+    }
+}
+
+/// The numbers that fit the L2 cache of a usual processor, and its last cache.
+const NEAR_CELLS: f64 = 1e5;
+const CACHED_CELLS: f64 = 2e6;
 
 /// Streaming through `cells` numbers once.
 pub(crate) fn read(cells: f64) -> f64 {
     let per_cell = match cells {
-        ..1e5 => 0.3e-9,
-        ..2e6 => 0.65e-9,
-        _ => 0.9e-9,
+        ..NEAR_CELLS => Cost::ReadNear,
+        ..CACHED_CELLS => Cost::ReadCached,
+        _ => Cost::ReadFar,
     };
-    cells * per_cell
+    cells * per_cell.value()
 }
 
 /// A product of a matrix of `cells` numbers with `vectors` vectors.
 pub(crate) fn product(cells: f64, vectors: f64) -> f64 {
-    read(cells) + cells * (vectors - 1.0).max(0.0) * 0.085e-9
+    read(cells) + cells * (vectors - 1.0).max(0.0) * Cost::ProductTerm.value()
 }
 
 /// A `size` × `size` symmetric product over `depth` terms.
 pub(crate) fn symmetric(size: f64, depth: f64) -> f64 {
-    size * depth * (size * 0.028e-9 + 2.5e-9) + size * size * 8e-9
+    size * depth * (size * Cost::SymmetricTerm.value() + Cost::SymmetricPacking.value())
+        + size * size * Cost::SymmetricCell.value()
 }
 
-/// A symmetric eigendecomposition. It runs on one thread, so it counts double.
+/// A symmetric eigendecomposition.
 pub(crate) fn eigen(size: f64) -> f64 {
-    size * size * (size * 0.45e-9 + 130e-9)
+    size * size * (size * Cost::EigenTerm.value() + Cost::EigenCell.value())
 }
 
 /// The triangular factor of a tall matrix.
 pub(crate) fn qr(rows: f64, columns: f64) -> f64 {
-    rows * columns * (columns * 0.12e-9 + 10e-9)
+    rows * columns * (columns * Cost::QrTerm.value() + Cost::QrCell.value())
 }

@@ -3,13 +3,16 @@
 use std::ops::Range;
 
 use ndarray::Array2;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
-use super::vector::bodies;
+use super::simd::{bodies, dispatch};
 use super::{Rows, Shift, blocks, skinny};
 
 /// Lines in flight. The sum of one group overlaps the memory reads of the next.
-const GROUP: usize = 4;
+pub(crate) const GROUP: usize = 4;
+
+/// The rows of a symmetric matrix in one band. Its square on the diagonal is read whole.
+const BAND: usize = 64;
 
 /// With zᵢ = `lines[i]` − shift: `dots[i] = zᵢ·v`, then `out += Σᵢ factor(i, dots[i]) zᵢ`.
 pub(crate) fn sweep(
@@ -20,7 +23,7 @@ pub(crate) fn sweep(
     dots: &mut [f64],
     out: &mut [f64],
 ) {
-    Arch::new().dispatch(Sweep { lines, shift, v, factor, dots, out });
+    dispatch(Sweep { lines, shift, v, factor, dots, out });
 }
 
 struct Sweep<'a> {
@@ -102,7 +105,7 @@ impl Sweep<'_> {
 /// run on beyond S.
 pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
     let (zeros, mut out) = (vec![0.0; v.len()], vec![0.0; v.len()]);
-    for rows in blocks(0..v.len(), 64) {
+    for rows in blocks(0..v.len(), BAND) {
         let (earlier, own) = out[..rows.end].split_at_mut(rows.start);
         let lines = |span: Range<usize>| {
             Vec::from_iter(rows.clone().map(|i| &matrix.line(i)[span.clone()]))

@@ -8,14 +8,23 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 use super::{cost, memory, parallel};
 use crate::Result;
 
+/// A shorter product does not repay the threads of a BLAS, and a longer one needs checkpoints.
+#[cfg(feature = "blas")]
+const BLAS_SECONDS: std::ops::Range<f64> = 1e-3..0.5;
+
+/// Pieces must be this long to repay packing the other factor again.
+const SHORTEST_PIECE: usize = 192;
+
 pub(super) fn as_faer<'a>(view: ArrayView2<'a, f64>) -> MatRef<'a, f64> {
-    let ((rows, columns), strides) = (view.dim(), view.strides());
+    let (rows, columns) = view.dim();
+    let strides = view.strides();
     // SAFETY: the pointer, shape and strides are those of a valid view with the same lifetime.
     unsafe { MatRef::from_raw_parts(view.as_ptr(), rows, columns, strides[0], strides[1]) }
 }
 
 fn as_faer_mut<'a>(mut view: ArrayViewMut2<'a, f64>) -> MatMut<'a, f64> {
-    let ((rows, columns), start) = (view.dim(), view.as_mut_ptr());
+    let (rows, columns) = view.dim();
+    let start = view.as_mut_ptr();
     let strides = view.strides();
     // SAFETY: as above, and the exclusive view is consumed, so nothing aliases the result.
     unsafe { MatMut::from_raw_parts_mut(start, rows, columns, strides[0], strides[1]) }
@@ -28,26 +37,31 @@ pub(crate) fn add_product(
     b: ArrayView2<f64>,
     out: ArrayViewMut2<f64>,
 ) {
-    let (a, b, out) = (as_faer(a), as_faer(b), as_faer_mut(out));
+    let a = as_faer(a);
+    let b = as_faer(b);
+    let out = as_faer_mut(out);
     faer::linalg::matmul::matmul(out, Accum::Add, a, b, factor, Par::Seq);
 }
 
 /// AB, in parallel when it is large.
 pub(crate) fn multiply(a: ArrayView2<f64>, b: ArrayView2<f64>) -> Result<Array2<f64>> {
-    let (m, k, n) = (a.nrows(), a.ncols(), b.ncols());
+    let m = a.nrows();
+    let k = a.ncols();
+    let n = b.ncols();
     let mut out = memory::zeros(m, n)?;
     let seconds = cost::product(m.max(n) as f64 * k as f64, m.min(n) as f64);
     #[cfg(feature = "blas")]
-    if (1e-3..0.5).contains(&seconds) && super::control::threads() > 1 {
+    if BLAS_SECONDS.contains(&seconds) && super::control::threads() > 1 {
         super::cblas::multiply(a, b, super::Rows::flat_mut(&mut out))?;
         return Ok(out);
     }
-    // Cut the longer side, in pieces long enough to repay packing the other factor again.
-    let (a, b, mut target) = match m >= n {
-        true => (a, b, out.view_mut()),
-        false => (b.reversed_axes(), a.reversed_axes(), out.view_mut().reversed_axes()),
+    // Cut the longer side.
+    let (a, b, mut target) = if m >= n {
+        (a, b, out.view_mut())
+    } else {
+        (b.reversed_axes(), a.reversed_axes(), out.view_mut().reversed_axes())
     };
-    let length = parallel::piece_length(a.nrows(), seconds).max(192);
+    let length = parallel::piece_length(a.nrows(), seconds).max(SHORTEST_PIECE);
     let pieces =
         a.axis_chunks_iter(Axis(0), length).zip(target.axis_chunks_iter_mut(Axis(0), length));
     parallel::map(pieces, seconds, |(a, target)| {

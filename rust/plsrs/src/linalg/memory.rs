@@ -2,18 +2,23 @@
 
 use ndarray::Array2;
 
+use super::simd::WIDEST;
 use crate::{Error, Result};
 
 /// Smaller requests are not worth a query of the system.
 const UNCHECKED_BYTES: f64 = 256e6;
 
-/// Fails unless `cells` numbers of 8 bytes fit in the memory that is free now.
+/// In bytes. It is also the size of the widest register.
+const CACHE_LINE: usize = 64;
+
+/// Fails unless `cells` numbers of 8 bytes fit in the memory that is free now. Whole numbers in
+/// a caller's estimate count the arrays of that shape which it holds at once.
 pub(crate) fn require(
     cells: f64,
     what: impl FnOnce() -> String,
     alternative: &'static str,
 ) -> Result<()> {
-    let bytes = 8.0 * cells;
+    let bytes = size_of::<f64>() as f64 * cells;
     if bytes <= UNCHECKED_BYTES {
         return Ok(());
     }
@@ -63,6 +68,7 @@ pub(crate) fn reserved(capacity: usize) -> Vec<f64> {
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn advise_huge_pages<T>(values: &mut [T]) {
+    // In bytes, on x86-64 and on ARM with 4 kB pages.
     const HUGE_PAGE: usize = 2 << 20;
     let (start, bytes) = (values.as_mut_ptr().cast::<u8>(), size_of_val(values));
     let skip = start.align_offset(HUGE_PAGE);
@@ -84,8 +90,8 @@ pub(crate) struct Aligned {
 
 impl Aligned {
     pub(crate) fn zeros(length: usize) -> Self {
-        let storage = buffer(length + 8);
-        let start = storage.as_ptr().align_offset(64).min(8);
+        let storage = buffer(length + WIDEST);
+        let start = storage.as_ptr().align_offset(CACHE_LINE).min(WIDEST);
         Self { storage, span: start..start + length }
     }
 }

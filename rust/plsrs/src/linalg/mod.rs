@@ -12,10 +12,12 @@ pub(crate) mod decompose;
 pub(crate) mod fused;
 pub(crate) mod gemm;
 pub(crate) mod memory;
+pub(crate) mod packing;
 #[cfg(not(feature = "blas"))]
 mod panels;
 pub(crate) mod parallel;
 pub(crate) mod prepacked;
+pub(crate) mod simd;
 pub(crate) mod skinny;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
@@ -25,6 +27,9 @@ pub(crate) mod vector;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayBase, Ix2, ViewRepr};
+
+/// The numbers in a block of rows that stays in the L2 cache between two passes over it.
+pub(crate) const TILE_CELLS: usize = 1 << 15;
 
 /// What to subtract from a block of lines (the contiguous rows or columns of a matrix).
 #[derive(Clone, Copy)]

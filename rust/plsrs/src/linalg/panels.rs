@@ -4,10 +4,11 @@
 use std::ops::Range;
 
 use ndarray::Array2;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::memory::Aligned;
-use super::symmetric::{Pack, Packed, mirror};
+use super::packing::{Pack, Packed, mirror};
+use super::simd::{dispatch, has_many_registers};
 use super::{Rows, blocks, control, cost, memory, parallel, vector};
 use crate::Result;
 
@@ -20,12 +21,18 @@ const BAND: usize = 96;
 /// Up to this size threads split the depth, each with a result of its own. Beyond, the result.
 const SMALL: usize = 600;
 
+/// Each such result must be added up, so a piece is this many times deeper than the result is high.
+const MOST_PIECES: usize = 16;
+const DEPTH_PER_ROW: usize = 8;
+const LEAST_ROWS: usize = 128;
+
 pub(super) fn symmetric_product(size: usize, depth: usize, pack: Pack) -> Result<Array2<f64>> {
     let padded = size.next_multiple_of(PANEL);
     let seconds = cost::symmetric(size as f64, depth as f64);
-    let pieces = match size <= SMALL && seconds > 4.0 * parallel::WORTH_A_THREAD {
-        true => 1 << (depth / (8 * size.max(128))).clamp(2, 16).ilog2(),
-        false => 1,
+    let pieces = if size <= SMALL && seconds > 4.0 * parallel::WORTH_A_THREAD {
+        1 << (depth / (DEPTH_PER_ROW * size.max(LEAST_ROWS))).clamp(2, MOST_PIECES).ilog2()
+    } else {
+        1
     };
     let pieces = blocks(0..depth.max(1), depth.div_ceil(pieces));
     let mut parts = parallel::map_steps(pieces, seconds, |piece| {
@@ -78,7 +85,7 @@ fn lower_bands(size: usize, columns: Range<usize>, pack: Pack) -> Result<Aligned
         parallel::map(longest_first, seconds, |(rows, band)| {
             for panels in &packed {
                 let depth = panels.len() / size;
-                Arch::new().dispatch(Band { panels, depth, rows: rows.clone(), band });
+                dispatch(Band { panels, depth, rows: rows.clone(), band });
             }
             Ok(())
         })?;
@@ -98,7 +105,7 @@ impl WithSimd for Band<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        if S::REGISTER_COUNT >= 32 {
+        if has_many_registers::<S>() {
             self.run::<S, 8>(simd);
         } else {
             self.run::<S, 4>(simd);

@@ -11,6 +11,7 @@ use std::time::{Duration, Instant};
 use rayon_core::{ThreadPool, ThreadPoolBuilder};
 
 use super::control::{self, POLL_INTERVAL, Scope, checkpoint};
+use super::simd::WIDEST;
 use crate::Result;
 
 /// Below this many seconds of work, waking a thread costs more than it saves.
@@ -18,6 +19,16 @@ pub(crate) const WORTH_A_THREAD: f64 = 40e-6;
 
 /// How long the caller spins for its helpers before it sleeps.
 const SPIN: Duration = Duration::from_micros(300);
+
+/// Work shorter than this, in seconds, ends before a user notices that it cannot be cancelled.
+const WORTH_ABANDONING: f64 = 0.25;
+
+/// Pieces are long beside the cost of handing them out, and enough for any usual number of cores.
+const PIECE_SECONDS: f64 = 400e-6;
+const MOST_PIECES: usize = 64;
+
+/// The work that a piece must do for each result of its own: a hundred times that of adding it up.
+const SECONDS_PER_SUMMED_CELL: f64 = 100e-9;
 
 /// The helpers of one calling thread. No lock guards them, so a fork cannot inherit a held one.
 struct Helpers {
@@ -61,10 +72,7 @@ pub(crate) fn map<T: Send, R: Send>(
     work: impl Fn(T) -> Result<R> + Sync,
 ) -> Result<Vec<R>> {
     let items: Vec<T> = items.into_iter().collect();
-    let threads = match items.len() > 1 && seconds > WORTH_A_THREAD {
-        true => control::threads(),
-        false => 1,
-    };
+    let threads = if items.len() > 1 && seconds > WORTH_A_THREAD { control::threads() } else { 1 };
     let Some(pool) = (threads > 1).then(|| helpers(threads - 1)).flatten() else {
         let checked = |item| checkpoint().and_then(|()| work(item));
         return items.into_iter().map(checked).collect();
@@ -129,7 +137,7 @@ pub(super) fn abandonable<R: Send + 'static>(
     seconds: f64,
     work: impl FnOnce() -> R + Send + 'static,
 ) -> Result<R> {
-    if seconds < 0.25 || control::cancel_flag().is_none() {
+    if seconds < WORTH_ABANDONING || control::cancel_flag().is_none() {
         return Ok(work());
     }
     let (running, done) = channel::<()>();
@@ -146,17 +154,18 @@ pub(super) fn abandonable<R: Send + 'static>(
 /// The length of the pieces into which to cut `length` for `seconds` of work. It depends on the
 /// shape alone, never on the thread count.
 pub(crate) fn piece_length(length: usize, seconds: f64) -> usize {
-    let wanted = match seconds > WORTH_A_THREAD {
-        true => ((seconds / 400e-6) as usize).clamp(2, 64),
-        false => 1,
+    let wanted = if seconds > WORTH_A_THREAD {
+        ((seconds / PIECE_SECONDS) as usize).clamp(2, MOST_PIECES)
+    } else {
+        1
     };
-    length.div_ceil(1 << wanted.ilog2()).next_multiple_of(8).max(8)
+    length.div_ceil(1 << wanted.ilog2()).next_multiple_of(WIDEST).max(WIDEST)
 }
 
 /// The piece length for a sum over `length` terms, each piece with `cells` results of its
 /// own. Few enough pieces that adding them up stays cheap.
 pub(crate) fn summed_piece_length(length: usize, cells: usize, seconds: f64) -> usize {
-    let affordable = (seconds / (cells as f64 * 100e-9)) as usize;
+    let affordable = (seconds / (cells as f64 * SECONDS_PER_SUMMED_CELL)) as usize;
     let least = length.div_ceil(1 << affordable.max(2).ilog2());
     piece_length(length, seconds).max(least)
 }

@@ -6,14 +6,22 @@
 use std::ops::Range;
 
 use ndarray::ArrayView2;
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::memory::{self, Aligned};
-use super::vector::prefetch;
+use super::simd::{WIDEST, dispatch, has_many_registers, prefetch};
 use crate::Result;
 
 /// Vectors side by side in a panel: three registers of the widest kind.
-const PANEL: usize = 24;
+const PANEL: usize = 3 * WIDEST;
+
+/// Two of these take the place of a whole panel and one of a single register.
+const NARROW_PANEL: usize = 2 * WIDEST;
+
+/// The entries that are packed, and those that are multiplied, at a time. A panel's share stays in
+/// cache.
+const TRANSPOSED_SPAN: usize = 128;
+const SUMMED_SPAN: usize = 512;
 
 /// k vectors of one length, interleaved so that a register holds an entry of several.
 pub(crate) struct Prepacked {
@@ -26,13 +34,13 @@ pub(crate) struct Prepacked {
 impl Prepacked {
     /// From the rows of a (k, length) array, each entry times its factor.
     pub(crate) fn new(vectors: ArrayView2<f64>, factors: Option<&[f64]>) -> Result<Self> {
-        let (length, padded) = (vectors.ncols(), vectors.nrows().next_multiple_of(8));
+        let (length, padded) = (vectors.ncols(), vectors.nrows().next_multiple_of(WIDEST));
         let what = || format!("{padded} vectors of length {length}");
         memory::require((padded * length) as f64, what, "use fewer features or components")?;
         let mut values = Aligned::zeros(padded * length);
         for (first, width) in panels(padded) {
             let panel = &mut values[first * length..][..width * length];
-            for span in super::blocks(0..length, 128) {
+            for span in super::blocks(0..length, TRANSPOSED_SPAN) {
                 for k in first..vectors.nrows().min(first + width) {
                     let vector = vectors.row(k);
                     for j in span.clone() {
@@ -52,7 +60,9 @@ impl Prepacked {
     /// `out[i·padded + k] = lines[i] · vector k`.
     pub(crate) fn dots(&self, lines: &[&[f64]], out: &mut [f64]) {
         out[..lines.len() * self.padded].fill(0.0);
-        for span in super::blocks(0..self.length, self.length.div_ceil(self.length.div_ceil(512))) {
+        for span in
+            super::blocks(0..self.length, self.length.div_ceil(self.length.div_ceil(SUMMED_SPAN)))
+        {
             let parts: Vec<&[f64]> = lines.iter().map(|line| &line[span.clone()]).collect();
             self.add_dots(&parts, span, &[], out);
         }
@@ -67,14 +77,15 @@ impl Prepacked {
         upcoming: &[&[f64]],
         out: &mut [f64],
     ) {
-        Arch::new().dispatch(Dots { packed: self, lines, span, upcoming, out });
+        dispatch(Dots { packed: self, lines, span, upcoming, out });
     }
 }
 
 /// The first vector and the width of each panel. No panel but a lone one is only 8 wide.
 fn panels(padded: usize) -> impl Iterator<Item = (usize, usize)> {
-    let width =
-        move |first: usize| if padded - first == 32 { 16 } else { PANEL.min(padded - first) };
+    let width = move |first: usize| {
+        if padded - first == 2 * NARROW_PANEL { NARROW_PANEL } else { PANEL.min(padded - first) }
+    };
     let firsts = std::iter::successors(Some(0), move |&first| {
         (first < padded).then(|| first + width(first))
     });
@@ -94,7 +105,7 @@ impl WithSimd for Dots<'_> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        if S::REGISTER_COUNT >= 32 {
+        if has_many_registers::<S>() {
             self.run::<S, 8>(simd);
         } else {
             self.run::<S, 4>(simd);
@@ -108,8 +119,8 @@ impl Dots<'_> {
         for (first, width) in panels(self.packed.padded) {
             for line in (0..self.lines.len()).step_by(LINES) {
                 match width {
-                    8 => self.panel::<S, LINES, 8>(simd, line, first),
-                    16 => self.panel::<S, LINES, 16>(simd, line, first),
+                    WIDEST => self.panel::<S, LINES, WIDEST>(simd, line, first),
+                    NARROW_PANEL => self.panel::<S, LINES, NARROW_PANEL>(simd, line, first),
                     _ => self.panel::<S, LINES, PANEL>(simd, line, first),
                 }
             }

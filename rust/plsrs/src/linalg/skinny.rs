@@ -1,24 +1,24 @@
 //! Products of a block of lines with a few vectors. Lines are centred in registers, never copied.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::Shift;
-use super::vector::{bodies, prefetch};
+use super::simd::{bodies, dispatch, has_many_registers, prefetch};
 
 /// The most vectors whose sums are held in registers at once.
-const GROUP: usize = 5;
+pub(crate) const GROUP: usize = 5;
 
 /// The most lines that [`axpys`] streams side by side.
 const STREAMS: usize = 16;
 
 /// `out[k][i] += Σⱼ (lines[i][j] − shift) · vectors[k][j]`.
 pub(crate) fn dots(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
-    Arch::new().dispatch(Product::<true> { lines, shift, vectors, out });
+    dispatch(Product::<true> { lines, shift, vectors, out });
 }
 
 /// `out[k][j] += Σᵢ (lines[i][j] − shift) · vectors[k][i]`.
 pub(crate) fn axpys(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
-    Arch::new().dispatch(Product::<false> { lines, shift, vectors, out });
+    dispatch(Product::<false> { lines, shift, vectors, out });
 }
 
 struct Product<'a, 'b, const DOTS: bool> {
@@ -33,7 +33,7 @@ impl<const DOTS: bool> WithSimd for Product<'_, '_, DOTS> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match (S::REGISTER_COUNT >= 32, self.shift) {
+        match (has_many_registers::<S>(), self.shift) {
             (true, Shift::PerLine(_)) => self.run::<S, 4, true>(simd),
             (true, Shift::PerPosition(_)) => self.run::<S, 4, false>(simd),
             (false, Shift::PerLine(_)) => self.run::<S, 2, true>(simd),

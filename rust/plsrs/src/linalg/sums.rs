@@ -1,9 +1,9 @@
 //! Weighted sums and sums of squares of the columns of a block, about given origins.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
 use super::Shift;
-use super::vector::bodies;
+use super::simd::{bodies, dispatch};
 
 /// For each column, with d = x − shift: `sums += Σ w·d` and `squares += Σ w·d²`.
 /// The lines are columns if the shift is per line, and rows otherwise.
@@ -14,7 +14,7 @@ pub(crate) fn accumulate(
     sums: &mut [f64],
     squares: &mut [f64],
 ) {
-    Arch::new().dispatch(Sums { lines, shift, weights, sums, squares });
+    dispatch(Sums { lines, shift, weights, sums, squares });
 }
 
 struct Sums<'a> {

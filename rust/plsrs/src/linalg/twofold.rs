@@ -5,7 +5,7 @@
 
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use super::vector::vectorized;
+use super::simd::{WIDEST, vectorized};
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Twofold {
@@ -105,17 +105,17 @@ fn reduce<T: Copy>(
     b: &[T],
     add: impl Fn(Twofold, Twofold, T) -> Twofold,
 ) -> Twofold {
-    const LANES: usize = 8;
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<LANES>(), b.as_chunks::<LANES>());
-    let (mut highs, mut lows) = ([0.0; LANES], [0.0; LANES]);
+    let (a, a_rest) = a.as_chunks::<WIDEST>();
+    let (b, b_rest) = b.as_chunks::<WIDEST>();
+    let (mut highs, mut lows) = ([0.0; WIDEST], [0.0; WIDEST]);
     for (a, b) in a.iter().zip(b) {
-        for lane in 0..LANES {
+        for lane in 0..WIDEST {
             let sum = add(Twofold { high: highs[lane], low: lows[lane] }, a[lane], b[lane]);
             (highs[lane], lows[lane]) = (sum.high, sum.low);
         }
     }
     let mut total = Twofold::default();
-    for lane in 0..LANES {
+    for lane in 0..WIDEST {
         total = total + Twofold { high: highs[lane], low: lows[lane] };
     }
     for (&a, &b) in a_rest.iter().zip(b_rest) {
@@ -192,8 +192,9 @@ mod tests {
             assert_eq!(exact(dot(&wide_a, &wide_b)), expected);
             assert_eq!(exact(dot_doubles(&wide_a, &doubles)), expected);
 
-            let (factor, mut first, mut second) =
-                (entry(99, 77_777_777_777), wide_a.clone(), wide_a);
+            let factor = entry(99, 77_777_777_777);
+            let mut first = wide_a.clone();
+            let mut second = wide_a;
             axpy((factor as f64).into(), &wide_b, &mut first);
             add_doubles((factor as f64).into(), &doubles, &mut second);
             for (i, (a, b)) in a.iter().zip(&b).enumerate() {

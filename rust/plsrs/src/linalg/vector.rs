@@ -1,25 +1,11 @@
 //! Operations on vectors, with vector instructions chosen at run time.
 
-use pulp::{Arch, Simd, WithSimd};
+use pulp::{Simd, WithSimd};
 
-/// Runs a plain loop compiled for the best instructions that the processor has.
-#[inline(always)]
-pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
-    Arch::new().dispatch(work)
-}
+use super::simd::{WIDEST, bodies, dispatch, vectorized};
 
-/// Asks for a cache line ahead of its use. The hardware does not look across pages by itself.
-#[inline(always)]
-#[allow(unsafe_code)]
-pub(super) fn prefetch<T>(address: *const T) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch reads nothing and never faults, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
-    }
-    #[cfg(not(target_arch = "x86_64"))]
-    let _ = address;
-}
+/// Entries this close to the largest count as tied with it, so that rounding cannot flip a sign.
+const SIGN_TIE: f64 = 1e-8;
 
 /// Σ aᵢbᵢ, or Σ (aᵢbᵢ)² if `SQUARE`.
 struct Reduce<'a, const SQUARE: bool>(&'a [f64], &'a [f64]);
@@ -31,7 +17,8 @@ impl<const SQUARE: bool> WithSimd for Reduce<'_, SQUARE> {
     fn with_simd<S: Simd>(self, simd: S) -> f64 {
         let (a, a_tail) = S::as_simd_f64s(self.0);
         let (b, b_tail) = S::as_simd_f64s(&self.1[..self.0.len()]);
-        let ((a_fours, a_rest), (b_fours, b_rest)) = (a.as_chunks::<4>(), b.as_chunks::<4>());
+        let (a_fours, a_rest) = a.as_chunks::<4>();
+        let (b_fours, b_rest) = b.as_chunks::<4>();
         let mut sums = [simd.splat_f64s(0.0); 4];
         for (a, b) in a_fours.iter().zip(b_fours) {
             for i in 0..4 {
@@ -63,7 +50,7 @@ impl<const SQUARE: bool> Reduce<'_, SQUARE> {
 }
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    Arch::new().dispatch(Reduce::<false>(a, b))
+    dispatch(Reduce::<false>(a, b))
 }
 
 pub(crate) fn norm(a: &[f64]) -> f64 {
@@ -72,7 +59,7 @@ pub(crate) fn norm(a: &[f64]) -> f64 {
 
 /// ‖a ∘ b‖².
 pub(crate) fn product_squares(a: &[f64], b: &[f64]) -> f64 {
-    Arch::new().dispatch(Reduce::<true>(a, b))
+    dispatch(Reduce::<true>(a, b))
 }
 
 /// y += a·x.
@@ -120,7 +107,7 @@ pub(crate) fn combine(coefficients: &[f64], rows: &[f64], width: usize) -> Vec<f
 /// v −= Σₖ (testsₖ·v) basisₖ, for consecutive vectors as long as `v`. With `tests = basis` this
 /// is a Gram–Schmidt pass. Each basis vector is used while its test is still in cache.
 pub(crate) fn project_out(tests: &[f64], basis: &[f64], v: &mut [f64]) {
-    Arch::new().dispatch(Project { tests, basis, v });
+    dispatch(Project { tests, basis, v });
 }
 
 /// Two Gram–Schmidt passes against orthonormal vectors. Returns the coefficients removed.
@@ -193,23 +180,10 @@ fn project<S: Simd, const K: usize>(simd: S, tests: &[f64], basis: &[f64], v: &m
     }
 }
 
-/// The first `count` whole registers of `N` slices. Equal lengths remove the bounds checks.
-#[inline(always)]
-pub(super) fn bodies<'a, S: Simd, const N: usize>(
-    count: usize,
-    slice: impl Fn(usize) -> &'a [f64],
-) -> [&'a [S::f64s]; N] {
-    let mut bodies = [&[][..]; N];
-    for (index, body) in bodies.iter_mut().enumerate() {
-        *body = &S::as_simd_f64s(slice(index)).0[..count];
-    }
-    bodies
-}
-
 /// The largest size of an entry.
 pub(crate) fn largest(v: &[f64]) -> f64 {
-    let mut lanes = [0.0_f64; 8];
-    for chunk in v.chunks(8) {
+    let mut lanes = [0.0_f64; WIDEST];
+    for chunk in v.chunks(WIDEST) {
         for (lane, x) in lanes.iter_mut().zip(chunk) {
             *lane = if x.abs() > *lane { x.abs() } else { *lane };
         }
@@ -219,7 +193,7 @@ pub(crate) fn largest(v: &[f64]) -> f64 {
 
 /// The sign rule: +1 or −1 so that the first entry within 10⁻⁸ of the largest becomes positive.
 pub(crate) fn leading_sign(v: &[f64]) -> f64 {
-    let threshold = largest(v) * (1.0 - 1e-8);
+    let threshold = largest(v) * (1.0 - SIGN_TIE);
     let leading = v.iter().find(|x| x.abs() >= threshold);
     if leading.is_some_and(|&x| x < 0.0) { -1.0 } else { 1.0 }
 }

@@ -7,73 +7,14 @@
 use ndarray::{Array1, Array2, Array3, ArrayView2};
 
 use super::Model;
-use crate::data::dataset::{Sample, Weights};
 use crate::error::{ensure, ensure_finite};
+use crate::fit::classes::{ClassMoments, class_shares};
+use crate::fit::fitted::Fit;
 use crate::linalg::{Rows, gemm, vector};
 use crate::{Matrix, Result};
 
 /// Keeps the covariance within classes invertible when the training classes are fitted exactly.
 const RIDGE: f64 = 1e-8;
-
-/// The classes in k scores that have unit length over the training rows.
-#[derive(Clone, Debug)]
-pub(crate) struct ClassMoments {
-    /// (k, classes).
-    pub means: Array2<f64>,
-    /// The sums of products about those means: (k, k).
-    pub scatter: Array2<f64>,
-}
-
-/// Each class's share of the training weight, from the means of the indicators.
-fn class_shares(y_mean: &[f64]) -> Vec<f64> {
-    if let [second] = *y_mean { vec![1.0 - second, second] } else { y_mean.to_vec() }
-}
-
-impl ClassMoments {
-    /// For centred, orthogonal scores they follow from the fit of the indicators, since the sum of
-    /// a class's scores is T'(its indicator). `y_loadings` is (k, q), in raw units.
-    pub(crate) fn of_fit(
-        y_mean: &[f64],
-        y_loadings: ArrayView2<f64>,
-        score_squares: &[f64],
-        n: f64,
-    ) -> Self {
-        let (shares, count) = (class_shares(y_mean), score_squares.len());
-        let means = Array2::from_shape_fn((count, shares.len()), |(a, class)| {
-            let loading = if y_mean.len() == 1 {
-                [-1.0, 1.0][class] * y_loadings[[a, 0]]
-            } else {
-                y_loadings[[a, class]]
-            };
-            let sum = loading * score_squares[a].sqrt();
-            if shares[class] > 0.0 { sum / (n * shares[class]) } else { 0.0 }
-        });
-        let scatter = Array2::from_shape_fn((count, count), |(a, b)| {
-            let between = (0..shares.len()).map(|c| n * shares[c] * means[[a, c]] * means[[b, c]]);
-            f64::from(a == b) - between.sum::<f64>()
-        });
-        Self { means, scatter }
-    }
-
-    /// From the training rows themselves, whose scores are neither when cells are missing.
-    pub(crate) fn of_rows(model: &Model, sample: &Sample, classes: &[usize]) -> Result<Self> {
-        let weights = Weights::new(sample.weights.as_deref(), classes.len())?;
-        let mut totals = vec![0.0; model.n_responses().max(2)];
-        classes.iter().enumerate().for_each(|(i, &class)| totals[class] += weights.at(i));
-        let mut scores = model.scores(sample.x)?;
-        let mut means = Array2::zeros((scores.nrows(), totals.len()));
-        let components = scores.lines_mut().zip(&model.components.score_squares);
-        for ((score, squares), means) in components.zip(means.lines_mut()) {
-            vector::scale(1.0 / squares.sqrt(), score);
-            for (i, &class) in classes.iter().enumerate().filter(|&(i, _)| weights.at(i) > 0.0) {
-                means[class] += score[i] * weights.at(i) / totals[class];
-            }
-            score.iter_mut().zip(classes).for_each(|(t, &class)| *t -= means[class]);
-            vector::multiply(weights.roots(), score);
-        }
-        Ok(Self { means, scatter: gemm::multiply(scores.view(), scores.t())? })
-    }
-}
 
 /// The rule for every number of components at once. The Cholesky factor of the covariance within
 /// classes nests, so each component adds one term to the decision values.
@@ -88,14 +29,18 @@ pub(crate) struct Discriminant {
 }
 
 impl Discriminant {
-    /// With the means of the indicators, t't and the training weight n.
+    /// With the means of the indicators, their raw loadings (k, q), t't and the training weight n.
+    /// Without `moments`, the scores must be centred and orthogonal.
     pub(crate) fn new(
-        moments: ClassMoments,
+        moments: Option<&ClassMoments>,
         y_mean: &[f64],
+        y_loadings: ArrayView2<f64>,
         score_squares: &[f64],
         n: f64,
     ) -> Self {
-        let ClassMoments { mut means, scatter } = moments;
+        let ClassMoments { mut means, scatter } = moments
+            .cloned()
+            .unwrap_or_else(|| ClassMoments::of_fit(y_mean, y_loadings, score_squares, n));
         let mut factor = Array2::<f64>::zeros(scatter.dim());
         for a in 0..factor.nrows() {
             for b in 0..=a {
@@ -173,18 +118,31 @@ pub(crate) fn softmax(values: &mut [f64]) {
 impl Model {
     /// The number of classes, if the model was fitted on [`Data::classes`](crate::Data::classes).
     pub fn n_classes(&self) -> Option<usize> {
-        self.facts.classifier.then(|| self.n_responses().max(2))
+        self.fit.facts.classifier.then(|| self.n_responses().max(2))
     }
 
     fn discriminant(&self) -> Result<Discriminant> {
-        ensure!(self.facts.classifier, Parameter, "this is no classifier; fit it on Data::classes");
-        let (y_mean, squares, n) =
-            (&self.y.center, &self.components.score_squares, self.facts.n_samples);
-        let of_fit = || ClassMoments::of_fit(y_mean, self.raw_y_loadings().view(), squares, n);
-        Ok(Discriminant::new(self.class_moments.clone().unwrap_or_else(of_fit), y_mean, squares, n))
+        ensure!(
+            self.fit.facts.classifier,
+            Parameter,
+            "this is no classifier; fit it on Data::classes"
+        );
+        let Fit { y, components, class_moments, facts, .. } = &self.fit;
+        Ok(Discriminant::new(
+            class_moments.as_ref(),
+            &y.center,
+            self.fit.raw_y_loadings().view(),
+            &components.score_squares,
+            facts.n_samples,
+        ))
     }
 
     /// The log-probability of each class, up to a constant in each row: (m, classes).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier, and those of
+    /// [`Self::predict`].
     pub fn decision_function<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let values = self.discriminant()?.for_each_count(&self.scores(x.into())?, |_| {});
         ensure_finite(&values, "the decision function").map(|()| values)
@@ -193,22 +151,34 @@ impl Model {
     /// The factors (k, classes) and (k, w) of the coefficients of the decision function.
     fn decision_factors(&self) -> Result<[Array2<f64>; 2]> {
         let rule = self.discriminant()?;
-        Ok([&rule.means * rule.degrees_of_freedom, rule.whitened(self.raw_rotations())])
+        Ok([&rule.means * rule.degrees_of_freedom, rule.whitened(self.fit.raw_rotations())])
     }
 
     /// The coefficients of the model features in [`Self::decision_function`]: (classes, w).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier.
     pub fn decision_coef(&self) -> Result<Array2<f64>> {
         let [means, rotations] = self.decision_factors()?;
         gemm::multiply(means.t(), rotations.view())
     }
 
     /// The same with 0 to A components, as asked for: (A + 1, classes, w).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier.
     pub fn decision_coef_path(&self) -> Result<Array3<f64>> {
         let [means, rotations] = self.decision_factors()?;
         self.path(Array2::zeros((means.ncols(), rotations.ncols())), means.view(), rotations.view())
     }
 
     /// The decision values where every model feature is 0: (classes).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier.
     pub fn decision_intercept(&self) -> Result<Array1<f64>> {
         let centre = Array2::zeros((self.n_components(), 1));
         let at_centre = self.discriminant()?.for_each_count(&centre, |_| {});
@@ -216,6 +186,10 @@ impl Model {
     }
 
     /// The probability of each class, taking all as equally common: (m, classes).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::decision_function`].
     pub fn predict_proba<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let mut values = self.decision_function(x)?;
         values.lines_mut().for_each(softmax);
@@ -223,6 +197,10 @@ impl Model {
     }
 
     /// The most probable class of each row: (m).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::decision_function`].
     pub fn classify<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array1<usize>> {
         Ok(self.decision_function(x)?.lines().map(winner).collect())
     }

@@ -14,6 +14,17 @@ use crate::{Matrix, Missing, Result};
 /// Q residuals under this share of an average row's squares are rounding.
 const NEGLIGIBLE_RESIDUAL: f64 = 1e-22;
 
+/// The same for what a subtraction leaves of X'X.
+const NEGLIGIBLE_REMAINDER: f64 = 1e-13;
+
+/// Residuals with a spread under this share of their mean are equal, and their limit lies just
+/// above.
+const NO_SPREAD: f64 = 1e-8;
+const MARGIN: f64 = 1e-6;
+
+/// Gathering and standardizing a row costs as much as this many of its components.
+const COPY_IN_PRODUCTS: usize = 5;
+
 /// Whose limits [`Model::outliers`] gives. A model fits its own rows better than any others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -44,26 +55,34 @@ pub struct Outliers {
 impl Model {
     /// Variable importance in projection (Wold, 1993): (p). Its squares sum to p, unless the model
     /// has no components.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn vip(&self) -> Result<Array1<f64>> {
         self.ensure_linear("VIP")?;
         let shares = self.explained_y_variance_ratio();
         let shares = &shares / shares.sum().max(f64::MIN_POSITIVE);
-        let squares = shares.dot(&self.components.weights.mapv(|w| w * w));
+        let squares = shares.dot(&self.fit.components.weights.mapv(|w| w * w));
         Ok((squares * self.n_features() as f64).mapv(f64::sqrt))
     }
 
     /// Each feature's variance along the fitted response over the rest of its variance
     /// (Rajalahti et al., 2009): (q, p). It is +∞ for a feature that lies wholly along it.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn selectivity_ratio(&self) -> Result<Array2<f64>> {
         self.ensure_linear("the selectivity ratio")?;
-        let found = &self.components;
+        let found = &self.fit.components;
         // With ŷ = Tc: X'ŷ = P·diag(t't)·c and ŷ'ŷ = c'·diag(t't)·c.
         let weighted = &found.y_loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
         let fitted_squares = (&weighted * &found.y_loadings).sum_axis(Axis(0));
         let mut ratios = gemm::multiply(weighted.t(), found.loadings.view())?;
         for (row, fitted) in ratios.lines_mut().zip(fitted_squares) {
             for (cell, total) in
-                row.iter_mut().zip(&self.x.squares).filter(|(cell, _)| **cell != 0.0)
+                row.iter_mut().zip(&self.fit.x.squares).filter(|(cell, _)| **cell != 0.0)
             {
                 let explained = *cell / fitted * *cell;
                 *cell = explained / (total - explained).max(0.0);
@@ -73,6 +92,11 @@ impl Model {
     }
 
     /// T², Q and leverage of the rows of X (m, p), with limits at `level`.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model or a level outside 0 to
+    /// 1, and those of [`Self::predict`].
     pub fn outliers<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
@@ -91,7 +115,7 @@ impl Model {
                 (distance[row], q[row]) = (f64::NAN, f64::NAN);
             }
         }
-        let (n, centred) = (self.facts.n_samples, f64::from(self.parameters.fit_intercept));
+        let (n, centred) = (self.fit.facts.n_samples, f64::from(self.parameters.fit_intercept));
         Ok(Outliers {
             t2: &distance * (n - centred),
             q: q.into(),
@@ -102,15 +126,20 @@ impl Model {
     }
 
     /// For each component, the half-axis of the T² ellipse in a plot of `dimensions` scores: (k).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a level outside 0 to 1.
     pub fn score_ellipse(
         &self,
         dimensions: usize,
         level: f64,
         origin: RowOrigin,
     ) -> Result<Array1<f64>> {
-        let dof = self.facts.n_samples - f64::from(self.parameters.fit_intercept);
+        let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
         let limit = self.t2_limit(dimensions, level, origin)?;
         Ok(self
+            .fit
             .components
             .score_squares
             .iter()
@@ -121,7 +150,7 @@ impl Model {
     /// The limit of T² over any `dimensions` of the scores (Tracy, Young and Mason, 1992).
     fn t2_limit(&self, dimensions: usize, level: f64, origin: RowOrigin) -> Result<f64> {
         ensure_level(level)?;
-        let (n, k) = (self.facts.n_samples, dimensions as f64);
+        let (n, k) = (self.fit.facts.n_samples, dimensions as f64);
         let centred = f64::from(self.parameters.fit_intercept);
         let (dof, spare) = (n - centred, n - centred - k);
         Ok(match origin {
@@ -140,8 +169,8 @@ impl Model {
 
     /// Box's (1954) scaled χ², matched to the mean and variance of the typical training residuals.
     fn q_limit(&self, level: f64, origin: RowOrigin) -> f64 {
-        let (mean, deviation) = (self.facts.residual_mean, self.facts.residual_deviation);
-        let (n, k) = (self.facts.n_samples, self.n_components());
+        let (mean, deviation) = (self.fit.facts.residual_mean, self.fit.facts.residual_deviation);
+        let (n, k) = (self.fit.facts.n_samples, self.n_components());
         let used = k as f64 + f64::from(self.parameters.fit_intercept);
         // A training residual is shrunk by its leverage h to 1 − h, and a new one grown to 1 + h.
         let growth = match origin {
@@ -149,8 +178,8 @@ impl Model {
             RowOrigin::New if n > used + 1.0 => n / (n - used) * (n - 1.0) / (n - used - 1.0),
             RowOrigin::New => return if k < self.n_features() { f64::INFINITY } else { 0.0 },
         };
-        if deviation <= 1e-8 * mean {
-            return growth * mean * (1.0 + 1e-6);
+        if deviation <= NO_SPREAD * mean {
+            return growth * mean * (1.0 + MARGIN);
         }
         let dof = 2.0 * (mean / deviation).powi(2);
         let level = if origin == RowOrigin::New { prediction_level(level, n) } else { level };
@@ -164,13 +193,14 @@ impl Model {
         known: Option<Array2<f64>>,
     ) -> Result<(Array2<f64>, Vec<f64>)> {
         let scores = known.map_or_else(|| self.scores(x), Ok)?;
-        let factors: Vec<f64> = self.x.scale.iter().map(|scale| 1.0 / scale).collect();
-        let design = Design { x, center: &self.x.center, factors: &factors };
-        let mut squares = design.residual_squares(scores.view(), &self.components.loadings)?;
+        let factors: Vec<f64> = self.fit.x.scale.iter().map(|scale| 1.0 / scale).collect();
+        let design = Design { x, center: &self.fit.x.center, factors: &factors };
+        let mut squares = design.residual_squares(scores.view(), &self.fit.components.loadings)?;
         if self.parameters.missing == Missing::Skip && squares.iter().any(|q| q.is_nan()) {
             squares = self.score_incomplete(x)?.1;
         }
-        let floor = NEGLIGIBLE_RESIDUAL * self.x.squares.iter().sum::<f64>() / self.facts.n_samples;
+        let floor =
+            NEGLIGIBLE_RESIDUAL * self.fit.x.squares.iter().sum::<f64>() / self.fit.facts.n_samples;
         squares.iter_mut().filter(|q| **q <= floor).for_each(|q| *q = 0.0);
         Ok((scores, squares))
     }
@@ -178,7 +208,7 @@ impl Model {
     /// Σ t² / t't for each column of the scores (k, m).
     fn score_distances(&self, scores: &Array2<f64>) -> Array1<f64> {
         let mut distances = Array1::zeros(scores.ncols());
-        for (score, squares) in scores.outer_iter().zip(&self.components.score_squares) {
+        for (score, squares) in scores.outer_iter().zip(&self.fit.components.score_squares) {
             let inverse = 1.0 / squares;
             distances.zip_mut_with(&score, |sum, t| *sum += t * t * inverse);
         }
@@ -188,14 +218,14 @@ impl Model {
     /// Records the mean and spread of Q over the training rows that are not wild. Large data are
     /// sampled, so that every fit can afford it.
     pub(super) fn measure_residuals(&mut self, sample: &Sample) -> Result<()> {
-        let Some(scores) = &self.components.scores else { return Ok(()) };
+        let Some(scores) = &self.fit.components.scores else { return Ok(()) };
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
         let (p, k) = (self.n_features(), self.n_components());
         let t2 = self.score_distances(scores) * (weights.total / k.max(1) as f64);
-        let (mut rows, shares) = typical::sample_rows(t2.view(), &weights, p * (k + 5));
+        let (rows, shares) = typical::sample_rows(t2.view(), &weights, p * (k + COPY_IN_PRODUCTS));
         let scores = scores.select(Axis(1), &rows);
-        let squares = self.scores_and_residuals(sample.x.pick(&mut rows), Some(scores))?.1;
-        (self.facts.residual_mean, self.facts.residual_deviation) =
+        let squares = self.scores_and_residuals(sample.x.select_rows(&rows), Some(scores))?.1;
+        (self.fit.facts.residual_mean, self.fit.facts.residual_deviation) =
             typical::moments(&squares, &shares);
         Ok(())
     }
@@ -203,16 +233,16 @@ impl Model {
     /// The same from Z'Z alone, which it overwrites. For normal rows with residual covariance E,
     /// Q has mean tr E and variance 2·tr E².
     pub(super) fn derive_residuals(&mut self, mut gram: ArrayViewMut2<f64>) {
-        let (found, n) = (&self.components, self.facts.n_samples);
+        let (found, n) = (&self.fit.components, self.fit.facts.n_samples);
         let total = gram.diag().sum();
         let scaled = &found.loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
         gemm::add_product(-1.0, scaled.t(), found.loadings.view(), gram.view_mut());
         let remaining = gram.diag().sum();
-        if remaining > 1e-13 * total {
+        if remaining > NEGLIGIBLE_REMAINDER * total {
             let squares =
                 gram.outer_iter().flat_map(|row| row.to_slice()).map(|row| vector::dot(row, row));
-            self.facts.residual_mean = remaining / n;
-            self.facts.residual_deviation = (2.0 * squares.sum::<f64>()).sqrt() / n;
+            self.fit.facts.residual_mean = remaining / n;
+            self.fit.facts.residual_deviation = (2.0 * squares.sum::<f64>()).sqrt() / n;
         }
     }
 }

@@ -12,6 +12,13 @@ use crate::error::ensure;
 /// Beyond this many degrees of freedom the beta function loses more than the limit law does.
 const LIMITING: f64 = 1e7;
 
+/// Beyond this many, the cube root of χ² is normal to more digits than the gamma function keeps.
+const NEARLY_NORMAL: f64 = 1e6;
+
+/// Every quantile lies within this factor of 1, and these steps find its logarithm to a rounding.
+const QUANTILE_RANGE: f64 = 1e100;
+const BISECTIONS: usize = 64;
+
 pub(crate) fn ensure_level(level: f64) -> Result<()> {
     ensure!(
         level > 0.0 && level < 1.0,
@@ -23,15 +30,17 @@ pub(crate) fn ensure_level(level: f64) -> Result<()> {
 
 /// P(F > x) with `a` and `b` degrees of freedom.
 fn f_tail(x: f64, a: f64, b: f64) -> f64 {
-    match b > LIMITING {
-        true if a == 1.0 => erfc((x / 2.0).sqrt()),
-        true => chi_squared_tail(a * x, a),
-        false => checked_beta_reg(b / 2.0, a / 2.0, b / (b + a * x)).unwrap_or(1.0),
+    if b <= LIMITING {
+        checked_beta_reg(b / 2.0, a / 2.0, b / (b + a * x)).unwrap_or(1.0)
+    } else if a == 1.0 {
+        erfc((x / 2.0).sqrt())
+    } else {
+        chi_squared_tail(a * x, a)
     }
 }
 
 fn chi_squared_tail(x: f64, dof: f64) -> f64 {
-    if dof > 1e6 {
+    if dof > NEARLY_NORMAL {
         // Wilson and Hilferty: the cube root is normal.
         let variance = 2.0 / (9.0 * dof);
         return 0.5 * erfc(((x / dof).cbrt() - 1.0 + variance) / (2.0 * variance).sqrt());
@@ -41,8 +50,8 @@ fn chi_squared_tail(x: f64, dof: f64) -> f64 {
 
 /// The positive x at which a falling tail probability is 1 − level, by bisection of its logarithm.
 fn quantile(level: f64, tail: impl Fn(f64) -> f64) -> f64 {
-    let (mut low, mut high) = (1e-100_f64, 1e100);
-    for _ in 0..64 {
+    let (mut low, mut high) = (1.0 / QUANTILE_RANGE, QUANTILE_RANGE);
+    for _ in 0..BISECTIONS {
         let middle = (low * high).sqrt();
         *(if tail(middle) > 1.0 - level { &mut low } else { &mut high }) = middle;
     }

@@ -5,29 +5,12 @@ use std::sync::Arc;
 use crate::data::dataset::{Data, Sample};
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
+use crate::features::map::Features;
 use crate::features::metric::Metric;
+use crate::fit::request::Settings;
+use crate::kinds::definition::Abilities;
 use crate::solver::missing::{self, Omitted};
-use crate::{Algorithm, Kernel, Missing, Penalty, Result, Scale, Splines};
-
-/// Which of the four models.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Kind {
-    /// Ordinary PLS.
-    Plain,
-    /// Weights w maximize the squared covariance over w'(I + alpha × penalty)w.
-    #[non_exhaustive]
-    Penalized {
-        /// The strength of the penalty.
-        alpha: f64,
-        /// Its matrix.
-        penalty: Arc<Penalty>,
-    },
-    /// An additive model: penalized PLS on a B-spline basis of each feature.
-    Spline(Splines),
-    /// PLS in the feature space of a kernel.
-    Kernel(Kernel),
-}
+use crate::{Algorithm, Kernel, Kind, Missing, Penalty, Result, Scale, Splines};
 
 /// The parameters of a model. They are checked when they are used.
 ///
@@ -121,48 +104,51 @@ impl Pls {
         Self { missing, ..self }
     }
 
+    /// Sets the kind of model, and leaves the other parameters as they are.
+    pub fn kind(self, kind: Kind) -> Self {
+        Self { kind, ..self }
+    }
+
+    pub(crate) fn settings(&self) -> Settings {
+        let Self { n_components, scale, fit_intercept, algorithm, missing, kind: _ } = *self;
+        Settings { n_components, scale, fit_intercept, algorithm, missing }
+    }
+
     pub(crate) fn preprocessing(&self) -> Preprocessing {
-        Preprocessing { scale: self.scale, intercept: self.fit_intercept }
+        self.settings().preprocessing()
     }
 
-    pub(crate) fn is_linear(&self) -> bool {
-        matches!(self.kind, Kind::Plain | Kind::Penalized { .. })
+    pub(crate) fn abilities(&self) -> Abilities {
+        self.kind.definition().abilities()
     }
 
-    /// The metric on the model's own features (the basis, for splines), given X's width.
-    pub(crate) fn metric(&self, features: usize) -> Result<Option<Metric>> {
-        match &self.kind {
-            Kind::Plain => Ok(None),
-            Kind::Penalized { alpha, penalty } => penalty.metric(*alpha, features),
-            Kind::Spline(splines) => splines.metric(features),
-            Kind::Kernel(kernel) => kernel.check().map(|()| None),
-        }
+    pub(crate) fn features(&self) -> Features<'_> {
+        self.kind.definition().features()
     }
 
-    /// Checks that the settings suit each other.
+    pub(crate) fn description(&self) -> &'static str {
+        self.kind.definition().description()
+    }
+
+    /// The metric on the model features, given the width of X.
+    pub(crate) fn metric(&self, columns: usize) -> Result<Option<Metric>> {
+        self.kind.definition().metric(columns)
+    }
+
+    /// Checks that the settings suit the kind.
     pub(crate) fn check(&self) -> Result<()> {
+        let (abilities, kind) = (self.abilities(), self.description());
         ensure!(
-            self.missing == Missing::Raise || self.kind == Kind::Plain,
+            self.missing == Missing::Raise || abilities.missing_cells,
             Parameter,
-            "missing=\"skip\" needs ordinary PLS; fill in the missing cells for this model"
+            "`Missing::Skip` needs ordinary PLS; fill in the missing cells for {kind}"
         );
         ensure!(
-            self.is_linear() || self.fit_intercept,
+            self.fit_intercept || abilities.no_intercept,
             Parameter,
-            "spline and kernel models always have an intercept; set fit_intercept to true"
+            "{kind} always has an intercept; set fit_intercept to true"
         );
-        ensure!(
-            !matches!(self.kind, Kind::Spline(_)) || self.scale == Scale::None,
-            Parameter,
-            "a spline basis is never scaled; leave scale at none"
-        );
-        ensure!(
-            !matches!(self.kind, Kind::Kernel(_))
-                || matches!(self.algorithm, Algorithm::Auto | Algorithm::WideKernel),
-            Parameter,
-            "a kernel model has one algorithm; leave algorithm at \"auto\""
-        );
-        Ok(())
+        self.kind.definition().check(self.settings())
     }
 
     /// Checks the settings, and the data against them.
@@ -174,7 +160,7 @@ impl Pls {
         ensure!(
             (0..sample.x.nrows()).any(|row| sample.weight(row) > 0.0),
             Data,
-            "sample_weight is zero for every row; at least one weight must be positive"
+            "`weights` is zero for every row; at least one weight must be positive"
         );
         ensure!(
             sample.classes.is_none() || self.fit_intercept,
@@ -182,18 +168,17 @@ impl Pls {
             "classification needs an intercept; set fit_intercept to true"
         );
         ensure!(
-            self.is_linear() || sample.x.sparse().is_none(),
+            self.abilities().sparse_x || !sample.x.is_sparse(),
             Data,
-            "spline and kernel models do not take sparse X; pass a dense array"
+            "{} does not take sparse X; pass a dense array",
+            self.description()
         );
-        let (omitted, incomplete) = match skip {
-            true => missing::omit_rows(&mut sample)?,
-            false => Default::default(),
-        };
+        let (omitted, incomplete) =
+            if skip { missing::omit_rows(&mut sample)? } else { Default::default() };
         ensure!(
             !incomplete || matches!(self.algorithm, Algorithm::Auto | Algorithm::Nipals),
             Parameter,
-            "only NIPALS can skip missing cells; use algorithm=\"auto\" or \"nipals\""
+            "only NIPALS can skip missing cells; use `Algorithm::Auto` or `Algorithm::Nipals`"
         );
         Ok(Accepted { sample, omitted, incomplete })
     }

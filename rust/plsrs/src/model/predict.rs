@@ -1,15 +1,14 @@
 //! Coefficients, predictions and scores of a fitted model.
 
-use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, aview1, s};
+use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 
-use super::parameters::Kind;
-use super::{Features, Model};
+use super::Model;
 use crate::data::design::Design;
 use crate::error::{ensure, ensure_finite};
-use crate::features::spline::Basis;
+use crate::features::map::FeatureMap;
 use crate::linalg::{Rows, blocks, control, gemm, memory, row_major, vector};
 use crate::solver::missing;
-use crate::{Error, Matrix, Missing, Result};
+use crate::{Error, Kernel, Matrix, Missing, Result};
 
 /// The most numbers in one block of model features.
 const BLOCK_CELLS: usize = 1 << 22;
@@ -22,22 +21,37 @@ impl Model {
 
     /// The intercepts, (q): predictions are the model features times `coef()'`, plus these.
     pub fn intercept(&self) -> Array1<f64> {
-        &aview1(&self.y.center) - &self.coef().dot(&aview1(&self.x.center))
+        &aview1(&self.fit.y.center) - &self.coef().dot(&aview1(&self.fit.x.center))
     }
 
     /// The coefficients with 0 to A components, as asked for: (A + 1, q, w).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] if the result cannot fit in memory.
     pub fn coef_path(&self) -> Result<Array3<f64>> {
-        let shape = (self.n_responses(), self.x.center.len());
+        let shape = (self.n_responses(), self.fit.x.center.len());
         let start = Array2::zeros(shape);
-        self.path(start, self.raw_y_loadings().view(), self.raw_rotations().view())
+        self.path(start, self.fit.raw_y_loadings().view(), self.fit.raw_rotations().view())
     }
 
     /// Predictions for X (m, p): (m, q).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Data`] if X has no rows or the wrong width, [`Error::NotFinite`] for a cell that is
+    /// not finite, and [`Error::Numerical`] on overflow. A spline model that is to raise gives
+    /// [`Error::Data`] outside its range.
     pub fn predict<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         self.predict_with(x, self.n_components())
     }
 
     /// Predictions of the model with fewer components: (m, q).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Parameter`] for more components than were asked for, and those of
+    /// [`Self::predict`].
     pub fn predict_with<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
@@ -52,27 +66,40 @@ impl Model {
         let count = n_components.min(self.n_components());
         let centred = match self.project(x, self.coefficients(count).view()) {
             Err(error) if self.skips(&error) => {
-                let (loadings, scores) = (self.raw_y_loadings(), self.scores(x)?);
+                let (loadings, scores) = (self.fit.raw_y_loadings(), self.scores(x)?);
                 gemm::multiply(loadings.slice(s![..count, ..]).t(), scores.slice(s![..count, ..]))?
             }
             other => other?,
         };
-        Ok(row_major(centred.t()) + aview1(&self.y.center))
+        Ok(row_major(centred.t()) + aview1(&self.fit.y.center))
     }
 
     /// Predictions with 0 to A components, as asked for: (A + 1, m, q).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::predict`].
     pub fn predict_path<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array3<f64>> {
         let scores = self.scores(x.into())?;
-        let start = memory::zeros(scores.ncols(), self.n_responses())? + aview1(&self.y.center);
-        self.path(start, scores.view(), self.raw_y_loadings().view())
+        let start = memory::zeros(scores.ncols(), self.n_responses())? + aview1(&self.fit.y.center);
+        self.path(start, scores.view(), self.fit.raw_y_loadings().view())
     }
 
     /// The scores of X (m, p): (m, k).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::predict`].
     pub fn transform<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         Ok(self.scores(x.into())?.reversed_axes())
     }
 
     /// The rows (m, p) that scores (m, k) stand for. For plain and penalized models.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Parameter`] for a spline or kernel model, [`Error::Data`] unless there are k
+    /// columns, and [`Error::NotFinite`] for a score that is not finite.
     pub fn inverse_transform<'a>(&self, scores: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         self.ensure_linear("inverse_transform")?;
         let (scores, count) = (scores.into(), self.n_components());
@@ -83,72 +110,26 @@ impl Model {
             scores.ncols()
         );
         scores.ensure_finite("the scores", false)?;
-        let rows = gemm::multiply(scores.to_dense()?.view(), self.components.loadings.view())?;
-        let rows = rows * aview1(&self.x.scale) + aview1(&self.x.center);
+        let rows = gemm::multiply(scores.to_dense()?.view(), self.fit.components.loadings.view())?;
+        let rows = rows * aview1(&self.fit.x.scale) + aview1(&self.fit.x.center);
         ensure_finite(&rows, "inverse_transform").map(|()| rows)
     }
 
-    /// The basis of a spline model at X (m, p): (m, p·n_basis).
-    pub fn spline_basis<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
-        let (x, basis) = (x.into(), self.basis()?);
-        self.ensure_width(x)?;
-        x.ensure_finite("X", false)?;
-        basis.ensure_covers_all(x)?;
-        Matrix::from(&basis.expand(x)?).to_dense()
-    }
-
-    /// One fitted function of a spline model at m values of its feature: (m, q). Each term has
-    /// mean 0 over the training rows, so a prediction is [`Self::y_mean`] plus all terms.
-    pub fn term<'a>(
-        &self,
-        feature: usize,
-        x: impl Into<ArrayView1<'a, f64>>,
-    ) -> Result<Array2<f64>> {
-        let (columns, basis) = self.term_basis(feature, x.into())?;
-        let term = gemm::multiply(basis.view(), self.coef().slice(s![.., columns]).t())?;
-        ensure_finite(&term, "the term").map(|()| term)
-    }
-
-    /// The model features that belong to one feature, and their centred values at `x`.
-    pub(crate) fn term_basis(
-        &self,
-        feature: usize,
-        x: ArrayView1<f64>,
-    ) -> Result<(std::ops::Range<usize>, Array2<f64>)> {
-        let (basis, p) = (self.basis()?, self.n_features());
-        ensure!(feature < p, Parameter, "feature must be 0 to {}, got {feature}", p - 1);
-        Matrix::from(x).ensure_finite("x", false)?;
-        let (width, each) = (basis.splines.n_basis, basis.splines.degree + 1);
-        let columns = feature * width..(feature + 1) * width;
-        let (mut rows, mut values) = (memory::zeros(x.len(), width)?, vec![0.0; each]);
-        for (i, row) in rows.lines_mut().enumerate() {
-            basis.ensure_covers(feature, i, x[i])?;
-            let first = basis.evaluate(feature, x[i], &mut values);
-            row[first..first + each].copy_from_slice(&values);
-            vector::axpy(-1.0, &self.x.center[columns.clone()], row);
-        }
-        Ok((columns, rows))
-    }
-
-    fn basis(&self) -> Result<&Basis> {
-        match &self.features {
-            Features::Spline(basis) => Ok(basis),
-            _ => Err(Error::Parameter("only a spline model has a basis and terms".into())),
-        }
-    }
-
     pub(super) fn ensure_linear(&self, what: &str) -> Result<()> {
-        ensure!(self.parameters.is_linear(), Parameter, "{what} needs a plain or penalized model");
+        ensure!(
+            self.parameters.features().are_columns(),
+            Parameter,
+            "{what} needs a model in the columns of X, such as a plain or penalized one"
+        );
         Ok(())
     }
 
-    fn ensure_width(&self, x: Matrix) -> Result<()> {
+    pub(super) fn ensure_width(&self, x: Matrix) -> Result<()> {
         let (found, wanted) = (x.ncols(), self.n_features());
-        let hint = match &self.parameters.kind {
-            Kind::Kernel(crate::Kernel::Precomputed) => {
-                " (a precomputed kernel needs a column for each training row)"
-            }
-            _ => "",
+        let hint = if self.parameters.features().kernel() == Some(&Kernel::Precomputed) {
+            " (a precomputed kernel needs a column for each training row)"
+        } else {
+            ""
         };
         ensure!(
             found == wanted,
@@ -167,16 +148,12 @@ impl Model {
 
     /// B = RC' for the first `count` components, in raw units: (q, w).
     fn coefficients(&self, count: usize) -> Array2<f64> {
-        let mut coef = Array2::zeros((self.n_responses(), self.x.center.len()));
-        let (loadings, rotations) = (self.raw_y_loadings(), &self.components.rotations);
+        let mut coef = Array2::zeros((self.n_responses(), self.fit.x.center.len()));
+        let (loadings, rotations) = (self.fit.raw_y_loadings(), &self.fit.components.rotations);
         for (k, row) in coef.lines_mut().enumerate() {
             (0..count).for_each(|a| vector::axpy(loadings[[a, k]], rotations.line(a), row));
         }
-        coef / aview1(&self.x.scale)
-    }
-
-    pub(super) fn raw_rotations(&self) -> Array2<f64> {
-        &self.components.rotations / &aview1(&self.x.scale)
+        coef / aview1(&self.fit.x.scale)
     }
 
     /// `start`, then its running sums with the outer product of each left and right row.
@@ -202,7 +179,7 @@ impl Model {
 
     /// The scores of some rows: (k, m).
     pub(crate) fn scores(&self, x: Matrix) -> Result<Array2<f64>> {
-        match self.project(x, self.raw_rotations().view()) {
+        match self.project(x, self.fit.raw_rotations().view()) {
             Err(error) if self.skips(&error) => Ok(self.score_incomplete(x)?.0),
             other => other,
         }
@@ -211,15 +188,19 @@ impl Model {
     /// The scores (k, m) and squared residuals (m) of rows with missing cells.
     pub(super) fn score_incomplete(&self, x: Matrix) -> Result<(Array2<f64>, Vec<f64>)> {
         missing::missing_by_row(x)?;
-        let factors: Vec<f64> = self.x.scale.iter().map(|scale| 1.0 / scale).collect();
+        let factors: Vec<f64> = self.fit.x.scale.iter().map(|scale| 1.0 / scale).collect();
         let mut scores = memory::zeros(self.n_components(), x.nrows())?;
-        let (mut squares, mut indices) = (Vec::new(), Vec::new());
+        let mut squares = Vec::new();
         for block in blocks(0..x.nrows(), BLOCK_CELLS / x.ncols()) {
-            let x = x.slice(block.clone(), &mut indices);
+            let indices = Vec::from_iter(block.clone());
+            let x = x.select_rows(&indices);
             let mut rows =
-                Design { x, center: &self.x.center, factors: &factors }.to_dense(None)?;
-            let part =
-                missing::score(&mut rows, &self.components.weights, &self.components.loadings)?;
+                Design { x, center: &self.fit.x.center, factors: &factors }.to_dense(None)?;
+            let part = missing::score(
+                &mut rows,
+                &self.fit.components.weights,
+                &self.fit.components.loadings,
+            )?;
             scores.slice_mut(s![.., block]).assign(&part);
             squares.extend(rows.lines().map(|row| vector::dot(row, row)));
         }
@@ -229,31 +210,30 @@ impl Model {
     /// The centred model features of X times each row of `vectors`: (v, w) to (v, m).
     pub(crate) fn project(&self, x: Matrix, vectors: ArrayView2<f64>) -> Result<Array2<f64>> {
         self.ensure_width(x)?;
-        let (center, factors) = (&self.x.center[..], &vec![1.0; self.x.center.len()][..]);
-        let times = |x: Matrix| Design { x, center, factors }.times(vectors);
+        let times = |features: Matrix| self.fit.project(features, vectors);
         let in_blocks = |height: usize, product: &dyn Fn(Matrix) -> Result<Array2<f64>>| {
-            let (mut out, mut indices) = (memory::zeros(vectors.nrows(), x.nrows())?, Vec::new());
+            let mut out = memory::zeros(vectors.nrows(), x.nrows())?;
             let pieces =
                 blocks(0..x.nrows(), height).zip(out.axis_chunks_iter_mut(Axis(1), height));
             for (rows, mut out) in pieces {
                 control::advance(rows.start, x.nrows());
-                out.assign(&product(x.slice(rows, &mut indices))?);
+                out.assign(&product(x.select_rows(&Vec::from_iter(rows)))?);
             }
             Ok::<_, Error>(out)
         };
-        let out = match (&self.features, &self.parameters.kind) {
-            (Features::Spline(basis), _) => {
+        let out = match &self.fit.features {
+            FeatureMap::Splines(basis) => {
                 x.ensure_finite("X", false)?;
                 basis.ensure_covers_all(x)?;
                 let height = BLOCK_CELLS / (x.ncols() * (basis.splines.degree + 1)) + 1;
                 in_blocks(height, &|x| times((&basis.expand(x)?).into()))?
             }
-            (Features::Kernel(support), Kind::Kernel(kernel)) => {
-                in_blocks(BLOCK_CELLS / center.len() + 1, &|x| {
+            FeatureMap::Kernel(kernel, support) => {
+                in_blocks(BLOCK_CELLS / vectors.ncols() + 1, &|x| {
                     times((&support.evaluate(kernel, x)?).into())
                 })?
             }
-            _ => times(x)?,
+            FeatureMap::Columns => times(x)?,
         };
         // A cell that is not finite spoils every product with its row, so the cells need a
         // search only when a result is spoiled.

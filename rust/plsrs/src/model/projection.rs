@@ -12,8 +12,11 @@ use crate::error::{ensure, ensure_finite};
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::decompose::Svd;
 use crate::linalg::{Rows, decompose, row_major, vector};
-use crate::solver::resolution::Resolution;
+use crate::solver::noise_floor::NoiseFloor;
 use crate::{Data, Error, Matrix, Penalty, Result, Scale};
+
+/// An eigenvalue of X'X under this share of their sum is rounding.
+const EIGENVALUE_NOISE: f64 = 64.0 * f64::EPSILON;
 
 /// The singular value decomposition of X'Y, which treats X and Y alike (de Jong and ter Braak,
 /// 1994, section 4).
@@ -30,23 +33,39 @@ pub struct PenalizedPca(Pls);
 /// k fitted directions in X, and for [`PlsSvd`] in y.
 #[derive(Clone, Debug)]
 pub struct Projection {
+    pub(super) kind: ProjectionKind,
     pub(super) parameters: Pls,
-    pub(super) x: Side,
-    pub(super) y: Option<Side>,
+    pub(super) x: Directions,
+    pub(super) y: Option<Directions>,
     pub(super) values: Vec<f64>,
     /// The sum of all the values that there could be.
     pub(super) total: f64,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum ProjectionKind {
+    PlsSvd,
+    PenalizedPca,
+}
+
+impl ProjectionKind {
+    pub(super) fn file_name(self) -> &'static str {
+        match self {
+            Self::PlsSvd => "pls_svd",
+            Self::PenalizedPca => "penalized_pca",
+        }
+    }
+}
+
 /// The standardization of some columns, and unit directions (k, columns) in them.
 #[derive(Clone, Debug)]
-pub(super) struct Side {
+pub(super) struct Directions {
     pub center: Vec<f64>,
     pub scale: Vec<f64>,
     pub weights: Array2<f64>,
 }
 
-impl Side {
+impl Directions {
     fn new(scaling: Scaling, weights: Array2<f64>) -> Self {
         Self { center: scaling.center, scale: scaling.scale, weights }
     }
@@ -79,15 +98,19 @@ impl PlsSvd {
     }
 
     /// Fits X (n, p) and y (n, q). It stops at the rank of X'Y.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit(&self, data: &Data) -> Result<Projection> {
         let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
-        let resolution = Resolution::of(&problem);
+        let noise_floor = NoiseFloor::of(&problem);
         let cross =
             problem.design().transposed_times(&problem.y.times(problem.weights.values()))?;
-        let svd = decompose::svd(cross.view(), resolution.svd_errors())?;
+        let svd = decompose::svd(cross.view(), noise_floor.svd_errors())?;
         let real = |&k: &usize| {
-            !resolution.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k])
-                && resolution.svd_errors().resolves(svd.values[k], svd.values[0])
+            !noise_floor.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k])
+                && noise_floor.svd_errors().resolves(svd.values[k], svd.values[0])
         };
         let kept = (0..svd.values.len()).filter(real).take(self.0.n_components);
         let Svd { values, left: mut y, right: mut x } = svd.select(&Vec::from_iter(kept));
@@ -97,9 +120,10 @@ impl PlsSvd {
             [x, y].into_iter().for_each(|weight| vector::scale(sign, weight));
         }
         Ok(Projection {
+            kind: ProjectionKind::PlsSvd,
             parameters: self.0.clone(),
-            x: Side::new(problem.x.scaling, x),
-            y: Some(Side::new(problem.y.columns.scaling, y)),
+            x: Directions::new(problem.x.scaling, x),
+            y: Some(Directions::new(problem.y.columns.scaling, y)),
             total: svd.values.iter().sum(),
             values,
         })
@@ -123,40 +147,50 @@ impl PenalizedPca {
     }
 
     /// Fits X (n, p), with optional row weights (n). It stops at the numerical rank of X'X.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
         weights: Option<ArrayView1<f64>>,
     ) -> Result<Projection> {
         let x = x.into();
-        let (n, p, no_response) = (x.nrows(), x.ncols(), vec![0.0; x.nrows()]);
+        let n = x.nrows();
+        let p = x.ncols();
+        let no_response = vec![0.0; x.nrows()];
         let mut data = Data::new(x, &no_response);
         data.weights = weights.map(|weights| weights.reborrow());
         let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
-        let (design, roots, metric) =
-            (problem.design(), problem.weights.roots(), self.0.metric(p)?);
+        let design = problem.design();
+        let roots = problem.weights.roots();
+        let metric = self.0.metric(p)?;
         let metric = metric.as_ref();
 
         // The eigenvectors of L⁻¹Z'ZL⁻ᵀ, or of ZMZ' if that is smaller.
-        let half = |mut matrix: Array2<f64>| match n >= p {
-            true => solved(metric, Solve::Lower, matrix),
-            false => {
+        let half = |mut matrix: Array2<f64>| {
+            if n >= p {
+                solved(metric, Solve::Lower, matrix)
+            } else {
                 matrix.lines_mut().for_each(|row| vector::multiply(roots, row));
                 Ok(matrix)
             }
         };
-        let square = match n >= p {
-            true => design.gram(Array2::zeros((0, n)).view(), roots)?,
-            false => metric::outer_gram(design, metric)?,
+        let square = if n >= p {
+            design.gram(Array2::zeros((0, n)).view(), roots)?
+        } else {
+            metric::outer_gram(design, metric)?
         };
         let eigen = decompose::symmetric_eigen(half(row_major(half(square)?.t()))?.view())?;
-        let floor = 64.0 * f64::EPSILON * eigen.values.iter().sum::<f64>();
+        let floor = EIGENVALUE_NOISE * eigen.values.iter().sum::<f64>();
         let wanted = self.0.n_components.min(problem.rank_bound());
         let count = eigen.values.iter().take(wanted).take_while(|&&value| value > floor).count();
         let vectors = eigen.vectors.slice(s![..count, ..]).to_owned();
-        let mut directions = match n >= p {
-            true => solved(metric, Solve::Upper, vectors)?,
-            false => solved(metric, Solve::Both, design.transposed_times(&half(vectors)?)?)?,
+        let mut directions = if n >= p {
+            solved(metric, Solve::Upper, vectors)?
+        } else {
+            solved(metric, Solve::Both, design.transposed_times(&half(vectors)?)?)?
         };
         for direction in directions.lines_mut() {
             vector::scale(vector::leading_sign(direction) / vector::norm(direction), direction);
@@ -165,10 +199,11 @@ impl PenalizedPca {
         scores.lines_mut().for_each(|score| vector::multiply(roots, score));
         let divisor = (problem.weights.total - 1.0).max(f64::MIN_POSITIVE);
         Ok(Projection {
+            kind: ProjectionKind::PenalizedPca,
             parameters: self.0.clone(),
             values: scores.lines().map(|score| vector::dot(score, score) / divisor).collect(),
             total: problem.x.scaling.squares.iter().sum::<f64>() / divisor,
-            x: Side::new(problem.x.scaling, directions),
+            x: Directions::new(problem.x.scaling, directions),
             y: None,
         })
     }
@@ -211,11 +246,20 @@ impl Projection {
     }
 
     /// The scores of X (m, p): (m, k).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Data`] if X has no rows or the wrong width, [`Error::NotFinite`] for a cell that is
+    /// not finite, and [`Error::Numerical`] on overflow.
     pub fn transform<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         self.x.transform(x.into(), "X")
     }
 
     /// The scores of y (m, q), for [`PlsSvd`]: (m, k).
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Parameter`] for principal components, and otherwise those of [`Self::transform`].
     pub fn transform_y<'a>(&self, y: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let missing = || Error::Parameter("principal components have no y scores".into());
         self.y.as_ref().ok_or_else(missing)?.transform(y.into(), "y")

@@ -17,6 +17,19 @@ const HIGH: f64 = 0.95;
 const LOWEST_HIGH: f64 = 0.85;
 const FEW_ROWS: f64 = 4.0;
 
+/// Any fit can also spare the time to measure one row in this many.
+const ROWS_PER_MEASURED: usize = 16;
+
+/// Bins so narrow that distinct rows rarely share one.
+const BINS_PER_ROW: f64 = 32.0;
+const MOST_BINS: f64 = 1e5;
+
+/// Tukey's distance of a fence from the bulk.
+const FENCE_WIDTHS: f64 = 1.5;
+
+/// Sums and residuals that differ by this share are equal but for the order of the rows.
+const TIE: f64 = 1e-9;
+
 /// The rows to measure and their shares, where one row costs `cost` multiplications.
 ///
 /// Large data are sampled at evenly spaced quantiles of `t2`, which has mean 1. Rows that fall
@@ -27,12 +40,14 @@ pub(super) fn sample_rows(
     cost: usize,
 ) -> (Vec<usize>, Vec<f64>) {
     let (total, kept) = (weights.total, (0..t2.len()).filter(|&i| weights.at(i) > 0.0));
-    let count = (AFFORDABLE / cost).max(total as usize / 16).clamp(FEWEST_ROWS, MOST_ROWS) as f64;
+    let count = (AFFORDABLE / cost)
+        .max(total as usize / ROWS_PER_MEASURED)
+        .clamp(FEWEST_ROWS, MOST_ROWS) as f64;
     if total <= count {
         return kept.map(|i| (i, weights.at(i))).unzip();
     }
     // Irrational offsets keep the round values of designed data off the edges.
-    let bins = (32.0 * total).min(1e5).round();
+    let bins = (BINS_PER_ROW * total).min(MOST_BINS).round();
     let bin = |i: usize| (bins * t2[i] / (t2[i] + std::f64::consts::FRAC_PI_4)) as usize;
     let mut shares = vec![0.0; bins as usize + 1];
     kept.clone().for_each(|i| shares[bin(i)] += weights.at(i));
@@ -58,12 +73,12 @@ pub(super) fn moments(residuals: &[f64], shares: &[f64]) -> (f64, f64) {
         let mut passed = 0.0;
         let reached = |row: &&(f64, f64)| {
             passed += row.1;
-            passed >= level * total * (1.0 - 1e-9)
+            passed >= level * total * (1.0 - TIE)
         };
         rows.iter().find(reached).map_or(0.0, |row| row.0.cbrt())
     };
     let (low, high) = (root_at(LOW), root_at((1.0 - FEW_ROWS / total).clamp(LOWEST_HIGH, HIGH)));
-    let fence = (high + 1.5 * (high - low)).powi(3) * (1.0 + 1e-9);
+    let fence = (high + FENCE_WIDTHS * (high - low)).powi(3) * (1.0 + TIE);
     rows.retain(|row| row.0 <= fence);
     let total: f64 = rows.iter().map(|row| row.1).sum();
     let mean: f64 = rows.iter().map(|(q, share)| q * share / total).sum();

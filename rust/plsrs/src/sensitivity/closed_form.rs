@@ -37,9 +37,12 @@ impl ClosedForm {
         let (mut rho, mut leverage) = (vec![1.0; rank], vec![0.0; rank]);
         let mut complement = vec![0.0; rank];
         // Polynomials φ, orthonormal in the inner product weighted by z², and each one times z².
-        let (mut basis, mut tests, mut scores) = (Vec::new(), Vec::new(), Vec::new());
-        let (mut traces, mut residual_squares, mut fitted_squares) =
-            (Vec::new(), Vec::new(), vec![0.0]);
+        let mut basis = Vec::new();
+        let mut tests = Vec::new();
+        let mut scores = Vec::new();
+        let mut traces = Vec::new();
+        let mut residual_squares = Vec::new();
+        let mut fitted_squares = vec![0.0];
         loop {
             control::checkpoint()?;
             let diagonal = rho.iter().zip(&leverage).map(|(rho, h)| 1.0 - rho * (1.0 - 2.0 * h));

@@ -3,10 +3,11 @@
 use ndarray::Array1;
 
 use super::Method;
-use super::derivatives::{Curve, Reduced, SharedReduction};
-use super::spectrum::{Source, with_source};
+use super::derivatives::{Curve, Derivative, SharedReduction};
+use super::source::{Source, with_source};
 use crate::linalg::{control, memory};
-use crate::validation::{refit, shares_work, within_rank};
+use crate::validation::cross_validation::shares_work;
+use crate::validation::selection::{refit, within_rank};
 use crate::{Data, Pls, Result, Selection};
 
 /// A model this close to n degrees of freedom is saturated.
@@ -81,8 +82,9 @@ impl DofResult {
             || format!("the results of {components} components"),
             "use fewer",
         )?;
-        let (n, squares, supported) =
-            (source.y.len() as f64, source.y_norm.powi(2), curve.residual_squares.len() - 1);
+        let n = source.y.len() as f64;
+        let squares = source.y_norm.powi(2);
+        let supported = curve.residual_squares.len() - 1;
         let each = |value: &dyn Fn(usize) -> f64| {
             Array1::from_shape_fn(components + 1, |k| value(k.min(supported)))
         };
@@ -109,9 +111,10 @@ impl DofResult {
                 }
             })
         };
-        let gmdl = |k: usize, variance: f64| match dof[k] <= 0.0 || variance == 0.0 {
-            true => f64::INFINITY,
-            false => {
+        let gmdl = |k: usize, variance: f64| {
+            if dof[k] <= 0.0 || variance == 0.0 {
+                f64::INFINITY
+            } else {
                 let ratio = (curve.fitted_squares[k] * squares / (dof[k] * variance)).max(1.0);
                 n * variance.ln() + dof[k] * ratio.ln() + n.ln()
             }
@@ -158,6 +161,12 @@ impl DofResult {
 
 impl Pls {
     /// Degrees of freedom and criteria of one response, for every size at once.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Pls::fit_data`](crate::Pls::fit_data), and [`Parameter`](crate::Error::Parameter)
+    /// for several responses, weights, missing cells, too few steps or a kind that has no
+    /// derivative.
     pub fn degrees_of_freedom(&self, data: &Data, method: Method) -> Result<DofResult> {
         Ok(degrees_of_freedom(std::slice::from_ref(self), data, method)?.swap_remove(0))
     }
@@ -166,14 +175,14 @@ impl Pls {
 /// Consecutive candidates that differ only in their penalty share one pass over the data.
 fn degrees_of_freedom(candidates: &[Pls], data: &Data, method: Method) -> Result<Vec<DofResult>> {
     let mut results = Vec::new();
-    let is_kernel = |model: &Pls| matches!(model.kind, crate::Kind::Kernel(_));
-    for group in candidates.chunk_by(|a, b| shares_work(a, b) && !is_kernel(a)) {
+    // Kernels that share their inner products still differ in the matrix that is decomposed.
+    for group in candidates.chunk_by(|a, b| shares_work(a, b) && a.features().kernel().is_none()) {
         with_source(&group[0], data, |source| {
             let mut reduction = SharedReduction::default();
             for model in group {
                 let (metric, count) = (model.metric(data.x.ncols())?, model.n_components);
                 let curve = control::step(results.len(), candidates.len(), || {
-                    Reduced::new(source, &mut reduction, metric.as_ref(), method, count)?
+                    Derivative::new(source, &mut reduction, metric.as_ref(), method, count)?
                         .curve(source, method)
                 })?;
                 results.push(DofResult::new(&curve, source, method, count)?);
@@ -187,6 +196,11 @@ fn degrees_of_freedom(candidates: &[Pls], data: &Data, method: Method) -> Result
 impl Criterion {
     /// Picks each candidate's size by this criterion, takes the candidate whose pick has the least
     /// value, and fits it. Each candidate's `n_components` is an upper limit.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Pls::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) if there
+    /// are no candidates.
     pub fn select(
         self,
         candidates: &[Pls],

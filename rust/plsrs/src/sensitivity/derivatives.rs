@@ -2,18 +2,20 @@
 
 use ndarray::Array2;
 
+use super::SPECTRAL_NOISE;
 use super::closed_form::ClosedForm;
 use super::perturbation::Bidiagonal;
 use super::reduction::Reduction;
-use super::spectrum::{Source, Spectrum, rotate};
+use super::source::Source;
+use super::spectrum::{Spectrum, rotate};
 use super::{Cores, Method, Traces, Visit, differentiated, krylov};
 use crate::data::problem::Problem;
 use crate::error::ensure;
 use crate::features::metric::Metric;
-use crate::linalg::decompose::Errors;
+use crate::linalg::decompose::SvdErrors;
 use crate::linalg::vector::{axpy, dot, norm};
 use crate::linalg::{Rows, cost};
-use crate::solver::resolution::Resolution;
+use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::{self, Accuracy};
 use crate::{Algorithm, Error, Result};
 
@@ -21,11 +23,11 @@ use crate::{Algorithm, Error, Result};
 const TRACE_TOLERANCE: f64 = 1e-4;
 const JACOBIAN_TOLERANCE: f64 = 1e-6;
 
-/// X'y is rounding below this share of the norms of X and y.
-const COVARIANCE_NOISE: f64 = 16.0 * f64::EPSILON;
+/// Up to these seconds a decomposition is made anyway, because it is the safer source.
+const QUICK_DECOMPOSITION: f64 = 0.2;
 
 /// A problem reduced far enough for its method.
-pub(super) enum Reduced {
+pub(super) enum Derivative {
     Diagonal(Spectrum, ClosedForm),
     /// A few steps on X itself, with the number of components.
     Steps(Bidiagonal, usize),
@@ -69,17 +71,22 @@ fn avoids_decomposition(source: &Source, method: Method, components: usize) -> O
     let steps = match method {
         Method::TruncatedGolubKahan(steps) => steps,
         Method::Naive => components,
-        _ => return None,
+        Method::Spectral
+        | Method::GolubKahan
+        | Method::Lanczos
+        | Method::DifferentiatedGolubKahan
+        | Method::Krylov => return None,
     };
     // The steps judge every direction by the largest, and would miss columns of far smaller size.
-    let even = |problem: &&Problem| !Resolution::of(problem).is_extreme();
+    let even = |problem: &&Problem| !NoiseFloor::of(problem).is_extreme();
     let (n, p, _) = source.problem().filter(even)?.shape();
     let (long, short) = (n.max(p) as f64, n.min(p) as f64);
-    (steps < n.min(p) / 2 && cost::symmetric(short, long) + cost::eigen(short) > 0.2)
+    (steps < n.min(p) / 2
+        && cost::symmetric(short, long) + cost::eigen(short) > QUICK_DECOMPOSITION)
         .then_some(steps)
 }
 
-impl Reduced {
+impl Derivative {
     pub(super) fn new(
         source: &Source,
         reduction: &mut SharedReduction,
@@ -173,7 +180,7 @@ impl Reduced {
     pub(super) fn factors(&self, method: Method) -> Result<Factors> {
         if method == Method::Naive {
             return Err(Error::Parameter(
-                "method=\"naive\" has no Jacobian; use \"spectral\"".into(),
+                "`Method::Naive` has no Jacobian; use `Method::Spectral`".into(),
             ));
         }
         let (spectrum, exact) = match self {
@@ -241,11 +248,11 @@ fn closed_form(
     metric: Option<&Metric>,
     components: usize,
 ) -> Result<ClosedForm> {
-    let by_spectrum = || ClosedForm::new(spectrum, components, COVARIANCE_NOISE);
+    let by_spectrum = || ClosedForm::new(spectrum, components, SPECTRAL_NOISE);
     let Some(problem) = source.problem() else { return by_spectrum() };
     // A fit judges each column by its own size. Singular vectors mix the columns, so where
     // those differ much, only the fit itself can say how far it goes.
-    if Resolution::of(problem).svd_errors() == Errors::Overall {
+    if NoiseFloor::of(problem).svd_errors() == SvdErrors::Overall {
         let form = by_spectrum()?;
         // The same holds for the last traces of an exact y, which a penalty scales down.
         let ended_early = form.components() < components.min(spectrum.z.len());
@@ -254,13 +261,18 @@ fn closed_form(
         }
     }
     let (fit, _) = solver::solve(problem, metric, components, Algorithm::Auto)?;
-    ClosedForm::new(spectrum, fit.score_squares.len(), COVARIANCE_NOISE.powi(2))
+    ClosedForm::new(spectrum, fit.score_squares.len(), SPECTRAL_NOISE.powi(2))
 }
 
 fn steps_of(method: Method, rank: usize) -> usize {
     match method {
         Method::TruncatedGolubKahan(steps) => steps.min(rank),
-        _ => rank,
+        Method::Spectral
+        | Method::GolubKahan
+        | Method::Lanczos
+        | Method::DifferentiatedGolubKahan
+        | Method::Krylov
+        | Method::Naive => rank,
     }
 }
 

@@ -10,18 +10,18 @@ use crate::linalg::{control, gemm, memory};
 
 /// A vector and its Jacobian with respect to y.
 #[derive(Clone)]
-struct Vector {
+struct VectorWithSlope {
     value: Array1<f64>,
     slope: Array2<f64>,
 }
 
 /// A number and its gradient.
-struct Number {
+struct NumberWithSlope {
     value: f64,
     slope: Array1<f64>,
 }
 
-impl Vector {
+impl VectorWithSlope {
     fn zeros(size: usize) -> Self {
         Self { value: Array1::zeros(size), slope: Array2::zeros((size, size)) }
     }
@@ -36,7 +36,7 @@ impl Vector {
         Self { value: &self.value * &diagonal, slope: &self.slope * &diagonal.insert_axis(Axis(1)) }
     }
 
-    fn dot(&self, other: &Self) -> Number {
+    fn dot(&self, other: &Self) -> NumberWithSlope {
         let mut slope = Array1::zeros(self.value.len());
         for (a, b) in [(self, other), (other, self)] {
             a.value
@@ -44,23 +44,23 @@ impl Vector {
                 .zip(b.slope.outer_iter())
                 .for_each(|(&a, row)| slope.scaled_add(a, &row));
         }
-        Number { value: self.value.dot(&other.value), slope }
+        NumberWithSlope { value: self.value.dot(&other.value), slope }
     }
 
     /// self += sign · factor · other.
-    fn add(&mut self, sign: f64, factor: &Number, other: &Self) {
+    fn add(&mut self, sign: f64, factor: &NumberWithSlope, other: &Self) {
         self.value.scaled_add(sign * factor.value, &other.value);
         self.slope.scaled_add(sign * factor.value, &other.slope);
-        let (column, row) =
-            (other.value.view().insert_axis(Axis(1)), factor.slope.view().insert_axis(Axis(0)));
+        let column = other.value.view().insert_axis(Axis(1));
+        let row = factor.slope.view().insert_axis(Axis(0));
         gemm::add_product(sign, column, row, self.slope.view_mut());
     }
 
     /// self / √squares, and that root.
-    fn normalized(&self, squares: Number) -> (Self, Number) {
+    fn normalized(&self, squares: NumberWithSlope) -> (Self, NumberWithSlope) {
         let value = squares.value.sqrt();
-        let root = Number { value, slope: squares.slope / (2.0 * value) };
-        let inverse = Number { value: 1.0 / value, slope: &root.slope / -(value * value) };
+        let root = NumberWithSlope { value, slope: squares.slope / (2.0 * value) };
+        let inverse = NumberWithSlope { value: 1.0 / value, slope: &root.slope / -(value * value) };
         let mut unit = Self::zeros(self.value.len());
         unit.add(1.0, &inverse, self);
         (unit, root)
@@ -69,7 +69,7 @@ impl Vector {
 
 fn require(matrices: usize, rank: usize) -> Result<()> {
     let what = || format!("{matrices} derivatives of size {rank} × {rank}");
-    memory::require(matrices as f64 * (rank * rank) as f64, what, "use method=\"spectral\"")
+    memory::require(matrices as f64 * (rank * rank) as f64, what, "use `Method::Spectral`")
 }
 
 /// Algorithm 1 of Krämer and Sugiyama, with each v normalized by its S-norm alone.
@@ -77,13 +77,15 @@ pub(super) fn lanczos(spectrum: &Spectrum, components: usize, visit: Visit) -> R
     let (sigma, rank) = (aview1(&spectrum.sigma), spectrum.sigma.len());
     require(components + 8, rank)?;
     let squares = &sigma * &sigma;
-    let s = Vector::variable(&spectrum.z).times(sigma);
-    let (mut beta, mut directions) = (Vector::zeros(rank), Vec::<Vector>::new());
+    let s = VectorWithSlope::variable(&spectrum.z).times(sigma);
+    let (mut beta, mut directions) = (VectorWithSlope::zeros(rank), Vec::<VectorWithSlope>::new());
     for _ in 0..components {
         // w = s − Sβ, and v = w − Σ vⱼ(vⱼ'Sw)
         let explained = beta.times(squares.view());
-        let mut v =
-            Vector { value: &s.value - &explained.value, slope: &s.slope - &explained.slope };
+        let mut v = VectorWithSlope {
+            value: &s.value - &explained.value,
+            slope: &s.slope - &explained.slope,
+        };
         let image = v.times(squares.view());
         for earlier in &directions {
             control::checkpoint()?;
@@ -103,12 +105,13 @@ pub(super) fn lanczos(spectrum: &Spectrum, components: usize, visit: Visit) -> R
 pub(super) fn golub_kahan(spectrum: &Spectrum, components: usize, visit: Visit) -> Result<Cores> {
     let (sigma, rank) = (aview1(&spectrum.sigma), spectrum.sigma.len());
     require(10, rank)?;
-    let y = Vector::variable(&spectrum.z);
-    let (mut u, mut v, mut fitted) =
-        (Vector::zeros(rank), Vector::zeros(rank), Vector::zeros(rank));
+    let y = VectorWithSlope::variable(&spectrum.z);
+    let mut u = VectorWithSlope::zeros(rank);
+    let mut v = VectorWithSlope::zeros(rank);
+    let mut fitted = VectorWithSlope::zeros(rank);
     let mut alpha = None;
     let (mut left, mut right) = (Vec::new(), Vec::new());
-    let unit = |mut next: Vector, basis: &mut Vec<Array1<f64>>| {
+    let unit = |mut next: VectorWithSlope, basis: &mut Vec<Array1<f64>>| {
         for earlier in basis.iter() {
             let overlap = earlier.dot(&next.value);
             next.value.scaled_add(-overlap, earlier);

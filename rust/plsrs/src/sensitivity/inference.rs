@@ -3,14 +3,21 @@
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 
-use super::derivatives::{Reduced, SharedReduction};
-use super::resampling::{self, Replicates};
-use super::spectrum::with_source;
+use super::derivatives::{Derivative, SharedReduction};
+use super::resampling;
+use super::source::with_source;
+use super::spread::{Prediction, Spread};
 use super::{Method, ensure_one_response};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, gemm, memory};
 use crate::model::distribution::{ensure_level, t_quantile, t_tails};
-use crate::{Data, DofResult, Folds, Kind, Matrix, Model, Pls, Result};
+use crate::{Data, DofResult, Folds, Matrix, Model, Pls, Result};
+
+/// The rows whose predictions by every replicate are held at once.
+const PREDICTED_TOGETHER: usize = 256;
+
+/// Keeps a level·(n + 1) that is a whole number from being rounded up.
+const RANK_ROUNDING: f64 = 1e-9;
 
 /// Where the uncertainty of a fit is estimated from.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -36,31 +43,14 @@ pub struct Inference {
     spread: Spread,
 }
 
-/// The covariance of response k's coefficients is (factor·Fₖ)'(factor·Fₖ).
-#[derive(Clone, Debug)]
-pub(super) struct Spread {
-    /// F, (q, m, w). Empty for a kernel model that was resampled.
-    pub deviations: Array3<f64>,
-    pub factor: f64,
-    /// Of the t distribution.
-    pub dof: f64,
-    pub prediction: Prediction,
-    pub lost_accuracy: bool,
-}
-
-/// What a prediction interval needs beyond that.
-#[derive(Clone, Debug)]
-pub(super) enum Prediction {
-    /// The variance of the noise and of the mean, in units of factor².
-    Analytic(f64),
-    /// Jackknife+: each row's fold and weight, and its absolute held-out residuals (q, n).
-    Jackknife { replicates: Replicates, rows: Vec<(usize, f64)>, residuals: Array2<f64> },
-    /// The variance of each response's noise.
-    Bootstrap { replicates: Replicates, noise: Array1<f64> },
-}
-
 impl Pls {
     /// Fits the model with all of its components, and estimates its uncertainty.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::fit_data`], and for the analytic method those of
+    /// [`Self::degrees_of_freedom`]. [`Parameter`](crate::Error::Parameter) for under 2 resamples,
+    /// or folds that do not hold out every row once.
     pub fn infer(&self, data: &Data, method: &Uncertainty) -> Result<Inference> {
         let model = control::stage(0.0, 0.05, || self.fit_data(data))?;
         let spread = control::stage(0.05, 1.0, || match *method {
@@ -77,15 +67,22 @@ impl Pls {
 
 /// cov β = σ²JJ' for the Jacobian J of the coefficients (Krämer and Sugiyama, 2011).
 fn analytic(model: &Model, data: &Data) -> Result<Spread> {
-    let (parameters, count, method) = (model.parameters(), model.n_components(), Method::Spectral);
+    let parameters = model.parameters();
+    let count = model.n_components();
+    let method = Method::Spectral;
     ensure_one_response(model.n_responses())?;
     with_source(parameters, data, |source| {
         let metric = parameters.metric(data.x.ncols())?;
-        let reduced =
-            Reduced::new(source, &mut SharedReduction::default(), metric.as_ref(), method, count)?;
-        let noise = DofResult::new(&reduced.curve(source, method)?, source, method, count)?;
-        let (core, right) =
-            (reduced.factors(method)?.cores.coef, reduced.right(source, metric.as_ref())?);
+        let derivative = Derivative::new(
+            source,
+            &mut SharedReduction::default(),
+            metric.as_ref(),
+            method,
+            count,
+        )?;
+        let noise = DofResult::new(&derivative.curve(source, method)?, source, method, count)?;
+        let core = derivative.factors(method)?.cores.coef;
+        let right = derivative.right(source, metric.as_ref())?;
         let sigma = noise.sigma.as_ref().unwrap_or(&noise.sigma_simple)[count];
         Ok(Spread {
             deviations: gemm::multiply(core.t(), right.view())?.insert_axis(Axis(0)),
@@ -141,7 +138,7 @@ impl Inference {
 
     fn deviations(&self) -> Result<&Array3<f64>> {
         ensure!(
-            !matches!(self.model.parameters.kind, Kind::Kernel(_)),
+            self.model.parameters.features().have_coefficients(),
             Parameter,
             "a kernel model has no coefficients, only prediction intervals; use predict_interval"
         );
@@ -149,6 +146,10 @@ impl Inference {
     }
 
     /// The standard errors of [`Model::coef`]: (q, w). Analytic ones are +∞ for a saturated model.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a kernel model, which has no coefficients.
     pub fn stderr(&self) -> Result<Array2<f64>> {
         let deviations = self.deviations()?;
         let mut errors = Array2::zeros((deviations.dim().0, deviations.dim().2));
@@ -159,6 +160,10 @@ impl Inference {
     }
 
     /// Two-sided p-values against a coefficient of 0: (q, w).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a kernel model, which has no coefficients.
     pub fn pvalues(&self) -> Result<Array2<f64>> {
         let mut values = self.stderr()?;
         let tails = |coef: f64, error: f64| {
@@ -169,6 +174,10 @@ impl Inference {
     }
 
     /// The covariance of each response's coefficients: (q, w, w).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a kernel model, which has no coefficients.
     pub fn covariance(&self) -> Result<Array3<f64>> {
         let (q, _, width) = self.deviations()?.dim();
         let what = || format!("the {width} × {width} covariance");
@@ -184,12 +193,22 @@ impl Inference {
     }
 
     /// Intervals for the coefficients: (q, w, 2).
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) for a kernel model, which has no coefficients, or a
+    /// level outside 0 to 1.
     pub fn conf_int(&self, level: f64) -> Result<Array3<f64>> {
         ensure_level(level)?;
         Ok(interval(&self.model.coef(), self.stderr()?.view(), t_quantile(level, self.spread.dof)))
     }
 
     /// Pointwise bands for [`Model::term`] at m values: (m, q, 2).
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Model::term`], and [`Parameter`](crate::Error::Parameter) for a level outside 0
+    /// to 1.
     pub fn term_interval<'a>(
         &self,
         feature: usize,
@@ -198,8 +217,8 @@ impl Inference {
     ) -> Result<Array3<f64>> {
         ensure_level(level)?;
         let x = x.into();
-        let (term, (columns, basis)) =
-            (self.model.term(feature, x)?, self.model.term_basis(feature, x)?);
+        let term = self.model.term(feature, x)?;
+        let (columns, basis) = self.model.term_basis(feature, x)?;
         let mut errors = Array2::zeros(term.dim());
         for (mut errors, rows) in
             errors.columns_mut().into_iter().zip(self.deviations()?.outer_iter())
@@ -214,6 +233,11 @@ impl Inference {
 
     /// Intervals for the responses of new rows X (m, p): (m, q, 2). A jackknife+ interval is
     /// infinite when there are under level / (1 − level) training rows.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Model::predict`], and [`Parameter`](crate::Error::Parameter) for a level outside
+    /// 0 to 1.
     pub fn predict_interval<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
@@ -222,13 +246,12 @@ impl Inference {
         ensure_level(level)?;
         let x = x.into();
         let (centre, quantile) = (self.model.predict(x)?, t_quantile(level, self.spread.dof));
-        let (mut bounds, mut indices) = (Array3::zeros((x.nrows(), centre.ncols(), 2)), Vec::new());
-        for rows in blocks(0..x.nrows(), 256) {
+        let mut bounds = Array3::zeros((x.nrows(), centre.ncols(), 2));
+        for rows in blocks(0..x.nrows(), PREDICTED_TOGETHER) {
             control::advance(rows.start, x.nrows());
-            let (x, centre) = (
-                x.slice(rows.clone(), &mut indices),
-                centre.slice(s![rows.clone(), ..]).to_owned(),
-            );
+            let indices = Vec::from_iter(rows.clone());
+            let x = x.select_rows(&indices);
+            let centre = centre.slice(s![rows.clone(), ..]).to_owned();
             let block = match &self.spread.prediction {
                 Prediction::Analytic(noise) => {
                     let values =
@@ -262,7 +285,7 @@ fn jackknife_plus(
     let (q, _, m) = predictions.dim();
     let total: f64 = rows.iter().map(|row| row.1).sum();
     // The ⌈level·(n + 1)⌉th smallest has at most this much weight above it.
-    let above = total - level * (total + 1.0) + 1e-9;
+    let above = total - level * (total + 1.0) + RANK_ROUNDING;
     let unweighted = rows.iter().all(|row| row.1 == 1.0);
     let (mut bounds, mut values) = (Array3::zeros((m, q, 2)), Vec::new());
     for ((i, k, end), bound) in bounds.indexed_iter_mut() {

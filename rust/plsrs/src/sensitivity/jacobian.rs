@@ -4,11 +4,12 @@ use nalgebra::Complex;
 use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
 
 use super::Method;
-use super::derivatives::{Reduced, SharedReduction};
-use super::spectrum::{rotate, with_source};
+use super::derivatives::{Derivative, SharedReduction};
+use super::source::with_source;
+use super::spectrum::rotate;
 use crate::error::ensure;
 use crate::linalg::{decompose, gemm, row_major};
-use crate::{Data, Kind, Matrix, Pls, Result};
+use crate::{Data, Matrix, Pls, Result};
 
 /// What to differentiate.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -36,26 +37,31 @@ pub struct Jacobian {
 
 impl Pls {
     /// The Jacobian of the fit of one response with all of its components.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) for
+    /// [`Method::Naive`] or the coefficients of a kernel model.
     pub fn jacobian(&self, data: &Data, of: Quantity, method: Method) -> Result<Jacobian> {
         ensure!(
-            of == Quantity::Fitted || !matches!(self.kind, Kind::Kernel(_)),
+            of == Quantity::Fitted || self.features().have_coefficients(),
             Parameter,
-            "a kernel model has no coefficients; use of=\"fitted\""
+            "a kernel model has no coefficients; use `Quantity::Fitted`"
         );
         with_source(self, data, |source| {
             let metric = self.metric(data.x.ncols())?;
-            let reduced = Reduced::new(
+            let derivative = Derivative::new(
                 source,
                 &mut SharedReduction::default(),
                 metric.as_ref(),
                 method,
                 self.n_components,
             )?;
-            let (factors, mut inputs) = (reduced.factors(method)?, reduced.left(source)?);
+            let (factors, mut inputs) = (derivative.factors(method)?, derivative.left(source)?);
             let (mut core, outputs) = match of {
                 Quantity::Fitted => (factors.cores.fitted, None),
                 Quantity::Coef => {
-                    (factors.cores.coef, Some(reduced.right(source, metric.as_ref())?))
+                    (factors.cores.coef, Some(derivative.right(source, metric.as_ref())?))
                 }
             };
             if of == Quantity::Fitted && source.intercept {
@@ -80,7 +86,7 @@ impl Pls {
                 inputs,
                 truncated: factors.truncated,
                 accurate: factors.accurate,
-                lost_accuracy: reduced.lost_accuracy(source),
+                lost_accuracy: derivative.lost_accuracy(source),
             })
         })
     }
@@ -112,16 +118,30 @@ impl Jacobian {
     }
 
     /// J·V, for V of shape (n, m).
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if V has the wrong number of rows, and
+    /// [`NotFinite`](crate::Error::NotFinite) for a cell that is not finite.
     pub fn multiply<'a>(&self, vectors: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         apply(self.outputs(), self.core.view(), &self.inputs, vectors.into())
     }
 
     /// J'·V, for V with as many rows as J.
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if V has the wrong number of rows, and
+    /// [`NotFinite`](crate::Error::NotFinite) for a cell that is not finite.
     pub fn multiply_transposed<'a>(&self, vectors: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         apply(&self.inputs, self.core.t(), self.outputs(), vectors.into())
     }
 
     /// J itself.
+    ///
+    /// # Errors
+    ///
+    /// [`TooLarge`](crate::Error::TooLarge) if the result cannot fit in memory.
     pub fn to_dense(&self) -> Result<Array2<f64>> {
         let (rows, columns) = self.shape();
         let what = || format!("the {rows} × {columns} Jacobian");
@@ -151,11 +171,20 @@ impl Jacobian {
     }
 
     /// The trace of a square J. For the fitted values it is the degrees of freedom.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the Jacobian is square.
     pub fn trace(&self) -> Result<f64> {
         Ok(self.similar()?.diag().sum())
     }
 
     /// All n eigenvalues of a square J, the largest in size first.
+    ///
+    /// # Errors
+    ///
+    /// [`Parameter`](crate::Error::Parameter) unless the Jacobian is square, and
+    /// [`Numerical`](crate::Error::Numerical) if the decomposition does not converge.
     pub fn eigenvalues(&self) -> Result<Array1<Complex<f64>>> {
         let (similar, n) = (self.similar()?, self.shape().1);
         if !self.accurate {
@@ -168,6 +197,10 @@ impl Jacobian {
     }
 
     /// As many singular values as the shorter side of J, in descending order.
+    ///
+    /// # Errors
+    ///
+    /// [`Numerical`](crate::Error::Numerical) if the decomposition does not converge.
     pub fn singular_values(&self) -> Result<Array1<f64>> {
         let count = self.shape().0.min(self.shape().1);
         let mut values = match &self.outputs {
@@ -182,6 +215,10 @@ impl Jacobian {
     }
 
     /// The spectral norm, which is Eldén's condition number of the fit.
+    ///
+    /// # Errors
+    ///
+    /// [`Numerical`](crate::Error::Numerical) if the decomposition does not converge.
     pub fn norm(&self) -> Result<f64> {
         Ok(self.singular_values()?[0])
     }

@@ -1,7 +1,7 @@
 //! How a fit responds to y: degrees of freedom, Jacobians, criteria and intervals.
 //!
 //! Every model is reduced once to a diagonal problem ([`spectrum::Spectrum`]). Each method then
-//! differentiates that, so all four kinds of model share one implementation.
+//! differentiates that, so all kinds that have a derivative share one implementation.
 
 mod closed_form;
 pub(crate) mod criteria;
@@ -13,12 +13,17 @@ mod krylov;
 mod perturbation;
 mod reduction;
 mod resampling;
+mod source;
 mod spectrum;
+mod spread;
 
 use ndarray::Array2;
 
 use crate::Result;
 use crate::error::ensure;
+
+/// X'y is rounding below this share of the norms of X and y.
+const SPECTRAL_NOISE: f64 = 16.0 * f64::EPSILON;
 
 /// How to differentiate a fit with respect to y.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -81,7 +86,7 @@ fn ensure_one_response(responses: usize) -> Result<()> {
         responses == 1,
         Parameter,
         "derivatives and criteria take one response, but y has {responses}; treat each on its own, \
-         or use cross-validation and method=\"jackknife\" or \"bootstrap\", which take several"
+         or use cross-validation and `Uncertainty::Jackknife` or `Uncertainty::Bootstrap`, which take several"
     );
     Ok(())
 }

@@ -5,6 +5,7 @@
 
 use ndarray::{Array1, Array2, Array3, s};
 
+use super::SPECTRAL_NOISE;
 use super::spectrum::Spectrum;
 use super::{Cores, Traces, Visit};
 use crate::Result;
@@ -83,7 +84,7 @@ impl Bidiagonal {
         )?;
         let [mut left, mut duals, mut right, mut alpha, mut gamma, mut z] =
             [const { Vec::new() }; 6];
-        let (noise, mut supported) = (16.0 * f64::EPSILON * x.size, 0);
+        let (noise, mut supported) = (SPECTRAL_NOISE * x.size, 0);
         let (mut u, mut coordinate) = (y.to_vec(), -1.0);
         for step in 0..steps {
             control::checkpoint()?;
@@ -178,7 +179,7 @@ impl Bidiagonal {
         memory::require(
             (count * count) as f64 * t as f64,
             || "Eldén's method".into(),
-            "use method=\"spectral\"",
+            "use `Method::Spectral`",
         )?;
         // tails[m − 1, i] = Σ zⱼQ̇ᵢ[j] over j ≥ m is row i of K̃ for m components.
         let mut tails = Array3::<f64>::zeros((count, count, t));

@@ -4,11 +4,18 @@ use ndarray::{Array2, Axis, aview1, s};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::spectrum::{Source, WELL_CONDITIONED, coordinates};
+use super::source::Source;
 use crate::Result;
-use crate::linalg::decompose::{self, Eigen, Errors};
+use crate::linalg::decompose::{self, Eigen, SvdErrors};
+use crate::linalg::vector::{axpy, combine, dot};
 use crate::linalg::{Rows, memory};
-use crate::solver::resolution::Resolution;
+use crate::solver::noise_floor::NoiseFloor;
+
+/// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
+pub(super) const WELL_CONDITIONED: f64 = 1e6;
+
+/// Random vectors beyond the rank. With these, missing a direction is all but impossible.
+const SPARE: usize = 8;
 
 /// F and f with F'F = Z'Z and F'f = Z'y: all that any penalty needs of tall data.
 pub(super) struct Reduction {
@@ -31,11 +38,11 @@ impl Source<'_> {
         memory::require(
             10.0 * p as f64 * p as f64,
             || format!("the decomposition of {p} features"),
-            "use method=\"golub_kahan\" with steps, or cross-validation",
+            "use `Method::TruncatedGolubKahan`, or cross-validation",
         )?;
         let gram = design.gram(y, None)?;
         let Eigen { values, vectors } = decompose::symmetric_eigen(gram.slice(s![..p, ..p]))?;
-        let rank = problem.x.scaling.squares.iter().filter(|&&squares| squares > 0.0).count();
+        let rank = problem.x.scaling.nonzero_columns();
         if values[..rank].iter().all(|value| value * WELL_CONDITIONED > values[0]) {
             let sigma = aview1(&values[..rank]).mapv(f64::sqrt);
             let vectors = vectors.slice(s![..rank, ..]);
@@ -59,7 +66,6 @@ impl Source<'_> {
     /// The same for any shape, if the rank of X is not much above `bound`. The images of a few
     /// more random vectors than that then span its whole range (Halko, Martinsson and Tropp, 2011).
     pub(super) fn reduce_low_rank(&self, bound: usize) -> Result<Option<Reduction>> {
-        const SPARE: usize = 8;
         let Some(problem) = self.problem() else { return Ok(None) };
         let mut probes = memory::zeros(bound + SPARE, problem.shape().1)?;
         let mut random = ChaCha8Rng::seed_from_u64(0);
@@ -70,9 +76,9 @@ impl Source<'_> {
             }
         }
         let images =
-            decompose::svd(problem.design().times(probes.view())?.view(), Errors::Overall)?;
+            decompose::svd(problem.design().times(probes.view())?.view(), SvdErrors::Overall)?;
         let is_noise = |value: &f64| {
-            Resolution::of(problem)
+            NoiseFloor::of(problem)
                 .negligible(probes.line(0), value * value / probes.nrows() as f64)
         };
         if !images.values.get(bound + SPARE / 2).is_none_or(is_noise) {
@@ -82,4 +88,12 @@ impl Source<'_> {
         let factor = problem.design().transposed_times(&images.right)?;
         Ok(Some(Reduction { factor, y, outside, diagonal: false }))
     }
+}
+
+/// The coordinates of y along orthonormal rows, and the squares of what is left.
+pub(super) fn coordinates(rows: &Array2<f64>, y: &[f64]) -> (Vec<f64>, f64) {
+    let z: Vec<f64> = rows.lines().map(|row| dot(row, y)).collect();
+    let mut rest = y.to_vec();
+    axpy(-1.0, &combine(&z, rows.flat(), y.len()), &mut rest);
+    (z, dot(&rest, &rest))
 }

@@ -4,103 +4,54 @@
 use ndarray::{Array1, Array2, Array3, Axis, aview1, s};
 use rand::RngExt;
 
-use super::inference::{Prediction, Spread};
+use super::spread::{Prediction, Replicates, Spread};
 use crate::data::dataset::{Sample, Weights};
 use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::linalg::{blocks, control, memory, parallel};
-use crate::model::Features;
 use crate::model::parameters::Accepted;
 use crate::validation::folds::is_partition;
-use crate::validation::{families, permutation::generator};
-use crate::{Data, Folds, Kind, Matrix, Missing, Model, Result};
+use crate::validation::{by_features, permutation::generator};
+use crate::{Data, Folds, Missing, Model, Result};
 
-/// The refitted models, as far as prediction needs them.
-#[derive(Clone, Debug)]
-pub(super) enum Replicates {
-    /// Coefficients (q, m, w), and predictions (q, m) at the centre of the full model.
-    Linear { coef: Array3<f64>, offsets: Array2<f64> },
-    /// Whole models, where predictions are not linear in shared features.
-    Models(Vec<Model>),
-}
+/// The bootstrap fits that are held whole at once.
+const BATCH: usize = 64;
 
-impl Replicates {
-    /// (q, replicates, rows).
-    pub(super) fn predict(&self, full: &Model, x: Matrix) -> Result<Array3<f64>> {
-        match self {
-            Self::Linear { coef, offsets } => {
-                let (q, m, width) = coef.dim();
-                let values = full.project(
-                    x,
-                    coef.view().into_shape_with_order((q * m, width)).expect("row-major"),
-                )?;
-                let values = values.into_shape_with_order((q, m, x.nrows())).expect("row-major");
-                Ok(values + offsets.view().insert_axis(Axis(2)))
-            }
-            Self::Models(models) => {
-                let mut values = Array3::zeros((full.n_responses(), models.len(), x.nrows()));
-                for (mut values, model) in values.axis_iter_mut(Axis(1)).zip(models) {
-                    values.assign(&model.predict(x)?.t());
-                }
-                Ok(values)
-            }
-        }
-    }
-
-    /// The coefficients minus their mean over the replicates: (q, m, w).
-    fn deviations(&self, full: &Model) -> Array3<f64> {
-        let mut coef = match self {
-            _ if matches!(full.features, Features::Kernel(_)) => return Array3::default((0, 0, 0)),
-            Self::Linear { coef, .. } => coef.clone(),
-            Self::Models(models) => {
-                let mut coef = Array3::zeros((full.n_responses(), models.len(), full.n_features()));
-                coef.axis_iter_mut(Axis(1))
-                    .zip(models)
-                    .for_each(|(mut own, model)| own.assign(&model.coef()));
-                coef
-            }
-        };
-        let mean = coef.sum_axis(Axis(1)) / coef.dim().1 as f64;
-        coef -= &mean.insert_axis(Axis(1));
-        coef
-    }
-}
+/// The shares of the rows that a resample holds and lacks, 1 − 1/e and 1/e, as Efron rounds them.
+const IN_BAG: f64 = 0.632;
+const OUT_OF_BAG: f64 = 0.368;
 
 /// What replicates are fitted on.
 struct Pool<'a> {
     full: &'a Model,
-    /// For a spline model, its basis.
+    /// The model features, unless whole models are kept.
     sample: Sample<'a>,
     metric: Option<Metric>,
     incomplete: bool,
+    /// Whether a replicate is more than its coefficients in features that all of them share.
+    keeps_models: bool,
 }
 
 impl Pool<'_> {
     fn with<T>(full: &Model, data: &Data, work: impl FnOnce(&Pool) -> Result<T>) -> Result<T> {
         let Accepted { sample, incomplete, .. } = full.parameters.accept(data)?;
         let metric = full.parameters.metric(sample.x.ncols())?;
-        match &full.features {
-            Features::Spline(basis) => {
-                let expanded = basis.expand(sample.x)?;
-                work(&Pool { full, sample: sample.with_x((&expanded).into()), metric, incomplete })
-            }
-            _ => work(&Pool { full, sample, metric, incomplete }),
-        }
-    }
-
-    fn keeps_models(&self) -> bool {
-        matches!(self.full.parameters.kind, Kind::Kernel(_))
-            || self.full.parameters.missing == Missing::Skip
+        let parameters = &full.parameters;
+        let keeps_models = !parameters.abilities().shared_folds
+            || !parameters.features().have_coefficients()
+            || parameters.missing == Missing::Skip;
+        let basis = full.fit.features.spline_basis().filter(|_| !keeps_models);
+        let expanded = basis.map(|basis| basis.expand(sample.x)).transpose()?;
+        let x = expanded.as_ref().map_or(sample.x, Into::into);
+        work(&Pool { full, sample: Sample { x, ..sample }, metric, incomplete, keeps_models })
     }
 
     fn require(&self, count: usize) -> Result<()> {
-        let (width, q) = (self.full.x.center.len() as f64, self.full.n_responses() as f64);
-        let rows = if self.full.parameters.is_linear() { 0 } else { self.sample.x.ncols() };
-        let whole = if self.keeps_models() {
-            (3 * self.full.n_components() + 3 + rows) as f64
-        } else {
-            0.0
-        };
+        let (width, q) = (self.full.fit.x.center.len() as f64, self.full.n_responses() as f64);
+        let rows =
+            if self.full.parameters.features().are_columns() { 0 } else { self.sample.x.ncols() };
+        let whole =
+            if self.keeps_models { (3 * self.full.n_components() + 3 + rows) as f64 } else { 0.0 };
         let what = || format!("{count} refitted models");
         memory::require(
             count as f64 * (width * (3.0 * q + whole) + 64.0),
@@ -111,42 +62,44 @@ impl Pool<'_> {
 
     /// A fit with these row weights, and its residuals on all rows: (q, n).
     fn refit(&self, weights: Vec<f64>) -> Result<(Model, Array2<f64>)> {
-        let (sample, parameters) =
-            (Sample { weights: Some(weights), ..self.sample.clone() }, &self.full.parameters);
-        let mut model = match self.keeps_models() {
-            true => parameters.fit_bare(&sample, self.metric.as_ref(), self.incomplete)?,
-            false => parameters.fit_linear(&sample, self.metric.as_ref())?,
+        let sample = Sample { weights: Some(weights), ..self.sample.clone() };
+        let parameters = &self.full.parameters;
+        let mut model = if self.keeps_models {
+            parameters.fit_bare(&sample, self.metric.as_ref(), self.incomplete)?
+        } else {
+            parameters.fit_features(&sample, self.metric.as_ref())?
         };
-        model.components.scores = None;
+        model.fit.components.scores = None;
         let residuals = &sample.y - &model.predict(sample.x)?.t();
         Ok((model, residuals))
     }
 
     fn seconds(&self, count: usize) -> f64 {
-        count as f64 * (20e-6 + self.sample.x.product_cost(1.0) * self.full.n_components() as f64)
+        count as f64 * self.sample.x.rough_fit_cost(self.full.n_components())
     }
 
     fn linear(&self, count: usize) -> (Array3<f64>, Array2<f64>) {
-        let (q, count) = (self.full.n_responses(), if self.keeps_models() { 0 } else { count });
-        (Array3::zeros((q, count, self.full.x.center.len())), Array2::zeros((q, count)))
+        let (q, count) = (self.full.n_responses(), if self.keeps_models { 0 } else { count });
+        (Array3::zeros((q, count, self.full.fit.x.center.len())), Array2::zeros((q, count)))
     }
 }
 
 pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spread> {
     Pool::with(full, data, |pool| {
-        let (sample, (q, n)) = (&pool.sample, pool.sample.y.dim());
+        let sample = &pool.sample;
+        let (q, n) = pool.sample.y.dim();
         let mut splits = folds.splits(n, sample.classes.as_deref())?;
         ensure!(
             is_partition(&splits, n),
             Parameter,
-            "the jackknife needs a cv that holds out every row once and trains on the rest; use \
-             \"loo\", k folds, or method=\"bootstrap\""
+            "the jackknife needs `Folds` to hold out every row once and train on the rest; use \
+             `Folds::LeaveOneOut`, k folds, or `Uncertainty::Bootstrap`"
         );
         splits.retain(|split| split.test.iter().any(|&row| sample.weight(row) > 0.0));
         ensure!(splits.len() > 1, Data, "the jackknife needs 2 folds with rows of positive weight");
         pool.require(splits.len())?;
         let mut residuals = Array2::zeros((q, n));
-        let replicates = if pool.keeps_models() {
+        let replicates = if pool.keeps_models {
             let fits = parallel::map_steps(&splits, pool.seconds(splits.len()), |split| {
                 let (model, all) = pool.refit(sample.weights_of(&split.training_rows(n)))?;
                 Ok((model, all.select(Axis(1), &split.test)))
@@ -162,9 +115,10 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
         } else {
             let parameters =
                 full.parameters.clone().n_components(full.parameters.n_components.min(n));
-            let outcomes = families::replicate(&parameters, sample, pool.metric.as_ref(), &splits)?;
-            let ((mut coef, mut offsets), mut row) =
-                (pool.linear(splits.len()), vec![0.0; sample.x.ncols()]);
+            let outcomes =
+                by_features::replicate(&parameters, sample, pool.metric.as_ref(), &splits)?;
+            let (mut coef, mut offsets) = pool.linear(splits.len());
+            let mut row = vec![0.0; sample.x.ncols()];
             for (fold, extras) in
                 outcomes.into_iter().flat_map(|outcome| outcome.extras).enumerate()
             {
@@ -202,9 +156,10 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
 }
 
 pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) -> Result<Spread> {
-    ensure!(resamples > 1, Parameter, "n_resamples must be at least 2, got {resamples}");
+    ensure!(resamples > 1, Parameter, "`resamples` must be at least 2, got {resamples}");
     Pool::with(full, data, |pool| {
-        let (sample, (q, n)) = (&pool.sample, pool.sample.y.dim());
+        let sample = &pool.sample;
+        let (q, n) = pool.sample.y.dim();
         pool.require(resamples)?;
         let usable: Vec<usize> = (0..n).filter(|&row| sample.weight(row) > 0.0).collect();
         // Σ w·e² of each response and then Σ w, over the rows that pass a test.
@@ -217,9 +172,10 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
             }
             sums
         };
-        let ((mut coef, mut offsets), mut models) = (pool.linear(resamples), Vec::new());
+        let (mut coef, mut offsets) = pool.linear(resamples);
+        let mut models = Vec::new();
         let mut out_of_bag = Array1::<f64>::zeros(q + 1);
-        for batch in blocks(0..resamples, 64) {
+        for batch in blocks(0..resamples, BATCH) {
             let one = |replicate: usize| {
                 let mut random = generator(seed, replicate);
                 let draw = |_| usable[random.random_range(0..usable.len())];
@@ -228,12 +184,12 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
                 Ok((model, errors(&residuals, &|row| weights[row] == 0.0)))
             };
             let seconds = pool.seconds(batch.len());
-            let fits = control::step(batch.start / 64, resamples.div_ceil(64), || {
+            let fits = control::step(batch.start / BATCH, resamples.div_ceil(BATCH), || {
                 parallel::map_steps(batch.clone(), seconds, one)
             })?;
             for (replicate, (model, errors)) in batch.zip(fits) {
                 out_of_bag += &errors;
-                if pool.keeps_models() {
+                if pool.keeps_models {
                     models.push(model);
                     continue;
                 }
@@ -248,9 +204,9 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         let training =
             errors(&pool.refit((0..n).map(|row| sample.weight(row)).collect())?.1, &|_| true);
         let mean = |sums: &Array1<f64>| &sums.slice(s![..q]) / sums[q];
-        let noise = 0.368 * mean(&training)
-            + 0.632 * mean(if out_of_bag[q] > 0.0 { &out_of_bag } else { &training });
-        let replicates = if pool.keeps_models() {
+        let noise = OUT_OF_BAG * mean(&training)
+            + IN_BAG * mean(if out_of_bag[q] > 0.0 { &out_of_bag } else { &training });
+        let replicates = if pool.keeps_models {
             Replicates::Models(models)
         } else {
             Replicates::Linear { coef, offsets }

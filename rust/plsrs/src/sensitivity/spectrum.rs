@@ -3,24 +3,24 @@
 
 use ndarray::{Array2, Axis, aview1, s};
 
-use super::ensure_one_response;
-use super::reduction::Reduction;
-use crate::data::dataset::Weights;
-use crate::data::problem::{Problem, Responses};
-use crate::data::scaling::Preprocessing;
+use super::reduction::{Reduction, WELL_CONDITIONED, coordinates};
+use super::source::{Decomposable, Source};
+use crate::Result;
 use crate::error::ensure;
-use crate::features::kernel::Support;
+use crate::features::kernel::INDEFINITE;
 use crate::features::metric::{self, Metric, Solve, solved};
-use crate::features::spline::{self, Basis};
-use crate::linalg::decompose::{self, Eigen, Errors, Svd};
-use crate::linalg::vector::{axpy, combine, dot, norm, product_squares, scale};
+use crate::linalg::decompose::{self, Eigen, Svd, SvdErrors};
+use crate::linalg::vector::{dot, norm, product_squares, scale};
 use crate::linalg::{Rows, gemm, memory};
-use crate::solver::resolution::Resolution;
-use crate::solver::{Accuracy, dual};
-use crate::{Data, Kernel, Kind, Pls, Result, Scale};
+use crate::solver::noise_floor::NoiseFloor;
 
-/// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
-pub(super) const WELL_CONDITIONED: f64 = 1e6;
+/// An eigenvalue of a kernel matrix is noise within these roundings of its entries, or of the
+/// largest.
+const ENTRY_ROUNDINGS: f64 = 32.0;
+const EIGEN_ROUNDINGS: f64 = 16.0;
+
+/// A largest eigenvalue of exactly half the sum must not fail by rounding.
+const TIE: f64 = 1e-12;
 
 pub(super) struct Spectrum {
     /// The r singular values over the largest, in descending order.
@@ -38,107 +38,21 @@ pub(super) struct Spectrum {
     right: Option<Array2<f64>>,
 }
 
-/// The rows of a model's features, ready to be decomposed under any penalty.
-pub(super) struct Source<'a> {
-    features: Features<'a>,
-    /// The centred y over its norm.
-    pub y: Vec<f64>,
-    pub y_norm: f64,
-    pub intercept: bool,
-    /// Whether the rounding of a kernel matrix shows in the fit or in its derivative.
-    pub lost_accuracy: bool,
-}
-
-enum Features<'a> {
-    Matrix(Box<Problem<'a>>),
-    /// The centred kernel matrix, and the size of its entries before centring. The constant vector
-    /// has minus that size as its eigenvalue, so that it cannot mix with those of small ones.
-    Kernel(Array2<f64>, f64),
-}
-
-/// Checks the data, builds the model's features and lends them to `work`.
-pub(super) fn with_source<T>(
-    model: &Pls,
-    data: &Data,
-    work: impl FnOnce(&Source) -> Result<T>,
-) -> Result<T> {
-    let accepted = model.accept(data)?;
-    let sample = &accepted.sample;
-    ensure_one_response(sample.y.nrows())?;
-    ensure!(
-        sample.weights.is_none() && !accepted.incomplete,
-        Parameter,
-        "derivatives and criteria take complete, unweighted rows; use cross-validation, and \
-         method=\"jackknife\" or \"bootstrap\""
-    );
-    // One response's scale changes no fitted value.
-    let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
-    let how = Preprocessing { scale, intercept: model.fit_intercept };
-    let weights = Weights::new(None, sample.x.nrows())?;
-    let centred = Responses::new(&sample.y, &weights, how)?.values;
-    let y_norm = norm(centred.flat());
-    let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
-    let lend = |features, lost_accuracy| {
-        work(&Source { features, y, y_norm, intercept: how.intercept, lost_accuracy })
-    };
-    match &model.kind {
-        Kind::Kernel(kernel) => {
-            let support = Support::new(kernel, sample, how.scales_x())?;
-            let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
-            let count = model.n_components.min(weights.count - 1);
-            let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
-            let lost = [fit.accuracy, fit.doubts.for_any_row(1.0), fit.derivative_accuracy]
-                .contains(&Accuracy::Lost)
-                || (*kernel == Kernel::Linear && fit.misses_a_direction(sample, how, count)?);
-            lend(centred_kernel(matrix), lost)
-        }
-        Kind::Spline(splines) => {
-            let expanded = Basis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
-            let problem = Problem::new(&sample.with_x((&expanded).into()), how)?;
-            lend(Features::Matrix(problem.into()), false)
-        }
-        _ => lend(Features::Matrix(Problem::new(sample, how)?.into()), false),
-    }
-}
-
-fn centred_kernel<'a>(mut matrix: Array2<f64>) -> Features<'a> {
-    let n = matrix.nrows() as f64;
-    let (size, means) = (matrix.diag().mapv(f64::abs).sum() / n, matrix.sum_axis(Axis(1)) / n);
-    let overall = means.sum() / n;
-    for (row, own) in matrix.lines_mut().zip(&means) {
-        row.iter_mut()
-            .zip(&means)
-            .for_each(|(cell, other)| *cell = (*cell - other) - (own - overall) - size / n);
-    }
-    Features::Kernel(matrix, size)
-}
-
 impl Source<'_> {
-    pub(super) fn problem(&self) -> Option<&Problem<'_>> {
-        match &self.features {
-            Features::Matrix(problem) => Some(problem),
-            Features::Kernel(..) => None,
-        }
-    }
-
-    /// The dimension of the space that the centred y lives in.
-    pub(super) fn dimension(&self) -> usize {
-        self.y.len() - usize::from(self.intercept)
-    }
-
     pub(super) fn spectrum(
         &self,
         reduction: Option<&Reduction>,
         metric: Option<&Metric>,
     ) -> Result<Spectrum> {
-        let problem = match &self.features {
-            Features::Matrix(problem) => problem,
-            Features::Kernel(matrix, size) => {
+        let problem = match &self.matrix {
+            Decomposable::Matrix(problem) => problem,
+            Decomposable::Kernel(matrix, size) => {
                 let eigen = decompose::symmetric_eigen(matrix.view())?;
                 let n = self.y.len() as f64;
-                let floor = f64::EPSILON * (32.0 * size * n.sqrt()).max(16.0 * eigen.values[0]);
+                let floor = f64::EPSILON
+                    * (ENTRY_ROUNDINGS * size * n.sqrt()).max(EIGEN_ROUNDINGS * eigen.values[0]);
                 ensure!(
-                    eigen.values[self.dimension() - 1] >= -1e-6 * size * n,
+                    eigen.values[self.dimension() - 1] >= -INDEFINITE * size * n,
                     Data,
                     "the kernel matrix is not positive semidefinite; use a valid kernel"
                 );
@@ -163,7 +77,7 @@ impl Source<'_> {
             Some(reduction) => (reduction.factor.clone(), &reduction.y, reduction.outside),
             None => {
                 let (n, p, _) = problem.shape();
-                let hint = "use method=\"golub_kahan\" with steps, or cross-validation";
+                let hint = "use `Method::TruncatedGolubKahan`, or cross-validation";
                 memory::require(
                     8.0 * n as f64 * n as f64,
                     || format!("the decomposition of {n} × {p} data"),
@@ -182,8 +96,8 @@ impl Source<'_> {
         if factor.is_empty() {
             return Ok(Spectrum::new(Vec::new(), Vec::new(), outside, None, Some(factor)));
         }
-        let resolution = Resolution::of(problem);
-        let errors = resolution.svd_errors();
+        let noise_floor = NoiseFloor::of(problem);
+        let errors = noise_floor.svd_errors();
         let factor = solved(metric, Solve::Lower, factor)?;
         let mut svd = decompose::svd(factor.view(), errors)?;
         // A penalty mixes large columns into small ones, and their rounding with them.
@@ -193,7 +107,7 @@ impl Source<'_> {
         // The noise of large columns can exceed the real directions of small ones.
         let real = |&k: &usize| {
             errors.resolves(svd.values[k], svd.values[0])
-                && !resolution.negligible(svd.right.line(k), svd.values[k].powi(2))
+                && !noise_floor.negligible(svd.right.line(k), svd.values[k].powi(2))
         };
         let kept = Vec::from_iter((0..svd.values.len()).filter(real).take(problem.rank_bound()));
         let Svd { values, left, right } = svd.select(&kept);
@@ -202,10 +116,10 @@ impl Source<'_> {
         // A direction among small columns has the rounding of those alone.
         let width = right.ncols() as f64;
         let size =
-            |(v, &k): (_, &usize)| (width * resolution.gross_squares(v).max(mixed[k])).sqrt();
+            |(v, &k): (_, &usize)| (width * noise_floor.gross_squares(v).max(mixed[k])).sqrt();
         let sizes: Vec<f64> = right.lines().zip(&kept).map(size).collect();
         let mut spectrum = Spectrum::new(values, z, outside + rest, left, Some(right));
-        if errors == Errors::ByLine {
+        if errors == SvdErrors::ByLine {
             spectrum.sizes = sizes.iter().map(|size| size / spectrum.unit).collect();
         }
         Ok(spectrum)
@@ -262,14 +176,6 @@ impl Source<'_> {
     }
 }
 
-/// The coordinates of y along orthonormal rows, and the squares of what is left.
-pub(super) fn coordinates(rows: &Array2<f64>, y: &[f64]) -> (Vec<f64>, f64) {
-    let z: Vec<f64> = rows.lines().map(|row| dot(row, y)).collect();
-    let mut rest = y.to_vec();
-    axpy(-1.0, &combine(&z, rows.flat(), y.len()), &mut rest);
-    (z, dot(&rest, &rest))
-}
-
 impl Spectrum {
     fn new(
         mut sigma: Vec<f64>,
@@ -292,7 +198,7 @@ impl Spectrum {
     /// Theorem 3 of Krämer and Sugiyama: a bound on the trace for one component.
     pub(super) fn lower_bound(&self) -> Option<f64> {
         let trace = dot(&self.sigma, &self.sigma);
-        (trace >= 2.0 * (1.0 - 1e-12) && self.z.iter().any(|&z| z != 0.0)).then_some(trace)
+        (trace >= 2.0 * (1.0 - TIE) && self.z.iter().any(|&z| z != 0.0)).then_some(trace)
     }
 }
 

@@ -89,7 +89,9 @@ impl Doubts {
     /// The most roundings at any size, given how far the rows reach on each component.
     fn roundings(&self, reaches: impl Iterator<Item = f64>) -> f64 {
         let responses = (self.shares.len() / self.components.len().max(1)).max(1);
-        let (mut error, mut sizes, mut most) = (0.0, vec![1.0; responses], 0.0_f64);
+        let mut error = 0.0;
+        let mut sizes = vec![1.0; responses];
+        let mut most = 0.0_f64;
         let steps = self.components.iter().zip(self.shares.chunks(responses));
         for ((doubt, shares), reach) in steps.zip(reaches) {
             error += doubt.roundings * reach;

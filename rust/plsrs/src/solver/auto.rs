@@ -1,21 +1,27 @@
 //! The `"auto"` rule: the cheapest route for the shape, and X itself when that loses accuracy.
 
-use super::recursion::Deflation;
-use super::{Accuracy, Algorithm, Components, Task, golub_kahan, kernel, sweep, wide_kernel};
+use super::accuracy::Accuracy;
+use super::algorithm::Algorithm;
+use super::task::{Components, Task};
+use super::weight_rule::{Deflation, MostCovariance};
+use super::{golub_kahan, kernel, sweep, wide_kernel};
 use crate::linalg::cost;
+use crate::linalg::cost::Cost;
 use crate::{Error, Matrix, Result};
 
 /// A fit this short, in seconds, has nothing to gain from cross-products.
 const NEGLIGIBLE: f64 = 50e-6;
 
 pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
-    let (x, (n, p, q)) = (task.problem.matrix, task.problem.shape());
+    let x = task.problem.matrix;
+    let (n, p, q) = task.problem.shape();
     let reads = if x.by_rows() || suits_bidiagonalization(task) { 1.0 } else { 2.0 };
     let direct = direct_cost(x, q, task.components, reads);
     if direct > NEGLIGIBLE && cross_product_cost(x, q, task.components) < direct {
-        let attempt = match n >= p {
-            true => kernel::solve(task).map(|found| (found, Algorithm::Kernel)),
-            false => wide_kernel::solve(task).map(|found| (found, Algorithm::WideKernel)),
+        let attempt = if n >= p {
+            kernel::solve(task).map(|found| (found, Algorithm::Kernel))
+        } else {
+            wide_kernel::solve(task).map(|found| (found, Algorithm::WideKernel))
         };
         match attempt {
             Ok((found, _)) if found.accuracy != Accuracy::Full => {}
@@ -36,7 +42,7 @@ pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
     if suits_bidiagonalization(task) {
         return Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan));
     }
-    Ok((sweep::solve(task, Deflation::Nipals)?, Algorithm::Nipals))
+    Ok((sweep::solve(task, MostCovariance::for_task(task, Deflation::Nipals))?, Algorithm::Nipals))
 }
 
 /// The estimated seconds of a fit, and of one that does not square the condition number.
@@ -47,18 +53,20 @@ pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64,
 
 fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
     let (p, count) = (x.ncols() as f64, components as f64);
-    let sweeps = count * (0.15 + reads) * x.product_cost(1.0);
+    let sweeps = count * (Cost::SweepSurcharge.value() + reads) * x.product_cost(1.0);
     x.product_cost(responses as f64) + sweeps + count * cost::read(p * count) * 2.0
 }
 
 fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
-    let (n, p, count) = (x.nrows() as f64, x.ncols() as f64, components as f64);
+    let n = x.nrows() as f64;
+    let p = x.ncols() as f64;
+    let count = components as f64;
     if n >= p {
         let products = cost::symmetric(p + responses as f64, n);
         return products + count * cost::read(p * p) + x.product_cost(count);
     }
     let passes = if responses > 1 { 2.0 } else { 1.0 };
     cost::symmetric(n, p)
-        + passes * count * (10e-6 + 1.5 * cost::read(n * n))
+        + passes * count * (Cost::DualStep.value() + Cost::DualReads.value() * cost::read(n * n))
         + x.product_cost(count + responses as f64)
 }

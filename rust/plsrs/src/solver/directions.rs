@@ -7,6 +7,12 @@ use crate::features::metric::{Metric, Solve, solved};
 use crate::linalg::vector::{dot, extend_scaled, project_out, scale};
 use crate::linalg::{decompose, memory};
 
+/// Each projection gains 16 digits, so these cover the range that columns may have.
+const MOST_PASSES: usize = 12;
+
+/// A projection that keeps this share of the squares leaves only rounding relative to its result.
+const SETTLED: f64 = 0.25;
+
 /// Vectors v that are orthonormal in the metric, each with its image Mv.
 pub(super) struct Orthonormal<'a> {
     metric: Option<&'a Metric>,
@@ -28,14 +34,13 @@ impl<'a> Orthonormal<'a> {
         project_out(self.images(), &self.vectors, v);
     }
 
-    /// Projects until only rounding relative to the result is left. Each pass gains 16 digits.
+    /// Projects until only rounding relative to the result is left.
     pub(super) fn exclude_from(&self, v: &mut [f64]) {
-        const MOST_PASSES: usize = 12;
         self.project_out(v);
         for _ in 1..MOST_PASSES {
             let before = dot(v, v);
             self.project_out(v);
-            if dot(v, v) >= 0.25 * before {
+            if dot(v, v) >= SETTLED * before {
                 break;
             }
         }

@@ -6,20 +6,34 @@
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::Accuracy;
+use super::accuracy::Accuracy;
 use super::accuracy::{Doubt, Doubts, largest_share};
-use super::resolution::Resolution;
+use super::noise_floor::NoiseFloor;
+use super::noise_floor::SCORE_NOISE;
+use crate::Kernel;
 use crate::Result;
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Unchanged;
 use crate::data::problem::Problem;
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
+use crate::features::kernel::INDEFINITE;
 use crate::linalg::vector::{axpy, combine, dot, largest, multiply, norm, orthogonalize, scale};
 use crate::linalg::{Rows, control, decompose, from_rows, gemm};
 
 /// The roundings of X'y that the residuals of a complete fit may keep.
-pub(super) const UNEXPLAINED: f64 = 1e3;
+const UNEXPLAINED: f64 = 1e3;
+
+/// A response whose spread is under this share of its norm is constant.
+const CONSTANT: f64 = 1e-15;
+
+/// Beside the norm of y, residuals under the first share are rounding, and those over the second
+/// are not.
+const NO_RESIDUAL: f64 = 8.0 * f64::EPSILON;
+const SOME_RESIDUAL: f64 = 1e-12;
+
+/// The error of one row could be √n times the usual one, and is taken as this many times less.
+const LOOSEST_ROW: f64 = 3.0;
 
 /// k components whose scores have unit weighted length.
 pub(crate) struct Dual {
@@ -39,29 +53,42 @@ pub(crate) struct Dual {
     pub weight_lengths: Vec<f64>,
     /// For the rows of K.
     pub accuracy: Accuracy,
-    pub doubts: Doubts,
+    doubts: Doubts,
     /// That of a derivative with respect to y, to which even a component that fits nothing matters.
     pub derivative_accuracy: Accuracy,
     y_norm: f64,
 }
 
 impl Dual {
-    /// Whether a fit on the linear kernel of `sample.x` ended before `asked` components because K
-    /// has lost a direction that X has. If not, its residuals are orthogonal to X.
+    /// The accuracy for new rows, and so for the coefficients, if these come from a product with X
+    /// that rounds `coarseness` times more than a centred one.
+    pub(crate) fn accuracy_for_any_row(&self, coarseness: f64) -> Accuracy {
+        self.accuracy.max(self.doubts.for_any_row(coarseness * coarseness))
+    }
+
+    /// Whether a fit that ended early is complete. It is if the final
+    /// residuals are orthogonal to X; `cross` is their product with it.
+    pub(super) fn is_complete(&self, noise_floor: &NoiseFloor, cross: &[f64]) -> bool {
+        noise_floor.exhausted(cross, UNEXPLAINED * self.y_norm)
+    }
+
+    /// Whether the kernel is the linear one of `sample.x`, and the fit ended before `asked`
+    /// components because K has lost a direction that X has.
     pub(crate) fn misses_a_direction(
         &self,
+        kernel: &Kernel,
         sample: &Sample,
         how: Preprocessing,
         asked: usize,
     ) -> Result<bool> {
         let found = self.scores.nrows();
-        if found >= asked {
+        if *kernel != Kernel::Linear || found >= asked {
             return Ok(false);
         }
         let problem = Problem::new(sample, how)?;
         let residuals = self.generators.slice(s![found.., ..]).to_owned();
         let cross = problem.design().transposed_times(&residuals)?;
-        Ok(!Resolution::of(&problem).exhausted(cross.flat(), UNEXPLAINED * self.y_norm))
+        Ok(!self.is_complete(&NoiseFloor::of(&problem), cross.flat()))
     }
 }
 
@@ -118,7 +145,9 @@ pub(crate) fn solve(
     let spread = |y: &[f64]| {
         let mut centred = y.to_vec();
         orthogonalize(&constant, &mut centred);
-        Some(norm(&centred)).filter(|&spread| spread > 1e-15 * norm(y)).unwrap_or_else(|| norm(y))
+        Some(norm(&centred))
+            .filter(|&spread| spread > CONSTANT * norm(y))
+            .unwrap_or_else(|| norm(y))
     };
     let spreads: Vec<f64> = residuals.lines().map(spread).collect();
 
@@ -126,8 +155,12 @@ pub(crate) fn solve(
     let mut basis = if intercept { constant.clone() } else { Vec::new() };
     let (mut doubts, mut sensitivity) = (Doubts::default(), 0.0_f64);
     let mut mixing = Array2::<f64>::eye(components);
-    let (mut directions, mut images, mut y_loadings) = (Vec::new(), Vec::new(), Vec::new());
-    let (mut weight_lengths, mut recipes, mut accuracy) = (Vec::new(), Vec::new(), Accuracy::Full);
+    let mut directions = Vec::new();
+    let mut images = Vec::new();
+    let mut y_loadings = Vec::new();
+    let mut weight_lengths = Vec::new();
+    let mut recipes = Vec::new();
+    let mut accuracy = Accuracy::Full;
     for k in 0..components {
         control::advance(k, components);
         if q > 1 {
@@ -137,9 +170,9 @@ pub(crate) fn solve(
         let mut u = combine(&mix, residuals.flat(), n);
         let drift = orthogonalize(&basis, &mut u).split_off(usize::from(intercept));
         let unexplained = norm(&u);
-        if unexplained <= 8.0 * f64::EPSILON * y_norm {
+        if unexplained <= NO_RESIDUAL * y_norm {
             // Other responses may still have residuals that K cannot tell from its noise.
-            if norm(residuals.flat()) > 1e-12 * y_norm {
+            if norm(residuals.flat()) > SOME_RESIDUAL * y_norm {
                 accuracy.lower_to(Accuracy::Doubtful);
             }
             break;
@@ -148,13 +181,13 @@ pub(crate) fn solve(
         let [mut image, mut score] = operator.apply(&u)?;
         let weight_squares = dot(&u, &score);
         ensure!(
-            weight_squares >= -1e-6 * trace,
+            weight_squares >= -INDEFINITE * trace,
             Data,
             "the kernel matrix is not positive semidefinite; use a valid kernel"
         );
         let removed = orthogonalize(&basis, &mut score);
         let length = norm(&score);
-        let noise = 32.0 * f64::EPSILON * entry_size * (weights.count as f64).sqrt();
+        let noise = SCORE_NOISE * entry_size * (weights.count as f64).sqrt();
         if length <= noise {
             accuracy.lower_to(Accuracy::Doubtful);
             break;
@@ -181,7 +214,7 @@ pub(crate) fn solve(
         let weight_length = weight_squares.max(f64::EPSILON * entry_size).sqrt() / length;
         let share = largest_share(y_loading.iter().copied(), &spreads);
         // An error in the score moves its loading by what is left of y, and each row by itself.
-        let at_stake = remaining + share * (weights.count as f64).sqrt() / 3.0;
+        let at_stake = remaining + share * (weights.count as f64).sqrt() / LOOSEST_ROW;
         let doubt = Doubt {
             roundings: magnification * at_stake + mix_roundings * share,
             gain: weight_length * entry_size.sqrt(),

@@ -5,14 +5,20 @@
 //! component, at about ten times the arithmetic.
 
 use super::directions::dominant_responses;
-use super::recursion::Deflation;
-use super::resolution::Resolution;
-use super::{Components, Task};
+use super::noise_floor::NoiseFloor;
+use super::task::{Components, Task};
+use super::weight_rule::Deflation;
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::features::metric::Metric;
 use crate::linalg::twofold::{Twofold, axpy, dot, rounded};
 use crate::linalg::{Rows, control, from_rows, memory};
+
+/// Each projection gains 32 digits, so these cover the range that columns may have.
+const MOST_PASSES: usize = 8;
+
+/// A projection that keeps this share of the squares has cost only four of those digits.
+const SETTLED: f64 = 1e-8;
 
 type Vector = Vec<Twofold>;
 
@@ -26,10 +32,14 @@ struct Standardized<'a> {
 impl<'a> Standardized<'a> {
     /// With Y'Z, as q vectors.
     fn new(problem: &'a Problem<'a>) -> Result<(Self, Vec<Vector>)> {
-        let ((n, p, q), weights) = (problem.shape(), &problem.weights);
-        let weighted = |i: usize, k: usize| match k == q {
-            true => Twofold::from(weights.at(i)),
-            false => Twofold::from(weights.at(i)) * problem.y.values[[k, i]],
+        let (n, p, q) = problem.shape();
+        let weights = &problem.weights;
+        let weighted = |i: usize, k: usize| {
+            if k == q {
+                Twofold::from(weights.at(i))
+            } else {
+                Twofold::from(weights.at(i)) * problem.y.values[[k, i]]
+            }
         };
         let sums = problem.matrix.sum_rows((q + 1) * p, |i, row, sums| {
             sums.chunks_mut(p).enumerate().for_each(|(k, sums)| row.add_to(weighted(i, k), sums));
@@ -76,11 +86,10 @@ struct Orthogonal<'a> {
 impl Orthogonal<'_> {
     /// Projects until only rounding relative to the result is left.
     fn exclude_from(&self, v: &mut [Twofold]) {
-        const MOST_PASSES: usize = 8;
         for _ in 0..MOST_PASSES {
             let before = dot(v, v).rounded();
             self.pairs.iter().for_each(|(vector, test)| axpy(-dot(test, v), vector, v));
-            if dot(v, v).rounded() >= 1e-8 * before {
+            if dot(v, v).rounded() >= SETTLED * before {
                 break;
             }
         }
@@ -105,7 +114,8 @@ fn times(v: &[Twofold], factor: Twofold) -> Vector {
 
 pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
     let Task { problem, metric, components } = task;
-    let ((_, p, q), resolution) = (problem.shape(), Resolution::of(problem));
+    let (_, p, q) = problem.shape();
+    let noise_floor = NoiseFloor::of(problem);
     memory::require(
         p as f64 * (16 * components + 22 * (q + 1)) as f64,
         || "a fit of these ill-conditioned data in extended precision".into(),
@@ -114,13 +124,15 @@ pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
     let (z, mut cross) = Standardized::new(problem)?;
     let [mut directions, mut loading_span] = [(); 2].map(|()| Orthogonal { metric, pairs: vec![] });
     let (mut rotations, mut loadings) = (Vec::<Vector>::new(), Vec::<Vector>::new());
-    let (mut weights, mut y_loadings, mut score_squares) = (Vec::new(), Vec::new(), Vec::new());
+    let mut weights = Vec::new();
+    let mut y_loadings = Vec::new();
+    let mut score_squares = Vec::new();
     for count in 0..components {
         control::advance(count, components);
         let avoided = if deflation == Deflation::Simpls { &loading_span } else { &directions };
         cross.iter_mut().for_each(|row| avoided.exclude_from(row));
         let plain = from_rows(rounded(&cross.concat()), p);
-        if resolution.exhausted(plain.flat(), problem.y.norm()) {
+        if noise_floor.exhausted(plain.flat(), problem.y.norm()) {
             break;
         }
         let mut direction = vec![Twofold::default(); p];
@@ -135,7 +147,7 @@ pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
             axpy(-dot(loading, &rotation), earlier, &mut rotation);
         }
         let (product, squares) = z.sweep(&rotation)?;
-        if resolution.negligible(&rounded(&rotation), squares.rounded()) {
+        if noise_floor.negligible(&rounded(&rotation), squares.rounded()) {
             break;
         }
         for row in &mut cross {

@@ -2,14 +2,20 @@
 
 use ndarray::Array2;
 
-use super::recursion::Deflation;
-use super::{Accuracy, Algorithm, Components, Task, auto, extended};
+use super::accuracy::Accuracy;
+use super::algorithm::Algorithm;
+use super::task::{Components, Task};
+use super::weight_rule::Deflation;
+use super::{auto, extended};
 use crate::Result;
 use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, dot, norm, product_squares};
 
 /// The relative difference up to which two fits are the same.
 const AGREEMENT: f64 = 1e-7;
+
+/// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
+const UNEVENNESS: f64 = 0.3;
 
 /// A fit on X itself, computed again in extended precision unless it is sure.
 pub(super) fn settled(
@@ -48,10 +54,11 @@ pub(super) fn checked(
 /// Whether the coefficients and the fitted values are the same at every size. They are compared
 /// for one mix of the responses, in which each has about the norm 1/√q.
 fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
-    let (problem, (_, p, q)) = (task.problem, task.problem.shape());
+    let problem = task.problem;
+    let (_, p, q) = task.problem.shape();
     let share = |(k, spread): (usize, f64)| {
         if spread > 0.0 {
-            (1.0 + 0.3 * (k as f64).sin()) / (spread * (q as f64).sqrt())
+            (1.0 + UNEVENNESS * (k as f64).sin()) / (spread * (q as f64).sqrt())
         } else {
             0.0
         }

@@ -8,9 +8,10 @@
 //! drift apart from NIPALS after a few steps. Cost: one read of a column-major X for each
 //! component, and two of a row-major one.
 
+use super::accuracy::Accuracy;
 use super::accuracy::{Doubt, Doubts};
-use super::resolution::Resolution;
-use super::{Accuracy, Components, Task};
+use super::noise_floor::NoiseFloor;
+use super::task::{Components, Task};
 use crate::Result;
 use crate::linalg::vector::{
     axpy, combine, dot, multiply, norm, orthogonalize, project_out, scale,
@@ -19,14 +20,18 @@ use crate::linalg::{Rows, control, from_rows};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components } = task;
-    let (design, roots, (n, p, _)) = (problem.design(), problem.weights.roots(), problem.shape());
-    let resolution = Resolution::of(problem);
+    let design = problem.design();
+    let roots = problem.weights.roots();
+    let (n, p, _) = problem.shape();
+    let noise_floor = NoiseFloor::of(problem);
     let fused = !problem.matrix.by_rows() && metric.is_none();
     let mut residual = problem.y.times(roots).flat().to_vec();
     let [mut left, mut right, mut weights, mut rotations, mut loadings] = [const { Vec::new() }; 5];
     let (mut alphas, mut y_loadings) = (Vec::<f64>::new(), Vec::new());
     // The recursion starts from u = y and αv = 0. X'(residual) is ±`explained`·γv throughout.
-    let (mut u, mut known, mut explained) = (residual.clone(), vec![0.0; p], 1.0);
+    let mut u = residual.clone();
+    let mut known = vec![0.0; p];
+    let mut explained = 1.0;
     let (mut doubts, y_spread) = (Doubts::default(), problem.y.columns.spread(0));
     loop {
         let count = alphas.len();
@@ -47,7 +52,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         axpy(-1.0, &known, &mut v);
         let unprojected = v.clone();
         (0..2).for_each(|_| project_out(&weights, &right, &mut v));
-        if explained == 0.0 || resolution.exhausted(&v, problem.y.norm() / explained) {
+        if explained == 0.0 || noise_floor.exhausted(&v, problem.y.norm() / explained) {
             break;
         }
         let mut weight = v.clone();
@@ -70,16 +75,16 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         removed.iter_mut().zip(&alphas).for_each(|(removed, alpha)| *removed /= alpha);
         axpy(-1.0, &combine(&removed, &rotations, p), &mut rotation);
         let alpha = norm(&score);
-        if resolution.negligible(&rotation, alpha * alpha) {
+        if noise_floor.negligible(&rotation, alpha * alpha) {
             break;
         }
         scale(1.0 / alpha, &mut score);
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
         let gain =
-            resolution.gross_squares(&rotation).max(resolution.gross_squares(&weight)).sqrt()
+            noise_floor.gross_squares(&rotation).max(noise_floor.gross_squares(&weight)).sqrt()
                 / alpha;
-        let roundings = resolution.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
+        let roundings = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
         doubts.push(Doubt { roundings, gain }, [coordinate].into_iter(), &[y_spread]);
 
         left.extend_from_slice(&score);
@@ -91,8 +96,8 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(alpha, &mut v);
         (u, known, explained) = (score, v, coordinate.abs());
     }
-    let mut accuracy = doubts.for_any_row(resolution.active());
-    if resolution.is_extreme() {
+    let mut accuracy = doubts.for_any_row(noise_floor.active());
+    if noise_floor.is_extreme() {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     let mut scores = from_rows(left, n);

@@ -3,15 +3,23 @@
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
-use super::{Components, Task, nipals};
+use super::gaps::{Gaps, factor};
+use super::nipals;
+use super::task::{Components, Task};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::moments::Moments;
 use crate::data::problem::Problem;
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
-use crate::linalg::vector::{axpy, dot, scale, vectorized};
+use crate::linalg::TILE_CELLS;
+use crate::linalg::simd::WIDEST;
+use crate::linalg::simd::vectorized;
+use crate::linalg::vector::{axpy, dot, scale};
 use crate::linalg::{Rows, cost, parallel};
 use crate::{Matrix, Result};
+
+/// The rows that a thread takes at a time when it scores them one by one.
+const SCORED_TOGETHER: usize = 16;
 
 /// What to do about NaN.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -61,13 +69,13 @@ pub(crate) fn omit_rows(sample: &mut Sample) -> Result<(Omitted, bool)> {
 /// How many NaN each row has. Infinity is an error.
 pub(crate) fn missing_by_row(x: Matrix) -> Result<Vec<usize>> {
     let (n, p) = (x.nrows(), x.ncols());
-    if x.sparse().is_some() {
+    if x.compressed_rows().is_some() {
         x.ensure_finite("X", true)?;
         let complete = x.ensure_finite("X", false).is_ok();
         ensure!(complete, Data, "a sparse X cannot hold NaN; pass a dense X to skip missing cells");
         return Ok(vec![0; n]);
     }
-    let (mut counts, height) = (vec![0; n], ((1 << 15) / p).max(8));
+    let (mut counts, height) = (vec![0; n], (TILE_CELLS / p).max(WIDEST));
     let pieces = counts.chunks_mut(height).enumerate();
     let infinite = parallel::map(pieces, 2.0 * x.product_cost(1.0), |(piece, counts)| {
         let mut cells = vec![0.0; counts.len() * p];
@@ -81,56 +89,6 @@ pub(crate) fn missing_by_row(x: Matrix) -> Result<Vec<usize>> {
         x.ensure_finite("X", true)?;
     }
     Ok(counts)
-}
-
-/// The positions of the missing cells, row by row.
-pub(crate) struct Gaps {
-    width: usize,
-    offsets: Vec<usize>,
-    columns: Vec<u32>,
-}
-
-/// A regression is on the present share of a vector's squares, but on no less than this. Without
-/// the floor, a row that lacks its most important cells gets a score of magnified noise.
-const LEAST_SHARE: f64 = 0.1;
-
-fn factor(total: f64, absent: f64) -> f64 {
-    1.0 / (1.0 - absent / total).max(LEAST_SHARE)
-}
-
-impl Gaps {
-    pub(crate) fn find(x: &Array2<f64>) -> Self {
-        let (mut offsets, mut columns) = (vec![0], Vec::new());
-        for row in x.lines() {
-            columns.extend((0..).zip(row).filter(|(_, x)| x.is_nan()).map(|(j, _)| j));
-            offsets.push(columns.len());
-        }
-        Self { width: x.ncols(), offsets, columns }
-    }
-
-    fn row(&self, row: usize) -> impl Iterator<Item = usize> {
-        self.columns[self.offsets[row]..self.offsets[row + 1]].iter().map(|&j| j as usize)
-    }
-
-    pub(crate) fn clear(&self, row: usize, values: &mut [f64]) {
-        self.row(row).for_each(|j| values[j] = 0.0);
-    }
-
-    /// For each row, w'w over the squares of w at its present cells.
-    pub(super) fn row_factors(&self, w: &[f64]) -> Vec<f64> {
-        let total = dot(w, w);
-        let absent = |i: usize| self.row(i).map(|j| w[j] * w[j]).sum();
-        (0..self.offsets.len() - 1).map(|i| factor(total, absent(i))).collect()
-    }
-
-    /// For each column, t't over the squares of t at its present cells.
-    pub(super) fn column_factors(&self, t: &[f64]) -> Vec<f64> {
-        let (total, mut absent) = (dot(t, t), vec![0.0; self.width]);
-        for (i, t) in t.iter().enumerate() {
-            self.row(i).for_each(|j| absent[j] += t * t);
-        }
-        absent.into_iter().map(|absent| factor(total, absent)).collect()
-    }
 }
 
 /// A fit over the present cells.
@@ -212,10 +170,10 @@ pub(crate) fn score(
     let (gaps, count) = (Gaps::find(rows), weights.nrows());
     let totals: Vec<f64> = weights.lines().map(|w| dot(w, w)).collect();
     let (p, seconds) = (rows.ncols(), cost::read((rows.len() * count) as f64));
-    let pieces = rows.flat_mut().chunks_mut(16 * p).enumerate();
+    let pieces = rows.flat_mut().chunks_mut(SCORED_TOGETHER * p).enumerate();
     let scores = parallel::map(pieces, seconds, |(piece, rows)| {
         let mut scores = Vec::new();
-        for (row, i) in rows.chunks_mut(p).zip(16 * piece..) {
+        for (row, i) in rows.chunks_mut(p).zip(SCORED_TOGETHER * piece..) {
             gaps.clear(i, row);
             for ((w, loading), &total) in weights.lines().zip(loadings.lines()).zip(&totals) {
                 let absent = gaps.row(i).map(|j| w[j] * w[j]).sum();

@@ -7,11 +7,12 @@
 use ndarray::Array2;
 
 use super::directions::{Orthonormal, dominant_responses};
-use super::missing::Gaps;
-use super::resolution::Resolution;
-use super::{Components, Task};
+use super::gaps::Gaps;
+use super::noise_floor::NoiseFloor;
+use super::task::{Components, Task};
 use crate::Result;
 use crate::data::design::Unchanged;
+use crate::linalg::TILE_CELLS;
 use crate::linalg::vector::{axpy, combine, dot, multiply, norm, product_squares, scale};
 use crate::linalg::{Rows, control, cost, from_rows, parallel};
 
@@ -28,8 +29,9 @@ pub(super) fn deflate(
     gaps: Option<&Gaps>,
 ) -> Result<(Components, Vec<f64>)> {
     let Task { problem, metric, components } = task;
-    let ((n, p, q), roots) = (problem.shape(), problem.weights.roots());
-    let (resolution, unchanged) = (Resolution::of(problem), Unchanged::new(p));
+    let (n, p, q) = problem.shape();
+    let roots = problem.weights.roots();
+    let (noise_floor, unchanged) = (NoiseFloor::of(problem), Unchanged::new(p));
     let mut y = problem.y.times(roots);
     let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
         [const { Vec::new() }; 5];
@@ -42,7 +44,7 @@ pub(super) fn deflate(
         // Without gaps the weights are orthogonal, and the deflated X holds only rounding along
         // the earlier ones. That of a large column can outweigh all of a small one.
         cross.lines_mut().for_each(|row| earlier.exclude_from(row));
-        if resolution.exhausted(cross.flat(), problem.y.norm()) {
+        if noise_floor.exhausted(cross.flat(), problem.y.norm()) {
             break;
         }
         // w = M·X'u / u'u, for u = Yc
@@ -71,7 +73,7 @@ pub(super) fn deflate(
         // r = w − Σ (pⱼ'w) rⱼ. With gaps P'R is not I, so every overlap must be that of w itself.
         let overlaps: Vec<f64> = loadings.chunks(p).map(|loading| dot(loading, &weight)).collect();
         axpy(-1.0, &combine(&overlaps, &rotations, p), &mut rotation);
-        if resolution.negligible(&rotation, squares) {
+        if noise_floor.negligible(&rotation, squares) {
             break;
         }
         let factors = gaps.map_or_else(|| vec![1.0; p], |gaps| gaps.column_factors(&score));
@@ -85,7 +87,7 @@ pub(super) fn deflate(
             axpy(-y_loading, &score, response);
             y_loadings.push(y_loading);
         }
-        let height = ((1 << 15) / p).max(1);
+        let height = (TILE_CELLS / p).max(1);
         let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
         parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {
             for (row, i) in rows.chunks_mut(p).zip(piece * height..) {

@@ -1,36 +1,31 @@
 //! The recursion behind every algorithm that deflates only Y'X (Dayal and MacGregor, 1997).
 //!
-//! It never touches X. It proposes a rotation r, the caller returns X'X·r by any means (a sweep
-//! over X, a stored X'X, or one matrix product for many folds), and it accepts the component.
-//! With a metric M it is Algorithm 2 of Krämer, Boulesteix and Tutz (2008).
+//! It never touches X. A [`WeightRule`] picks a weight, the recursion proposes its rotation r, the
+//! caller returns X'X·r by any means (a sweep over X, a stored X'X, or one matrix product for many
+//! folds), and the recursion accepts the component.
 
 use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::accuracy::{Doubt, Doubts, largest_share};
-use super::directions::{Orthonormal, dominant_responses};
-use super::resolution::Resolution;
-use super::{Accuracy, Components};
+use super::accuracy::{Accuracy, Doubt, Doubts, largest_share};
+use super::noise_floor::{NoiseFloor, SCORE_NOISE};
+use super::task::Components;
+use super::weight_rule::WeightRule;
 use crate::Result;
-use crate::features::metric::Metric;
-use crate::linalg::vector::{axpy, combine, dot, extend_scaled, project_out};
+use crate::linalg::vector::{dot, extend_scaled, project_out};
 use crate::linalg::{Rows, control, from_rows, memory};
 
-/// What is removed from Y'X after each component.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Deflation {
-    /// The part that the component explains.
-    Nipals,
-    /// Everything in the span of the loadings (de Jong, 1993).
-    Simpls,
-}
+/// Once a stored X'X has raised the noise in Y'X this many times, an early end may be premature.
+const NOISE_GROWTH: f64 = 30.0;
+
+/// The short recurrence lets the scores drift from orthogonality by their condition number. It is
+/// trusted up to this ratio of their squares.
+const SHORT_RECURRENCE_RANGE: f64 = 1e10;
 
 #[derive(Clone, Copy)]
-pub(crate) struct Settings<'a> {
-    pub metric: Option<&'a Metric>,
+pub(crate) struct RecursionSettings {
     pub components: usize,
-    pub deflation: Deflation,
     /// The Frobenius norm of Y, against which Y'X is judged.
     pub y_norm: f64,
     /// Whether products come from a stored X'X, which squares the condition number.
@@ -39,17 +34,14 @@ pub(crate) struct Settings<'a> {
     pub lean: bool,
 }
 
-pub(crate) struct Recursion<'a> {
-    settings: Settings<'a>,
-    resolution: Cow<'a, Resolution>,
+pub(crate) struct Recursion<'a, Rule> {
+    settings: RecursionSettings,
+    rule: Rule,
+    noise_floor: Cow<'a, NoiseFloor>,
     /// The deflated Y'X, (q, p).
     cross: Array2<f64>,
     /// The norm of each response about its mean, against which errors are judged.
     y_spreads: Vec<f64>,
-    /// The images of this basis are the weights.
-    weights: Orthonormal<'a>,
-    /// SIMPLS only: a basis of the loadings.
-    loading_span: Orthonormal<'a>,
     proposal: Vec<f64>,
     /// The gross squares of the weight behind it, whose terms may cancel in the proposal.
     weight_size: f64,
@@ -64,24 +56,23 @@ pub(crate) struct Recursion<'a> {
     finished: bool,
 }
 
-impl<'a> Recursion<'a> {
+impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
     pub(crate) fn new(
+        rule: Rule,
         cross: Array2<f64>,
         y_spreads: Vec<f64>,
-        resolution: Cow<'a, Resolution>,
-        settings: Settings<'a>,
+        noise_floor: Cow<'a, NoiseFloor>,
+        settings: RecursionSettings,
     ) -> Self {
         let capacity = settings.components * cross.ncols();
-        // With one response P'W is bidiagonal, so only the last rotation enters the next.
-        let lean = settings.lean && cross.nrows() == 1;
+        let lean = settings.lean && rule.is_bidiagonal(cross.nrows());
         let kept = if lean { cross.ncols() } else { capacity };
         Self {
-            settings: Settings { lean, ..settings },
-            resolution,
+            settings: RecursionSettings { lean, ..settings },
+            rule,
+            noise_floor,
             cross,
             y_spreads,
-            weights: Orthonormal::new(settings.metric, capacity),
-            loading_span: Orthonormal::new(settings.metric, 0),
             proposal: Vec::new(),
             weight_size: 0.0,
             rotations: memory::reserved(kept),
@@ -101,35 +92,18 @@ impl<'a> Recursion<'a> {
         if self.finished {
             return Ok(false);
         }
-        let nipals = self.settings.deflation == Deflation::Nipals;
-        // The deflated Y'X is orthogonal to the earlier weights. Its rounding is not, and is as
-        // large as the square of the condition number.
-        if nipals && self.resolution.is_extreme() {
-            self.cross.lines_mut().for_each(|row| self.weights.exclude_from(row));
-        } else if nipals {
-            self.cross.lines_mut().for_each(|row| self.weights.project_out(row));
-        }
-        if self.resolution.exhausted(self.cross.flat(), self.noise_norm) {
-            if self.noise_norm > 30.0 * self.settings.y_norm {
+        self.rule.remove_rounding(&mut self.cross, self.noise_floor.is_extreme());
+        if self.noise_floor.exhausted(self.cross.flat(), self.noise_norm) {
+            if self.noise_norm > NOISE_GROWTH * self.settings.y_norm {
                 self.accuracy.lower_to(Accuracy::Doubtful);
             }
             self.finished = true;
             return Ok(false);
         }
-        // w ∝ M·X'Y·c
-        let weight = if nipals && self.cross.nrows() == 1 {
-            self.weights.push(self.cross.flat())
-        } else {
-            let mix = dominant_responses(&self.cross, self.settings.metric)?;
-            let mut direction = combine(&mix, self.cross.flat(), self.cross.ncols());
-            if !nipals {
-                self.weights.exclude_from(&mut direction);
-            }
-            self.weights.push(&direction)
-        };
+        let weight = self.rule.next(&self.cross)?;
         // r = w − Σ (pⱼ'w) rⱼ
         weight.clone_into(&mut self.proposal);
-        self.weight_size = self.resolution.gross_squares(weight);
+        self.weight_size = self.noise_floor.gross_squares(weight);
         project_out(&self.loadings, &self.rotations, &mut self.proposal);
         Ok(true)
     }
@@ -140,9 +114,9 @@ impl<'a> Recursion<'a> {
 
     /// Takes X'X·r and t't for the proposed r. Returns whether the component was real.
     pub(crate) fn accept(&mut self, product: &[f64], squares: f64) -> bool {
-        let gross = self.resolution.gross_squares(&self.proposal);
-        let drowned = self.settings.squared && squares <= 32.0 * f64::EPSILON * gross;
-        if drowned || self.resolution.negligible(&self.proposal, squares) {
+        let gross = self.noise_floor.gross_squares(&self.proposal);
+        let drowned = self.settings.squared && squares <= SCORE_NOISE * gross;
+        if drowned || self.noise_floor.negligible(&self.proposal, squares) {
             self.accuracy.lower_to(if drowned { Accuracy::Lost } else { Accuracy::Full });
             self.finished = true;
             return false;
@@ -150,19 +124,19 @@ impl<'a> Recursion<'a> {
         if self.settings.squared {
             self.accuracy.lower_to(Accuracy::of_squares(gross / squares));
         }
-        if self.resolution.is_extreme() {
+        if self.noise_floor.is_extreme() {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
-        // The short recurrence lets the scores drift from orthogonality by the condition number.
-        if self.settings.lean && self.score_squares.iter().any(|&earlier| earlier > 1e10 * squares)
+        if self.settings.lean
+            && self.score_squares.iter().any(|&earlier| earlier > SHORT_RECURRENCE_RANGE * squares)
         {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
 
-        // The rounding of t along a far larger, earlier score spoils X't. With one response that
+        // The rounding of t along a far larger, earlier score spoils X't. With a bidiagonal P'W that
         // error lies along the weights and is removed from Y'X, but otherwise it must go now.
         let mut product = Cow::Borrowed(product);
-        if self.cross.nrows() > 1 || self.settings.deflation == Deflation::Simpls {
+        if !self.rule.is_bidiagonal(self.cross.nrows()) {
             project_out(&self.rotations, &self.loadings, product.to_mut());
         }
         let product = &*product;
@@ -179,22 +153,12 @@ impl<'a> Recursion<'a> {
         let relative = largest_share(y_loading.iter().copied(), &self.y_spreads);
         let gain = (gross.max(self.weight_size) / squares).sqrt();
         let coarseness =
-            if self.settings.squared { 1.0 } else { self.resolution.coarseness(&self.proposal) };
+            if self.settings.squared { 1.0 } else { self.noise_floor.coarseness(&self.proposal) };
         let roundings =
             coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE);
         let sizes = y_loading.iter().map(|loading| loading * squares.sqrt());
         self.doubts.push(Doubt { roundings, gain }, sizes, &self.y_spreads);
-        match self.settings.deflation {
-            Deflation::Nipals => {
-                self.cross.lines_mut().zip(y_loading).for_each(|(row, c)| axpy(-c, product, row));
-            }
-            Deflation::Simpls => {
-                let mut loading = product.to_vec();
-                self.loading_span.exclude_from(&mut loading);
-                self.loading_span.push(&loading);
-                self.cross.lines_mut().for_each(|row| self.loading_span.exclude_from(row));
-            }
-        }
+        self.rule.deflate(&mut self.cross, product, y_loading);
         if self.settings.lean {
             self.rotations.clear();
             self.loadings.clear();
@@ -231,7 +195,7 @@ impl<'a> Recursion<'a> {
 
     /// The accuracy of the coefficients.
     pub(crate) fn accuracy_for_any_row(&self) -> Accuracy {
-        self.accuracy.max(self.doubts.for_any_row(self.resolution.active()))
+        self.accuracy.max(self.doubts.for_any_row(self.noise_floor.active()))
     }
 
     /// Runs to the end, with `product(r)` returning X'X·r and t't. Not for lean settings.
@@ -244,8 +208,9 @@ impl<'a> Recursion<'a> {
             self.accept(&product, squares);
             control::advance(self.score_squares.len(), self.settings.components);
         }
-        let (accuracy, (q, p)) = (self.accuracy_for_any_row(), self.cross.dim());
-        let mut weights = self.weights.into_images();
+        let accuracy = self.accuracy_for_any_row();
+        let (q, p) = self.cross.dim();
+        let mut weights = self.rule.into_weights();
         weights.truncate(self.rotations.len());
         Ok(Components {
             weights: from_rows(weights, p),

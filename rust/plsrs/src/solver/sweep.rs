@@ -1,27 +1,31 @@
-//! NIPALS and SIMPLS on X in place: one sweep gives both t = Xr and X't.
+//! The recursion on X in place: one sweep gives both t = Xr and X't.
 //!
 //! Cost: one read of X for each component. The condition number is not squared, because X't is
 //! formed from the computed t.
 
 use std::borrow::Cow;
 
-use super::recursion::{Deflation, Recursion, Settings};
-use super::resolution::Resolution;
-use super::{Components, Task};
+use super::noise_floor::NoiseFloor;
+use super::recursion::{Recursion, RecursionSettings};
+use super::task::{Components, Task};
+use super::weight_rule::WeightRule;
 use crate::Result;
 use crate::linalg::{from_rows, memory, vector};
 
-pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
-    let Task { problem, metric, components } = task;
-    let (design, weights, n) = (problem.design(), &problem.weights, problem.shape().0);
+pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
+    let Task { problem, components, .. } = task;
+    let design = problem.design();
+    let weights = &problem.weights;
+    let n = problem.shape().0;
     let cross = design.transposed_times(&problem.y.times(weights.values()))?;
     let y_norm = problem.y.norm();
-    let settings = Settings { metric, components, deflation, y_norm, squared: false, lean: false };
+    let settings = RecursionSettings { components, y_norm, squared: false, lean: false };
     let mut scores = memory::reserved(components * n);
     let recursion = Recursion::new(
+        rule,
         cross,
         problem.y.columns.spreads(),
-        Cow::Owned(Resolution::of(problem)),
+        Cow::Owned(NoiseFloor::of(problem)),
         settings,
     );
     let mut found = recursion.run(|rotation| {

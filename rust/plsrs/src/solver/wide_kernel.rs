@@ -4,8 +4,10 @@
 
 use ndarray::s;
 
-use super::resolution::Resolution;
-use super::{Accuracy, Components, Task, dual};
+use super::accuracy::Accuracy;
+use super::dual;
+use super::noise_floor::NoiseFloor;
+use super::task::{Components, Task};
 use crate::Result;
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::{Rows, control, gemm};
@@ -22,15 +24,13 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let products = design.transposed_times(&dual.generators)?;
     let x_weights =
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
-    let (found, resolution) = (dual.scores.nrows(), Resolution::of(problem));
+    let (found, noise_floor) = (dual.scores.nrows(), NoiseFloor::of(problem));
     // That last product rounds relative to the uncentred columns of a sparse X.
     let coarseness =
-        x_weights.lines().map(|weight| resolution.coarseness(weight)).fold(1.0, f64::max);
-    let mut accuracy = dual.accuracy.max(dual.doubts.for_any_row(coarseness * coarseness));
-    // A fit that XX' ended early is complete only if the residuals are orthogonal to X.
+        x_weights.lines().map(|weight| noise_floor.coarseness(weight)).fold(1.0, f64::max);
+    let mut accuracy = dual.accuracy_for_any_row(coarseness);
     let remaining = &products.flat()[found * products.ncols()..];
-    if found < components && !resolution.exhausted(remaining, dual::UNEXPLAINED * problem.y.norm())
-    {
+    if found < components && !dual.is_complete(&noise_floor, remaining) {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {

@@ -7,6 +7,9 @@ use super::groups::Groups;
 use crate::Result;
 use crate::error::ensure;
 
+/// The folds of [`Folds::Auto`]: the custom, where there are rows enough.
+const USUAL_COUNT: usize = 10;
+
 /// How to split the rows.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -64,7 +67,11 @@ impl Split {
     /// `test` without repeats, which is what the routes that subtract need.
     fn normalized(&self, index: usize, n: usize) -> Result<Self> {
         for &row in self.test.iter().chain(self.train.iter().flatten()) {
-            ensure!(row < n, Parameter, "split {index} of cv has row {row}, but X has {n} rows");
+            ensure!(
+                row < n,
+                Parameter,
+                "split {index} of `Folds` has row {row}, but X has {n} rows"
+            );
         }
         let mut rows = [&self.test[..], self.train.as_deref().unwrap_or_default()].concat();
         rows.sort_unstable();
@@ -75,7 +82,7 @@ impl Split {
         ensure!(
             trained > 0 && !self.test.is_empty(),
             Parameter,
-            "split {index} of cv has {trained} training and {} test rows; neither may be empty",
+            "split {index} of `Folds` has {trained} training and {} test rows; neither may be empty",
             self.test.len()
         );
         Ok(Self { train, test: self.test.clone() })
@@ -86,14 +93,30 @@ impl Folds {
     /// The number of folds that [`Self::Auto`] or [`Self::Count`] means for n rows.
     pub(super) fn count(&self, n: usize) -> Result<Option<usize>> {
         let count = match *self {
-            Self::Auto => n.min(10),
+            Self::Auto => n.min(USUAL_COUNT),
             Self::Count(count) => count,
-            _ => return Ok(None),
+            Self::LeaveOneOut | Self::Labels(_) | Self::Splits(_) => return Ok(None),
         };
         ensure!(
             (2..=n).contains(&count),
             Parameter,
-            "cv = {count} folds cannot be made from {n} rows (samples); use 2 to {n} folds, or \"loo\""
+            "`Folds::Count` = {count} folds cannot be made from {n} rows (samples); use 2 to {n} folds, or `Folds::LeaveOneOut`"
+        );
+        Ok(Some(count))
+    }
+
+    /// How many folds to make of this many groups, unless the folds list their own rows.
+    pub(super) fn count_for_groups(&self, groups: usize) -> Result<Option<usize>> {
+        let count = match *self {
+            Self::Auto => groups.min(USUAL_COUNT),
+            Self::Count(count) => count,
+            Self::LeaveOneOut => groups,
+            Self::Labels(_) | Self::Splits(_) => return Ok(None),
+        };
+        ensure!(
+            (2..=groups).contains(&count),
+            Parameter,
+            "`Folds::Count` = {count} folds cannot be made from {groups} groups"
         );
         Ok(Some(count))
     }
@@ -106,7 +129,7 @@ impl Folds {
                 ensure!(
                     !splits.is_empty(),
                     Parameter,
-                    "cv has no splits; a generator may be used up"
+                    "`Folds` has no splits; a generator may be used up"
                 );
                 return splits
                     .iter()
@@ -114,10 +137,12 @@ impl Folds {
                     .map(|(i, split)| split.normalized(i, n))
                     .collect();
             }
-            _ => return Ok((0..n).map(|row| Split::holding_out(vec![row])).collect()),
+            (Self::Auto | Self::Count(_) | Self::LeaveOneOut, None) => {
+                return Ok((0..n).map(|row| Split::holding_out(vec![row])).collect());
+            }
         };
-        let Groups(folds) = Groups::new(&labels, n, "cv")?;
-        ensure!(folds.len() > 1, Parameter, "cv has only one fold label; give at least two");
+        let Groups(folds) = Groups::new(&labels, n, "`Folds`")?;
+        ensure!(folds.len() > 1, Parameter, "`Folds` has only one fold label; give at least two");
         Ok(folds.into_iter().map(Split::holding_out).collect())
     }
 }

@@ -8,6 +8,9 @@ use crate::error::ensure;
 use crate::linalg::{cost, gemm, memory, parallel};
 use crate::{CrossProducts, Pls, Result};
 
+/// A squared error under this share of the terms that cancel in it has under six digits left.
+const LEAST_SHARE: f64 = 1e-10;
+
 fn merged<'a>(parts: impl IntoIterator<Item = &'a CrossProducts>) -> Result<CrossProducts> {
     let mut whole = CrossProducts::new();
     parts.into_iter().try_for_each(|part| whole.merge(part))?;
@@ -17,6 +20,11 @@ fn merged<'a>(parts: impl IntoIterator<Item = &'a CrossProducts>) -> Result<Cros
 impl Pls {
     /// Cross-validates a plain or penalized model on folds given by their statistics. Each
     /// training set is the merge of the other folds, so nothing is subtracted.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::fit_cross_products`], and [`Data`](crate::Error::Data) for under 2 folds
+    /// with rows, or folds with different columns.
     pub fn cross_validate_cross_products(&self, folds: &[CrossProducts]) -> Result<CvResult> {
         let folds: Vec<&CrossProducts> = folds.iter().filter(|fold| fold.n_samples() > 0).collect();
         ensure!(
@@ -26,8 +34,9 @@ impl Pls {
             folds.len()
         );
         let whole = merged(folds.iter().copied())?;
-        let (p, q, counts) =
-            (whole.n_features(), whole.n_responses(), self.n_components.saturating_add(1));
+        let p = whole.n_features();
+        let q = whole.n_responses();
+        let counts = self.n_components.saturating_add(1);
         memory::require(
             counts as f64 * (q * (folds.len() + 4 * p)) as f64,
             || format!("the results of {} components", self.n_components),
@@ -66,13 +75,13 @@ impl Pls {
         &self,
         training: &CrossProducts,
         held_out: &CrossProducts,
-    ) -> Result<Errors> {
+    ) -> Result<FoldErrors> {
         let model = self.fit_cross_products(training)?;
         let (path, p) = (model.coef_path()?, training.n_features());
         let (counts, q, _) = path.dim();
         let gap = if self.fit_intercept { training.gap_to(held_out) } else { held_out.mean() };
         let shape = (counts, q);
-        let mut errors = Errors {
+        let mut errors = FoldErrors {
             squares: Array2::zeros(shape),
             means: Array2::zeros(shape),
             lost_accuracy: model.lost_accuracy(),
@@ -85,8 +94,8 @@ impl Pls {
             for (count, (v, product)) in v.outer_iter().zip(products.outer_iter()).enumerate() {
                 let (variance, mean) = (v.dot(&product), v.dot(&gap));
                 let square = variance.max(0.0) + mean * mean;
-                // An error far below the terms that cancel in it has few digits left.
-                errors.lost_accuracy |= square < 1e-10 * (&v * &v).dot(&held_out.covariance.diag());
+                errors.lost_accuracy |=
+                    square < LEAST_SHARE * (&v * &v).dot(&held_out.covariance.diag());
                 (errors.squares[[count, k]], errors.means[[count, k]]) = (square, mean);
             }
         }
@@ -95,7 +104,7 @@ impl Pls {
 }
 
 /// The mean squared error and the mean error of one fold: (A + 1, q).
-struct Errors {
+struct FoldErrors {
     squares: Array2<f64>,
     means: Array2<f64>,
     lost_accuracy: bool,

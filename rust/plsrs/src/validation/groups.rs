@@ -2,9 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use super::folds::Folds;
 use crate::Result;
 use crate::error::ensure;
+
+/// Folds whose unevenness differs by this share are equal but for rounding.
+const TIE: f64 = 1e-9;
 
 /// The rows of each group, in the order of the groups' labels.
 pub(super) struct Groups(pub Vec<Vec<usize>>);
@@ -22,34 +24,17 @@ impl Groups {
         Ok(Self(members.into_values().collect()))
     }
 
-    /// How many folds to make of the groups, unless `folds` lists its own rows.
-    pub(super) fn count(&self, folds: &Folds) -> Result<Option<usize>> {
-        let groups = self.0.len();
-        let count = match *folds {
-            Folds::Auto => groups.min(10),
-            Folds::Count(count) => count,
-            Folds::LeaveOneOut => groups,
-            Folds::Labels(_) | Folds::Splits(_) => return Ok(None),
-        };
-        ensure!(
-            (2..=groups).contains(&count),
-            Parameter,
-            "cv = {count} folds cannot be made from {groups} groups"
-        );
-        Ok(Some(count))
-    }
-
-    /// The folds that put each group where `fold_of` says.
-    pub(super) fn assigned(&self, fold_of: &[usize]) -> Folds {
+    /// The fold of each row, with each group where `fold_of` says.
+    pub(super) fn assigned(&self, fold_of: &[usize]) -> Vec<usize> {
         let mut labels = vec![0; self.0.iter().map(Vec::len).sum()];
         for (rows, &fold) in self.0.iter().zip(fold_of) {
             rows.iter().for_each(|&row| labels[row] = fold);
         }
-        Folds::Labels(labels)
+        labels
     }
 
-    /// `count` folds of whole groups, which share out the rows, or each class, evenly.
-    pub(super) fn folds(&self, count: usize, classes: Option<&[usize]>) -> Folds {
+    /// The fold of each row, for `count` folds of whole groups that share out the rows, or each class, evenly.
+    pub(super) fn folds(&self, count: usize, classes: Option<&[usize]>) -> Vec<usize> {
         self.assigned(&match classes {
             _ if count == self.0.len() => (0..count).collect(),
             Some(classes) => self.stratified(count, classes),
@@ -93,15 +78,15 @@ impl Groups {
             for (class, shares) in shares.iter().enumerate() {
                 // Adding a to one share s adds (2a(s − mean) + a²(1 − 1/F)) / F to their variance.
                 let (a, folds) = (added(class), count as f64);
-                let (mean, variance) =
-                    (shares.iter().sum::<f64>() / folds, deviation(shares).powi(2));
+                let mean = shares.iter().sum::<f64>() / folds;
+                let variance = deviation(shares).powi(2);
                 for (sum, share) in unevenness.iter_mut().zip(shares) {
                     let gain = a * (2.0 * (share - mean) + a * (1.0 - 1.0 / folds)) / folds;
                     *sum += (variance + gain).max(0.0).sqrt();
                 }
             }
             let least = unevenness.iter().copied().fold(f64::INFINITY, f64::min);
-            let best = (0..count).filter(|&fold| unevenness[fold] <= least * (1.0 + 1e-9));
+            let best = (0..count).filter(|&fold| unevenness[fold] <= least * (1.0 + TIE));
             let fold = best.min_by_key(|&fold| sizes[fold]).unwrap_or(0);
             (0..width).for_each(|class| shares[class][fold] += added(class));
             sizes[fold] += self.0[group].len();

@@ -14,7 +14,8 @@ pub(super) fn gather_predictions(
     splits: &[Split],
     outcomes: &[Outcome],
 ) -> Result<Array3<f64>> {
-    let ((q, n), counts) = (scorer.y.dim(), scorer.components + 1);
+    let (q, n) = scorer.y.dim();
+    let counts = scorer.components + 1;
     let (mut sums, mut times) = (memory::zeros(counts, n * q)?, Array1::<f64>::zeros(n));
     for (split, extras) in splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras)) {
         split.test.iter().for_each(|&row| times[row] += 1.0);

@@ -6,8 +6,9 @@ use ndarray::Array2;
 
 use super::folds::Split;
 use crate::data::dataset::{Sample, Weights};
+use crate::fit::classes::ClassMoments;
 use crate::linalg::Rows;
-use crate::model::classify::{ClassMoments, Discriminant, winner};
+use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
@@ -31,13 +32,13 @@ impl FoldModel {
     pub(super) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
         Ok(Self {
             scores: model.scores(held_out)?,
-            y_loadings: model.raw_y_loadings(),
-            y_mean: model.y.center.clone(),
-            score_squares: model.components.score_squares.clone(),
-            n_samples: model.facts.n_samples,
+            y_loadings: model.fit.raw_y_loadings(),
+            y_mean: model.fit.y.center.clone(),
+            score_squares: model.fit.components.score_squares.clone(),
+            n_samples: model.fit.facts.n_samples,
             coef: keep.coefficients.then(|| model.coef()),
-            class_moments: model.class_moments.clone(),
-            lost_accuracy: false,
+            class_moments: model.fit.class_moments.clone(),
+            lost_accuracy: model.lost_accuracy(),
         })
     }
 }
@@ -68,6 +69,13 @@ pub(crate) struct Extras {
     pub coef: Option<Array2<f64>>,
 }
 
+/// The outcomes of a run, and the route that it took first.
+pub(crate) struct Report {
+    /// By candidate, then by split.
+    pub outcomes: Vec<Vec<Outcome>>,
+    pub route: &'static str,
+}
+
 /// Compares fold models with the held-out truth.
 pub(super) struct Scorer<'a> {
     pub y: &'a Array2<f64>,
@@ -89,7 +97,9 @@ impl<'a> Scorer<'a> {
         responses: Range<usize>,
         model: FoldModel,
     ) -> Outcome {
-        let (m, q, found) = (split.test.len(), responses.len(), model.score_squares.len());
+        let m = split.test.len();
+        let q = responses.len();
+        let found = model.score_squares.len();
         let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
         let mut extras = Extras::default();
         if self.keep.predictions {
@@ -102,8 +112,8 @@ impl<'a> Scorer<'a> {
             let mut fitted = vec![0.0; m];
             for count in 0..=self.components {
                 if (1..=found).contains(&count) {
-                    let (loading, scores) =
-                        (model.y_loadings[[count - 1, k]], model.scores.line(count - 1));
+                    let loading = model.y_loadings[[count - 1, k]];
+                    let scores = model.scores.line(count - 1);
                     fitted.iter_mut().zip(scores).for_each(|(fitted, t)| *fitted += loading * t);
                 }
                 let [squares, sum] = &mut sums[count * q + k];
@@ -128,9 +138,7 @@ impl<'a> Scorer<'a> {
     }
 
     fn classify(&self, split: &Split, classes: &[usize], model: &FoldModel, extras: &mut Extras) {
-        let FoldModel { y_mean, y_loadings, score_squares, n_samples, .. } = model;
-        let of_fit = || ClassMoments::of_fit(y_mean, y_loadings.view(), score_squares, *n_samples);
-        let moments = model.class_moments.clone().unwrap_or_else(of_fit);
+        let FoldModel { y_mean, y_loadings, score_squares, n_samples, class_moments, .. } = model;
         let mut record = |values: &Array2<f64>| {
             let start = extras.misses.len();
             extras.misses.resize(start + values.ncols(), 0.0);
@@ -142,7 +150,13 @@ impl<'a> Scorer<'a> {
                 extras.decisions.extend_from_slice(values.flat());
             }
         };
-        let rule = Discriminant::new(moments, y_mean, score_squares, *n_samples);
+        let rule = Discriminant::new(
+            class_moments.as_ref(),
+            y_mean,
+            y_loadings.view(),
+            score_squares,
+            *n_samples,
+        );
         let last = rule.for_each_count(&model.scores, &mut record);
         (score_squares.len()..self.components).for_each(|_| record(&last));
     }

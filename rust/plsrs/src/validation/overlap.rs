@@ -10,6 +10,9 @@ use ndarray::{Array, Axis, RemoveAxis};
 use super::folds::Split;
 use crate::data::dataset::Weights;
 
+/// Fewer degrees of freedom than this are the rounding of none.
+const NO_SPARE: f64 = 1e-9;
+
 /// r.
 #[derive(Clone, Copy)]
 pub(super) struct Overlap(f64);
@@ -19,7 +22,9 @@ impl Overlap {
 
     pub(super) fn of(splits: &[Split], weights: &Weights, n: usize) -> Self {
         // A row that stands m times in one split acts there as one row of m times the error.
-        let (mut overall, mut own, mut separately) = (vec![0.0; n], vec![0.0; n], 0.0);
+        let mut overall = vec![0.0; n];
+        let mut own = vec![0.0; n];
+        let mut separately = 0.0;
         for split in splits {
             split.test.iter().for_each(|&row| own[row] += 1.0);
             for &row in &split.test {
@@ -48,7 +53,7 @@ impl Overlap {
         let spare = count / self.0 - 1.0;
         // Folds that hold out nearly all rows differ mostly in their training sets, and that spread
         // is not to be enlarged: the mean is taken to be no less sure than a single fold.
-        let divisor = if spare > 1e-9 { (count * spare).max(count - 1.0) } else { f64::NAN };
+        let divisor = if spare > NO_SPARE { (count * spare).max(count - 1.0) } else { f64::NAN };
         squares.mapv(|sum: f64| unit * (sum / divisor).sqrt())
     }
 

@@ -5,15 +5,23 @@ use rand::SeedableRng;
 use rand::seq::SliceRandom;
 use rand_chacha::ChaCha8Rng;
 
-use super::CrossValidation;
-use super::families::{self, Variant};
+use super::by_features::{self, Candidate};
+use super::cross_validation::CrossValidation;
 use super::folds::{Folds, Split};
 use super::groups::Groups;
 use super::outcome::Keep;
+use super::result::TIE;
 use crate::data::dataset::Sample;
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, memory};
 use crate::{Data, Pls, Result};
+
+/// A response is constant within groups if it varies there by this share of its range.
+const CONSTANT: f64 = 1e-9;
+
+/// The shuffles of a batch take 64 MB at most, and more responses than these share no more work.
+const BATCH_CELLS: usize = 1 << 23;
+const BATCH_RESPONSES: usize = 128;
 
 /// The cross-validated error against those of shuffled responses.
 #[derive(Clone, Debug)]
@@ -78,7 +86,7 @@ fn constant_responses(sample: &Sample, sets: &[Vec<usize>]) -> Vec<usize> {
             rows.iter().fold(0.0, |gap: f64, &row| gap.max((y[row] - y[from]).abs()))
         };
         let within = sets.iter().map(|rows| gap(rows, rows[0])).fold(0.0, f64::max);
-        within <= 1e-9 * sets.iter().map(|rows| gap(rows, sets[0][0])).fold(0.0, f64::max)
+        within <= CONSTANT * sets.iter().map(|rows| gap(rows, sets[0][0])).fold(0.0, f64::max)
     };
     (0..sample.y.nrows()).filter(|&k| is_constant(sample.y.line(k))).collect()
 }
@@ -89,7 +97,9 @@ impl CrossValidation {
         let freely = Exchange::Rows(vec![(0..n).filter(usable).collect()]);
         let labels = match (&self.groups, &self.folds) {
             (Some(labels), _) | (None, Folds::Labels(labels)) => labels,
-            _ => return Ok(freely),
+            (None, Folds::Auto | Folds::Count(_) | Folds::LeaveOneOut | Folds::Splits(_)) => {
+                return Ok(freely);
+            }
         };
         let Groups(mut sets) = Groups::new(labels, n, "groups")?;
         sets.iter_mut().for_each(|rows| rows.retain(usable));
@@ -111,7 +121,7 @@ impl CrossValidation {
             folds
         };
         if let Some((groups, count)) = self.grouping(n)? {
-            return groups.assigned(&dealt(groups.0.len(), count)).splits(n, None);
+            return Folds::Labels(groups.assigned(&dealt(groups.0.len(), count))).splits(n, None);
         }
         match self.folds.count(n)? {
             Some(count) => Folds::Labels(dealt(n, count)).splits(n, None),
@@ -128,6 +138,11 @@ impl CrossValidation {
     ///
     /// For classes the error is that of their indicators, and [`Folds::Count`] deals rows or groups out
     /// at random, because folds stratified by the true classes would favour those.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::run`], and [`Parameter`](crate::Error::Parameter) for weights or 0
+    /// permutations.
     pub fn permutation_test(
         &self,
         model: &Pls,
@@ -135,7 +150,7 @@ impl CrossValidation {
         permutations: usize,
         seed: u64,
     ) -> Result<PermutationTest> {
-        ensure!(permutations > 0, Parameter, "n_permutations must be at least 1, got 0");
+        ensure!(permutations > 0, Parameter, "`permutations` must be at least 1, got 0");
         ensure!(
             data.weights.is_none(),
             Parameter,
@@ -162,7 +177,7 @@ impl CrossValidation {
         // Replicate 0 is y itself.
         let mut errors = memory::zeros(permutations.saturating_add(1), q)?;
         let per_replicate = q * (n + 2 * splits.len() * (model.n_components.min(n) + 1));
-        let size = ((1 << 23) / per_replicate).clamp(1, 128_usize.div_ceil(q));
+        let size = (BATCH_CELLS / per_replicate).clamp(1, BATCH_RESPONSES.div_ceil(q));
         for batch in blocks(0..permutations + 1, size) {
             let mut shuffled = memory::zeros(batch.len() * q, n)?;
             for (replicate, mut rows) in
@@ -176,12 +191,12 @@ impl CrossValidation {
                 rows.indexed_iter_mut().for_each(|((k, i), cell)| *cell = y[[k, source[i]]]);
             }
             accepted.sample.y = shuffled;
-            let variants: Vec<_> = blocks(0..batch.len() * q, q)
-                .map(|responses| Variant { model, responses })
+            let candidates: Vec<_> = blocks(0..batch.len() * q, q)
+                .map(|responses| Candidate { model, responses })
                 .collect();
             let report =
                 control::step(batch.start / size, (permutations + 1).div_ceil(size), || {
-                    families::validate(&accepted, &variants, &splits, Keep::default())
+                    by_features::validate(&accepted, &candidates, &splits, Keep::default())
                 })?;
             for (replicate, outcomes) in batch.zip(report.outcomes) {
                 lost_accuracy |= replicate == 0 && outcomes.iter().any(|fold| fold.lost_accuracy);
@@ -194,7 +209,7 @@ impl CrossValidation {
         }
         ensure_finite(&errors, "the cross-validated error")?;
         let as_good = |column: ndarray::ArrayView1<f64>| {
-            let count = column.iter().filter(|&&error| error <= column[0] * (1.0 + 1e-10)).count();
+            let count = column.iter().filter(|&&error| error <= column[0] * (1.0 + TIE)).count();
             count as f64 / column.len() as f64
         };
         let pvalue = errors.map_axis(Axis(0), as_good);

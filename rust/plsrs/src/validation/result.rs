@@ -11,6 +11,10 @@ use crate::data::moments::Moments;
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::Rows;
 
+/// Errors are equal if they differ by the first share, or by the second share of the variance of y.
+pub(crate) const TIE: f64 = 1e-10;
+const NO_ERROR: f64 = 1e-24;
+
 /// How to pick the number of components from an error curve. Ties go to fewer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -88,17 +92,12 @@ impl CvResult {
         let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance, overlap } =
             totals;
         let weight = fold_weights.sum();
-        ensure!(
-            weight > 0.0,
-            Data,
-            "every held-out row has sample_weight zero; nothing can be scored"
-        );
+        ensure!(weight > 0.0, Data, "every held-out row has `weights` zero; nothing can be scored");
         let press = fold_squares.sum_axis(Axis(0));
         ensure_finite(&press, "the cross-validated error")?;
         let fold_mse = fold_squares / fold_weights.view().insert_axis(Axis(1)).insert_axis(Axis(2));
-        let q2 = Array2::from_shape_fn(press.dim(), |(count, k)| match y_squares[k] > 0.0 {
-            true => 1.0 - press[[count, k]] / y_squares[k],
-            false => 0.0,
+        let q2 = Array2::from_shape_fn(press.dim(), |(count, k)| {
+            if y_squares[k] > 0.0 { 1.0 - press[[count, k]] / y_squares[k] } else { 0.0 }
         });
 
         // Each response that varies counts equally, in units of its own variance.
@@ -141,10 +140,12 @@ impl CvResult {
         outcomes: &[Outcome],
         route: &'static str,
     ) -> Result<Self> {
-        let (q, counts, weights) = (scorer.y.nrows(), scorer.components + 1, &scorer.weights);
+        let q = scorer.y.nrows();
+        let counts = scorer.components + 1;
+        let weights = &scorer.weights;
         let y = Moments::new(scorer.y.t().into(), weights, "y")?;
-        let (mut fold_squares, mut fold_weights) =
-            (Vec::with_capacity(splits.len() * counts * q), Vec::new());
+        let mut fold_squares = Vec::with_capacity(splits.len() * counts * q);
+        let mut fold_weights = Vec::new();
         let (mut error_sums, mut y_squares) = (Array2::zeros((counts, q)), Array1::zeros(q));
         for (split, outcome) in splits.iter().zip(outcomes) {
             let weight: f64 = split.test.iter().map(|&row| weights.at(row)).sum();
@@ -203,8 +204,8 @@ impl CvResult {
             .iter()
             .flat_map(|split| &split.test)
             .for_each(|&row| held_out[classes[row]] += scorer.weights.at(row));
-        let (weight, present) =
-            (held_out.sum(), held_out.iter().filter(|&&w| w > 0.0).count() as f64);
+        let weight = held_out.sum();
+        let present = held_out.iter().filter(|&&w| w > 0.0).count() as f64;
         // A miss costs more the rarer its class, so that the mean cost is the balanced error rate.
         let costs = held_out.mapv(|own| if own > 0.0 { weight / (present * own) } else { 0.0 });
         let (mut misses, mut fold_loss) = (Array2::<f64>::zeros(shape), Vec::new());
@@ -259,5 +260,5 @@ impl CvResult {
 /// The first index whose error is the least, up to rounding. Errors are relative to a variance.
 pub(super) fn first_minimum(errors: ArrayView1<f64>) -> usize {
     let least = errors.fold(f64::INFINITY, |least, &error| least.min(error));
-    errors.iter().position(|&error| error <= least * (1.0 + 1e-10) + 1e-24).unwrap_or(0)
+    errors.iter().position(|&error| error <= least * (1.0 + TIE) + NO_ERROR).unwrap_or(0)
 }

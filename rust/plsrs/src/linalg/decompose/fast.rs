@@ -15,7 +15,7 @@ use ndarray::{Array1, Array2};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::{Eigen, Svd, length, probe};
+use super::factors::{Eigen, Svd, length, probe};
 use crate::linalg::gemm::as_faer;
 
 /// The roundings of a column that its part in the factor R may miss.

@@ -4,12 +4,15 @@
 //! its QR discards what is under 16·rows roundings of a column. So each result is sorted and
 //! tried on a vector, and one that fails is computed again by the slower [`precise`] methods.
 
+mod factors;
 mod fast;
 mod precise;
 
 use nalgebra::{Complex, DMatrix, SymmetricEigen};
-use ndarray::{Array1, Array2, ArrayView2, Axis, aview1};
+use ndarray::{Array2, ArrayView2};
 
+pub(crate) use self::factors::{Eigen, Svd};
+use self::factors::{ROUNDINGS, probe, reproduces};
 use super::gemm::multiply;
 use super::parallel::abandonable;
 use super::{Rows, cost, memory, row_major, vector};
@@ -19,80 +22,17 @@ use crate::{Error, Result};
 /// The largest symmetric matrix for which nalgebra is the faster.
 const SMALL: usize = 24;
 
-/// The roundings of a matrix's norm by which its factors may miss it.
-const ROUNDINGS: f64 = 256.0;
+/// The QR iteration takes two or three for each eigenvalue, unless it has stalled.
+const SWEEPS_PER_VALUE: usize = 100;
 
-/// Eigenvalues in descending order, with the eigenvectors in rows.
-pub(crate) struct Eigen {
-    pub values: Vec<f64>,
-    pub vectors: Array2<f64>,
-}
+/// A singular value under this share of the largest may be the rounding of an ordinary SVD.
+const UNRESOLVED: f64 = 32.0 * f64::EPSILON;
 
-impl Eigen {
-    fn sorted(self) -> Self {
-        if self.values.is_sorted_by(|a, b| a >= b) {
-            return self;
-        }
-        let order = descending(&self.values);
-        let vectors = row_major(self.vectors.select(Axis(0), &order).view());
-        Self { values: order.iter().map(|&k| self.values[k]).collect(), vectors }
-    }
-}
-
-/// A = Σ valuesₖ · leftₖ rightₖ', in descending order, with the vectors in rows. Values that are
-/// zero to rounding may be left out.
-pub(crate) struct Svd {
-    pub values: Vec<f64>,
-    pub left: Array2<f64>,
-    pub right: Array2<f64>,
-}
-
-impl Svd {
-    /// The triplets at some positions.
-    pub(crate) fn select(&self, positions: &[usize]) -> Self {
-        let rows = |side: &Array2<f64>| row_major(side.select(Axis(0), positions).view());
-        let values = positions.iter().map(|&k| self.values[k]).collect();
-        Self { values, left: rows(&self.left), right: rows(&self.right) }
-    }
-
-    fn sorted(self) -> Self {
-        if self.values.is_sorted_by(|a, b| a >= b) {
-            return self;
-        }
-        self.select(&descending(&self.values))
-    }
-}
-
-fn descending(values: &[f64]) -> Vec<usize> {
-    let mut order: Vec<usize> = (0..values.len()).collect();
-    order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
-    order
-}
+/// By this share of the norm, eigenvalues may miss the trace.
+const TRACE_TOLERANCE: f64 = 1e-10;
 
 fn no_convergence() -> Error {
     Error::Numerical("a matrix decomposition did not converge; rescale the data".into())
-}
-
-/// A fixed unit vector with no pattern that data could share.
-fn probe(length: usize) -> Array1<f64> {
-    let entries = Array1::from_shape_fn(length, |i| ((i * i) as f64 * 0.7 + i as f64 + 1.0).sin());
-    &entries / entries.dot(&entries).sqrt()
-}
-
-fn length(v: &Array1<f64>) -> f64 {
-    v.dot(v).sqrt()
-}
-
-/// Whether left'·diag(values)·right acts as `a` does, and both sides are orthonormal. A NaN fails.
-fn reproduces(a: &Array2<f64>, values: &[f64], left: &Array2<f64>, right: &Array2<f64>) -> bool {
-    let (x, mix) = (probe(a.ncols()), probe(values.len()));
-    let image = vector::combine(&(right.dot(&x) * aview1(values)).to_vec(), left.flat(), a.nrows());
-    let orthonormal = |rows: &Array2<f64>| {
-        let combined = vector::combine(&mix.to_vec(), rows.flat(), rows.ncols());
-        length(&(rows.dot(&aview1(&combined)) - &mix)) <= 1e-11
-    };
-    let allowed = ROUNDINGS * f64::EPSILON * vector::norm(a.flat());
-    length(&(a.dot(&x) - aview1(&image))) <= allowed && orthonormal(left) && orthonormal(right)
 }
 
 /// Runs `work` on a copy of `a` scaled to a largest entry near 1, and returns that scale too.
@@ -147,7 +87,7 @@ fn top_eigenvector_of_small(a: &Array2<f64>) -> Option<Vec<f64>> {
     let mut small = DMatrix::from_row_slice(size, size, a.flat());
     small.fill_upper_triangle_with_lower_triangle();
     small /= small.amax().max(f64::MIN_POSITIVE);
-    let eigen = SymmetricEigen::try_new(small.clone(), f64::EPSILON, 100 * size)?;
+    let eigen = SymmetricEigen::try_new(small.clone(), f64::EPSILON, SWEEPS_PER_VALUE * size)?;
     let (index, value) = eigen.eigenvalues.argmax();
     let top = eigen.eigenvectors.column(index);
     let missed = (&small * top - top * value).norm();
@@ -178,25 +118,25 @@ pub(crate) fn top_left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
 
 /// What the errors of a singular value decomposition are relative to.
 #[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Errors {
+pub(crate) enum SvdErrors {
     /// The largest singular value.
     Overall,
     /// Each row and column of the matrix. It takes several times as long.
     ByLine,
 }
 
-impl Errors {
+impl SvdErrors {
     /// Whether the decomposition itself can tell a singular value from 0.
     pub(crate) fn resolves(self, value: f64, largest: f64) -> bool {
-        self == Self::ByLine || value > 32.0 * f64::EPSILON * largest
+        self == Self::ByLine || value > UNRESOLVED * largest
     }
 }
 
 /// The thin singular value decomposition.
-pub(crate) fn svd(a: ArrayView2<f64>, errors: Errors) -> Result<Svd> {
+pub(crate) fn svd(a: ArrayView2<f64>, errors: SvdErrors) -> Result<Svd> {
     let (mut svd, unit) = decompose(a, move |a| {
         let sound = |svd: &Svd| reproduces(&a, &svd.values, &svd.left, &svd.right);
-        let quick = (errors == Errors::Overall).then(|| fast::svd(&a)).flatten();
+        let quick = (errors == SvdErrors::Overall).then(|| fast::svd(&a)).flatten();
         quick.filter(sound).or_else(|| precise::svd(&a)).map(Svd::sorted)
     })?;
     vector::scale(unit, &mut svd.values);
@@ -208,7 +148,7 @@ pub(crate) fn singular_values(a: ArrayView2<f64>) -> Result<Vec<f64>> {
     if a.is_empty() {
         return Ok(Vec::new());
     }
-    Ok(svd(a, Errors::Overall)?.values)
+    Ok(svd(a, SvdErrors::Overall)?.values)
 }
 
 /// The eigenvalues of any square matrix, in no order.
@@ -219,7 +159,7 @@ pub(crate) fn eigenvalues(a: ArrayView2<f64>) -> Result<Vec<Complex<f64>>> {
     let (values, unit) = decompose(a, |a| {
         let add_up = |values: &Vec<Complex<f64>>| {
             let missed = values.iter().sum::<Complex<f64>>() - a.diag().sum();
-            missed.re.hypot(missed.im) <= 1e-10 * vector::norm(a.flat())
+            missed.re.hypot(missed.im) <= TRACE_TOLERANCE * vector::norm(a.flat())
         };
         // A reflection keeps the eigenvalues, and breaks the structure that stalls the iteration.
         let again = || fast::eigenvalues(&reflected(&a)).filter(add_up);
@@ -248,6 +188,7 @@ pub(crate) fn triangular_factor(a: ArrayView2<f64>) -> Result<Array2<f64>> {
 
 #[cfg(test)]
 mod tests {
+    use ndarray::{Array1, aview1};
     use rand::{RngExt, SeedableRng};
 
     use super::*;
@@ -283,7 +224,7 @@ mod tests {
         for (seed, (rank, width)) in (0..).zip([(2, 128), (3, 210), (10, 150), (1, 130)]) {
             let distinct = random((140, rank), seed);
             let a = Array2::from_shape_fn((140, width), |(i, j)| distinct[[i, j % rank]]);
-            for errors in [Errors::Overall, Errors::ByLine] {
+            for errors in [SvdErrors::Overall, SvdErrors::ByLine] {
                 let found = svd(a.view(), errors).unwrap();
                 assert!(found.values.is_sorted_by(|a, b| a >= b));
                 assert_eq!(found.values.iter().filter(|&&value| value > 1e-10).count(), rank);
@@ -297,7 +238,7 @@ mod tests {
         for (shape, huge) in [((12, 5), 1e20), ((5, 12), 1e20), ((7, 7), 1e20), ((60, 45), 1e3)] {
             let units = Array1::from_shape_fn(shape.1, |j| [1.0, huge, 1e-9][j % 3]);
             let plain = random(shape, 1);
-            let found = svd((&plain * &units).view(), Errors::ByLine).unwrap();
+            let found = svd((&plain * &units).view(), SvdErrors::ByLine).unwrap();
             assert!(largest(&(product(&found) / &units - &plain)) < 1e-13);
         }
     }

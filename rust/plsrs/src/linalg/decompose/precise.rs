@@ -5,8 +5,10 @@
 
 use ndarray::{Array2, Axis, s};
 
-use super::{Eigen, Svd, descending, fast, reproduces};
-use crate::linalg::vector::{axpy, dot, norm, product_squares, scale, vectorized};
+use super::factors::{Eigen, Svd, descending, reproduces};
+use super::fast;
+use crate::linalg::simd::vectorized;
+use crate::linalg::vector::{axpy, dot, norm, product_squares, scale};
 use crate::linalg::{Rows, gemm, row_major};
 
 /// What is left of a column is noise if it is this small beside its row and its column.
@@ -14,6 +16,17 @@ const NOISE: f64 = 16.0 * f64::EPSILON;
 
 /// Jacobi rotations converge in about ten sweeps.
 const MOST_SWEEPS: usize = 60;
+
+/// A head start pays from this many rows on, and is safe while their lengths are within this ratio.
+const HEAD_START_ROWS: usize = 32;
+const HEAD_START_RANGE: f64 = 1e-14;
+
+/// Beyond this ratio of squares, even a tiny cosine is most of what a short row has along a long
+/// one.
+const ALIKE: f64 = 1e8;
+
+/// Products with a row of smaller squares underflow.
+const VANISHED: f64 = 1e-290;
 
 /// I − 2vv' on the trailing entries of a vector, for v of length 1 or 0.
 struct Reflection(Vec<f64>);
@@ -114,7 +127,9 @@ fn pivoted_qr(columns: &mut Array2<f64>, row_inverses: &[f64]) -> (Vec<Reflectio
 fn head_start(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
     let lengths: Vec<f64> = rows.lines().map(norm).collect();
     let longest = lengths.iter().copied().fold(0.0, f64::max);
-    if lengths.len() < 32 || lengths.iter().any(|&length| length < 1e-14 * longest) {
+    if lengths.len() < HEAD_START_ROWS
+        || lengths.iter().any(|&length| length < HEAD_START_RANGE * longest)
+    {
         return None;
     }
     let rough =
@@ -134,11 +149,12 @@ fn orthogonalize_rows(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
         let mut settled = true;
         for (i, j) in (0..count).flat_map(|i| (i + 1..count).map(move |j| (i, j))) {
             let (first, second) = (rows.line(i), rows.line(j));
-            let (own, other, shared) = (dot(first, first), dot(second, second), dot(first, second));
+            let own = dot(first, first);
+            let other = dot(second, second);
+            let shared = dot(first, second);
             let orthogonal = shared.abs() <= tolerance * own.sqrt() * other.sqrt();
-            // Even a tiny cosine is most of what a short row has along a far longer one.
-            let alike = own.max(other) < 1e8 * own.min(other);
-            if (orthogonal && alike) || shared == 0.0 || own.min(other) < 1e-290 {
+            let alike = own.max(other) < ALIKE * own.min(other);
+            if (orthogonal && alike) || shared == 0.0 || own.min(other) < VANISHED {
                 continue;
             }
             settled &= orthogonal;

@@ -2,47 +2,54 @@
 
 use ndarray::Array2;
 
-use super::container::{Container, damaged};
+use crate::container::{Container, damaged};
 use crate::features::kernel::Support;
-use crate::features::spline::Basis;
-use crate::model::classify::ClassMoments;
-use crate::model::projection::Side;
-use crate::model::{Facts, Features, Units};
+use crate::features::map::{FeatureMap, Features};
+use crate::features::spline::SplineBasis;
+use crate::fit::classes::ClassMoments;
+use crate::fit::fitted::{Facts, Fit, Units};
+use crate::model::projection::{Directions, ProjectionKind};
 use crate::solver::Components;
 use crate::{CrossProducts, Kernel, Kind, Model, Pls, Projection, Result};
 
 /// The format version that added `class_means` and `class_scatter`.
-const CLASS_MOMENTS: u64 = 2;
+pub(super) const CLASS_MOMENTS: u64 = 2;
+
+/// A sum of rescaled weights can miss 1 by its rounding.
+const WEIGHT_ROUNDING: f64 = 1e-9;
+
+/// A count of rows that merging cannot overflow.
+const MOST_ROWS: usize = 1 << 60;
 
 fn consistent(condition: bool, what: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(damaged(what)) }
 }
 
-pub(super) fn write_model(model: &Model, out: &mut Container) {
-    for (side, units) in [("x", &model.x), ("y", &model.y)] {
+pub(super) fn write_fit(fit: &Fit, out: &mut Container) {
+    for (side, units) in [("x", &fit.x), ("y", &fit.y)] {
         out.put_vector(&format!("{side}_center"), &units.center);
         out.put_vector(&format!("{side}_scale"), &units.scale);
         out.put_vector(&format!("{side}_squares"), &units.squares);
     }
-    let found = &model.components;
+    let found = &fit.components;
     out.put("x_weights", found.weights.view());
     out.put("x_loadings", found.loadings.view());
     out.put("x_rotations", found.rotations.view());
     out.put("y_loadings", found.y_loadings.view());
     out.put_vector("score_squares", &found.score_squares);
-    out.put_vector("x_explained", &model.x_explained);
+    out.put_vector("x_explained", &fit.x_explained);
     if let Some(scores) = &found.scores {
         out.put("x_scores", scores.view());
     }
-    if let Some(ClassMoments { means, scatter }) = &model.class_moments {
+    if let Some(ClassMoments { means, scatter }) = &fit.class_moments {
         out.needs_version(CLASS_MOMENTS);
         out.put("class_means", means.view());
         out.put("class_scatter", scatter.view());
     }
-    match &model.features {
-        Features::Linear => {}
-        Features::Spline(basis) => out.put("spline_ranges", basis.ranges.view()),
-        Features::Kernel(support) => {
+    match &fit.features {
+        FeatureMap::Columns => {}
+        FeatureMap::Splines(basis) => out.put("spline_ranges", basis.ranges.view()),
+        FeatureMap::Kernel(_, support) => {
             out.put_vector("kernel_center", &support.center);
             out.put_vector("kernel_factors", &support.factors);
             out.put("kernel_rows", support.rows.view());
@@ -52,35 +59,37 @@ pub(super) fn write_model(model: &Model, out: &mut Container) {
 
 pub(super) fn read_model(parameters: Pls, facts: Facts, from: &mut Container) -> Result<Model> {
     let p = facts.n_features;
-    let (features, width) = match &parameters.kind {
-        Kind::Spline(splines) => {
+    let (features, width) = match parameters.features() {
+        Features::Splines(splines) => {
             let basis =
-                Basis::new(splines, from.matrix("spline_ranges", p, 2)?).map_err(damaged)?;
+                SplineBasis::new(splines, from.matrix("spline_ranges", p, 2)?).map_err(damaged)?;
             let width = basis.width();
-            (Features::Spline(basis), width)
+            (FeatureMap::Splines(basis), width)
         }
-        Kind::Kernel(kernel) => {
-            kernel.check().map_err(damaged)?;
+        Features::Kernel(kernel) => {
             let precomputed = *kernel == Kernel::Precomputed;
             let columns = if precomputed { 0 } else { p };
             let rows = from.matrix("kernel_rows", precomputed.then_some(p), columns)?;
-            let (center, factors) =
-                (from.vector("kernel_center", columns)?, from.positive("kernel_factors", columns)?);
+            let center = from.vector("kernel_center", columns)?;
+            let factors = from.positive("kernel_factors", columns)?;
             let width = rows.nrows();
-            (Features::Kernel(Support { center, factors, rows }), width)
+            (FeatureMap::Kernel(kernel.clone(), Support { center, factors, rows }), width)
         }
-        _ => (Features::Linear, p),
+        Features::Columns => (FeatureMap::Columns, p),
     };
     let q = from.arrays.get("y_center").map_or(0, |center| center.len());
     let score_squares = from.positive("score_squares", None)?;
     let k = score_squares.len();
     consistent(p > 0 && q > 0 && width > 0 && k <= parameters.n_components, "its sizes disagree")?;
     let spreads = [facts.n_samples - 1.0, facts.residual_mean, facts.residual_deviation];
-    consistent(spreads.iter().all(|&value| value >= -1e-9), "a count or spread is negative")?;
+    consistent(
+        spreads.iter().all(|&value| value >= -WEIGHT_ROUNDING),
+        "a count or spread is negative",
+    )?;
 
     let (loadings_width, explained) = match features {
-        Features::Kernel(_) => (0, 0),
-        _ => (width, k),
+        FeatureMap::Kernel(..) => (0, 0),
+        FeatureMap::Columns | FeatureMap::Splines(_) => (width, k),
     };
     let mut units = |side: &str, width: usize, squares: usize| -> Result<Units> {
         Ok(Units {
@@ -108,7 +117,8 @@ pub(super) fn read_model(parameters: Pls, facts: Facts, from: &mut Container) ->
             scatter: from.matrix("class_scatter", k, k)?,
         });
     }
-    Ok(Model { parameters, features, x, y, components, x_explained, class_moments, facts })
+    let fit = Fit { features, x, y, components, x_explained, class_moments, facts };
+    Ok(Model { parameters, fit })
 }
 
 pub(super) fn write_projection(projection: &Projection, out: &mut Container) {
@@ -127,20 +137,28 @@ pub(super) fn read_projection(
     total: f64,
     from: &mut Container,
 ) -> Result<Projection> {
+    // The first releases did not name the kind, and had one projection for each of these models.
+    let (kind, parameters_agree) = match from.kind.as_deref() {
+        Some(name) if name == ProjectionKind::PlsSvd.file_name() => {
+            (ProjectionKind::PlsSvd, parameters.kind == Kind::Plain)
+        }
+        None if parameters.kind == Kind::Plain => (ProjectionKind::PlsSvd, true),
+        _ => (ProjectionKind::PenalizedPca, matches!(parameters.kind, Kind::Penalized { .. })),
+    };
     let values = from.vector("values", None)?;
-    let mut side = |name: &str, width: Option<usize>| -> Result<Side> {
+    let mut side = |name: &str, width: Option<usize>| -> Result<Directions> {
         let center = from.vector(&format!("{name}_center"), width)?;
         consistent(!center.is_empty(), "it has no columns")?;
-        Ok(Side {
+        Ok(Directions {
             scale: from.positive(&format!("{name}_scale"), center.len())?,
             weights: from.matrix(&format!("{name}_weights"), values.len(), center.len())?,
             center,
         })
     };
     let x = side("x", Some(p))?;
-    let y = (parameters.kind == Kind::Plain).then(|| side("y", None)).transpose()?;
-    consistent(parameters.is_linear() && (values.is_empty() || total > 0.0), "its kind is wrong")?;
-    Ok(Projection { parameters, x, y, values, total })
+    let y = (kind == ProjectionKind::PlsSvd).then(|| side("y", None)).transpose()?;
+    consistent(parameters_agree && (values.is_empty() || total > 0.0), "its kind is wrong")?;
+    Ok(Projection { kind, parameters, x, y, values, total })
 }
 
 pub(super) fn write_statistics(statistics: &CrossProducts, out: &mut Container) {
@@ -159,7 +177,7 @@ pub(super) fn read_statistics(
     let width = origin.len();
     let sized = match count {
         0 => width == 0 && n_features == 0,
-        _ => (1..width).contains(&n_features) && weight > 0.0 && count < 1 << 60,
+        _ => (1..width).contains(&n_features) && weight > 0.0 && count < MOST_ROWS,
     };
     consistent(sized, "its sizes disagree")?;
     let covariance: Array2<f64> = from.matrix("covariance", width, width)?;

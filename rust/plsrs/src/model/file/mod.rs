@@ -1,7 +1,6 @@
 //! The file format, which `docs/format.md` describes. Opening a file runs no code.
 
 mod arrays;
-mod container;
 mod parameters;
 
 use std::collections::BTreeMap;
@@ -12,14 +11,28 @@ use std::path::{Path, PathBuf};
 use ndarray::ArrayD;
 use serde::{Deserialize, Serialize};
 
-use self::container::{Container, damaged};
-use super::Facts;
+use self::parameters::ParameterRecord;
+use crate::container::{Container, damaged};
 use crate::error::ensure;
+use crate::features::map::FeatureMap;
+use crate::fit::fitted::Facts;
+use crate::kinds::NEWEST_RECORD;
 use crate::linalg::memory;
 use crate::{CrossProducts, Error, Kernel, Kind, Model, Projection, Result};
 
+/// The newest version of the format.
+fn newest_version() -> u64 {
+    arrays::CLASS_MOMENTS.max(NEWEST_RECORD)
+}
+
 /// The start of the names of [`Archive::arrays`] in a file.
 const EXTRA: &str = "extra.";
+
+/// The bytes of a file up to the brace that opens its JSON.
+const OPENING: u64 = 9;
+
+/// More links in a row than any system follows.
+const MOST_LINKS: usize = 64;
 
 /// What a file can hold.
 #[derive(Clone, Debug)]
@@ -31,6 +44,17 @@ pub enum Content {
     Projection(Box<Projection>),
     /// Statistics of some rows.
     CrossProducts(CrossProducts),
+}
+
+impl Content {
+    /// The name by which a file says what it holds.
+    fn kind_name(&self) -> &'static str {
+        match self {
+            Self::Model(model) => model.parameters.kind.definition().file_name(),
+            Self::Projection(projection) => projection.kind.file_name(),
+            Self::CrossProducts(_) => "cross_products",
+        }
+    }
 }
 
 /// The whole of a file: its content, and whatever the application keeps beside that.
@@ -55,8 +79,8 @@ struct Header {
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "snake_case", deny_unknown_fields)]
 enum ContentRecord {
-    Model { parameters: parameters::Record, facts: Facts },
-    Projection { parameters: parameters::Record, n_features: usize, total: f64 },
+    Model { parameters: ParameterRecord, facts: Facts },
+    Projection { parameters: ParameterRecord, n_features: usize, total: f64 },
     CrossProducts { n_features: usize, count: usize, weight: f64 },
 }
 
@@ -67,13 +91,18 @@ impl Archive {
     }
 
     /// The bytes of the file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Parameter`] for a model with a custom kernel.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
         let mut out = Container::new();
+        out.kind = Some(self.content.kind_name().into());
         let content = match &self.content {
             Content::Model(model) => {
-                arrays::write_model(model, &mut out);
+                arrays::write_fit(&model.fit, &mut out);
                 let parameters = parameters::write(&model.parameters, &mut out)?;
-                ContentRecord::Model { parameters, facts: model.facts.clone() }
+                ContentRecord::Model { parameters, facts: model.fit.facts.clone() }
             }
             Content::Projection(projection) => {
                 arrays::write_projection(projection, &mut out);
@@ -98,8 +127,12 @@ impl Archive {
     }
 
     /// Reads the bytes of a file, and checks that its parts agree.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Format`] if the bytes are damaged, foreign or of a newer version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let mut from = Container::from_bytes(bytes)?;
+        let mut from = Container::from_bytes(bytes, newest_version())?;
         let Header { content, notes } = serde_json::from_str(&from.header).map_err(damaged)?;
         let content = match content {
             ContentRecord::Model { parameters, facts } => {
@@ -116,6 +149,12 @@ impl Archive {
                 arrays::read_statistics(n_features, count, weight, &mut from)?,
             ),
         };
+        if let Some(named) = from.kind.filter(|named| named != content.kind_name()) {
+            return Err(damaged(format!(
+                "its kind is {named:?}, but it holds {:?}",
+                content.kind_name()
+            )));
+        }
         let extra = |(name, array): (String, _)| match name.strip_prefix(EXTRA) {
             Some(name) => Ok((name.to_owned(), array)),
             None => Err(damaged(format!("{name} does not belong"))),
@@ -128,6 +167,11 @@ impl Archive {
     }
 
     /// Writes the file atomically: after a failure, any earlier file at `path` is whole.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a custom kernel or
+    /// a path that is no regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let bytes = self.to_bytes()?;
         let path = behind_links(path.as_ref())?;
@@ -151,16 +195,21 @@ impl Archive {
     }
 
     /// Reads a file.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be read, and [`Error::Format`] if it is damaged, foreign or
+    /// of a newer version.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let metadata = path.as_ref().metadata()?;
         ensure!(metadata.is_file(), Format, "{} is not a regular file", path.as_ref().display());
         // A safetensors file opens with the length of a JSON object, so a foreign file, however
         // large, shows in its first bytes.
         let (mut file, mut bytes) = (File::open(path)?, Vec::new());
-        (&mut file).take(9).read_to_end(&mut bytes)?;
+        (&mut file).take(OPENING).read_to_end(&mut bytes)?;
         if bytes.ends_with(b"\0\0\0\0{") {
             memory::require(
-                metadata.len() as f64 / 4.0,
+                2.0 * metadata.len() as f64 / size_of::<f64>() as f64,
                 || "the file".into(),
                 "check that it is a model",
             )?;
@@ -172,7 +221,6 @@ impl Archive {
 
 /// Where a chain of symbolic links ends, whether or not a file is there yet.
 fn behind_links(start: &Path) -> Result<PathBuf> {
-    const MOST_LINKS: usize = 64;
     let mut path = start.to_owned();
     for _ in 0..MOST_LINKS {
         let Ok(target) = path.read_link() else { return Ok(path) };
@@ -184,15 +232,25 @@ fn behind_links(start: &Path) -> Result<PathBuf> {
 
 impl Model {
     /// Writes the model to one file, which Python's `plsrs.load` reads too.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a custom kernel or
+    /// a path that is no regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         Archive::new(Content::Model(self.clone().into())).save(path)
     }
 
     /// Reads a model that Rust or Python saved. The file of a selector gives its chosen model.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be read, and [`Error::Format`] if it is damaged, foreign or
+    /// of a newer version, or holds no model.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         match Archive::load(path)?.content {
             Content::Model(model) => Ok(*model),
-            _ => Err(Error::Format(
+            Content::Projection(_) | Content::CrossProducts(_) => Err(Error::Format(
                 "the file holds no regression model; open it with Archive::load".into(),
             )),
         }
@@ -200,6 +258,10 @@ impl Model {
 
     /// The same kernel model under another kernel function. To store a model with a custom kernel,
     /// save it under [`Kernel::Linear`] and put the function back after loading.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Parameter`] unless both kernels are linear or custom.
     pub fn with_kernel(mut self, kernel: Kernel) -> Result<Self> {
         let swappable = |kernel: &Kernel| matches!(kernel, Kernel::Linear | Kernel::Custom(_));
         ensure!(
@@ -208,6 +270,9 @@ impl Model {
             Parameter,
             "only linear and custom kernels can be exchanged; refit for any other"
         );
+        if let FeatureMap::Kernel(own, _) = &mut self.fit.features {
+            own.clone_from(&kernel);
+        }
         self.parameters.kind = Kind::Kernel(kernel);
         Ok(self)
     }
@@ -215,15 +280,25 @@ impl Model {
 
 impl Projection {
     /// Writes the projection to one file, which Python's `plsrs.load` reads too.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a custom kernel or
+    /// a path that is no regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         Archive::new(Content::Projection(self.clone().into())).save(path)
     }
 
     /// Reads a projection that Rust or Python saved.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::Io`] if the file cannot be read, and [`Error::Format`] if it is damaged, foreign or
+    /// of a newer version, or holds no projection.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         match Archive::load(path)?.content {
             Content::Projection(projection) => Ok(*projection),
-            _ => Err(Error::Format(
+            Content::Model(_) | Content::CrossProducts(_) => Err(Error::Format(
                 "the file holds no projection; open it with Archive::load".into(),
             )),
         }
@@ -254,7 +329,7 @@ mod tests {
         let mut refused = 0;
         for round in 0..4000 {
             let archive = Archive::new(Content::Model(models[round % 4].clone().into()));
-            let mut file = Container::from_bytes(&archive.to_bytes().unwrap()).unwrap();
+            let mut file = Container::from_bytes(&archive.to_bytes().unwrap(), 1).unwrap();
             let names: Vec<String> = file.arrays.keys().cloned().collect();
             let name = names.choose(&mut rng).unwrap();
             match rng.random_range(0..4) {

@@ -1,9 +1,13 @@
 //! The cost model: which route is cheapest for this shape, these folds and these components.
 
-use super::{Job, Plan};
+use super::plan::{Job, Plan, Priority};
+use super::{fold_grams, masked};
+use crate::features::metric::SOLVED_TOGETHER;
 use crate::linalg::cost;
-use crate::solver::resolution::Resolution;
-use crate::solver::{self, recursion::Deflation};
+use crate::linalg::cost::Cost;
+use crate::linalg::simd::WIDEST;
+use crate::solver::noise_floor::NoiseFloor;
+use crate::solver::{self, weight_rule::Deflation};
 use crate::validation::folds::is_partition;
 
 /// Forces a route where it applies, by its name, so that benchmarks and tests can compare them.
@@ -11,6 +15,12 @@ const OVERRIDE: &str = "PLSRS_CV_ROUTE";
 
 /// The routes that subtract keep a fold's held-out rows dense, so they take only small folds.
 const MOST_HELD_OUT: usize = 512;
+
+/// The passes over a vector in one step of the recursion, apart from those over earlier ones.
+const STEP_PASSES: f64 = 6.0;
+
+/// About this many folds in step share one read of the matrix.
+const TYPICAL_BATCH: f64 = 32.0;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Route {
@@ -21,13 +31,6 @@ pub(super) enum Route {
     Eigenbasis,
     Dual,
     Masked,
-}
-
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Standard {
-    Any,
-    /// Only routes that do not square the condition number, with their full recurrences.
-    Accurate,
 }
 
 impl Route {
@@ -60,7 +63,8 @@ impl Route {
 
 pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
     let (shape, forced) = (Shape::new(plan, jobs), std::env::var(OVERRIDE).ok());
-    let allowed = |route: &Route| plan.standard == Standard::Any || !route.squares_the_condition();
+    let allowed =
+        |route: &Route| plan.priority == Priority::Speed || !route.squares_the_condition();
     let priced = Route::ALL.into_iter().filter(allowed).filter_map(|route| {
         let seconds = shape.seconds(route, plan)?;
         Some((route, if forced.as_deref() == Some(route.name()) { 0.0 } else { seconds }))
@@ -99,11 +103,11 @@ impl Shape {
         let trained = splits()
             .map(|split| split.train.as_ref().map_or(n.saturating_sub(split.test.len()), Vec::len));
         let own_rows = splits().map(|split| split.train.as_ref().unwrap_or(&split.test).len());
-        let one_pass = is_partition(plan.splits, n) && super::fold_grams::can_store(plan);
+        let one_pass = is_partition(plan.splits, n) && fold_grams::can_store(plan);
         let solves = plan
-            .settings
+            .variants
             .iter()
-            .flat_map(|setting| setting.metric)
+            .flat_map(|variant| variant.metric)
             .map(|metric| metric.solve_cost());
         Self {
             n: n as f64,
@@ -111,92 +115,127 @@ impl Shape {
             q: plan.responses() as f64,
             components: plan.components() as f64,
             jobs: jobs.len() as f64,
-            metrics: plan.by_metric(&jobs[..jobs.len().min(plan.settings.len())]).len() as f64,
+            metrics: plan.by_metric(&jobs[..jobs.len().min(plan.variants.len())]).len() as f64,
             held_out: held_out / folds,
             trained: trained.sum::<usize>() as f64 / folds,
             gram_rows: (own_rows.sum::<usize>() + if one_pass { 0 } else { n }) as f64,
             subtractable: splits()
                 .all(|split| split.train.is_none() && split.test.len() <= MOST_HELD_OUT),
             coarse_coefficients: plan.scorer.keep.coefficients
-                && Resolution::of(plan.problem).is_coarse(),
+                && NoiseFloor::of(plan.problem).is_coarse(),
             solve: 2.0 * solves.fold(0.0, f64::max),
             folds,
         }
     }
 
     /// The recursion's own work for all jobs, on vectors of this length.
-    fn recursion(&self, length: f64, per_cell: f64) -> f64 {
-        let (bases, mix) = match self.q > 1.0 {
-            true => (
-                3.0,
-                2e-6 + self.q * self.q * (0.1e-6 + 0.08e-9 * length) + self.q * self.solve / 4.0,
-            ),
-            false => (1.0, 0.0),
-        };
-        let step = length * per_cell * (bases * self.components / 2.0 + 6.0 + 2.0 * self.q);
-        self.jobs * (4e-6 + 8e-9 * length + self.components * (0.4e-6 + step + mix + self.solve))
+    fn recursion(&self, length: f64, term: Cost) -> f64 {
+        let Self { q, components, solve, .. } = *self;
+        // Several responses keep rotations and loadings beside the weights, and need a mix.
+        let (mut bases, mut mix) = (1.0, 0.0);
+        if q > 1.0 {
+            bases = 3.0;
+            mix = Cost::MixStart.value()
+                + q * q * (Cost::MixCell.value() + Cost::MixTerm.value() * length)
+                + q * solve / SOLVED_TOGETHER as f64;
+        }
+        let vectors = bases * components / 2.0 + STEP_PASSES + 2.0 * q;
+        let step = Cost::RecursionStep.value() + length * term.value() * vectors + mix + solve;
+        let start = Cost::RecursionStart.value() + Cost::RecursionEntry.value() * length;
+        self.jobs * (start + components * step)
+    }
+
+    /// Taking the held-out rows, of this width, out of every product.
+    fn subtraction(&self, width: f64) -> f64 {
+        let cell = Cost::HeldOutCell.value() + self.components * Cost::HeldOutTerm.value();
+        self.jobs * self.held_out * width * cell
+    }
+
+    /// Folds in step, with this many products with a p × p matrix for each component.
+    fn in_step(&self, products: f64) -> f64 {
+        let Self { p, jobs, components, .. } = *self;
+        let reads = cost::read(p * p) * (jobs / TYPICAL_BATCH).ceil();
+        let product = Cost::InStepTerm.value() * p * p * jobs + reads;
+        products * components * product
+            + self.subtraction(p)
+            + self.recursion(p, Cost::RecursionTermInStep)
+    }
+
+    fn refit(&self, plan: &Plan) -> f64 {
+        let Self { n, p, q, components, .. } = *self;
+        let x = plan.problem.matrix;
+        let (best, accurate) = solver::best_cost(x, q as usize, components as usize);
+        let fit = if plan.priority == Priority::Speed { best } else { best + accurate };
+        let passes = Cost::RefitReads.value() * x.product_cost(1.0)
+            + Cost::RefitRow.value() * n
+            + Cost::RefitColumn.value() * p
+            + STEP_PASSES * cost::read(p * components);
+        let fixed = Cost::RefitStart.value() + components * Cost::RefitStep.value();
+        self.jobs * (fixed + (fit + passes) * self.trained / n)
+    }
+
+    fn fold_grams(&self, plan: &Plan) -> f64 {
+        let Self { n, p, q, components, jobs, .. } = *self;
+        let each = Cost::FoldGramStart.value() + Cost::FoldGramCell.value() * p * p;
+        let grams = self.folds * each + cost::symmetric(p + q, self.gram_rows);
+        let scoring = jobs * self.held_out / n * plan.problem.matrix.product_cost(components + 1.0);
+        let products = jobs * components * (Cost::FoldGramStep.value() + cost::read(p * p));
+        grams + scoring + products + self.recursion(p, Cost::RecursionTermAlone)
+    }
+
+    fn eigenbasis(&self) -> f64 {
+        let Self { n, p, .. } = *self;
+        let size = n.min(p);
+        let basis = self.metrics * (cost::symmetric(size, n.max(p)) + cost::eigen(size));
+        let rotated = if n >= p { self.folds * self.held_out } else { 0.0 };
+        let rotation = rotated * p * p * Cost::RotationTerm.value();
+        basis + rotation + self.subtraction(size) + self.recursion(size, Cost::RecursionTermAlone)
+    }
+
+    fn dual(&self) -> f64 {
+        let Self { n, p, q, components, .. } = *self;
+        let kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / WIDEST as f64);
+        let products = if q > 1.0 { 2.0 * components + q } else { components };
+        let product = Cost::DualProduct.value()
+            + cost::read(n * n)
+            + Cost::DualEntry.value() * n * components;
+        kernels + self.jobs * (Cost::DualFoldStart.value() + products * product)
+    }
+
+    fn masked(&self, plan: &Plan) -> f64 {
+        let Self { n, p, q, components, jobs, .. } = *self;
+        let batches = (jobs / masked::batch_size(plan, jobs as usize) as f64).ceil();
+        let products =
+            batches * (2.0 * components + q) * plan.problem.matrix.product_cost(jobs / batches);
+        Cost::MaskedFactor.value() * products
+            + components * Cost::MaskedStep.value()
+            + jobs * components * n * Cost::MaskedRow.value()
+            + self.recursion(p, Cost::RecursionTermInStep)
     }
 
     /// `None` where a route does not apply. No route builds p × p for wide data or n × n for tall.
     fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
-        let Self { n, p, q, components, jobs, held_out, .. } = *self;
-        let (x, tall, scaled) = (plan.problem.matrix, n >= p, plan.problem.how.scales_x());
-        let (cached, streamed) = (0.3e-9, 0.6e-9);
-        let subtraction = |width: f64| jobs * held_out * width * (3e-9 + components * 0.45e-9);
-        let in_step = |products: f64| {
-            let product = products
-                * components
-                * (0.05e-9 * p * p * jobs + cost::read(p * p) * (jobs / 32.0).ceil());
-            product + subtraction(p) + self.recursion(p, streamed)
-        };
+        let Self { n, p, q, .. } = *self;
+        let tall = n >= p;
+        let unscaled = !plan.problem.how.scales_x();
+        let by_rows = !tall && !self.coarse_coefficients;
         match route {
-            Route::Refit => {
-                let (best, accurate) = solver::best_cost(x, q as usize, components as usize);
-                let fit = if plan.standard == Standard::Any { best } else { best + accurate };
-                let passes = 1.5 * x.product_cost(1.0)
-                    + 40e-9 * n
-                    + 30e-9 * p
-                    + 6.0 * cost::read(p * components);
-                Some(jobs * (20e-6 + components * 3e-6 + (fit + passes) * self.trained / n))
-            }
-            Route::FoldGrams => tall.then(|| {
-                let folds =
-                    self.folds * (10e-6 + 4e-9 * p * p) + cost::symmetric(p + q, self.gram_rows);
-                let scoring = jobs * held_out / n * x.product_cost(components + 1.0);
-                folds
-                    + scoring
-                    + jobs * components * (1e-6 + cost::read(p * p))
-                    + self.recursion(p, cached)
-            }),
+            Route::Refit => Some(self.refit(plan)),
+            Route::FoldGrams => tall.then(|| self.fold_grams(plan)),
             Route::Gram => {
-                (tall && self.subtractable).then(|| cost::symmetric(p + q, n) + in_step(1.0))
+                (tall && self.subtractable).then(|| cost::symmetric(p + q, n) + self.in_step(1.0))
             }
-            Route::Factor => (tall && self.subtractable).then(|| cost::qr(n, p + q) + in_step(2.0)),
-            Route::Eigenbasis | Route::Dual if !tall && self.coarse_coefficients => None,
-            Route::Eigenbasis if scaled || !self.subtractable || (tall && self.solve > 0.0) => None,
+            Route::Factor => {
+                (tall && self.subtractable).then(|| cost::qr(n, p + q) + self.in_step(2.0))
+            }
             Route::Eigenbasis => {
-                let size = n.min(p);
-                let basis = self.metrics * (cost::symmetric(size, n.max(p)) + cost::eigen(size));
-                let rotation = if tall { self.folds * held_out * p * p * 0.06e-9 } else { 0.0 };
-                Some(basis + rotation + subtraction(size) + self.recursion(size, cached))
+                let has_basis = by_rows || (tall && self.solve == 0.0);
+                (unscaled && self.subtractable && has_basis).then(|| self.eigenbasis())
             }
-            Route::Dual => (!tall && !scaled && plan.deflation() == Deflation::Nipals).then(|| {
-                let products = if q > 1.0 { 2.0 * components + q } else { components };
-                let kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / 8.0);
-                kernels
-                    + jobs
-                        * (10e-6 + products * (2e-6 + cost::read(n * n) + 0.5e-9 * n * components))
-            }),
-            Route::Masked => {
-                let batches = (jobs / super::masked::batch_size(plan, jobs as usize) as f64).ceil();
-                let products = batches * (2.0 * components + q) * x.product_cost(jobs / batches);
-                Some(
-                    1.2 * products
-                        + components * 15e-6
-                        + jobs * components * n * 4e-9
-                        + self.recursion(p, streamed),
-                )
+            Route::Dual => {
+                (unscaled && by_rows && plan.deflation() == Deflation::Nipals).then(|| self.dual())
             }
+            Route::Masked => Some(self.masked(plan)),
         }
     }
 }

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, Axis, aview1, s};
 
-use super::{Attempts, Job, Plan};
+use super::plan::{Attempts, Job, Plan};
 use crate::Result;
 use crate::data::dataset::{Sample, Weights};
 use crate::data::problem::Responses;
@@ -45,18 +45,20 @@ pub(in crate::validation) fn fit(
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let (design, groups, mut attempts) = (plan.problem.design(), plan.by_metric(jobs), Vec::new());
+    let design = plan.problem.design();
+    let groups = plan.by_metric(jobs);
+    let mut attempts = Vec::new();
     for (index, (metric, jobs)) in groups.iter().enumerate() {
         let kernel =
             control::step(2 * index, 2 * groups.len(), || metric::outer_gram(design, *metric))?;
         let seconds = cost::read((kernel.len() * plan.components()) as f64) * jobs.len() as f64;
         let one = |&job: &Job| {
-            let (split, responses) =
-                (&plan.splits[job.split], plan.settings[job.setting].responses.clone());
+            let split = &plan.splits[job.split];
+            let responses = plan.variants[job.variant].responses.clone();
             let (mut fold, mut found) =
                 fit(&kernel, plan.sample, plan.problem.how, split, responses, plan.components())?;
             if plan.scorer.keep.coefficients {
-                found.accuracy.lower_to(found.doubts.for_any_row(1.0));
+                found.accuracy = found.accuracy_for_any_row(1.0);
                 // β = M·Z'(the rotations' combinations of rows, times the y loadings)
                 let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
                 let rows = gemm::multiply(mix.view(), found.directions.view())?;

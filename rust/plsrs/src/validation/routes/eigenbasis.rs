@@ -3,32 +3,39 @@
 
 use ndarray::{Array2, Axis, aview1, s};
 
+use super::fold_fit::Coordinates;
 use super::in_step::{self, Squares};
-use super::lane::Track;
-use super::{Attempts, Job, Plan, Setting};
+use super::plan::{Attempts, Job, Plan, Variant};
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::features::metric::{self, Metric, Solve, solved};
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::{Rows, control, decompose, gemm, row_major, vector};
-use crate::solver::resolution::Resolution;
+use crate::solver::noise_floor::NoiseFloor;
 
 /// Eigenvalues of XX' under this share of the largest are rounding.
 const NOISE: f64 = 1e-13;
 
+/// Every coordinate is taken to round like a column with this share of the largest eigenvalue.
+const COLUMN_SHARE: f64 = 0.125;
+
+/// A row under this share of the mean weight has too few digits in the eigenvectors.
+const LIGHT_ROW: f64 = 1e-4;
+
 /// The errors of an eigendecomposition are relative to the largest eigenvalue in every direction.
-fn resolution(values: &[f64]) -> Resolution {
-    Resolution::uniform(values.len(), (values[0].max(f64::MIN_POSITIVE) / 8.0).sqrt())
+fn noise_floor(values: &[f64]) -> NoiseFloor {
+    NoiseFloor::uniform(values.len(), (values[0].max(f64::MIN_POSITIVE) * COLUMN_SHARE).sqrt())
 }
 
 /// Whether some direction that X could have is lost among the errors of the largest.
 fn is_blind(values: &[f64], problem: &Problem) -> bool {
-    let columns = problem.x.scaling.squares.iter().filter(|&&squares| squares > 0.0).count();
+    let columns = problem.x.scaling.nonzero_columns();
     values[..problem.rank_bound().min(columns)].iter().any(|&value| value <= NOISE * values[0])
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let (problem, (n, p, _)) = (plan.problem, plan.problem.shape());
+    let problem = plan.problem;
+    let (n, p, _) = plan.problem.shape();
     if n < p {
         let groups = plan.by_metric(jobs);
         let mut attempts = Vec::new();
@@ -42,9 +49,9 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     })?;
     let eigen = decompose::symmetric_eigen(gram.slice(s![..p, ..p]))?;
     let cross = gemm::multiply(gram.slice(s![p.., ..p]), eigen.vectors.t())?;
-    let track = Track {
+    let coordinates = Coordinates {
         plan,
-        resolution: resolution(&eigen.values),
+        noise_floor: noise_floor(&eigen.values),
         squared: true,
         blind: is_blind(&eigen.values, problem),
         axes: Some(eigen.vectors.view()),
@@ -53,7 +60,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         values: &eigen.values,
         vectors: Some(Prepacked::new(eigen.vectors.view(), None)?),
     };
-    in_step::run(&track, &squares, cross.view(), jobs)
+    in_step::run(&coordinates, &squares, cross.view(), jobs)
 }
 
 /// With ZMZ' = UΛU', the principal scores UΛ^½ stand in for X.
@@ -78,29 +85,30 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let mut scores = row_major((&vectors * &lengths / roots).t());
     for (i, row) in scores.lines_mut().enumerate() {
         // A row of little weight has no digits in U, so it is projected instead.
-        if weights.at(i) < 1e-4 * weights.total / weights.count as f64 {
+        if weights.at(i) < LIGHT_ROW * weights.total / weights.count as f64 {
             row.iter_mut()
                 .zip(duals.lines())
                 .for_each(|(score, dual)| *score = vector::dot(dual, kernel.line(i)));
         }
     }
-    let axes: Option<Array2<f64>> = match plan.scorer.keep.coefficients {
-        true => Some(solved(metric, Solve::Both, design.transposed_times(&duals)?)?),
-        false => None,
+    let axes: Option<Array2<f64>> = if plan.scorer.keep.coefficients {
+        Some(solved(metric, Solve::Both, design.transposed_times(&duals)?)?)
+    } else {
+        None
     };
 
     let sample = &plan.sample.with_x((&scores).into());
     let problem = &Problem::new(sample, plan.problem.how)?;
-    let plain = |setting: &Setting| Setting { metric: None, responses: setting.responses.clone() };
-    let settings = &Vec::from_iter(plan.settings.iter().map(plain));
-    let plan = &Plan { sample, problem, settings, ..*plan };
+    let plain = |variant: &Variant| Variant { metric: None, responses: variant.responses.clone() };
+    let variants = &Vec::from_iter(plan.variants.iter().map(plain));
+    let plan = &Plan { sample, problem, variants, ..*plan };
     let cross = problem.design().transposed_times(&problem.y.times(weights.values()))?;
-    let track = Track {
+    let coordinates = Coordinates {
         plan,
-        resolution: resolution(values),
+        noise_floor: noise_floor(values),
         squared: true,
         blind,
         axes: axes.as_ref().map(|axes| axes.view()),
     };
-    in_step::run(&track, &Squares::Diagonal { values, vectors: None }, cross.view(), jobs)
+    in_step::run(&coordinates, &Squares::Diagonal { values, vectors: None }, cross.view(), jobs)
 }

@@ -6,18 +6,24 @@
 
 use ndarray::{ArrayView2, s};
 
-use super::frame::Frame;
-use super::lane::{Lane, Track};
-use super::{Attempts, Job, Plan};
+use super::fold_fit::{Coordinates, FoldFit};
+use super::fold_scaling::FoldScaling;
+use super::plan::{Attempts, Job, Plan};
 use crate::Result;
 use crate::data::problem::Columns;
+use crate::linalg::cost::Cost;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::vector::{axpy, dot, multiply, vectorized};
+use crate::linalg::simd::WIDEST;
+use crate::linalg::simd::vectorized;
+use crate::linalg::vector::{axpy, dot, multiply};
 use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
 
 /// A score with less than this share of its squares in the training rows has cancelled.
 const LEAST_SHARE: f64 = 1e-6;
+
+/// More folds than this gain nothing in the product, and push their vectors out of the cache.
+const MOST_IN_STEP: usize = 48;
 
 /// How S is held.
 pub(super) enum Squares<'a> {
@@ -37,7 +43,7 @@ impl Squares<'_> {
         let width = rows[0].len();
         match self {
             Self::Diagonal { values, .. } => {
-                for (row, out) in rows.iter().zip(out.chunks_mut(width.next_multiple_of(8))) {
+                for (row, out) in rows.iter().zip(out.chunks_mut(width.next_multiple_of(WIDEST))) {
                     vectorized(
                         #[inline(always)]
                         || {
@@ -67,9 +73,9 @@ pub(super) fn on_gram(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let gram = control::stage(0.0, 0.05, || {
         problem.design().gram(problem.y.values.view(), problem.weights.roots())
     })?;
-    let track = Track::of_features(plan, true);
+    let coordinates = Coordinates::of_features(plan, true);
     run(
-        &track,
+        &coordinates,
         &Squares::Gram(Prepacked::new(gram.slice(s![..p, ..p]), None)?),
         gram.slice(s![p.., ..p]),
         jobs,
@@ -82,26 +88,27 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (y, roots) = (problem.y.values.view(), problem.weights.roots());
     let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y, roots))?;
     let cross = gemm::multiply(factor.slice(s![.., p..]).t(), factor.slice(s![.., ..p]))?;
-    let track = Track::of_features(plan, false);
+    let coordinates = Coordinates::of_features(plan, false);
     let factor = factor.slice(s![..p, ..p]);
     let squares =
         Squares::Factor([Prepacked::new(factor, None)?, Prepacked::new(factor.t(), None)?]);
-    run(&track, &squares, cross.view(), jobs)
+    run(&coordinates, &squares, cross.view(), jobs)
 }
 
 /// `cross` is Y'WZ over all rows, in the coordinates of `squares`.
 pub(super) fn run(
-    track: &Track,
+    coordinates: &Coordinates,
     squares: &Squares,
     cross: ArrayView2<f64>,
     jobs: &[Job],
 ) -> Result<Attempts> {
-    let (plan, width) = (track.plan, cross.ncols());
-    let size = jobs.len().div_ceil(2 * jobs.len().div_ceil(2 * 48));
-    let seconds = (jobs.len() * plan.components()) as f64 * (1e-6 + 5e-9 * width as f64);
+    let (plan, width) = (coordinates.plan, cross.ncols());
+    let size = jobs.len().div_ceil(2 * jobs.len().div_ceil(2 * MOST_IN_STEP));
+    let seconds = (jobs.len() * plan.components()) as f64
+        * (Cost::FoldGramStep.value() + Cost::RecursionEntry.value() * width as f64);
     let batches = control::stage(0.05, 1.0, || {
         parallel::map_steps(jobs.chunks(size), seconds, |batch| {
-            run_batch(track, squares, cross, batch)
+            run_batch(coordinates, squares, cross, batch)
         })
     })?;
     let mut attempts = Vec::with_capacity(jobs.len());
@@ -111,7 +118,7 @@ pub(super) fn run(
 
 /// The held-out rows of a fold.
 struct HeldOut<'a> {
-    frame: Frame,
+    fold: FoldScaling,
     rows: &'a [f64],
     weights: Vec<f64>,
     /// m = −mean_share · Σ wᵢhᵢ.
@@ -119,24 +126,24 @@ struct HeldOut<'a> {
 }
 
 /// A fold under way.
-struct Runner<'a> {
+struct SteppingFold<'a> {
     job: Job,
     held_out: &'a HeldOut<'a>,
-    lane: Option<Lane<'a>>,
+    fit: Option<FoldFit<'a>>,
     scores: Vec<f64>,
 }
 
 fn run_batch(
-    track: &Track,
+    coordinates: &Coordinates,
     squares: &Squares,
     cross: ArrayView2<f64>,
     jobs: &[Job],
 ) -> Result<Attempts> {
-    let (plan, width) = (track.plan, cross.ncols());
+    let (plan, width) = (coordinates.plan, cross.ncols());
     let folds =
         || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
-    let mut rows = plan.problem.design().select(&indices).to_dense(None)?;
+    let mut rows = plan.problem.design().select_rows(&indices).to_dense(None)?;
     if plan.problem.how.intercept {
         // The subtraction needs rows that sum to zero, which those about a rounded mean do not.
         let Columns { moments, scaling } = &plan.problem.x;
@@ -156,9 +163,9 @@ fn run_batch(
         let rows = remaining.split_off(..split.test.len() * width).expect("gathered above");
         let weights: Vec<f64> =
             split.test.iter().map(|&row| plan.problem.weights.at(row)).collect();
-        held_out.push(Frame::new(plan, split)?.map(|frame| {
-            let mean_share = f64::from(plan.problem.how.intercept) / frame.total;
-            HeldOut { frame, rows, weights, mean_share }
+        held_out.push(FoldScaling::new(plan, split)?.map(|fold| {
+            let mean_share = f64::from(plan.problem.how.intercept) / fold.total;
+            HeldOut { fold, rows, weights, mean_share }
         }));
     }
     let mut attempts = Vec::new();
@@ -172,21 +179,23 @@ fn run_batch(
 
     // A diagonal S gains nothing from company, and a lone fold stays in cache.
     let together = if matches!(squares, Squares::Diagonal { .. }) { 1 } else { jobs.len() };
-    let stride = width.next_multiple_of(8);
+    let stride = width.next_multiple_of(WIDEST);
     let mut products = Aligned::zeros(together * stride);
     for group in waiting.chunks(together) {
-        let mut runners: Vec<Runner> =
-            group.iter().map(|&(job, own)| Runner::new(track, job, own, cross)).collect();
-        let mut active: Vec<&mut Runner> = runners.iter_mut().collect();
+        let mut batch: Vec<SteppingFold> = group
+            .iter()
+            .map(|&(job, own)| SteppingFold::new(coordinates, job, own, cross))
+            .collect();
+        let mut active: Vec<&mut SteppingFold> = batch.iter_mut().collect();
         control::checkpoint()?;
         for step in 0.. {
-            for (runner, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
+            for (running, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
                 if step > 0 {
-                    runner.accept(&mut product[..width]);
+                    running.accept(&mut product[..width]);
                 }
-                runner.lane.as_mut().map(Lane::propose).transpose()?;
+                running.fit.as_mut().map(FoldFit::propose).transpose()?;
             }
-            active.retain(|runner| runner.direction().is_some());
+            active.retain(|running| running.direction().is_some());
             if active.is_empty() {
                 break;
             }
@@ -194,47 +203,46 @@ fn run_batch(
                 control::checkpoint()?;
             }
             squares.times(
-                &Vec::from_iter(active.iter().flat_map(|runner| runner.direction())),
+                &Vec::from_iter(active.iter().flat_map(|running| running.direction())),
                 &mut products,
             );
         }
-        for Runner { job, held_out, lane, scores } in runners {
+        for SteppingFold { job, held_out, fit, scores } in batch {
             let scores = from_rows(scores, held_out.weights.len());
-            attempts.push(
-                plan.conclude(job, lane.map(|lane| lane.finish(scores)).transpose()?.flatten()),
-            );
+            attempts
+                .push(plan.conclude(job, fit.map(|fit| fit.finish(scores)).transpose()?.flatten()));
         }
     }
     Ok(attempts)
 }
 
-impl<'a> Runner<'a> {
+impl<'a> SteppingFold<'a> {
     fn new(
-        track: &'a Track<'a>,
+        coordinates: &'a Coordinates<'a>,
         job: Job,
         held_out: &'a HeldOut<'a>,
         all: ArrayView2<f64>,
     ) -> Self {
-        let (plan, frame) = (track.plan, &held_out.frame);
-        let responses = plan.settings[job.setting].responses.clone();
+        let (plan, fold) = (coordinates.plan, &held_out.fold);
+        let responses = plan.variants[job.variant].responses.clone();
         let mut cross = row_major(all.slice(s![responses.clone(), ..]));
         for (cross, k) in cross.lines_mut().zip(responses) {
             let rows = held_out.rows.chunks(cross.len()).zip(&held_out.weights);
             for ((row, weight), &i) in rows.zip(&plan.splits[job.split].test) {
-                axpy(-weight * (plan.problem.y.values[[k, i]] - frame.y.mean[k]), row, cross);
+                axpy(-weight * (plan.problem.y.values[[k, i]] - fold.y.mean[k]), row, cross);
             }
         }
-        Self { job, held_out, lane: Lane::new(track, job, frame, cross), scores: Vec::new() }
+        Self { job, held_out, fit: FoldFit::new(coordinates, job, fold, cross), scores: Vec::new() }
     }
 
     fn direction(&self) -> Option<&[f64]> {
-        self.lane.as_ref().filter(|lane| lane.active).map(Lane::direction)
+        self.fit.as_ref().filter(|fit| fit.active).map(FoldFit::direction)
     }
 
-    /// `product` is S times the lane's direction.
+    /// `product` is S times the fit's direction.
     fn accept(&mut self, product: &mut [f64]) {
-        let (Some(lane), own) = (&mut self.lane, self.held_out) else { return };
-        let (direction, start) = (lane.direction(), self.scores.len());
+        let (Some(fit), own) = (&mut self.fit, self.held_out) else { return };
+        let (direction, start) = (fit.direction(), self.scores.len());
         let rows = || own.rows.chunks(direction.len()).zip(&own.weights);
         let all = dot(direction, product);
         self.scores.extend(rows().map(|(row, _)| dot(row, direction)));
@@ -249,8 +257,8 @@ impl<'a> Runner<'a> {
             axpy(-weight * *score, row, product);
         }
         if squares < LEAST_SHARE * all {
-            self.lane = None;
-        } else if !lane.accept(product, squares) {
+            self.fit = None;
+        } else if !fit.accept(product, squares) {
             self.scores.truncate(start);
         }
     }

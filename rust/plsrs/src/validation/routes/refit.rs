@@ -1,54 +1,54 @@
 //! A plain fit of each training set. It declines nothing.
 
-use super::{Attempts, Job, Plan, Setting, all_jobs, report};
+use std::ops::Range;
+
+use super::plan::{Attempts, Job, Plan, all_jobs, report};
 use crate::data::dataset::Sample;
 use crate::linalg::parallel;
-use crate::solver::recursion::Deflation;
-use crate::validation::families::Report;
+use crate::solver::weight_rule::Deflation;
 use crate::validation::folds::Split;
-use crate::validation::outcome::{FoldModel, Scorer};
-use crate::{Algorithm, Model, Pls, Result};
+use crate::validation::outcome::{FoldModel, Report, Scorer};
+use crate::{Algorithm, Model, Result};
 
+/// On features that the folds share.
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let algorithm = match plan.deflation() {
         Deflation::Simpls => Algorithm::Simpls,
         Deflation::Nipals => Algorithm::Auto,
     };
     let model = plan.model.clone().algorithm(algorithm);
-    let fit = |training: &Sample, setting: &Setting| model.fit_linear(training, setting.metric);
-    refit(plan.sample, plan.settings, plan.splits, plan.scorer, jobs, fit)
+    let responses = Vec::from_iter(plan.variants.iter().map(|variant| variant.responses.clone()));
+    refit(plan.sample, &responses, plan.splits, plan.scorer, jobs, |variant, training| {
+        model.fit_features(training, plan.variants[variant].metric)
+    })
 }
 
-/// The only route for an X with missing cells.
-pub(in crate::validation) fn incomplete(
-    model: &Pls,
+/// By any `fit` of a training set, for each of some sets of responses, whose index it is given.
+pub(in crate::validation) fn by_own_fit(
     sample: &Sample,
-    settings: &[Setting],
+    responses: &[Range<usize>],
     splits: &[Split],
     scorer: &Scorer,
+    fit: impl Fn(usize, &Sample) -> Result<Model> + Sync,
 ) -> Result<Report> {
-    let jobs = all_jobs(settings.len(), splits.len());
-    let done = refit(sample, settings, splits, scorer, &jobs, |training, _| {
-        model.fit_bare(training, None, true)
-    })?;
-    Ok(report(done, settings.len(), "refit"))
+    let jobs = all_jobs(responses.len(), splits.len());
+    Ok(report(refit(sample, responses, splits, scorer, &jobs, fit)?, responses.len(), "refit"))
 }
 
 fn refit(
     sample: &Sample,
-    settings: &[Setting],
+    responses: &[Range<usize>],
     splits: &[Split],
     scorer: &Scorer,
     jobs: &[Job],
-    fit: impl Fn(&Sample, &Setting) -> Result<Model> + Sync,
+    fit: impl Fn(usize, &Sample) -> Result<Model> + Sync,
 ) -> Result<Attempts> {
-    let seconds =
-        jobs.len() as f64 * (20e-6 + sample.x.product_cost(1.0) * scorer.components as f64);
+    let seconds = jobs.len() as f64 * sample.x.rough_fit_cost(scorer.components);
     parallel::map_steps(jobs, seconds, |&job| {
-        let (setting, split) = (&settings[job.setting], &splits[job.split]);
+        let (responses, split) = (&responses[job.variant], &splits[job.split]);
         let rows = split.training_rows(sample.x.nrows());
-        let model = fit(&sample.select(&rows, setting.responses.clone()), setting)?;
-        let fold = FoldModel::of(&model, sample.x.select(&split.test), scorer.keep)?;
-        Ok((job, Some(scorer.score(split, setting.responses.clone(), fold))))
+        let model = fit(job.variant, &sample.select(&rows, responses.clone()))?;
+        let fold = FoldModel::of(&model, sample.x.select_rows(&split.test), scorer.keep)?;
+        Ok((job, Some(scorer.score(split, responses.clone(), fold))))
     })
 }

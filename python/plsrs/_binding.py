@@ -1,0 +1,142 @@
+"""The types of what crosses to the native module and back."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Literal, TypeAlias, TypedDict
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[np.float64]
+Indices: TypeAlias = NDArray[np.uintp]
+Dense: TypeAlias = NDArray[np.floating[Any]]
+# The shape, and the offsets, columns and values of compressed rows.
+Sparse: TypeAlias = tuple[tuple[int, int], Indices, NDArray[np.uint32], Array]
+Matrix: TypeAlias = Dense | Sparse
+# X, the responses (n, q) or class numbers (n,), and the row weights.
+Data: TypeAlias = tuple[Matrix, Array | Indices, Array | None]
+# Training rows of None are all that are not held out.
+Splits: TypeAlias = list[tuple[Indices | None, Indices]]
+Folds: TypeAlias = Literal["auto", "loo"] | int | Indices | Splits
+# The folds, and the group of each row.
+Validation: TypeAlias = tuple[Folds, Indices | None]
+# The threads, and what to call with the fraction done.
+Control: TypeAlias = tuple[int, Callable[[float], None] | None]
+
+Algorithm: TypeAlias = Literal["auto", "nipals", "simpls", "kernel", "wide_kernel", "golub_kahan"]
+Missing: TypeAlias = Literal["raise", "skip"]
+Scaled: TypeAlias = Literal["both", "x", "none"]
+Rule: TypeAlias = Literal["min", "one_se", "one_sigma"]
+Criterion: TypeAlias = Literal["aic", "bic", "gmdl"]
+Minimum: TypeAlias = Literal["first_min", "min"]
+Quantity: TypeAlias = Literal["fitted", "coef"]
+Method: TypeAlias = Literal[
+    "spectral", "golub_kahan", "lanczos", "differentiated_gk", "krylov", "naive"
+]
+ArrayName: TypeAlias = Literal[
+    "coef",
+    "coef_path",
+    "intercept",
+    "decision_coef",
+    "decision_coef_path",
+    "decision_intercept",
+    "x_mean",
+    "x_scale",
+    "y_mean",
+    "y_scale",
+    "x_weights",
+    "x_loadings",
+    "x_rotations",
+    "x_scores",
+    "y_loadings",
+    "explained_x_variance_ratio",
+    "explained_y_variance_ratio",
+    "vip",
+    "selectivity_ratio",
+    "knots",
+]
+
+
+class Spec(TypedDict):
+    """The parameters of a model. Each kind has a `TypedDict` of its own for its `options`."""
+
+    kind: str
+    options: Mapping[str, object]
+    n_components: int
+    scale: Scaled
+    fit_intercept: bool
+    algorithm: Algorithm
+    missing: Missing
+
+
+class Omitted(TypedDict):
+    """What a fit with missing cells could not use."""
+
+    rows_without_response: list[int]
+    empty_rows: list[int]
+    empty_columns: list[int]
+
+
+class Facts(TypedDict):
+    n_components: int
+    n_features: int
+    n_responses: int
+    n_classes: int | None
+    algorithm: Algorithm
+    lost_accuracy: bool
+    omitted: Omitted
+
+
+class OutlierFields(TypedDict):
+    t2: Array
+    q: Array
+    leverage: Array
+    t2_limit: float
+    q_limit: float
+
+
+class ProjectionArrays(TypedDict):
+    x_mean: Array
+    x_weights: Array
+    y_weights: Array | None
+    values: Array
+    value_ratios: Array
+
+
+class CVFields(TypedDict):
+    choices: list[tuple[str, int]]
+    route: str
+    lost_accuracy: bool
+    press: Array
+    rmse: Array
+    q2: Array
+    fold_mse: Array
+    mse_stderr: Array
+    predictions: Array | None
+    untrained_classes: list[int]
+    predicted_classes: NDArray[np.int64] | None
+    error_rate: Array | None
+    balanced_error_rate: Array | None
+    balanced_error_stderr: Array | None
+
+
+class PermutationFields(TypedDict):
+    rmse: Array
+    null_rmse: Array
+    pvalue: Array
+    lost_accuracy: bool
+    unshuffled_responses: list[int]
+
+
+class DoFFields(TypedDict):
+    choices: list[tuple[str, int]]
+    dof: Array
+    rss: Array
+    sigma: Array | None
+    sigma_simple: Array
+    aic: Array
+    bic: Array
+    gmdl: Array
+    truncated: bool
+    lost_accuracy: bool
+    lower_bound: float | None
+    inaccurate_from: int | None

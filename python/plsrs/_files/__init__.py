@@ -1,0 +1,1 @@
+"""Model files. Estimators register here, so nothing here imports one."""

@@ -1,0 +1,23 @@
+"""The package's own note in a model file; `docs/format.md` describes it."""
+
+import json
+import os
+from collections.abc import Mapping
+from typing import Any, TypeAlias
+
+from .. import _plsrs_native as native
+from .._binding import Array
+from .encoding import Codec
+
+Core: TypeAlias = native.Model | native.Projection
+FilePath: TypeAlias = str | os.PathLike[str]
+
+
+def write(path: FilePath, core: Core, state: Mapping[str, object]) -> None:
+    codec = Codec({})
+    native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
+
+
+def decode(note: str, arrays: dict[str, Array]) -> dict[str, Any]:
+    """The `state` that was written."""
+    return dict(Codec(arrays).decode(json.loads(note)))

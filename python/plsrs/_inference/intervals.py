@@ -1,0 +1,167 @@
+"""Standard errors and intervals."""
+
+from functools import cached_property
+from typing import TYPE_CHECKING, Literal, TypeAlias, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+
+from .. import _plsrs_native as native
+from .. import _tables
+from .._binding import Array
+from .._errors import warn_of_accuracy
+from .._inputs import arrays, folds, options
+from .._inputs.types import CV, MatrixLike, RandomState
+from .._models.kernel import KernelPLS
+from .._models.regressor import Regressor, require_regressor
+from .._models.spline import SplinePLS
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+Uncertainty: TypeAlias = Literal["analytic", "jackknife", "bootstrap"]
+
+
+class _Text(str):
+    """Text that a notebook shows as it is, without quotes."""
+
+    __slots__ = ()
+    __repr__ = str.__str__
+
+
+class Inference:
+    """The uncertainty of a fit, as `infer` returns it.
+
+    Intervals for coefficients describe how the fit varies between samples. They do not cover
+    its shrinkage bias. For `SplinePLS` the coefficients are those of the basis, and `KernelPLS`
+    has prediction intervals only.
+
+    Attributes
+    ----------
+    estimator : the model, fitted on all rows
+    method : str
+    """
+
+    def __init__(self, estimator: Regressor, method: Uncertainty, core: native.Inference) -> None:
+        self.estimator = estimator
+        self.method = method
+        self._core = core
+        self._shaped = estimator._schema.shaped
+
+    @cached_property
+    def coef(self) -> Array:
+        """The coefficients: (p,) or (q, p)."""
+        return self.estimator._array("coef").reshape(self.stderr.shape)
+
+    @cached_property
+    def stderr(self) -> Array:
+        """Their standard errors."""
+        return self._shaped(self._core.stderr(), 0)
+
+    @cached_property
+    def pvalues(self) -> Array:
+        """Two-sided p-values against 0, from a t distribution with `dof` degrees of freedom."""
+        return self._shaped(self._core.pvalues(), 0)
+
+    @property
+    def dof(self) -> float:
+        """The degrees of freedom of the t distribution behind intervals and p-values."""
+        return self._core.dof()
+
+    def covariance(self) -> Array:
+        """The covariance of the coefficients: (p, p) or, response by response, (q, p, p)."""
+        with self.estimator._run("covariance") as run:
+            return self._shaped(self._core.covariance(run), 0)
+
+    def conf_int(self, level: float = 0.95) -> Array:
+        """Intervals for the coefficients: (p, 2) or (q, p, 2)."""
+        return self._shaped(self._core.conf_int(options.real("level", level)), 0)
+
+    def predict_interval(self, X: MatrixLike, level: float = 0.95) -> Array:
+        """Intervals for the responses of new rows X (m, p): (m, 2) or (m, q, 2)."""
+        rows, level = self.estimator._rows(X), options.real("level", level)
+        with self.estimator._run("intervals") as run:
+            return self._shaped(self._core.predict_interval(rows, level, run), 1)
+
+    def term_interval(self, feature: int | str, x: ArrayLike, level: float = 0.95) -> Array:
+        """Pointwise bands for `SplinePLS.term` at m values: (m, 2) or (m, q, 2)."""
+        if not isinstance(self.estimator, SplinePLS):
+            raise TypeError("only a SplinePLS has terms; use conf_int or predict_interval")
+        index, level = self.estimator._feature_index(feature), options.real("level", level)
+        with self.estimator._run("intervals") as run:
+            bands = self._core.term_interval(index, arrays.vector(x, "x"), level, run)
+        return self._shaped(bands, 1)
+
+    def _columns(self, level: float) -> _tables.Columns:
+        schema, coef = self.estimator._schema, np.atleast_2d(self.coef)
+        names = schema.feature_labels()
+        if isinstance(self.estimator, SplinePLS):
+            names = [f"{name}[{k}]" for name in names for k in range(coef.shape[1] // len(names))]
+        columns: dict[str, object] = {}
+        if schema.multioutput:
+            columns["response"] = [y for y in schema.response_labels(len(coef)) for _ in names]
+        lower, upper = self.conf_int(level).reshape(-1, 2).T
+        return columns | {
+            "feature": names * len(coef),
+            "coef": coef.ravel(),
+            "stderr": self.stderr.ravel(),
+            "lower": lower,
+            "upper": upper,
+            "pvalue": self.pvalues.ravel(),
+        }
+
+    def to_frame(self, level: float = 0.95) -> "DataFrame":
+        """A pandas frame with one line for each coefficient."""
+        return _tables.frame(self._columns(level), keys=1 + self.estimator._schema.multioutput)
+
+    def _table(self, level: float, most: int | None) -> str:
+        model = self.estimator
+        title = f"{type(model).__name__} with {model.n_components_} components, {self.method}"
+        if isinstance(model, KernelPLS):
+            return f"{title}: no coefficients; see predict_interval()"
+        notes = [f"{100 * level:g}% intervals; they do not cover shrinkage bias"]
+        return _tables.text(title, self._columns(level), notes, most)
+
+    def summary(self, level: float = 0.95) -> str:
+        """A table of every coefficient with its standard error, interval and p-value."""
+        return _Text(self._table(level, None))
+
+    def __repr__(self) -> str:
+        return self._table(0.95, 32)
+
+
+def infer(
+    estimator: Regressor,
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    method: Uncertainty = "analytic",
+    cv: CV = "loo",
+    n_resamples: int = 1000,
+    random_state: RandomState = None,
+) -> Inference:
+    """Fit a copy of `estimator` on X (n, p) and y, and estimate its uncertainty.
+
+    Parameters
+    ----------
+    method : "analytic", "jackknife" or "bootstrap"
+        "analytic" uses the Jacobian of the coefficients and takes one response.
+    cv : as in `cross_validate`
+        The folds of the jackknife. They must hold out every row once.
+    n_resamples, random_state
+        The size and the seed of the bootstrap.
+    """
+    model: Regressor = clone(require_regressor(estimator))
+    method = options.choice("method", method, get_args(Uncertainty))
+    data, schema = model._training(X, y)
+    jackknife = bootstrap = None
+    if method == "jackknife":
+        jackknife, _ = folds.resolve(cv, arrays.shape(data[0])[0], X, y)
+    elif method == "bootstrap":
+        bootstrap = options.integer("n_resamples", n_resamples, 2), options.seed(random_state)
+    with model._run(method) as run:
+        fitted, core = native.infer(model._spec(), data, jackknife, bootstrap, run)
+    if core.lost_accuracy() and not fitted.facts()["lost_accuracy"]:
+        warn_of_accuracy("the standard errors and intervals")
+    return Inference(model._adopt(fitted, schema), method, core)

@@ -1,0 +1,111 @@
+"""Every form of `cv`, as the core takes it."""
+
+from collections.abc import Iterable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from .._binding import Folds, Indices, Splits, Validation
+from .._errors import some, warn
+from . import frames, options
+
+_FORMS = (
+    "cv must be None, a number of folds, 'loo', an array of fold labels, a scikit-learn "
+    "splitter, or (train, test) pairs of indices"
+)
+
+
+def resolve(
+    cv: Any, rows: int, X: object, y: object, groups: object = None, *, shuffles: bool = False
+) -> Validation:
+    """The folds, and the groups if the core needs them: for its folds, or for `shuffles` of y."""
+    frames.check_index(X, groups=groups, cv=cv)
+    is_splitter = hasattr(cv, "get_n_splits") or (
+        hasattr(cv, "split") and not isinstance(cv, Iterable)
+    )
+    if is_splitter and type(cv).__name__ == "LeaveOneOut" and groups is None:
+        return "loo", None
+    folds = _splits(cv.split(X, y, groups), rows) if is_splitter else _given(cv, rows)
+    if groups is None:
+        return folds, None
+    _warn_if_weights(groups)
+    if shuffles or isinstance(folds, int | str):
+        return folds, _labels(groups, "groups", rows)
+    if not is_splitter:
+        raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
+    return folds, None
+
+
+def _warn_if_weights(groups: object) -> None:
+    """`PLSCV.fit` takes groups where the other estimators take weights."""
+    values = np.asarray(groups)
+    if values.dtype.kind not in "fiu" or values.size == 0 or not np.all(values >= 0):
+        return
+    distinct = np.unique(values)
+    if len(distinct) == 1 or np.any(distinct != np.round(distinct)):
+        warn(
+            f"groups looks like weights (it holds {some(distinct.tolist())}). Pass weights as "
+            "sample_weight=..., and label groups with whole numbers or text",
+            UserWarning,
+        )
+
+
+def _given(cv: Any, rows: int) -> Folds:
+    if isinstance(cv, str | bytes) and cv != "loo":
+        raise ValueError(f"{_FORMS}; got {cv!r}")
+    if isinstance(cv, Integral):
+        return options.integer("cv", cv, least=2)
+    if cv is None:
+        return "auto"
+    if isinstance(cv, str):
+        return "loo"
+    if not isinstance(cv, Iterable):
+        raise TypeError(f"{_FORMS}; got {cv!r}")
+    if isinstance(cv, list | tuple | range):
+        is_labels = len(cv) > 0 and np.isscalar(cv[0])
+    else:
+        is_labels = hasattr(cv, "__array__") and np.ndim(np.asarray(cv)) < 2
+    return _labels(cv, "cv", rows) if is_labels else _splits(cv, rows)
+
+
+def _labels(values: object, name: str, rows: int) -> Indices:
+    labels = np.asarray(values)
+    if labels.shape != (rows,):
+        raise ValueError(f"{name} has shape {labels.shape}; give one label for each of {rows} rows")
+    try:
+        if np.any(labels != labels):
+            raise TypeError
+        return np.unique(labels, return_inverse=True)[1].astype(np.uintp)
+    except TypeError:
+        raise ValueError(f"{name} has missing or mixed labels; give each row one label") from None
+
+
+def _splits(pairs: Iterable[Any], rows: int) -> Splits:
+    splits: Splits = []
+    for pair in pairs:
+        try:
+            train, test = pair
+        except (TypeError, ValueError):
+            raise ValueError(f"{_FORMS}; one of its items is not a pair") from None
+        train, test = _indices(train, rows), _indices(test, rows)
+        # The complement is implied, which keeps many splits of many rows small.
+        implied = len(train) + len(test) == rows
+        if implied:
+            covered = np.zeros(rows, dtype=bool)
+            covered[train] = covered[test] = True
+            implied = bool(covered.all())
+        splits.append((None if implied else train, test))
+    return splits
+
+
+def _indices(values: object, rows: int) -> Indices:
+    indices = np.asarray(values)
+    if indices.dtype == bool and indices.shape == (rows,):
+        indices = np.flatnonzero(indices)
+    if indices.ndim != 1 or (indices.size and indices.dtype.kind not in "iu"):
+        raise ValueError(f"the splits of cv must be lists of row numbers, got {values!r}")
+    outside = indices[(indices < 0) | (indices >= rows)]
+    if outside.size:
+        raise ValueError(f"a split of cv has row {outside[0]}, but X has rows 0 to {rows - 1}")
+    return indices.astype(np.uintp)

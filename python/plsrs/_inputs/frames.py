@@ -1,0 +1,115 @@
+"""The cells and labels of pandas, Polars and Arrow tables. None of those is imported here."""
+
+import sys
+from typing import Any
+
+import numpy as np
+
+from .._errors import warn
+from .types import Label
+
+
+def _is_from(value: object, package: str) -> bool:
+    module = sys.modules.get(package)
+    return module is not None and isinstance(value, module.DataFrame | module.Series)
+
+
+def _not_numeric(name: str, column: object, kind: object) -> ValueError:
+    return ValueError(
+        f"column {column!r} of {name} is not numeric (it holds {kind}); encode it or drop it"
+    )
+
+
+def _from_pandas(table: Any, name: str) -> object:
+    frame = table.to_frame() if table.ndim == 1 else table
+    dtypes = set(frame.dtypes)
+    if not all(dtype.kind in "biuf" for dtype in dtypes):
+        for index, (column, dtype) in enumerate(frame.dtypes.items()):
+            if dtype.kind in "biuf":
+                continue
+            present = frame.iloc[:, index].dropna()
+            holds_objects = dtype == np.dtype(object) or str(dtype).startswith(("decimal", "null"))
+            if not holds_objects or not all(map(_is_number, present)):
+                raise _not_numeric(name, column, "text or objects" if dtype == "O" else dtype)
+    if len(dtypes) == 1 and all(dtype == np.float64 or dtype == np.float32 for dtype in dtypes):
+        return table.to_numpy()
+    if any(dtype.kind == "O" for dtype in dtypes):
+        table = table.astype(object).mask(table.isna(), np.nan)
+    return table.to_numpy(dtype=np.float64, na_value=np.nan)
+
+
+def _from_polars(table: Any, name: str) -> object:
+    polars = sys.modules["polars"]
+    schema = table.schema if hasattr(table, "schema") else {table.name: table.dtype}
+    for column, dtype in schema.items():
+        if not (dtype.is_numeric() or dtype in (polars.Boolean, polars.Null)):
+            raise _not_numeric(name, column, dtype)
+    single = all(dtype == polars.Float32 for dtype in schema.values())
+    return (table if single else table.cast(polars.Float64)).to_numpy()
+
+
+def _is_arrow_table(value: object) -> bool:
+    arrow = sys.modules.get("pyarrow")
+    return arrow is not None and isinstance(value, arrow.Table | arrow.RecordBatch)
+
+
+def _from_arrow(table: Any, name: str) -> object:
+    types = sys.modules["pyarrow"].types
+    numeric = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
+    for field in table.schema:
+        held = field.type.value_type if types.is_dictionary(field.type) else field.type
+        if not any(test(held) for test in numeric):
+            raise _not_numeric(name, field.name, field.type)
+    kind = "float32" if all(map(types.is_float32, table.schema.types)) else "float64"
+    array = np.empty((table.num_rows, table.num_columns), kind, order="F")
+    for index, column in enumerate(table.columns):
+        array[:, index] = np.asarray(column.cast(kind, safe=False))
+    return array
+
+
+def _is_number(cell: object) -> bool:
+    return hasattr(cell, "__float__") and not isinstance(cell, str | bytes | complex)
+
+
+def cells(value: object, name: str) -> object:
+    """The array of a numeric table. Anything else is returned as it is."""
+    if type(value).__name__ == "LazyFrame":
+        raise TypeError(f"{name} is a lazy frame; pass {name}.collect()")
+    if type(value).__module__.startswith("dask"):
+        raise TypeError(f"{name} is a Dask collection; use plsrs.dask, or {name}.compute()")
+    if _is_from(value, "pandas"):
+        return _from_pandas(value, name)
+    if _is_from(value, "polars"):
+        return _from_polars(value, name)
+    if _is_arrow_table(value):
+        return _from_arrow(value, name)
+    return value
+
+
+def column_labels(table: Any) -> list[Label] | None:
+    """The names of a frame's columns, unless they are just their positions."""
+    columns = table.schema.names if _is_arrow_table(table) else getattr(table, "columns", None)
+    if columns is None or (getattr(columns, "start", 1), getattr(columns, "step", 0)) == (0, 1):
+        return None
+    return [label if type(label) in (str, int, float) else str(label) for label in list(columns)]
+
+
+def row_labels(table: Any) -> Any:
+    """The index of a pandas frame or series, or None."""
+    return table.index if _is_from(table, "pandas") else None
+
+
+def check_index(X: object, **others: object) -> None:
+    """Rows are paired by position. Warn where their labels say that this is a mistake."""
+    index = row_labels(X)
+    for name, other in others.items() if index is not None else ():
+        own = row_labels(other)
+        if own is None or len(own) != len(index) or own.equals(index):
+            continue
+        if set(own) == set(index):
+            warn(
+                f"X and {name} have the same row labels in a different order, and rows are paired "
+                f"by position. Pass {name}.loc[X.index] to pair them by label, or "
+                f"{name}.to_numpy() if the order is right",
+                UserWarning,
+            )

@@ -1,0 +1,81 @@
+"""Estimators from model files."""
+
+import os
+from typing import Any, TypeAlias, TypeVar, cast, overload
+
+import numpy as np
+
+from . import _plsrs_native as native
+from ._files import notes, registry
+from ._inputs.schema import Schema
+from ._models.base import Estimator
+from ._models.classifier import PLSDA
+from ._models.projections import PLSSVD, PenalizedPCA
+from ._models.regressor import Regressor
+from ._validation.selectors import PLSCV, PLSIC, Selector
+
+Loaded: TypeAlias = Regressor | PLSDA | PLSCV | PLSIC | PLSSVD | PenalizedPCA
+Expected = TypeVar("Expected", bound=Estimator)
+
+
+@overload
+def load(path: notes.FilePath, expected: None = None) -> Loaded: ...
+@overload
+def load(path: notes.FilePath, expected: type[Expected]) -> Expected: ...
+def load(path: notes.FilePath, expected: type[Estimator] | None = None) -> Estimator:
+    """Read an estimator that `save`, or the Rust crate, wrote. No code in the file is run.
+
+    With an `expected` class, such as `plsrs.PLS`, any other is a `TypeError`, and an editor knows
+    what the result is.
+    """
+    estimator = _read(path)
+    if expected is not None and not isinstance(estimator, expected):
+        raise TypeError(f"the file holds a {type(estimator).__name__}, not a {expected.__name__}")
+    return estimator
+
+
+def _read(path: notes.FilePath) -> Loaded:
+    core, note, arrays = native.load(os.fspath(path))
+    if isinstance(core, native.Statistics):
+        raise ValueError("cannot load the model: the file holds cross-products, not a model")
+    plain, schema = _from_core(core)
+    if note is None:
+        plain._restore(core, schema)
+        return cast(Loaded, plain)
+    try:
+        return _restored(notes.decode(note, arrays), core, plain, schema)
+    except (ValueError, TypeError, LookupError, AttributeError, ArithmeticError, RuntimeError) as e:
+        message = f"cannot load the model: the file is damaged or inconsistent ({e!r})"
+        raise ValueError(message) from None
+
+
+def _from_core(core: notes.Core) -> tuple[Any, Schema]:
+    """The unfitted estimator and the schema that the core's own record implies."""
+    spec = core.parameters()
+    cls = registry.KINDS[spec["kind"] if isinstance(core, native.Model) else core.kind()]
+    estimator = cls(**cls._arguments(spec))
+    if isinstance(core, native.Projection):
+        return estimator, Schema(len(core.arrays()["x_mean"]))
+    facts = core.facts()
+    classes = None if facts["n_classes"] is None else np.arange(facts["n_classes"])
+    schema = Schema(facts["n_features"], None, facts["n_responses"] > 1, None, classes)
+    return estimator if classes is None else PLSDA(estimator), schema
+
+
+def _restored(state: dict[str, Any], core: notes.Core, plain: Estimator, implied: Schema) -> Loaded:
+    estimator, schema = state["estimator"], state["schema"]
+    model = state["best_estimator_"] if isinstance(estimator, Selector) else estimator
+    inner = [m._template() if isinstance(m, PLSDA) else m for m in (model, plain)]
+    agrees = (
+        type(model) is type(plain)
+        and type(inner[0]) is type(inner[1])
+        and schema.n_features == implied.n_features == len(schema.feature_labels())
+        and schema.multioutput >= implied.multioutput
+        and np.shape(schema.classes) == np.shape(implied.classes)  # type: ignore[arg-type]
+    )
+    if not agrees:
+        raise ValueError("its note describes another model")
+    model._restore(core, schema)
+    if isinstance(estimator, Selector):
+        estimator._restore_search(state, schema)
+    return cast(Loaded, estimator)

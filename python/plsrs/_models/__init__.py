@@ -1,0 +1,1 @@
+"""The estimators: their bases, and one file for each."""

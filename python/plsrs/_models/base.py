@@ -1,0 +1,192 @@
+"""What all estimators share: their fitted state, the names of their columns, and saving."""
+
+import inspect
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.exceptions import NotFittedError
+
+from .._binding import Algorithm, Array, Matrix, Missing, Spec
+from .._errors import MissingDataWarning, RankWarning, some, warn
+from .._files import notes, registry
+from .._inputs import arrays, options
+from .._inputs.schema import Schema
+from .._inputs.types import MatrixLike, Progress, Scale
+from .._run import Run
+
+AnyEstimator = TypeVar("AnyEstimator", bound="Estimator")
+Method = TypeVar("Method", bound=Callable[..., object])
+
+# The methods that a classifier or a selector passes on from the model inside it.
+FORWARDED_METHODS: set[str] = set()
+
+
+def forwarded(method: Method) -> Method:
+    FORWARDED_METHODS.add(method.__name__)
+    return method
+
+
+def spec(
+    kind: str,
+    own_options: Mapping[str, object],
+    n_components: int,
+    scale: Scale,
+    *,
+    fit_intercept: bool = True,
+    algorithm: Algorithm = "auto",
+    missing: Missing = "raise",
+) -> Spec:
+    """The checked parameters of a model, as the core takes them."""
+    return {
+        "kind": kind,
+        "options": own_options,
+        "n_components": options.integer("n_components", n_components),
+        "scale": options.scale(scale),
+        "fit_intercept": options.boolean("fit_intercept", fit_intercept),
+        "algorithm": options.choice("algorithm", algorithm, get_args(Algorithm)),
+        "missing": options.choice("missing", missing, get_args(Missing)),
+    }
+
+
+def warn_of_rank(asked: int, found: int) -> None:
+    if found < asked:
+        warn(
+            f"n_components={asked}, but the data support only {found}; the fit stopped there "
+            "(see n_components_)",
+            RankWarning,
+        )
+
+
+class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
+    """Fitted attributes are properties of the core's model, so a fit copies nothing."""
+
+    _schema_: Schema
+
+    @abstractmethod
+    def _core(self) -> notes.Core:
+        """The core's fitted object."""
+
+    @abstractmethod
+    def _run(self, label: str, progress: Progress = "auto") -> Run:
+        """The threads and the progress bar of a call into the core."""
+
+    def _innermost(self) -> "Estimator":
+        """The fitted estimator that holds the core's object itself."""
+        return self
+
+    def _skips_gaps(self) -> bool:
+        return False
+
+    def _width_hint(self) -> str:
+        """The end of the error for an X of the wrong width."""
+        return ""
+
+    @classmethod
+    def _arguments(cls, spec: Spec) -> dict[str, object]:
+        """What the core's parameters say of the arguments of this class."""
+        scale = {"both": True, "x": "x", "none": False}[spec["scale"]]
+        known = {**spec, **spec["options"], "scale": scale}
+        names = inspect.signature(cls).parameters
+        return {name: known[name] for name in names if known.get(name) is not None}
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A pickle of an earlier release lacks the later parameters, which get their defaults."""
+        for name, parameter in inspect.signature(type(self).__init__).parameters.items():
+            if parameter.default is not parameter.empty and not hasattr(type(self), name):
+                state.setdefault(name, parameter.default)
+        super().__setstate__(state)
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return "_schema_" in vars(self)
+
+    def _require_fitted(self) -> None:
+        if not self.__sklearn_is_fitted__():
+            raise NotFittedError(f"this {type(self).__name__} is not fitted yet; call fit first")
+
+    @property
+    def _schema(self) -> Schema:
+        self._require_fitted()
+        return self._schema_
+
+    def _rows(self, X: MatrixLike, if_empty: str = "get the mean") -> Matrix:
+        """New rows, checked against the fit. Errors name this estimator, not one inside it."""
+        model = self._innermost()
+        x = self._schema.rows(X, type(self).__name__, model._width_hint())
+        if model._skips_gaps() and (empty := arrays.empty_rows(x)):
+            message = f"{len(empty)} rows have no features and {if_empty} ({some(empty)})"
+            warn(message, MissingDataWarning)
+        return x
+
+    def _scores(self, X: MatrixLike) -> Array:
+        with self._run("transform") as run:
+            return self._core().transform(self._rows(X), run)
+
+    def transform(self, X: MatrixLike) -> Array:
+        """The scores of X (m, p): (m, k)."""
+        return self._scores(X)
+
+    @property
+    def n_components_(self) -> int:
+        """k, the components: those asked for or chosen, unless the data support fewer."""
+        return self._core().n_components()
+
+    @property
+    def n_features_in_(self) -> int:
+        """The number of columns of X."""
+        return self._schema.n_features
+
+    @property
+    def feature_names_in_(self) -> NDArray[np.object_]:
+        """The names of the columns of X, (p,), if it was a frame whose names are all text."""
+        labels = self._schema.features
+        if labels is None or not all(isinstance(label, str) for label in labels):
+            raise AttributeError("feature_names_in_ exists after a fit on a frame with text names")
+        return np.array(labels, dtype=object)
+
+    def get_feature_names_out(
+        self, input_features: Sequence[str] | NDArray[Any] | None = None
+    ) -> NDArray[np.object_]:
+        """The names of the columns of `transform`, (k,): the class name and a number."""
+        if input_features is not None:
+            if len(input_features) != self.n_features_in_:
+                raise ValueError(
+                    "input_features should have length equal to number of features "
+                    f"({self.n_features_in_}), got {len(input_features)}"
+                )
+            if list(input_features) != list(getattr(self, "feature_names_in_", input_features)):
+                raise ValueError("input_features is not equal to feature_names_in_")
+        prefix = type(self).__name__.lower()
+        return np.array([f"{prefix}{k}" for k in range(self.n_components_)], dtype=object)
+
+    def _saved_arguments(self) -> dict[str, object]:
+        """What builds an equal, unfitted estimator from a file."""
+        names = inspect.signature(registry.saved_class(self)).parameters
+        return {name: getattr(self, name) for name in names}
+
+    def _saved_state(self) -> dict[str, object]:
+        """What a file holds beside the core's object."""
+        unfitted = registry.saved_class(self)(**self._saved_arguments())
+        return {"estimator": unfitted, "schema": self._schema}
+
+    def _require_saveable(self) -> None:
+        """Refuse a fitted model that no file can hold."""
+
+    def save(self, path: notes.FilePath) -> None:
+        """Write the fitted estimator to one file, atomically. `plsrs.load` reads it back."""
+        self._innermost()._require_saveable()
+        notes.write(path, self._core(), self._saved_state())
+
+    if TYPE_CHECKING:
+        # scikit-learn defines these, without types.
+        def get_params(self, deep: bool = True) -> dict[str, Any]: ...
+        def set_params(self: AnyEstimator, **params: object) -> AnyEstimator: ...
+        def set_output(
+            self: AnyEstimator, *, transform: Literal["default", "pandas", "polars"] | None = None
+        ) -> AnyEstimator: ...
+        def fit_transform(
+            self, X: MatrixLike, y: ArrayLike | None = None, **fit_params: object
+        ) -> Array: ...

@@ -1,0 +1,191 @@
+"""PLS discriminant analysis."""
+
+from typing import TYPE_CHECKING, Any, Generic, TypeVar, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from sklearn.base import ClassifierMixin, clone
+from sklearn.metrics import accuracy_score
+from sklearn.utils import Tags, column_or_1d, get_tags
+from sklearn.utils.multiclass import check_classification_targets
+
+from .. import _plsrs_native as native
+from .._binding import Array, ArrayName, Data, Spec
+from .._files.registry import saved
+from .._inputs import arrays, frames
+from .._inputs.schema import Schema, require_y
+from .._inputs.types import Label, MatrixLike, Progress
+from .._run import Run
+from .linear import Linear
+from .pls import PLS
+from .regressor import Regressor, require_regressor
+from .wrapper import Wrapper, conditional
+
+if TYPE_CHECKING:
+    # With this default, the bare class is an annotation for any model inside.
+    import typing_extensions
+
+    Model = typing_extensions.TypeVar("Model", bound=Regressor, default=Any, covariant=True)
+else:
+    Model = TypeVar("Model", covariant=True)
+
+
+@saved
+class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
+    """A classifier: PLS on the class indicators, then Fisher's linear rule on the scores.
+
+    Every class has the same prior, however rare. The rule is fitted to the training scores, so a
+    model that overfits is too sure of itself and favours the common classes: check it with
+    `cross_validate`.
+
+    Parameters
+    ----------
+    estimator : PLS, PenalizedPLS, SplinePLS, KernelPLS or None
+        The model of the indicators; `PLS()` by default.
+
+    Attributes
+    ----------
+    estimator_ : the fitted model. With two classes its one response is the second's indicator.
+        Its attributes and diagnostics, such as `vip`, are available on the classifier too.
+    coef_, intercept_ : (p,) and a number, or (classes, p) and (classes,)
+        Of a linear model: `X @ coef_.T + intercept_` equals `decision_function(X)`.
+    """
+
+    estimator_: Model
+
+    @overload
+    def __init__(self: "PLSDA[PLS]", estimator: None = None) -> None: ...
+    @overload
+    def __init__(self, estimator: Model | None) -> None: ...
+    def __init__(self, estimator: Model | None = None) -> None:
+        self.estimator = estimator
+
+    def _template(self) -> Regressor:
+        return PLS() if self.estimator is None else require_regressor(self.estimator)
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags = get_tags(self._template()).input_tags
+        return tags
+
+    def _spec(self) -> Spec:
+        return self._template()._spec()
+
+    def _run(self, label: str, progress: Progress = "auto") -> Run:
+        return self._template()._run(label, progress)
+
+    def _training(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> tuple[Data, Schema]:
+        require_y(y, "PLSDA")
+        frames.check_index(X, y=y, sample_weight=sample_weight)
+        x, labels = arrays.matrix(X), column_or_1d(np.asarray(y), warn=True)
+        rows, width = arrays.shape(x)
+        weights = arrays.weights(sample_weight, rows)
+        try:
+            # NumPy turns a list of text and numbers into text.
+            if labels.dtype.kind == "U" and isinstance(y, list | tuple):
+                np.unique(np.array(y, dtype=object))
+            if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+                raise TypeError
+            classes, codes = np.unique(labels, return_inverse=True)
+            if np.any(classes != classes):
+                raise TypeError
+        except TypeError:
+            raise ValueError(
+                "y has NaN, infinite, missing or mixed class labels; give every row a label of "
+                "one type"
+            ) from None
+        if labels.dtype.kind == "f" and len(classes) > len(labels) / 2:
+            check_classification_targets(labels)
+        if weights is not None and weights.shape == codes.shape and np.any(weights > 0):
+            # A class whose rows all have weight zero is as good as absent.
+            present = np.bincount(codes, weights > 0) > 0
+            classes, codes = classes[present], np.maximum(np.cumsum(present) - 1, 0)[codes]
+        schema = Schema(width, frames.column_labels(X), len(classes) > 2, None, classes)
+        return (x, codes.astype(np.uintp), weights), schema
+
+    def fit(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "PLSDA[Model]":
+        """Fit X (n, p) to class labels y (n,) of any one type."""
+        data, schema = self._training(X, y, sample_weight)
+        with self._run("fit") as run:
+            model = native.fit(self._spec(), data, run)
+        return self._adopt(model, schema)
+
+    def _adopt(self, model: native.Model, schema: Schema) -> "PLSDA[Model]":
+        self.estimator_ = clone(self._template())._adopt(model, schema)
+        self._schema_ = schema
+        return self
+
+    def _restore(self, model: native.Model, schema: Schema) -> None:
+        self.estimator_ = clone(self._template())
+        self.estimator_._restore(model, schema)
+        self._schema_ = schema
+
+    def _inner(self) -> Regressor:
+        self._require_fitted()
+        return self.estimator_
+
+    @property
+    def classes_(self) -> NDArray[Label]:
+        """The sorted class labels: (classes,)."""
+        return np.asarray(self._schema.classes)
+
+    def _decision(self, name: ArrayName, axis: int) -> Array:
+        """A part of the linear rule. For two classes it is that of the log-odds."""
+        if not isinstance(self._inner(), Linear):
+            raise AttributeError(name)
+        values = self.estimator_._array(name)
+        if len(self.classes_) > 2:
+            return values
+        return cast(Array, values.take(1, axis) - values.take(0, axis))
+
+    @property
+    def coef_(self) -> Array:
+        """The coefficients of `decision_function`: (p,) for two classes, or (classes, p)."""
+        return self._decision("decision_coef", 0)
+
+    @property
+    def intercept_(self) -> float | Array:
+        """`decision_function` at X = 0: a number for two classes, or (classes,)."""
+        return self._decision("decision_intercept", 0)
+
+    @conditional(lambda model: isinstance(model._template(), Linear))
+    def coef_path(self) -> Array:
+        """`coef_` with 0 to A components: (A + 1, p) or (A + 1, classes, p)."""
+        return self._decision("decision_coef_path", 1)
+
+    def decision_function(self, X: MatrixLike) -> Array:
+        """Log-probabilities up to a constant, (m, classes); for two classes the log-odds, (m,)."""
+        with self._run("predict") as run:
+            values = self._core().decision_function(self._rows(X), run)
+        return values if values.shape[1] > 2 else values[:, 1] - values[:, 0]
+
+    def predict_proba(self, X: MatrixLike) -> Array:
+        """The probability of each class, taking all as equally common: (m, classes)."""
+        with self._run("predict") as run:
+            return self._core().predict_proba(self._rows(X), run)
+
+    def predict(self, X: MatrixLike) -> NDArray[Label]:
+        """The most probable class of each row: (m,)."""
+        values = self.decision_function(X)
+        return self.classes_.take(values.argmax(axis=1) if values.ndim == 2 else values > 0)
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """The share of the rows of X (m, p) whose class y (m,) is predicted."""
+        frames.check_index(X, y=y, sample_weight=sample_weight)
+        predicted, labels = self.predict(X), column_or_1d(np.asarray(y), warn=True)
+        if labels.dtype.kind in "biuf" and predicted.dtype.kind in "biuf":
+            # scikit-learn takes fractions for a regression, so it gets their ranks.
+            both = np.concatenate([predicted, labels])
+            if np.isfinite(both).all():
+                predicted, labels = np.split(
+                    np.unique(both, return_inverse=True)[1], [len(predicted)]
+                )
+        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))
+
+
+def require_model(estimator: object) -> Regressor | PLSDA:
+    return estimator if isinstance(estimator, PLSDA) else require_regressor(estimator)

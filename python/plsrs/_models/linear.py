@@ -1,0 +1,101 @@
+"""The base of the models that are linear in the columns of X."""
+
+from typing import TypeVar
+
+from numpy.typing import ArrayLike
+
+from .._binding import Array
+from .._inputs import arrays, frames, options
+from .._inputs.types import MatrixLike
+from .._statistics import CrossProducts
+from .base import forwarded
+from .outliers import Outliers
+from .regressor import Regressor
+
+AnyLinear = TypeVar("AnyLinear", bound="Linear")
+
+
+class Linear(Regressor):
+    """A model whose predictions are `X @ coef_.T + intercept_`."""
+
+    def fit_cross_products(self: AnyLinear, stats: CrossProducts) -> AnyLinear:
+        """Fit from the statistics of the rows. The model then has no `x_scores_`."""
+        if not isinstance(stats, CrossProducts):
+            raise TypeError(f"stats must be a plsrs.CrossProducts, got {type(stats).__name__}")
+        statistics, schema = stats._contents()
+        with self._run("fit") as run:
+            model = statistics.fit(self._spec(), run)
+        return self._adopt(model, schema)
+
+    @property
+    def coef_(self) -> Array:
+        """The coefficients in the data's own units: (p,) or (q, p)."""
+        return self._schema.shaped(self._array("coef"), 0)
+
+    @property
+    def intercept_(self) -> float | Array:
+        """The prediction at X = 0: a number, or (q,)."""
+        return self._per_response("intercept")
+
+    @forwarded
+    def coef_path(self) -> Array:
+        """The coefficients with 0 to A components: (A + 1, p) or (A + 1, q, p)."""
+        return self._schema.shaped(self._array("coef_path"), 1)
+
+    @property
+    def x_weights_(self) -> Array:
+        """W, with unit columns: (p, k)."""
+        return self._array("x_weights")
+
+    @property
+    def x_loadings_(self) -> Array:
+        """P, the regression of the standardized X on the scores: (p, k)."""
+        return self._array("x_loadings")
+
+    @property
+    def x_rotations_(self) -> Array:
+        """R, which takes the standardized X to its scores: (p, k)."""
+        return self._array("x_rotations")
+
+    @property
+    def x_mean_(self) -> Array:
+        """What is subtracted from each feature: (p,)."""
+        return self._array("x_mean")
+
+    @property
+    def x_scale_(self) -> Array:
+        """What each feature is then divided by: (p,)."""
+        return self._array("x_scale")
+
+    @property
+    def explained_x_variance_ratio_(self) -> Array:
+        """Each component's share of the standardized X: (k,)."""
+        return self._array("explained_x_variance_ratio")
+
+    @forwarded
+    def inverse_transform(self, X: ArrayLike) -> Array:
+        """The rows (m, p) that scores (m, k) stand for."""
+        with self._run("inverse_transform") as run:
+            return self._core().inverse_transform(arrays.matrix(X), run)
+
+    @forwarded
+    def vip(self) -> Array:
+        """Variable importance in projection, (p,). Its squares sum to p."""
+        return self._array("vip")
+
+    @forwarded
+    def selectivity_ratio(self) -> Array:
+        """Each feature's variance along the fitted response over the rest: (p,) or (q, p)."""
+        return self._schema.shaped(self._array("selectivity_ratio"), 0)
+
+    @forwarded
+    def outliers(self, X: MatrixLike, level: float = 0.95, *, training: bool = False) -> Outliers:
+        """T², Q and leverage of the rows of X (m, p), with their limits.
+
+        The limits are those of new rows. Pass `training=True` for the tighter ones of the rows
+        that the model was fitted on. Components that fit noise make the limits too loose.
+        """
+        level, training = options.real("level", level), options.boolean("training", training)
+        with self._run("outliers") as run:
+            fields = self._core().outliers(self._rows(X, "get NaN"), level, training, run)
+        return Outliers(**fields, level=level, index=frames.row_labels(X))

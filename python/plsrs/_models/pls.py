@@ -1,0 +1,72 @@
+"""Ordinary PLS."""
+
+from sklearn.utils import Tags
+
+from .._binding import Algorithm, Missing, Omitted, Spec
+from .._files.registry import estimator_of
+from .._inputs.types import Scale
+from .base import spec
+from .linear import Linear
+
+
+@estimator_of("plain")
+class PLS(Linear):
+    """Partial least squares regression.
+
+    Parameters
+    ----------
+    n_components : int
+        The most components to fit. 0 predicts the mean.
+    scale : True, "x" or False
+        Divide X and y, X alone, or neither by their standard deviations.
+    fit_intercept : bool
+        Centre X and y.
+    algorithm : "auto", "nipals", "simpls", "kernel", "wide_kernel" or "golub_kahan"
+        All give the NIPALS model, except SIMPLS with several responses.
+    missing : "raise" or "skip"
+        "skip" runs NIPALS over the cells that are present.
+    n_threads : int or None
+        None uses the cores available, within `OMP_NUM_THREADS` and threadpoolctl's limits.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        scale: Scale = True,
+        fit_intercept: bool = True,
+        algorithm: Algorithm = "auto",
+        missing: Missing = "raise",
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.fit_intercept = fit_intercept
+        self.algorithm = algorithm
+        self.missing = missing
+        self.n_threads = n_threads
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.allow_nan = self._skips_gaps()
+        return tags
+
+    def _spec(self) -> Spec:
+        return spec(
+            "plain",
+            {},
+            self.n_components,
+            self.scale,
+            fit_intercept=self.fit_intercept,
+            algorithm=self.algorithm,
+            missing=self.missing,
+        )
+
+    def _skips_gaps(self) -> bool:
+        return self.missing == "skip"
+
+    @property
+    def omitted_(self) -> Omitted:
+        """The `rows_without_response`, `empty_rows` and `empty_columns` of a fit with gaps."""
+        return self._core().facts()["omitted"]

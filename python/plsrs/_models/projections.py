@@ -1,0 +1,189 @@
+"""Two relatives of PLS that find directions and predict nothing."""
+
+from typing import TypeVar, cast, overload
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+
+from .. import _plsrs_native as native
+from .._binding import Array, Spec
+from .._files.registry import estimator_of
+from .._inputs import arrays, frames
+from .._inputs.schema import Schema, regression_data
+from .._inputs.types import MatrixLike, Progress, Scale
+from .._run import Run
+from .base import Estimator, spec, warn_of_rank
+from .penalty import Penalty, penalty_arguments, penalty_options
+
+AnyProjector = TypeVar("AnyProjector", bound="Projector")
+
+
+class Projector(Estimator):
+    """k directions in the standardized X."""
+
+    n_components: int
+    n_threads: int | None
+    _projection_: native.Projection
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _adopt(self: AnyProjector, projection: native.Projection, schema: Schema) -> AnyProjector:
+        self._restore(projection, schema)
+        warn_of_rank(self.n_components, self.n_components_)
+        return self
+
+    def _restore(self, projection: native.Projection, schema: Schema) -> None:
+        self._projection_, self._schema_ = projection, schema
+
+    def _core(self) -> native.Projection:
+        self._require_fitted()
+        return self._projection_
+
+    def _run(self, label: str, progress: Progress = "auto") -> Run:
+        return Run(self.n_threads, label, progress)
+
+    @property
+    def x_weights_(self) -> Array:
+        """Unit directions in the standardized X: (p, k)."""
+        return self._core().arrays()["x_weights"]
+
+
+@estimator_of("pls_svd")
+class PLSSVD(Projector):
+    """The singular value decomposition of X'Y, which treats X and Y alike.
+
+    Parameters
+    ----------
+    n_components, scale, n_threads
+        As in `PLS`. There are at most as many components as the rank of X'Y.
+    """
+
+    def __init__(
+        self, n_components: int = 2, *, scale: Scale = True, n_threads: int | None = None
+    ) -> None:
+        self.n_components = n_components
+        self.scale = scale
+        self.n_threads = n_threads
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = tags.target_tags.multi_output = True
+        return tags
+
+    def _spec(self) -> Spec:
+        return spec("plain", {}, self.n_components, self.scale)
+
+    def fit(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> "PLSSVD":
+        """Fit X (n, p) and y (n,) or (n, q)."""
+        data, schema = regression_data(X, y, sample_weight, "PLSSVD")
+        with self._run("fit") as run:
+            projection = native.fit_pls_svd(self._spec(), data, run)
+        return self._adopt(projection, schema)
+
+    @overload
+    def transform(self, X: MatrixLike, y: None = None) -> Array: ...
+    @overload
+    def transform(self, X: MatrixLike, y: ArrayLike) -> tuple[Array, Array]: ...
+    def transform(self, X: MatrixLike, y: ArrayLike | None = None) -> Array | tuple[Array, Array]:
+        """The scores of X, (m, k); or with y, the pair of X and y scores."""
+        if y is None:
+            return self._scores(X)
+        self._schema.check_responses(frames.column_labels(y))
+        responses = arrays.double(y, "y")
+        table = arrays.matrix(responses[:, np.newaxis] if responses.ndim == 1 else responses, "y")
+        with self._run("transform") as run:
+            return self._scores(X), self._core().transform_y(table, run)
+
+    def fit_transform(  # type: ignore[override]
+        self, X: MatrixLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> tuple[Array, Array]:
+        """Fit, and return the pair of X and y scores, as scikit-learn's class does."""
+        # The fit refuses a y of None.
+        y = cast(ArrayLike, y)
+        return self.fit(X, y, sample_weight).transform(X, y)
+
+    @property
+    def y_weights_(self) -> Array:
+        """Unit directions in the standardized y: (q, k)."""
+        return cast(Array, self._core().arrays()["y_weights"])
+
+    @property
+    def singular_values_(self) -> Array:
+        """Those of the standardized X'Y: (k,)."""
+        return self._core().arrays()["values"]
+
+
+@estimator_of("penalized_pca")
+class PenalizedPCA(Projector):
+    """Principal components whose weights w maximize var(Xw) / w'(I + alpha × penalty)w.
+
+    The scores of the training rows are uncorrelated.
+
+    Parameters
+    ----------
+    scale : bool
+        Divide each feature by its standard deviation.
+    n_components, alpha, penalty, order, n_threads
+        As in `PenalizedPLS`.
+    """
+
+    def __init__(
+        self,
+        n_components: int = 2,
+        *,
+        alpha: float = 1.0,
+        penalty: Penalty = "difference",
+        order: int = 2,
+        scale: bool = False,
+        n_threads: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.alpha = alpha
+        self.penalty = penalty
+        self.order = order
+        self.scale = scale
+        self.n_threads = n_threads
+
+    def _spec(self) -> Spec:
+        own = penalty_options(self.alpha, self.penalty, self.order)
+        return spec("penalized", own, self.n_components, self.scale)
+
+    @classmethod
+    def _arguments(cls, spec: Spec) -> dict[str, object]:
+        scale = spec["scale"] != "none"
+        return super()._arguments(spec) | penalty_arguments(spec) | {"scale": scale}
+
+    def fit(
+        self, X: MatrixLike, y: ArrayLike | None = None, sample_weight: ArrayLike | None = None
+    ) -> "PenalizedPCA":
+        """Fit X (n, p). y is ignored."""
+        x = arrays.matrix(X)
+        rows, width = arrays.shape(x)
+        weights = arrays.weights(sample_weight, rows)
+        with self._run("fit") as run:
+            projection = native.fit_penalized_pca(self._spec(), x, weights, run)
+        return self._adopt(projection, Schema(width, frames.column_labels(X)))
+
+    @property
+    def components_(self) -> Array:
+        """`x_weights_` transposed, as scikit-learn's PCA has it: (k, p)."""
+        return self.x_weights_.T
+
+    @property
+    def mean_(self) -> Array:
+        """The means of X: (p,)."""
+        return self._core().arrays()["x_mean"]
+
+    @property
+    def explained_variance_(self) -> Array:
+        """The variance of each score: (k,)."""
+        return self._core().arrays()["values"]
+
+    @property
+    def explained_variance_ratio_(self) -> Array:
+        """That, over the total variance of the standardized X: (k,)."""
+        return self._core().arrays()["value_ratios"]

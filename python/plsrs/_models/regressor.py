@@ -1,0 +1,163 @@
+"""The base of the regression models."""
+
+from abc import abstractmethod
+from typing import TypeVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+from sklearn.metrics import r2_score
+from sklearn.utils import Tags
+
+from .. import _plsrs_native as native
+from .._binding import Algorithm, Array, ArrayName, Data, Omitted, Spec
+from .._errors import AccuracyWarning, MissingDataWarning, some, warn, warn_of_accuracy
+from .._files import registry
+from .._inputs import arrays, frames, options
+from .._inputs.schema import Schema, regression_data
+from .._inputs.types import MatrixLike, Progress
+from .._run import Run
+from .base import Estimator, warn_of_rank
+
+AnyRegressor = TypeVar("AnyRegressor", bound="Regressor")
+
+_SQUARING = ("kernel", "wide_kernel")
+
+
+def warn_of_omissions(found: Omitted) -> None:
+    kinds = [
+        (found["rows_without_response"], "rows lack a response and were left out"),
+        (found["empty_rows"], "rows have no features and were left out"),
+        (found["empty_columns"], "columns are wholly missing and have coefficient 0"),
+    ]
+    omissions = [f"{len(places)} {what} ({some(places)})" for places, what in kinds if places]
+    if omissions:
+        warn("; ".join(omissions), MissingDataWarning)
+
+
+class Regressor(RegressorMixin, Estimator):
+    """A model of k components for p features and q responses. Results have a response axis only
+    if y had one. On an axis over sizes, index k is the model with k components."""
+
+    n_components: int
+    n_threads: int | None
+    _model_: native.Model
+
+    @abstractmethod
+    def _spec(self) -> Spec:
+        """The checked parameters."""
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = True
+        return tags
+
+    def _training(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> tuple[Data, Schema]:
+        return regression_data(X, y, sample_weight, type(self).__name__)
+
+    def _run(self, label: str, progress: Progress = "auto") -> Run:
+        return Run(self.n_threads, label, progress)
+
+    def fit(
+        self: AnyRegressor, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> AnyRegressor:
+        """Fit X (n, p) to y (n,) or (n, q). `sample_weight` (n,) counts rows."""
+        spec = self._spec()
+        data, schema = self._training(X, y, sample_weight)
+        with self._run("fit") as run:
+            model = native.fit(spec, data, run)
+        return self._adopt(model, schema)
+
+    def _adopt(self: AnyRegressor, model: native.Model, schema: Schema) -> AnyRegressor:
+        """Become a newly fitted model, and pass on what its fit has to report."""
+        self._restore(model, schema)
+        facts = model.facts()
+        warn_of_omissions(facts["omitted"])
+        warn_of_rank(self.n_components, facts["n_components"])
+        if facts["lost_accuracy"]:
+            warn_of_accuracy("the last components")
+        asked = getattr(self, "algorithm", "auto")
+        if asked in _SQUARING and facts["algorithm"] not in _SQUARING:
+            warn(
+                f"algorithm={asked!r} lost accuracy, since it squares the condition number of "
+                "these data. The model was fitted from X itself instead, as 'auto' would have",
+                AccuracyWarning,
+            )
+        return self
+
+    def _restore(self, model: native.Model, schema: Schema) -> None:
+        self._model_, self._schema_ = model, schema
+
+    def _core(self) -> native.Model:
+        self._require_fitted()
+        return self._model_
+
+    def _array(self, name: ArrayName) -> Array:
+        array = self._core().array(name)
+        if array is None:
+            raise AttributeError(f"a model fitted from cross-products has no {name}_")
+        return array
+
+    def predict(self, X: MatrixLike, n_components: int | None = None) -> Array:
+        """Predict X (m, p), with all components or fewer: (m,) or (m, q)."""
+        if n_components is not None:
+            n_components = options.integer("n_components", n_components)
+        with self._run("predict") as run:
+            return self._schema.shaped(self._core().predict(self._rows(X), n_components, run))
+
+    def predict_path(self, X: MatrixLike) -> Array:
+        """Predict with 0 to A = `n_components` components: (A + 1, m) or (A + 1, m, q)."""
+        with self._run("predict") as run:
+            return self._schema.shaped(self._core().predict_path(self._rows(X), run))
+
+    def score(self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> float:
+        """R² on X (m, p) and y, averaged over responses. A model that skips gaps skips y's too."""
+        self._schema.check_responses(frames.column_labels(y))
+        frames.check_index(X, y=y, sample_weight=sample_weight)
+        predictions, y = self.predict(X), arrays.double(y, "y")
+        weights = arrays.weights(sample_weight, len(predictions))
+        if weights is not None and np.any(weights < 0):
+            raise ValueError(f"sample_weight cannot be negative, got {weights.min()}")
+        if self._skips_gaps() and len(y) == len(predictions):
+            known = ~np.isnan(y.reshape(len(y), -1)).any(axis=1)
+            y, predictions = y[known], predictions[known]
+            weights = None if weights is None else weights[known]
+        return float(r2_score(y, predictions, sample_weight=weights))
+
+    @property
+    def algorithm_(self) -> Algorithm:
+        """The algorithm that gave the result: not the one asked for, if that lost accuracy."""
+        return self._core().facts()["algorithm"]
+
+    @property
+    def x_scores_(self) -> Array:
+        """The scores of the training rows: (n, k)."""
+        return self._array("x_scores")
+
+    @property
+    def y_loadings_(self) -> Array:
+        """The regression of the standardized y on the scores: (k,) or (q, k)."""
+        return self._schema.shaped(self._array("y_loadings"), 0)
+
+    @property
+    def explained_y_variance_ratio_(self) -> Array:
+        """Each component's share of the standardized y, (k,). They sum to the training R²."""
+        return self._array("explained_y_variance_ratio")
+
+    def _per_response(self, name: ArrayName) -> float | Array:
+        """An array (q,), or a number if y had no response axis."""
+        values = self._array(name)
+        return values if self._schema.multioutput else values[0]
+
+
+def require_regressor(estimator: object) -> Regressor:
+    if not isinstance(estimator, Regressor):
+        models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]
+        *others, last = sorted((cls.__name__ for cls in models), key=len)
+        hint = "; pass its best_estimator_" if hasattr(estimator, "best_estimator_") else ""
+        raise TypeError(
+            f"estimator must be a plsrs {', '.join(others)} or {last}, got {estimator!r}{hint}"
+        )
+    return estimator

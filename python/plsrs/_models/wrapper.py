@@ -1,0 +1,93 @@
+"""The base of the estimators that fit another one and then act as it."""
+
+from abc import abstractmethod
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar, cast
+
+from numpy.typing import ArrayLike
+from sklearn.utils.metaestimators import available_if
+
+from .. import _plsrs_native as native
+from .._binding import Algorithm, Array, Omitted
+from .._inputs.types import MatrixLike
+from .base import FORWARDED_METHODS, Estimator, Method
+from .outliers import Outliers
+
+AnyWrapper = TypeVar("AnyWrapper", bound="Wrapper")
+
+
+def _is_forwarded(name: str) -> bool:
+    return name in FORWARDED_METHODS or (name.endswith("_") and not name.startswith("_"))
+
+
+class Wrapper(Estimator):
+    """Has the fitted attributes and the diagnostics of the model inside it.
+
+    Its `estimator=None` stands for a default model.
+    """
+
+    estimator: Estimator | None
+
+    @abstractmethod
+    def _template(self) -> Estimator:
+        """The model inside, unfitted."""
+
+    @abstractmethod
+    def _inner(self) -> Estimator:
+        """The model inside, fitted."""
+
+    def _innermost(self) -> Estimator:
+        return self._inner()._innermost()
+
+    def _core(self) -> native.Model:
+        return cast(native.Model, self._inner()._core())
+
+    def set_params(self: AnyWrapper, **params: object) -> AnyWrapper:
+        """Set parameters. One such as `estimator__scale` fills in the default model first."""
+        nested = any(name.startswith("estimator__") for name in params)
+        if nested and params.get("estimator", self.estimator) is None:
+            self.estimator = None
+            params["estimator"] = self._template()
+        return super().set_params(**params)
+
+    def __dir__(self) -> list[str]:
+        inner = dir(self._inner()) if self.__sklearn_is_fitted__() else []
+        return sorted({*super().__dir__(), *filter(_is_forwarded, inner)})
+
+    if not TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any:
+            if _is_forwarded(name):
+                return getattr(self._inner(), name)
+            raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
+
+    if TYPE_CHECKING:
+        # What `__getattr__` passes on, where the model inside has it.
+        algorithm_: Algorithm
+        omitted_: Omitted
+        x_scores_: Array
+        x_weights_: Array
+        x_loadings_: Array
+        x_rotations_: Array
+        x_mean_: Array
+        x_scale_: Array
+        y_loadings_: Array
+        explained_x_variance_ratio_: Array
+        explained_y_variance_ratio_: Array
+        basis_coef_: Array
+        knots_: Array
+
+        def coef_path(self) -> Array: ...
+        def vip(self) -> Array: ...
+        def selectivity_ratio(self) -> Array: ...
+        def outliers(
+            self, X: MatrixLike, level: float = 0.95, *, training: bool = False
+        ) -> Outliers: ...
+        def inverse_transform(self, X: ArrayLike) -> Array: ...
+        def term(self, feature: int | str, x: ArrayLike) -> Array: ...
+        def basis(self, X: ArrayLike) -> Array: ...
+
+
+def conditional(test: Callable[[Any], bool]) -> Callable[[Method], Method]:
+    """A method that exists only where `test` holds of the estimator."""
+    return cast(Callable[[Method], Method], available_if(test))

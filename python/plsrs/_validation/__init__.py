@@ -1,0 +1,1 @@
+"""Cross-validation, the permutation test and the selectors."""

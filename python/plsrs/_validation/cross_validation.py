@@ -1,0 +1,213 @@
+"""Cross-validation."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _plsrs_native as native
+from .. import _tables
+from .._binding import Array, CVFields, Rule
+from .._errors import MissingDataWarning, recorded_choice, some, warn, warn_of_accuracy
+from .._files.registry import saved
+from .._inputs import arrays, folds, options
+from .._inputs.schema import Schema
+from .._inputs.types import CV, Label, MatrixLike, Progress
+from .._models.classifier import PLSDA, require_model
+from .._models.regressor import Regressor, warn_of_omissions
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+RULES: tuple[Rule, ...] = get_args(Rule)
+
+
+_NO_STDERR = "one set of held-out rows gives no standard error"
+
+
+@saved
+@dataclass(frozen=True, eq=False, repr=False)
+class CVResult:
+    """Cross-validated errors. Index k of a curve is the model with k components.
+
+    Attributes
+    ----------
+    press, rmse, q2, mse_stderr : (A + 1,) or (A + 1, q)
+        The weighted sum of squared held-out errors; the root of its mean; 1 − PRESS over the
+        squares about the mean of y; and the standard error over folds of the mean squared error.
+        Splits that hold out the same rows again do not shrink that, and for one split it is NaN.
+    fold_mse : (folds, A + 1) or (folds, A + 1, q)
+        For each fold that holds out any weight.
+    predictions : (A + 1, n), (A + 1, n, q) or None
+        On request. Rows held out several times get their mean, and rows never held out get NaN.
+    error_rate, balanced_error_rate, balanced_error_stderr : (A + 1,) or None
+        For `PLSDA`, whose other curves are those of its class indicators. The balanced rate is
+        the mean of the classes' own rates, and is what `best` uses.
+    predicted_classes : (A + 1, n) or None
+        For `PLSDA`, with `predictions`: the held-out labels. Rows held out several times get the
+        class of highest mean probability, and rows never held out get None.
+    responses : list
+        The names of the responses.
+    """
+
+    press: Array
+    rmse: Array
+    q2: Array
+    fold_mse: Array
+    mse_stderr: Array
+    predictions: Array | None
+    error_rate: Array | None
+    balanced_error_rate: Array | None
+    balanced_error_stderr: Array | None
+    responses: list[Label]
+    _choices: dict[str, int]
+    # Saved results lack the fields that were added later, so each of those needs a default.
+    _route: str = field(default="")
+    predicted_classes: NDArray[Label] | None = None
+
+    @classmethod
+    def _of(cls, fields: CVFields, schema: Schema) -> "CVResult":
+        predictions, codes = fields["predictions"], fields["predicted_classes"]
+        classes = schema.classes
+        return cls(
+            press=schema.shaped(fields["press"]),
+            rmse=schema.shaped(fields["rmse"]),
+            q2=schema.shaped(fields["q2"]),
+            fold_mse=schema.shaped(fields["fold_mse"]),
+            mse_stderr=schema.shaped(fields["mse_stderr"]),
+            predictions=None if predictions is None else schema.shaped(predictions),
+            error_rate=fields["error_rate"],
+            balanced_error_rate=fields["balanced_error_rate"],
+            balanced_error_stderr=fields["balanced_error_stderr"],
+            responses=schema.response_labels(fields["press"].shape[1]),
+            _choices=dict(fields["choices"]),
+            _route=fields["route"],
+            predicted_classes=None
+            if codes is None or classes is None
+            else _class_labels(codes, classes),
+        )
+
+    @property
+    def n_components(self) -> NDArray[np.int_]:
+        """0 to A: (A + 1,)."""
+        return np.arange(len(self.press))
+
+    def best(self, rule: Rule = "min") -> int:
+        """The number of components that a rule picks. Ties go to fewer.
+
+        "min" takes the least error, "one_se" the fewest components within one standard error
+        (over folds) of it, and "one_sigma" the fewest whose RMSE minus sd(residuals)/√n is below
+        the least RMSE. Several responses are averaged, each over its own variance.
+        """
+        self._check_rule(options.choice("rule", rule, RULES))
+        return recorded_choice(self._choices, rule)
+
+    def _lacks_stderr(self) -> bool:
+        return bool(np.isnan(self.mse_stderr).any())
+
+    def _check_rule(self, rule: Rule) -> None:
+        if rule == "one_se" and self._lacks_stderr():
+            warn(f"{_NO_STDERR}, so 'one_se' picks the least error; use more splits", UserWarning)
+
+    def _columns(self, *names: str) -> _tables.Columns:
+        columns: dict[str, object] = {"n_components": self.n_components}
+        for name in names:
+            if getattr(self, name) is not None:
+                columns |= _tables.by_response(name, getattr(self, name), self.responses)
+        return columns
+
+    def to_frame(self) -> "DataFrame":
+        """A pandas frame of the curves, indexed by the number of components."""
+        names = ("press", "rmse", "q2", "mse_stderr", "error_rate", "balanced_error_rate")
+        return _tables.frame(self._columns(*names))
+
+    def __repr__(self) -> str:
+        if self.error_rate is not None:
+            columns = self._columns("error_rate", "balanced_error_rate")
+        else:
+            columns = self._columns(*(["rmse", "q2"] if len(self.responses) < 3 else ["rmse"]))
+        notes = ["best: " + ", ".join(f"{size} by {rule}" for rule, size in self._choices.items())]
+        if self._lacks_stderr():
+            notes.append(_NO_STDERR)
+        if len(columns) > 7:
+            columns = dict(list(columns.items())[:7])
+            notes.append(f"6 of {len(self.responses)} responses shown; see to_frame()")
+        return _tables.text(f"Cross-validation, {len(self.fold_mse)} folds", columns, notes)
+
+
+def _class_labels(codes: NDArray[np.int64], classes: NDArray[Label]) -> NDArray[Label]:
+    """The labels at these positions, with None for −1."""
+    return classes[codes] if codes.min() >= 0 else np.array([*classes, None], object)[codes]
+
+
+def warn_of_classes(fields: CVFields, schema: Schema) -> None:
+    if schema.classes is not None and fields["untrained_classes"]:
+        labels = schema.classes[fields["untrained_classes"]].tolist()
+        warn(
+            f"a split of cv holds out a class that it does not train on ({some(labels)}), so those "
+            "rows count as errors. Each class needs rows, or groups, in two folds or more",
+            UserWarning,
+        )
+
+
+def report(fields: CVFields, schema: Schema) -> CVResult:
+    """The result of the core, after any warnings that it calls for."""
+    if fields["lost_accuracy"]:
+        warn_of_accuracy("the errors of the last components")
+    warn_of_classes(fields, schema)
+    if fields["predictions"] is not None:
+        never = np.flatnonzero(np.isnan(fields["predictions"][0, :, 0])).tolist()
+        if never:
+            message = f"cv never holds out {len(never)} rows ({some(never)})"
+            warn(f"{message}, so their predictions are NaN", MissingDataWarning)
+    return CVResult._of(fields, schema)
+
+
+def cross_validate(
+    estimator: Regressor | PLSDA,
+    X: MatrixLike,
+    y: ArrayLike,
+    *,
+    cv: CV = None,
+    groups: ArrayLike | None = None,
+    sample_weight: ArrayLike | None = None,
+    keep_predictions: bool = False,
+    progress: Progress = "auto",
+) -> CVResult:
+    """The held-out errors with 0 to `estimator.n_components` components.
+
+    They equal those of a refit on each training set.
+
+    Parameters
+    ----------
+    estimator : PLS, PenalizedPLS, SplinePLS, KernelPLS or PLSDA
+    X : (n, p)
+    y : (n,) or (n, q)
+    cv : None, int, "loo", fold labels (n,), a scikit-learn splitter, or (train, test) pairs
+        None means 10 folds, or leave-one-out under 10 rows. Folds are consecutive, and
+        stratified for `PLSDA`.
+    groups : (n,)
+        Passed to a splitter. With None, a number or "loo", the folds keep each group whole,
+        and are still stratified for `PLSDA`.
+    sample_weight : (n,)
+        Weights of both the fits and the errors.
+    progress : "auto", True or False
+        "auto" shows a bar after two seconds, in a terminal or a notebook.
+    """
+    model = require_model(estimator)
+    spec, keep = model._spec(), options.boolean("keep_predictions", keep_predictions)
+    data, schema = model._training(X, y, sample_weight)
+    validation = folds.resolve(cv, arrays.shape(data[0])[0], X, y, groups)
+    with model._run("cross-validation", progress) as run:
+        fields = native.cross_validate(spec, data, validation, keep, run)
+    if spec["missing"] == "skip":
+        unknown = np.flatnonzero(np.isnan(data[1]).reshape(len(data[1]), -1).any(axis=1)).tolist()
+        warn_of_omissions(
+            {
+                "rows_without_response": unknown,
+                "empty_rows": arrays.empty_rows(data[0]),
+                "empty_columns": [],
+            }
+        )
+    return report(fields, schema)

@@ -1,0 +1,81 @@
+//! What every fit does after its solver: lengths, signs, and the model's own units.
+
+use super::fitted::{Facts, Fit, Units};
+use crate::data::problem::Problem;
+use crate::data::scaling::Scaling;
+use crate::error::ensure_finite;
+use crate::features::map::FeatureMap;
+use crate::linalg::{Rows, cost, parallel, vector};
+use crate::solver::{Accuracy, Components};
+use crate::{Algorithm, Omitted, Result};
+
+impl From<Scaling> for Units {
+    fn from(scaling: Scaling) -> Self {
+        Self { center: scaling.center, scale: scaling.scale, squares: scaling.squares }
+    }
+}
+
+/// A solver's result, with what is needed to turn it into a model.
+pub(crate) struct Solved {
+    pub components: Components,
+    pub algorithm: Algorithm,
+    pub x: Units,
+    pub y: Units,
+    pub n_samples: f64,
+}
+
+impl Solved {
+    pub(crate) fn of(problem: Problem, (components, algorithm): (Components, Algorithm)) -> Self {
+        let (x, y) = (problem.x.scaling.into(), problem.y.columns.scaling.into());
+        Self { components, algorithm, x, y, n_samples: problem.weights.total }
+    }
+
+    /// A fit in the columns of X. Each weight vector is multiplied by its entry of `factors`; by default,
+    /// by what gives it unit length and the right sign.
+    pub(crate) fn finish(mut self, factors: Option<&[f64]>) -> Result<Fit> {
+        let found = &mut self.components;
+        let seconds = 6.0 * cost::read(found.weights.len() as f64);
+        let mut loadings = found.loadings.lines_mut();
+        let vectors = found.weights.lines_mut().zip(found.rotations.lines_mut());
+        let vectors = vectors.map(|(w, r)| (w, r, loadings.next().unwrap_or_default()));
+        let sizes =
+            parallel::map(vectors.enumerate(), seconds, |(k, (weight, rotation, loading))| {
+                let unit = || vector::leading_sign(weight) / vector::norm(weight);
+                let factor = factors.map_or_else(unit, |factors| factors[k]);
+                vector::scale(factor, weight);
+                vector::scale(factor, rotation);
+                vector::scale(1.0 / factor, loading);
+                Ok([factor, vector::dot(loading, loading), vector::norm(rotation)])
+            })?;
+        drop(loadings);
+        let mut x_explained = Vec::new();
+        for (k, [factor, loading_squares, _]) in sizes.iter().enumerate() {
+            vector::scale(1.0 / factor, found.y_loadings.line_mut(k));
+            if let Some(scores) = &mut found.scores {
+                vector::scale(*factor, scores.line_mut(k));
+            }
+            found.score_squares[k] *= factor * factor;
+            x_explained.push(found.score_squares[k] * loading_squares);
+        }
+        let numbers = sizes.as_flattened().iter().chain(&found.y_loadings).chain(&x_explained);
+        ensure_finite(numbers, "the fit")?;
+        Ok(Fit {
+            features: FeatureMap::Columns,
+            facts: Facts {
+                algorithm: self.algorithm,
+                n_features: self.x.center.len(),
+                n_samples: self.n_samples,
+                classifier: false,
+                lost_accuracy: found.accuracy == Accuracy::Lost,
+                residual_mean: 0.0,
+                residual_deviation: 0.0,
+                omitted: Omitted::default(),
+            },
+            x: self.x,
+            y: self.y,
+            components: self.components,
+            x_explained,
+            class_moments: None,
+        })
+    }
+}

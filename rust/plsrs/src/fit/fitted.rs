@@ -1,0 +1,72 @@
+//! The numbers that a fit of any kind consists of.
+
+use ndarray::{Array2, ArrayView2, aview1};
+use serde::{Deserialize, Serialize};
+
+use super::classes::ClassMoments;
+use crate::data::design::Design;
+use crate::features::map::FeatureMap;
+use crate::solver::Components;
+use crate::{Algorithm, Matrix, Omitted, Result};
+
+/// A [`Model`](crate::Model) without its parameters. With F the model features of some rows, the
+/// scores are the standardized F times the rotations, and each size adds one of them to the last.
+#[derive(Clone, Debug)]
+pub(crate) struct Fit {
+    pub features: FeatureMap,
+    pub x: Units,
+    pub y: Units,
+    /// With unit weight vectors and the sign rule applied.
+    pub components: Components,
+    /// The sum of squares of the standardized X that each component explains.
+    pub x_explained: Vec<f64>,
+    /// For a classifier whose rule does not follow from the rest, as with missing cells.
+    pub class_moments: Option<ClassMoments>,
+    pub facts: Facts,
+}
+
+/// The standardization of some columns, and their weighted sums of squares after it.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Units {
+    pub center: Vec<f64>,
+    pub scale: Vec<f64>,
+    pub squares: Vec<f64>,
+}
+
+/// The scalars and short lists of a fit. They are part of the file format.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Facts {
+    pub algorithm: Algorithm,
+    pub n_features: usize,
+    /// The sum of the row weights.
+    pub n_samples: f64,
+    pub classifier: bool,
+    pub lost_accuracy: bool,
+    /// The mean and standard deviation of the Q residuals of the typical training rows.
+    pub residual_mean: f64,
+    pub residual_deviation: f64,
+    pub omitted: Omitted,
+}
+
+impl Fit {
+    /// The y loadings in the responses' own units: (k, q).
+    pub(crate) fn raw_y_loadings(&self) -> Array2<f64> {
+        &self.components.y_loadings * &aview1(&self.y.scale)
+    }
+
+    /// The rotations for centred features in their own units: (k, w).
+    pub(crate) fn raw_rotations(&self) -> Array2<f64> {
+        &self.components.rotations / &aview1(&self.x.scale)
+    }
+
+    /// Rows (m, w) of model features, centred, times each row of `vectors`: (v, w) to (v, m).
+    pub(crate) fn project(
+        &self,
+        features: Matrix,
+        vectors: ArrayView2<f64>,
+    ) -> Result<Array2<f64>> {
+        let factors = &vec![1.0; self.x.center.len()];
+        Design { x: features, center: &self.x.center, factors }.times(vectors)
+    }
+}

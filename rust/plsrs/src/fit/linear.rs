@@ -1,0 +1,71 @@
+//! PLS on given features, with any metric: what most kinds of model come down to.
+
+use ndarray::Array2;
+
+use super::finish::Solved;
+use super::fitted::Fit;
+use super::request::{Request, Settings};
+use crate::data::problem::{Columns, Problem};
+use crate::data::scaling::Scaling;
+use crate::features::metric::Metric;
+use crate::linalg::{Rows, memory};
+use crate::solver::noise_floor::NoiseFloor;
+use crate::solver::recursion::RecursionSettings;
+use crate::solver::weight_rule::{Deflation, MostCovariance};
+use crate::solver::{self, kernel};
+use crate::{Algorithm, CrossProducts, Result};
+
+/// Takes the columns of the request's X as the features.
+pub(crate) fn solve(request: Request) -> Result<Solved> {
+    let Request { settings, sample, metric, .. } = request;
+    let problem = Problem::new(sample, settings.preprocessing())?;
+    let solved = solver::solve(&problem, metric, settings.n_components, settings.algorithm)?;
+    Ok(Solved::of(problem, solved))
+}
+
+/// By the kernel algorithm, or SIMPLS if that is asked for. Also returns the standardized
+/// [X, Y]'X, of shape (p + q, p).
+pub(crate) fn fit_cross_products(
+    settings: Settings,
+    metric: Option<&Metric>,
+    statistics: &CrossProducts,
+) -> Result<(Fit, Array2<f64>)> {
+    let (p, q) = (statistics.n_features(), statistics.n_responses());
+    let how = settings.preprocessing();
+    let total = statistics.total();
+    let [x_moments, y_moments] = statistics.moments();
+    let x = Scaling::new(&x_moments, total, (how.intercept, how.scales_x()), "X")?;
+    let y = Columns::new(y_moments, total, (how.intercept, how.scales_y()), "y")?;
+    let (y_spreads, y) = (y.spreads(), y.scaling);
+
+    // [Z, Y]'Z = n·D(covariance + offset·offset')D, where the offsets are 0 with an intercept.
+    let offset = statistics.mean() * f64::from(!how.intercept);
+    let mut gram = memory::zeros(p + q, p)?;
+    for (i, factor) in x.inverse.iter().chain(&y.inverse).enumerate() {
+        for (j, cell) in gram.line_mut(i).iter_mut().enumerate() {
+            let product = statistics.covariance[[i, j]] + offset[i] * offset[j];
+            *cell = total * (product * factor) * x.inverse[j];
+        }
+    }
+    let (algorithm, deflation) = if settings.algorithm == Algorithm::Simpls {
+        (Algorithm::Simpls, Deflation::Simpls)
+    } else {
+        (Algorithm::Kernel, Deflation::Nipals)
+    };
+    let count =
+        settings.n_components.min(p).min(statistics.n_samples() - usize::from(how.intercept));
+    let components = kernel::from_gram(
+        MostCovariance::new(metric, deflation, count * p),
+        gram.view(),
+        y_spreads,
+        &NoiseFloor::new(&x, total, false),
+        RecursionSettings {
+            components: count,
+            y_norm: y.squares.iter().sum::<f64>().sqrt(),
+            squared: true,
+            lean: false,
+        },
+    )?;
+    let solved = Solved { components, algorithm, x: x.into(), y: y.into(), n_samples: total };
+    Ok((solved.finish(None)?, gram))
+}

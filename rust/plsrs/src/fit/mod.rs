@@ -1,0 +1,7 @@
+//! What the kinds of model fit with: their request, their result, and the linear fit between.
+
+pub(crate) mod classes;
+pub(crate) mod finish;
+pub(crate) mod fitted;
+pub(crate) mod linear;
+pub(crate) mod request;

@@ -1,0 +1,33 @@
+//! What a kind of model is asked to fit.
+
+use crate::data::dataset::Sample;
+use crate::data::scaling::Preprocessing;
+use crate::features::metric::Metric;
+use crate::{Algorithm, Missing, Scale};
+
+/// The parameters that every kind has; see [`Pls`](crate::Pls).
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Settings {
+    pub n_components: usize,
+    pub scale: Scale,
+    pub fit_intercept: bool,
+    pub algorithm: Algorithm,
+    pub missing: Missing,
+}
+
+impl Settings {
+    pub(crate) fn preprocessing(self) -> Preprocessing {
+        Preprocessing { scale: self.scale, intercept: self.fit_intercept }
+    }
+}
+
+/// Checked settings and data.
+#[derive(Clone, Copy)]
+pub(crate) struct Request<'a> {
+    pub settings: Settings,
+    pub sample: &'a Sample<'a>,
+    /// The kind's own, factored once for all folds and replicates.
+    pub metric: Option<&'a Metric>,
+    /// Whether X has missing cells. Only a kind that can skip them is given any.
+    pub incomplete: bool,
+}

@@ -1,0 +1,114 @@
+//! The kinds of model, one to a file. This is the only place that tells them apart: everything
+//! else asks a kind's [`Definition`]. What is `pub` here is exported from the crate.
+
+pub(crate) mod definition;
+mod kernel;
+mod penalized;
+mod plain;
+mod spline;
+#[cfg(test)]
+mod stepwise;
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use self::definition::Definition;
+use self::kernel::KernelRecord;
+use self::penalized::{Penalized, PenaltyRecord};
+use self::plain::{Plain, PlainRecord};
+use self::spline::SplineRecord;
+use crate::container::Container;
+use crate::{Kernel, Penalty, Result, Splines};
+
+/// The newest version of the file format that the record of any kind asks for.
+pub(crate) const NEWEST_RECORD: u64 = 1;
+
+/// Which model.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// Ordinary PLS.
+    Plain,
+    /// Weights w maximize the squared covariance over w'(I + alpha × penalty)w.
+    #[non_exhaustive]
+    Penalized {
+        /// The strength of the penalty.
+        alpha: f64,
+        /// Its matrix.
+        penalty: Arc<Penalty>,
+    },
+    /// An additive model: penalized PLS on a B-spline basis of each feature.
+    Spline(Splines),
+    /// PLS in the feature space of a kernel.
+    Kernel(Kernel),
+    /// An example for the tests.
+    #[cfg(test)]
+    Stepwise,
+}
+
+/// A kind in the header of a file. Each record names itself there.
+#[derive(Serialize, Deserialize)]
+#[serde(untagged, expecting = "the kind of model is unknown, or its parameters are wrong")]
+pub(crate) enum KindRecord {
+    Plain(PlainRecord),
+    Penalized(PenaltyRecord),
+    Spline(SplineRecord),
+    Kernel(KernelRecord),
+    #[cfg(test)]
+    Stepwise(stepwise::StepwiseRecord),
+}
+
+impl Kind {
+    pub(crate) fn definition(&self) -> Box<dyn Definition<'_> + '_> {
+        match self {
+            Self::Plain => Box::new(Plain),
+            Self::Penalized { alpha, penalty } => Box::new(Penalized { alpha: *alpha, penalty }),
+            Self::Spline(splines) => Box::new(splines),
+            Self::Kernel(kernel) => Box::new(kernel),
+            #[cfg(test)]
+            Self::Stepwise => Box::new(stepwise::Stepwise),
+        }
+    }
+
+    /// Its record. Any arrays go to `out`, and so does the format version that it needs.
+    pub(crate) fn write(&self, out: &mut Container) -> Result<KindRecord> {
+        Ok(match self {
+            Self::Plain => KindRecord::Plain(PlainRecord::Plain),
+            Self::Penalized { alpha, penalty } => {
+                KindRecord::Penalized(PenaltyRecord::write(*alpha, penalty, out))
+            }
+            Self::Spline(splines) => KindRecord::Spline(SplineRecord::Spline(splines.clone())),
+            Self::Kernel(kernel) => KindRecord::Kernel(KernelRecord::write(kernel)?),
+            #[cfg(test)]
+            Self::Stepwise => KindRecord::Stepwise(stepwise::StepwiseRecord::Stepwise),
+        })
+    }
+
+    /// The kind of a model of p features.
+    pub(crate) fn read(record: KindRecord, p: usize, from: &mut Container) -> Result<Self> {
+        Ok(match record {
+            KindRecord::Plain(_) => Self::Plain,
+            KindRecord::Penalized(record) => {
+                let (alpha, penalty) = record.read(p, from)?;
+                Self::Penalized { alpha, penalty: penalty.into() }
+            }
+            KindRecord::Spline(SplineRecord::Spline(splines)) => Self::Spline(splines),
+            KindRecord::Kernel(record) => Self::Kernel(record.read()),
+            #[cfg(test)]
+            KindRecord::Stepwise(_) => Self::Stepwise,
+        })
+    }
+
+    /// The example after this one, starting from `Plain`. The conformance test runs over them all.
+    #[cfg(test)]
+    pub(crate) fn next_example(&self) -> Option<Self> {
+        Some(match self {
+            Self::Plain => Self::Penalized { alpha: 3.0, penalty: Penalty::Difference(1).into() },
+            Self::Penalized { .. } => Self::Spline(Splines::new(1.0).n_basis(5)),
+            Self::Spline(_) => Self::Kernel(Kernel::Rbf { gamma: Some(0.1) }),
+            Self::Kernel(_) => Self::Stepwise,
+            Self::Stepwise => return None,
+        })
+    }
+}

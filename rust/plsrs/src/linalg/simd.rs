@@ -1,0 +1,123 @@
+//! The choice of vector instructions, which is made at run time and only here.
+
+use pulp::{Arch, Simd, WithSimd};
+
+/// The numbers in a register of the widest kind. Buffers are padded to multiples of it.
+pub(crate) const WIDEST: usize = 8;
+
+/// Whether there are the 32 registers of AVX-512 and NEON, which hold tiles twice as large.
+#[inline(always)]
+pub(super) fn has_many_registers<S: Simd>() -> bool {
+    S::REGISTER_COUNT >= 32
+}
+
+/// Runs a kernel with the best instructions that the processor has.
+#[inline(always)]
+pub(super) fn dispatch<Kernel: WithSimd>(kernel: Kernel) -> Kernel::Output {
+    #[cfg(test)]
+    if let Some(forced) = testing::FORCED.get() {
+        return forced.dispatch(kernel);
+    }
+    Arch::new().dispatch(kernel)
+}
+
+/// Runs a plain loop compiled for those instructions.
+#[inline(always)]
+pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
+    dispatch(work)
+}
+
+/// Asks for a cache line ahead of its use. The hardware does not look across pages by itself.
+#[inline(always)]
+#[allow(unsafe_code)]
+pub(super) fn prefetch<T>(address: *const T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: a prefetch reads nothing and never faults, and every x86-64 processor has it.
+    unsafe {
+        std::arch::x86_64::_mm_prefetch(address.cast(), std::arch::x86_64::_MM_HINT_T1);
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = address;
+}
+
+/// The first `count` whole registers of `N` slices. Equal lengths remove the bounds checks.
+#[inline(always)]
+pub(super) fn bodies<'a, S: Simd, const N: usize>(
+    count: usize,
+    slice: impl Fn(usize) -> &'a [f64],
+) -> [&'a [S::f64s]; N] {
+    let mut bodies = [&[][..]; N];
+    for (index, body) in bodies.iter_mut().enumerate() {
+        *body = &S::as_simd_f64s(slice(index)).0[..count];
+    }
+    bodies
+}
+
+#[cfg(test)]
+pub(crate) mod testing {
+    use std::cell::Cell;
+
+    use pulp::Arch;
+    use rand::{RngExt, SeedableRng};
+
+    thread_local! {
+        pub(super) static FORCED: Cell<Option<Arch>> = const { Cell::new(None) };
+    }
+
+    /// Lengths on both sides of one, two, three and four registers of each width.
+    pub(crate) const RAGGED: [usize; 16] = [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 31, 32, 33, 75];
+
+    /// Runs a check with each instruction set that this processor has, and with none.
+    pub(crate) fn at_every_width(check: impl Fn()) {
+        let mut sets = vec![Arch::Scalar];
+        #[cfg(target_arch = "x86_64")]
+        {
+            sets.extend(pulp::x86::V3::try_new().map(Arch::V3));
+            sets.extend(pulp::x86::V4::try_new().map(Arch::V4));
+        }
+        #[cfg(not(target_arch = "x86_64"))]
+        sets.push(Arch::new());
+        for set in sets {
+            println!("with {set:?}");
+            FORCED.set(Some(set));
+            check();
+            FORCED.set(None);
+        }
+    }
+
+    /// Small whole numbers. Their sums of products are exact in any order, so tests can ask for
+    /// equality.
+    pub(crate) fn integers(length: usize, seed: usize) -> Vec<f64> {
+        let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(seed as u64);
+        (0..length).map(|_| f64::from(random.random_range(-9..=9))).collect()
+    }
+
+    /// `count` such vectors, each with its own seed.
+    pub(crate) fn vectors(count: usize, length: usize, seed: usize) -> Vec<Vec<f64>> {
+        (0..count).map(|index| integers(length, 1000 * seed + index)).collect()
+    }
+
+    pub(crate) fn borrowed(vectors: &[Vec<f64>]) -> Vec<&[f64]> {
+        vectors.iter().map(Vec::as_slice).collect()
+    }
+
+    pub(crate) fn plain_dot(a: &[f64], b: &[f64]) -> f64 {
+        a.iter().zip(b).map(|(a, b)| a * b).sum()
+    }
+
+    #[test]
+    fn every_width_is_really_run() {
+        struct Width;
+        impl pulp::WithSimd for Width {
+            type Output = usize;
+            fn with_simd<S: pulp::Simd>(self, _: S) -> usize {
+                S::F64_LANES
+            }
+        }
+        let seen = std::cell::RefCell::new(Vec::new());
+        at_every_width(|| seen.borrow_mut().push(super::dispatch(Width)));
+        let seen = seen.into_inner();
+        assert_eq!((seen[0], seen[seen.len() - 1]), (1, super::dispatch(Width)));
+        assert!(seen.is_sorted_by(|a, b| a < b));
+    }
+}

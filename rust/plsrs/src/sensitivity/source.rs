@@ -1,0 +1,117 @@
+//! A model's features and its one response, ready to be differentiated.
+
+use ndarray::{Array2, Axis};
+
+use super::ensure_one_response;
+use crate::data::dataset::Weights;
+use crate::data::problem::{Problem, Responses};
+use crate::data::scaling::Preprocessing;
+use crate::error::ensure;
+use crate::features::kernel::Support;
+use crate::features::map::Features;
+use crate::features::spline::{self, SplineBasis};
+use crate::linalg::Rows;
+use crate::linalg::vector::norm;
+use crate::solver::{Accuracy, dual};
+use crate::{Data, Pls, Result, Scale};
+
+/// The rows of a model's features, ready to be decomposed under any penalty.
+pub(super) struct Source<'a> {
+    pub matrix: Decomposable<'a>,
+    /// The centred y over its norm.
+    pub y: Vec<f64>,
+    pub y_norm: f64,
+    pub intercept: bool,
+    /// Whether the rounding of a kernel matrix shows in the fit or in its derivative.
+    pub lost_accuracy: bool,
+}
+
+pub(super) enum Decomposable<'a> {
+    Matrix(Box<Problem<'a>>),
+    /// The centred kernel matrix, and the size of its entries before centring. The constant vector
+    /// has minus that size as its eigenvalue, so that it cannot mix with those of small ones.
+    Kernel(Array2<f64>, f64),
+}
+
+fn ensure_derivative(model: &Pls) -> Result<()> {
+    ensure!(
+        model.abilities().derivative,
+        Parameter,
+        "{} has no derivative, and so no degrees of freedom, criteria or analytic intervals; use \
+         cross-validation, and `Uncertainty::Jackknife` or `Uncertainty::Bootstrap`",
+        model.description()
+    );
+    Ok(())
+}
+
+/// Checks the data, builds the model's features and lends them to `work`.
+pub(super) fn with_source<T>(
+    model: &Pls,
+    data: &Data,
+    work: impl FnOnce(&Source) -> Result<T>,
+) -> Result<T> {
+    ensure_derivative(model)?;
+    let accepted = model.accept(data)?;
+    let sample = &accepted.sample;
+    ensure_one_response(sample.y.nrows())?;
+    ensure!(
+        sample.weights.is_none() && !accepted.incomplete,
+        Parameter,
+        "derivatives and criteria take complete, unweighted rows; use cross-validation, and \
+         `Uncertainty::Jackknife` or `Uncertainty::Bootstrap`"
+    );
+    // One response's scale changes no fitted value.
+    let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
+    let how = Preprocessing { scale, intercept: model.fit_intercept };
+    let weights = Weights::new(None, sample.x.nrows())?;
+    let centred = Responses::new(&sample.y, &weights, how)?.values;
+    let y_norm = norm(centred.flat());
+    let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
+    let lend = |matrix, lost_accuracy| {
+        work(&Source { matrix, y, y_norm, intercept: how.intercept, lost_accuracy })
+    };
+    match model.features() {
+        Features::Kernel(kernel) => {
+            let support = Support::new(kernel, sample, how.scales_x())?;
+            let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
+            let count = model.n_components.min(weights.count - 1);
+            let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
+            let lost = [fit.accuracy_for_any_row(1.0), fit.derivative_accuracy]
+                .contains(&Accuracy::Lost)
+                || fit.misses_a_direction(kernel, sample, how, count)?;
+            lend(centred_kernel(matrix), lost)
+        }
+        Features::Splines(splines) => {
+            let expanded = SplineBasis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
+            let problem = Problem::new(&sample.with_x((&expanded).into()), how)?;
+            lend(Decomposable::Matrix(problem.into()), false)
+        }
+        Features::Columns => lend(Decomposable::Matrix(Problem::new(sample, how)?.into()), false),
+    }
+}
+
+fn centred_kernel<'a>(mut matrix: Array2<f64>) -> Decomposable<'a> {
+    let n = matrix.nrows() as f64;
+    let (size, means) = (matrix.diag().mapv(f64::abs).sum() / n, matrix.sum_axis(Axis(1)) / n);
+    let overall = means.sum() / n;
+    for (row, own) in matrix.lines_mut().zip(&means) {
+        row.iter_mut()
+            .zip(&means)
+            .for_each(|(cell, other)| *cell = (*cell - other) - (own - overall) - size / n);
+    }
+    Decomposable::Kernel(matrix, size)
+}
+
+impl Source<'_> {
+    pub(super) fn problem(&self) -> Option<&Problem<'_>> {
+        match &self.matrix {
+            Decomposable::Matrix(problem) => Some(problem),
+            Decomposable::Kernel(..) => None,
+        }
+    }
+
+    /// The dimension of the space that the centred y lives in.
+    pub(super) fn dimension(&self) -> usize {
+        self.y.len() - usize::from(self.intercept)
+    }
+}

@@ -1,0 +1,115 @@
+//! How each weight vector is chosen. The recursion that uses it is in `recursion.rs`.
+
+use ndarray::Array2;
+
+use super::directions::{Orthonormal, dominant_responses};
+use super::task::Task;
+use crate::Result;
+use crate::features::metric::Metric;
+use crate::linalg::Rows;
+use crate::linalg::vector::{axpy, combine};
+
+/// Picks weights from the deflated Y'X, which has shape (q, p). They need not be orthogonal.
+pub(crate) trait WeightRule {
+    /// The next weight, of any length: (p). `cross` is not all rounding.
+    fn next(&mut self, cross: &Array2<f64>) -> Result<&[f64]>;
+
+    /// Every weight so far, one after another.
+    fn into_weights(self) -> Vec<f64>;
+
+    /// Removes from Y'X what the rule knows to be rounding. `thoroughly` asks for all of it.
+    fn remove_rounding(&self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
+
+    /// Removes from Y'X a component with this X't and these y loadings.
+    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
+        remove_explained(cross, product, y_loading);
+    }
+
+    /// Whether P'W is bidiagonal, so that only the last rotation enters the next.
+    fn is_bidiagonal(&self, _responses: usize) -> bool {
+        false
+    }
+}
+
+/// Y'X ← Y'X − c·t'X
+fn remove_explained(cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
+    cross.lines_mut().zip(y_loading).for_each(|(row, c)| axpy(-c, product, row));
+}
+
+/// What is removed from Y'X after each component.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Deflation {
+    /// The part that the component explains.
+    Nipals,
+    /// Everything in the span of the loadings (de Jong, 1993).
+    Simpls,
+}
+
+/// The rule of PLS: w ∝ M·X'Y·c, for the mix c of the responses that makes it longest. With a
+/// metric M it is that of Krämer, Boulesteix and Tutz (2008, Algorithm 2).
+pub(crate) struct MostCovariance<'a> {
+    metric: Option<&'a Metric>,
+    deflation: Deflation,
+    /// The images of this basis are the weights.
+    weights: Orthonormal<'a>,
+    /// SIMPLS only: a basis of the loadings.
+    loading_span: Orthonormal<'a>,
+}
+
+impl<'a> MostCovariance<'a> {
+    /// With room for `capacity` numbers of weights.
+    pub(crate) fn new(metric: Option<&'a Metric>, deflation: Deflation, capacity: usize) -> Self {
+        let weights = Orthonormal::new(metric, capacity);
+        Self { metric, deflation, weights, loading_span: Orthonormal::new(metric, 0) }
+    }
+
+    pub(super) fn for_task(task: Task<'a>, deflation: Deflation) -> Self {
+        Self::new(task.metric, deflation, task.components * task.problem.shape().1)
+    }
+}
+
+impl WeightRule for MostCovariance<'_> {
+    fn next(&mut self, cross: &Array2<f64>) -> Result<&[f64]> {
+        if self.is_bidiagonal(cross.nrows()) {
+            return Ok(self.weights.push(cross.flat()));
+        }
+        let mix = dominant_responses(cross, self.metric)?;
+        let mut direction = combine(&mix, cross.flat(), cross.ncols());
+        if self.deflation == Deflation::Simpls {
+            self.weights.exclude_from(&mut direction);
+        }
+        Ok(self.weights.push(&direction))
+    }
+
+    fn into_weights(self) -> Vec<f64> {
+        self.weights.into_images()
+    }
+
+    /// NIPALS leaves Y'X orthogonal to the earlier weights. Its rounding is not, and is as large as
+    /// the square of the condition number.
+    fn remove_rounding(&self, cross: &mut Array2<f64>, thoroughly: bool) {
+        match self.deflation {
+            Deflation::Nipals if thoroughly => {
+                cross.lines_mut().for_each(|row| self.weights.exclude_from(row));
+            }
+            Deflation::Nipals => cross.lines_mut().for_each(|row| self.weights.project_out(row)),
+            Deflation::Simpls => {}
+        }
+    }
+
+    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
+        match self.deflation {
+            Deflation::Nipals => remove_explained(cross, product, y_loading),
+            Deflation::Simpls => {
+                let mut loading = product.to_vec();
+                self.loading_span.exclude_from(&mut loading);
+                self.loading_span.push(&loading);
+                cross.lines_mut().for_each(|row| self.loading_span.exclude_from(row));
+            }
+        }
+    }
+
+    fn is_bidiagonal(&self, responses: usize) -> bool {
+        self.deflation == Deflation::Nipals && responses == 1
+    }
+}

@@ -1,0 +1,222 @@
+//! Reduces the cross-validation of any model to the routes for a fixed matrix, or else to refits.
+//!
+//! Folds that would build the same features (the same knots, or an unscaled kernel) share them.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+
+use ndarray::Array2;
+
+use super::folds::Split;
+use super::outcome::{Keep, Outcome, Report, Scorer};
+use super::routes::plan::Variant;
+use super::routes::{self, dual, refit};
+use crate::data::dataset::Sample;
+use crate::error::ensure;
+use crate::features::kernel::Support;
+use crate::features::map::Features;
+use crate::features::metric::Metric;
+use crate::features::spline::{self, SplineBasis};
+use crate::linalg::{Rows, control, cost, memory, parallel};
+use crate::model::parameters::Accepted;
+use crate::{Kernel, Pls, Result, Splines};
+
+/// One model on some of the responses. The candidates of a run share their features.
+pub(crate) struct Candidate<'a> {
+    pub model: &'a Pls,
+    pub responses: Range<usize>,
+}
+
+pub(crate) fn validate(
+    accepted: &Accepted,
+    candidates: &[Candidate],
+    splits: &[Split],
+    keep: Keep,
+) -> Result<Report> {
+    let (sample, leader) = (&accepted.sample, candidates[0].model);
+    check(sample, candidates, splits, keep)?;
+    let scorer = Scorer::new(sample, leader.n_components, keep)?;
+    // Consecutive candidates of one model share its metric.
+    let by_model = || candidates.chunk_by(|a, b| std::ptr::eq(a.model, b.model));
+    let metrics = by_model().map(|run| run[0].model.metric(sample.x.ncols()));
+    let metrics: Vec<Option<Metric>> = metrics.collect::<Result<_>>()?;
+    let mut variants = Vec::new();
+    for (run, metric) in by_model().zip(&metrics) {
+        variants.extend(
+            run.iter().map(|v| Variant { metric: metric.as_ref(), responses: v.responses.clone() }),
+        );
+    }
+    if accepted.incomplete || !leader.abilities().shared_folds {
+        let responses = Vec::from_iter(variants.iter().map(|variant| variant.responses.clone()));
+        return refit::by_own_fit(sample, &responses, splits, &scorer, |index, training| {
+            candidates[index].model.fit_bare(training, variants[index].metric, accepted.incomplete)
+        });
+    }
+    let on_features =
+        |sample: &Sample, splits: &[Split]| routes::run(leader, sample, &variants, splits, &scorer);
+    match leader.features() {
+        Features::Columns => on_features(sample, splits),
+        Features::Splines(splines) => bases(splines, sample, splits, on_features),
+        Features::Kernel(kernel) => kernels(kernel, sample, candidates, splits, &scorer),
+    }
+}
+
+/// The jackknife of a linear model in given features, which are not rebuilt in each fold.
+pub(crate) fn replicate(
+    model: &Pls,
+    features: &Sample,
+    metric: Option<&Metric>,
+    splits: &[Split],
+) -> Result<Vec<Outcome>> {
+    let (keep, responses) = (Keep { predictions: true, coefficients: true }, 0..features.y.nrows());
+    check(features, &[Candidate { model, responses: responses.clone() }], splits, keep)?;
+    let scorer = Scorer::new(features, model.n_components, keep)?;
+    let report = routes::run(model, features, &[Variant { metric, responses }], splits, &scorer)?;
+    Ok(report.outcomes.into_iter().flatten().collect())
+}
+
+fn check(sample: &Sample, candidates: &[Candidate], splits: &[Split], keep: Keep) -> Result<()> {
+    let (counts, folds) = (candidates[0].model.n_components as f64 + 1.0, splits.len() as f64);
+    let held_out = splits.iter().map(|split| split.test.len()).sum::<usize>() as f64;
+    // Classes add their decision values, probabilities and winners.
+    let copies = if sample.classes.is_some() { 8.0 } else { 2.0 };
+    let mut cells = 4.0 * folds * counts + copies * f64::from(keep.predictions) * held_out * counts;
+    cells += 2.0 * f64::from(keep.coefficients) * folds * sample.x.ncols() as f64;
+    memory::require(
+        cells * (candidates.len() * candidates[0].responses.len()) as f64,
+        || format!("the results of {folds} folds with {} components", counts - 1.0),
+        "use fewer folds or components, or keep no predictions",
+    )?;
+    if let Some(weights) = &sample.weights {
+        let positive = |rows: &[usize]| rows.iter().filter(|&&row| weights[row] > 0.0).count();
+        let all = weights.iter().filter(|&&weight| weight > 0.0).count();
+        for (index, split) in splits.iter().enumerate() {
+            ensure!(
+                split.train.as_deref().map_or_else(|| all - positive(&split.test), positive) > 0,
+                Data,
+                "split {index} of `Folds` has no usable training row (each has `weights` zero or \
+                 is missing); use other folds"
+            );
+        }
+    }
+    Ok(())
+}
+
+/// Runs each group of splits in turn, and puts the outcomes back in the order of the splits.
+fn by_groups(
+    groups: Vec<Vec<usize>>,
+    splits: &[Split],
+    run: impl Fn(usize, &[Split]) -> Result<Report>,
+) -> Result<Report> {
+    let mut placed: Vec<BTreeMap<usize, Outcome>> = Vec::new();
+    let mut route = "";
+    let mut done = 0;
+    for group in groups {
+        let own: Vec<Split> = group.iter().map(|&index| splits[index].clone()).collect();
+        let [from, to] = [done, done + group.len()].map(|count| count as f64 / splits.len() as f64);
+        let report = control::stage(from, to, || run(group[0], &own))?;
+        placed.resize_with(report.outcomes.len(), BTreeMap::new);
+        for (placed, outcomes) in placed.iter_mut().zip(report.outcomes) {
+            placed.extend(group.iter().copied().zip(outcomes));
+        }
+        (route, done) = (report.route, done + group.len());
+    }
+    let outcomes = placed.into_iter().map(|outcomes| outcomes.into_values().collect()).collect();
+    Ok(Report { outcomes, route })
+}
+
+fn bases(
+    splines: &Splines,
+    sample: &Sample,
+    splits: &[Split],
+    on_features: impl Fn(&Sample, &[Split]) -> Result<Report>,
+) -> Result<Report> {
+    let n = sample.x.nrows();
+    let p = sample.x.ncols();
+    let overall = spline::ranges(sample)?;
+    let training_ranges =
+        |split: &Split| spline::ranges(&sample.select(&split.training_rows(n), 0..0));
+    // Only a fold that holds out an extreme value can have knots of its own.
+    let is_extreme =
+        |_, j: usize, x: f64| overall[[j, 0]] < overall[[j, 1]] && overall.line(j).contains(&x);
+    let moved = parallel::map(splits, cost::read((n * p) as f64), |split| {
+        let same =
+            split.train.is_none() && sample.x.select_rows(&split.test).find(is_extreme)?.is_none();
+        Ok((!same).then(|| training_ranges(split)).transpose()?.filter(|own| own != overall))
+    })?;
+    let mut groups = BTreeMap::<Vec<u64>, Vec<usize>>::new();
+    for (index, ranges) in moved.iter().enumerate() {
+        let key = ranges.iter().flatten().map(|end| end.to_bits()).collect();
+        groups.entry(key).or_default().push(index);
+    }
+    by_groups(groups.into_values().collect(), splits, |first, own| {
+        let ranges: &Array2<f64> = moved[first].as_ref().unwrap_or(&overall);
+        let basis = SplineBasis::new(splines, ranges.clone())?;
+        own.iter()
+            .try_for_each(|split| basis.ensure_covers_all(sample.x.select_rows(&split.test)))?;
+        let expanded = basis.expand_to_unit_sums(sample.x)?;
+        on_features(&sample.with_x((&expanded).into()), own)
+    })
+}
+
+fn kernels(
+    leader: &Kernel,
+    sample: &Sample,
+    candidates: &[Candidate],
+    splits: &[Split],
+    scorer: &Scorer,
+) -> Result<Report> {
+    let (n, how) = (sample.x.nrows(), candidates[0].model.preprocessing());
+    // The linear kernel of centred rows would carry a held-out outlier into every entry.
+    let own_kernel =
+        (how.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
+    let groups = if own_kernel {
+        (0..splits.len()).map(|index| vec![index]).collect()
+    } else {
+        vec![(0..splits.len()).collect()]
+    };
+    by_groups(groups, splits, |_, own| {
+        let mut training = sample.clone();
+        if own_kernel {
+            training.weights = Some(sample.weights_of(&own[0].training_rows(n)));
+        }
+        let support = Support::new(leader, &training, how.scales_x())?;
+        let mut products = Some(support.products(leader, sample.x)?);
+        let runs: Vec<_> = candidates.chunk_by(|a, b| std::ptr::eq(a.model, b.model)).collect();
+        let mut outcomes = Vec::new();
+        for (index, run) in runs.iter().enumerate() {
+            let shared = if index + 1 == runs.len() {
+                products.take()
+            } else {
+                products.as_ref().map(|p| p.duplicate()).transpose()?
+            };
+            let (Some(kernel), Some(shared)) = (run[0].model.features().kernel(), shared) else {
+                continue;
+            };
+            kernel.check_parameters()?;
+            let matrix = control::stage(0.0, 0.0, || support.training_kernel(kernel, shared))?;
+            let jobs =
+                run.iter().flat_map(|candidate| own.iter().map(move |split| (candidate, split)));
+            let seconds =
+                cost::read((n * n * run.len() * own.len()) as f64) * scorer.components as f64;
+            let mut done = control::step(index, runs.len(), || {
+                parallel::map_steps(jobs, seconds, |(candidate, split)| {
+                    let (mut fold, found) = dual::fit(
+                        &matrix,
+                        sample,
+                        how,
+                        split,
+                        candidate.responses.clone(),
+                        scorer.components,
+                    )?;
+                    fold.lost_accuracy |=
+                        found.misses_a_direction(leader, &training, how, scorer.components)?;
+                    Ok(scorer.score(split, candidate.responses.clone(), fold))
+                })
+            })?
+            .into_iter();
+            outcomes.extend(run.iter().map(|_| done.by_ref().take(own.len()).collect()));
+        }
+        Ok(Report { outcomes, route: "dual" })
+    })
+}

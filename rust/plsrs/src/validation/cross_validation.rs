@@ -1,0 +1,115 @@
+//! The folds of a cross-validation, and its run over one model or several.
+
+use super::by_features::{self, Candidate};
+use super::folds::{Folds, Split};
+use super::groups::Groups;
+use super::outcome::{Keep, Scorer};
+use super::result::CvResult;
+use crate::linalg::control;
+use crate::{Data, Pls, Result};
+
+/// Cross-validation of every size of a model at once. It equals a refit on each training set:
+/// means, scales, knots and kernel centring never see held-out rows.
+///
+/// ```
+/// use plsrs::{CrossValidation, Data, Folds, Pls, Rule, ndarray::Array2};
+///
+/// let x = Array2::from_shape_fn((30, 8), |(i, j)| ((i * j + i) as f64).sin());
+/// let y = &x.column(0) + &x.column(3);
+/// let curve = CrossValidation::new(Folds::LeaveOneOut).run(&Pls::new(5), &Data::new(&x, &y))?;
+/// assert!(curve.q2[[curve.best(Rule::Min), 0]] > 0.99);
+/// # Ok::<(), plsrs::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct CrossValidation {
+    pub(super) folds: Folds,
+    pub(super) groups: Option<Vec<usize>>,
+    keep_predictions: bool,
+}
+
+impl CrossValidation {
+    /// Cross-validation over these folds.
+    pub fn new(folds: Folds) -> Self {
+        Self { folds, groups: None, keep_predictions: false }
+    }
+
+    /// Sets the group of each row: (n). [`Folds::Auto`], [`Folds::Count`] and [`Folds::LeaveOneOut`]
+    /// then keep each group whole, and stratify classes as far as that allows. The permutation
+    /// test respects the groups with any folds.
+    pub fn groups(self, groups: impl Into<Vec<usize>>) -> Self {
+        Self { groups: Some(groups.into()), ..self }
+    }
+
+    /// The groups and how many folds to make of them, if the folds are to be made of groups.
+    pub(super) fn grouping(&self, n: usize) -> Result<Option<(Groups, usize)>> {
+        let Some(labels) = &self.groups else { return Ok(None) };
+        let groups = Groups::new(labels, n, "groups")?;
+        Ok(self.folds.count_for_groups(groups.0.len())?.map(|count| (groups, count)))
+    }
+
+    pub(super) fn splits(&self, n: usize, classes: Option<&[usize]>) -> Result<Vec<Split>> {
+        match self.grouping(n)? {
+            Some((groups, count)) => Folds::Labels(groups.folds(count, classes)).splits(n, None),
+            None => self.folds.splits(n, classes),
+        }
+    }
+
+    /// Sets whether results hold the held-out predictions.
+    pub fn keep_predictions(self, keep_predictions: bool) -> Self {
+        Self { keep_predictions, ..self }
+    }
+
+    /// The errors with 0 to `model.n_components` components. Each fold stops at its own rank.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Pls::fit_data`](crate::Pls::fit_data) on any training set, and
+    /// [`Parameter`](crate::Error::Parameter) for folds or groups that do not suit the rows.
+    pub fn run(&self, model: &Pls, data: &Data) -> Result<CvResult> {
+        Ok(self.run_all(std::slice::from_ref(model), data)?.swap_remove(0))
+    }
+
+    /// The same for several candidates. Those that differ only in their penalty or in the
+    /// parameters of their kernel share the work that does not depend on these.
+    ///
+    /// # Errors
+    ///
+    /// Those of [`Self::run`].
+    pub fn run_all(&self, candidates: &[Pls], data: &Data) -> Result<Vec<CvResult>> {
+        let mut results = vec![None; candidates.len()];
+        let mut done = 0;
+        while let Some(first) = results.iter().position(Option::is_none) {
+            let leader = &candidates[first];
+            let mut group = vec![first];
+            group.extend(
+                (first + 1..candidates.len()).filter(|&i| shares_work(leader, &candidates[i])),
+            );
+            let accepted = leader.accept(data)?;
+            let sample = &accepted.sample;
+            let splits = self.splits(sample.x.nrows(), sample.classes.as_deref())?;
+            let candidate =
+                |&i: &usize| Candidate { model: &candidates[i], responses: 0..sample.y.nrows() };
+            let members: Vec<Candidate> = group.iter().map(candidate).collect();
+            let keep = Keep { predictions: self.keep_predictions, coefficients: false };
+            let [from, to] =
+                [done, done + group.len()].map(|count| count as f64 / candidates.len() as f64);
+            let report = control::stage(from, to, || {
+                by_features::validate(&accepted, &members, &splits, keep)
+            })?;
+            let scorer = Scorer::new(sample, leader.n_components, keep)?;
+            for (&index, outcomes) in group.iter().zip(report.outcomes) {
+                results[index] = Some(CvResult::new(&scorer, &splits, &outcomes, report.route)?);
+            }
+            done += group.len();
+        }
+        Ok(results.into_iter().flatten().collect())
+    }
+}
+
+/// Whether two models differ only in what leaves the products of their features alone.
+pub(crate) fn shares_work(a: &Pls, b: &Pls) -> bool {
+    std::mem::discriminant(&a.kind) == std::mem::discriminant(&b.kind)
+        && a.settings() == b.settings()
+        && a.features().share_products_with(b.features())
+}

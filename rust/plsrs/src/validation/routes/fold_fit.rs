@@ -1,0 +1,184 @@
+//! One fold's recursion, translated to the coordinates that all folds share.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use ndarray::{Array2, aview1};
+
+use super::fold_scaling::FoldScaling;
+use super::plan::Priority;
+use super::plan::{Job, Plan};
+use crate::Result;
+use crate::linalg::simd::vectorized;
+use crate::linalg::vector::{axpy, largest, multiply, scale};
+use crate::linalg::{Rows, View, from_rows, gemm};
+use crate::solver::Accuracy;
+use crate::solver::noise_floor::NoiseFloor;
+use crate::solver::recursion::{Recursion, RecursionSettings};
+use crate::solver::weight_rule::MostCovariance;
+use crate::validation::outcome::FoldModel;
+
+/// The coordinates that all folds of a route work in, and what is known of their rounding.
+pub(super) struct Coordinates<'a> {
+    pub plan: &'a Plan<'a>,
+    pub noise_floor: NoiseFloor,
+    /// Whether products come from a stored X'X or its eigenvalues.
+    pub squared: bool,
+    /// Whether there may be directions too small for it to see, so that an early end proves nothing.
+    pub blind: bool,
+    /// The features that the coordinates stand for, (width, p), if rotated.
+    pub axes: Option<View<'a, f64>>,
+}
+
+impl<'a> Coordinates<'a> {
+    /// The standardized features themselves.
+    pub(super) fn of_features(plan: &'a Plan<'a>, squared: bool) -> Self {
+        Self { plan, noise_floor: NoiseFloor::of(plan.problem), squared, blind: false, axes: None }
+    }
+}
+
+/// The fit of one fold, which asks its route for one product at a time.
+pub(super) struct FoldFit<'a> {
+    coordinates: &'a Coordinates<'a>,
+    fold: &'a FoldScaling,
+    responses: Range<usize>,
+    recursion: Recursion<'a, MostCovariance<'a>>,
+    /// Whether a rotation awaits its product.
+    pub active: bool,
+    /// That rotation times the fold's factors, if it has any.
+    rescaled: Vec<f64>,
+    /// Σ c·direction', if coefficients are kept.
+    coef: Option<Array2<f64>>,
+}
+
+impl<'a> FoldFit<'a> {
+    /// `cross` is Y'Z over the training rows, centred on them: (q, width). `None` declines the job.
+    pub(super) fn new(
+        coordinates: &'a Coordinates<'a>,
+        job: Job,
+        fold: &'a FoldScaling,
+        mut cross: Array2<f64>,
+    ) -> Option<Self> {
+        let (plan, variant) = (coordinates.plan, &coordinates.plan.variants[job.variant]);
+        if fold.y.cancelled.iter().any(|response| variant.responses.contains(response)) {
+            return None;
+        }
+        let (factors, y) = (fold.x.factors.as_deref(), &plan.problem.y.columns);
+        let (mut y_squares, mut y_spreads) = (0.0, Vec::new());
+        for (row, response) in cross.lines_mut().zip(variant.responses.clone()) {
+            let y_factor = fold.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
+            multiply(factors, row);
+            scale(y_factor, row);
+            y_squares += y.scaling.squares[response] * y_factor * y_factor;
+            y_spreads.push(y.spread(response) * y_factor);
+        }
+        let components = plan.components().min(plan.problem.rank_bound_of(fold.count));
+        let rule =
+            MostCovariance::new(variant.metric, plan.deflation(), components * cross.ncols());
+        let settings = RecursionSettings {
+            components,
+            y_norm: y_squares.sqrt(),
+            squared: coordinates.squared,
+            lean: plan.priority == Priority::Speed,
+        };
+        let noise_floor = factors.map_or(Cow::Borrowed(&coordinates.noise_floor), |f| {
+            Cow::Owned(coordinates.noise_floor.rescaled(f))
+        });
+        Some(Self {
+            coordinates,
+            fold,
+            responses: variant.responses.clone(),
+            coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
+            recursion: Recursion::new(rule, cross, y_spreads, noise_floor, settings),
+            active: false,
+            rescaled: Vec::new(),
+        })
+    }
+
+    /// Finds the next direction, unless the fold is complete or is going to be declined.
+    pub(super) fn propose(&mut self) -> Result<bool> {
+        self.active = self.recursion.accuracy() == Accuracy::Full && self.recursion.propose()?;
+        if let Some(factors) = self.fold.x.factors.as_ref().filter(|_| self.active) {
+            self.rescaled.resize(factors.len(), 0.0);
+            let cells = self.rescaled.iter_mut().zip(self.recursion.rotation()).zip(factors);
+            vectorized(
+                #[inline(always)]
+                || cells.for_each(|((out, r), factor)| *out = r * factor),
+            );
+        }
+        Ok(self.active)
+    }
+
+    /// The proposed rotation, for the shared standardization.
+    pub(super) fn direction(&self) -> &[f64] {
+        if self.fold.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
+    }
+
+    /// Takes the training rows' centred Z'Z·direction and t't. Returns whether the component was real.
+    pub(super) fn accept(&mut self, product: &mut [f64], squares: f64) -> bool {
+        multiply(self.fold.x.factors.as_deref(), product);
+        let real = self.recursion.accept(product, squares);
+        if let Some(mut coef) = self.coef.take_if(|_| real) {
+            let loadings = self.recursion.y_loadings().iter().rev();
+            for (&loading, k) in loadings.zip((0..coef.nrows()).rev()) {
+                axpy(loading, self.direction(), coef.line_mut(k));
+            }
+            self.coef = Some(coef);
+        }
+        real
+    }
+
+    /// Cancellation leaves noise in a column, which gets a coefficient of that noise over the
+    /// smallest t't. The held-out rows, which hold the rest of the column, multiply it.
+    fn accuracy_in_cancelled_columns(&self) -> Accuracy {
+        let squares = &self.coordinates.plan.problem.x.scaling.squares;
+        let cancelled: f64 = self.fold.x.cancelled.iter().map(|&j| squares[j]).sum();
+        let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
+        Accuracy::of_magnification(cancelled / smallest)
+    }
+
+    /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
+    pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
+        // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
+        let unseen = self.fold.x.factors.is_none() && !self.fold.x.cancelled.is_empty();
+        let mut accuracy = if self.coef.is_some() || unseen {
+            self.recursion.accuracy_for_any_row()
+        } else {
+            let components = scores.lines().zip(self.recursion.score_squares());
+            let reach = |(scores, squares): (&[f64], &f64)| {
+                largest(scores) * (self.fold.total / squares).sqrt()
+            };
+            self.recursion.accuracy_for_rows(components.map(reach))
+        };
+        if unseen {
+            accuracy.lower_to(self.accuracy_in_cancelled_columns());
+        }
+        let cut_short = self.recursion.accuracy() != Accuracy::Full
+            || (self.recursion.ended_early() && self.coordinates.blind);
+        if cut_short || accuracy > self.coordinates.plan.tolerated() {
+            return Ok(None);
+        }
+        let (problem, own) = (self.coordinates.plan.problem, &self.fold.y);
+        let y = &problem.y.columns.scaling;
+        let unit = |k: usize| y.scale[k] / own.factors.as_ref().map_or(1.0, |factors| factors[k]);
+        let units: Vec<f64> = self.responses.clone().map(unit).collect();
+        let coef = self.coef.map(|mut coef| {
+            coef.lines_mut().zip(&units).for_each(|(row, &unit)| scale(unit, row));
+            match self.coordinates.axes {
+                Some(axes) => gemm::multiply(coef.view(), axes),
+                None => Ok(coef / aview1(&problem.x.scaling.scale)),
+            }
+        });
+        Ok(Some(FoldModel {
+            scores,
+            y_loadings: from_rows(self.recursion.y_loadings().to_vec(), units.len())
+                * aview1(&units),
+            y_mean: self.responses.map(|k| y.center[k] + own.mean[k] * y.scale[k]).collect(),
+            score_squares: self.recursion.score_squares().to_vec(),
+            n_samples: self.fold.total,
+            coef: coef.transpose()?,
+            class_moments: None,
+            lost_accuracy: false,
+        }))
+    }
+}

@@ -1,0 +1,138 @@
+//! A fold's own means and scales, relative to those of all rows.
+
+use super::Plan;
+use crate::data::dataset::Weights;
+use crate::data::moments::{ColumnSums, Moments};
+use crate::data::problem::Columns;
+use crate::validation::folds::Split;
+use crate::{Matrix, Result};
+
+/// A training set with less than this share of a sum of squares would lose over four digits to
+/// subtraction, so its fold is computed from the data.
+const LEAST_SHARE: f64 = 1e-4;
+
+pub(super) struct FoldScaling {
+    /// The training weight, and the training rows that have any.
+    pub total: f64,
+    pub count: usize,
+    pub x: FoldColumns,
+    pub y: FoldColumns,
+}
+
+/// With z standardized over all rows, the fold's own standardization is (z − mean) · factors.
+pub(super) struct FoldColumns {
+    pub mean: Vec<f64>,
+    pub factors: Option<Vec<f64>>,
+    /// The columns whose training spread is lost to cancellation.
+    pub cancelled: Vec<usize>,
+    /// The training rows' share of the squares of all columns together.
+    share: f64,
+}
+
+/// The rows to sum over: the held-out ones to subtract, or else the training rows.
+struct Summed<'a> {
+    rows: &'a [usize],
+    weights: Option<Vec<f64>>,
+    subtract: bool,
+    intercept: bool,
+    total: f64,
+    /// 1 / the weight of all rows.
+    per_overall_weight: f64,
+    /// The divisor of a variance, n − 1 in units of the overall weights.
+    divisor: f64,
+}
+
+impl FoldScaling {
+    /// `None` if the fold must be refitted.
+    pub(super) fn new(plan: &Plan, split: &Split) -> Result<Option<Self>> {
+        let (problem, how) = (plan.problem, plan.problem.how);
+        let (rows, all) = (split.train.as_ref().unwrap_or(&split.test), &problem.weights);
+        let weight: f64 = rows.iter().map(|&row| all.at(row)).sum();
+        let count = rows.iter().filter(|&&row| all.at(row) > 0.0).count();
+        let subtract = split.train.is_none();
+        let (total, count) =
+            if subtract { (all.total - weight, all.count - count) } else { (weight, count) };
+        if count < 2 || total < LEAST_SHARE * all.total {
+            return Ok(None);
+        }
+        let divisor = total - Weights::divisor(total * all.divisor, count) / all.divisor;
+        let summed = Summed {
+            rows,
+            weights: all.select(rows),
+            subtract,
+            intercept: how.intercept,
+            total,
+            per_overall_weight: 1.0 / all.total,
+            divisor,
+        };
+        let y = FoldColumns::new(
+            plan.sample.y.t().into(),
+            &problem.y.columns,
+            &summed,
+            how.scales_y(),
+        )?;
+        let mut x = FoldColumns::new(problem.matrix, &problem.x, &summed, how.scales_x())?;
+        let usable = match &mut x.factors {
+            None => x.share >= LEAST_SHARE,
+            Some(_) if x.cancelled.is_empty() => true,
+            // The usual cause is a column that is constant in the training rows. Without a penalty
+            // that is simply left out.
+            Some(factors) => {
+                x.cancelled.iter().for_each(|&j| factors[j] = 0.0);
+                let plain =
+                    how.intercept && plan.variants.iter().all(|variant| variant.metric.is_none());
+                plain && all_constant(plan, split, &x.cancelled)?
+            }
+        };
+        Ok(usable.then_some(Self { total, count, x, y }))
+    }
+}
+
+fn all_constant(plan: &Plan, split: &Split, columns: &[usize]) -> Result<bool> {
+    let rows = split.training_rows(plan.sample.x.nrows());
+    let weights = Weights::new(plan.problem.weights.select(&rows).as_deref(), rows.len())?;
+    let training = plan.sample.x.select_rows(&rows);
+    // All columns of a sparse X cost less than some, which are read as if they were dense.
+    if training.is_sparse() {
+        let moments = Moments::new(training, &weights, "X")?;
+        return Ok(columns.iter().all(|&j| moments.is_constant(j)));
+    }
+    let moments = Moments::new(training.select_columns(columns), &weights, "X")?;
+    Ok((0..columns.len()).all(|j| moments.is_constant(j)))
+}
+
+impl FoldColumns {
+    fn new(matrix: Matrix, columns: &Columns, summed: &Summed, scaled: bool) -> Result<Self> {
+        let Columns { moments, scaling } = columns;
+        let ColumnSums { sums: mut mean, squares: mut factors } = ColumnSums::new(
+            matrix.select_rows(summed.rows),
+            &moments.mean,
+            summed.weights.as_deref(),
+        )?;
+        let mut cancelled = Vec::new();
+        let mut kept = 0.0;
+        let mut gross = 0.0;
+        let per_weight = 1.0 / summed.total;
+        for (j, (mean, factor)) in mean.iter_mut().zip(&mut factors).enumerate() {
+            let remainder = moments.remainder[j];
+            let shift = per_weight * if summed.subtract { remainder - *mean } else { *mean };
+            let all = moments.squares[j] + remainder * remainder * summed.per_overall_weight;
+            let about_all = if summed.subtract { all - *factor } else { *factor };
+            let squares = about_all - summed.total * shift * shift;
+            // Without an intercept the centre is 0, and stays there.
+            *mean = if summed.intercept { shift * scaling.inverse[j] } else { 0.0 };
+            *factor = 1.0;
+            if moments.is_constant(j) {
+                continue;
+            }
+            (kept, gross) = (kept + squares, gross + all.max(about_all));
+            if squares < LEAST_SHARE * all.max(about_all) {
+                cancelled.push(j);
+            } else if scaled {
+                *factor = scaling.scale[j] * (summed.divisor / squares).sqrt();
+            }
+        }
+        let share = if gross > 0.0 { kept / gross } else { 1.0 };
+        Ok(Self { mean, factors: scaled.then_some(factors), cancelled, share })
+    }
+}

@@ -1,0 +1,111 @@
+//! What every route is given, and what it returns.
+
+use std::ops::Range;
+
+use crate::data::dataset::Sample;
+use crate::data::problem::Problem;
+use crate::features::metric::Metric;
+use crate::solver::Accuracy;
+use crate::solver::weight_rule::Deflation;
+use crate::validation::folds::Split;
+use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
+use crate::{Algorithm, Pls};
+
+/// The first attempt at a fold is for speed, and any further one for accuracy.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Priority {
+    /// Any route, and the short recurrence where it applies.
+    Speed,
+    /// Only routes that do not square the condition number, with their full recurrences.
+    Accuracy,
+}
+
+/// A penalty and some responses, to be fitted on every split.
+#[derive(Clone)]
+pub(crate) struct Variant<'a> {
+    pub metric: Option<&'a Metric>,
+    pub responses: Range<usize>,
+}
+
+/// One fit, by its indices in a [`Plan`].
+#[derive(Clone, Copy)]
+pub(super) struct Job {
+    pub variant: usize,
+    pub split: usize,
+}
+
+/// What every route is given.
+#[derive(Clone, Copy)]
+pub(super) struct Plan<'a> {
+    pub model: &'a Pls,
+    pub sample: &'a Sample<'a>,
+    /// All rows, standardized together. Each fold corrects for its own means and scales.
+    pub problem: &'a Problem<'a>,
+    pub variants: &'a [Variant<'a>],
+    pub splits: &'a [Split],
+    pub scorer: &'a Scorer<'a>,
+    pub priority: Priority,
+}
+
+/// What a route returns: an outcome for each job that it did not decline.
+pub(super) type Attempts = Vec<(Job, Option<Outcome>)>;
+
+impl Plan<'_> {
+    pub(super) fn responses(&self) -> usize {
+        self.variants[0].responses.len()
+    }
+
+    pub(super) fn components(&self) -> usize {
+        self.model.n_components.min(self.problem.rank_bound())
+    }
+
+    /// Every other choice of algorithm gives the NIPALS model, so it does not bind the route.
+    pub(super) fn deflation(&self) -> Deflation {
+        if self.model.algorithm == Algorithm::Simpls && self.responses() > 1 {
+            Deflation::Simpls
+        } else {
+            Deflation::Nipals
+        }
+    }
+
+    /// The worst accuracy at which a fold is kept. After the accurate routes only refits are left,
+    /// and for many folds those take hundreds of times as long, to gain a seventh digit.
+    pub(super) fn tolerated(&self) -> Accuracy {
+        // Up to these, refits cost a few times what the route did.
+        const MANY_FOLDS: usize = 200;
+        let last_resort = self.priority == Priority::Accuracy && self.splits.len() > MANY_FOLDS;
+        if last_resort { Accuracy::Doubtful } else { Accuracy::Full }
+    }
+
+    pub(super) fn conclude(&self, job: Job, fold: Option<FoldModel>) -> (Job, Option<Outcome>) {
+        let responses = self.variants[job.variant].responses.clone();
+        (job, fold.map(|fold| self.scorer.score(&self.splits[job.split], responses, fold)))
+    }
+
+    /// The jobs of each distinct metric.
+    pub(super) fn by_metric(&self, jobs: &[Job]) -> Vec<(Option<&Metric>, Vec<Job>)> {
+        let mut groups: Vec<(Option<&Metric>, Vec<Job>)> = Vec::new();
+        for &job in jobs {
+            let metric = self.variants[job.variant].metric;
+            let address = |metric: Option<&Metric>| metric.map(std::ptr::from_ref);
+            match groups.iter_mut().find(|group| address(group.0) == address(metric)) {
+                Some(group) => group.1.push(job),
+                None => groups.push((metric, vec![job])),
+            }
+        }
+        groups
+    }
+}
+
+/// Every job, split by split.
+pub(super) fn all_jobs(variants: usize, splits: usize) -> Vec<Job> {
+    (0..splits).flat_map(|split| (0..variants).map(move |variant| Job { variant, split })).collect()
+}
+
+/// Arranges one outcome for each job by variant and split.
+pub(super) fn report(mut done: Attempts, variants: usize, route: &'static str) -> Report {
+    done.sort_unstable_by_key(|(job, _)| job.split);
+    let mut outcomes: Vec<Vec<Outcome>> = (0..variants).map(|_| Vec::new()).collect();
+    done.into_iter().for_each(|(job, outcome)| outcomes[job.variant].extend(outcome));
+    Report { outcomes, route }
+}
