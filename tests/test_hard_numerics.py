@@ -264,3 +264,22 @@ def test_the_jackknife_of_sparse_rows_with_offsets(route, model):
     expected = infer(model, X, y, method="jackknife", cv=5)
     found = infer(model, scipy.sparse.csr_array(X + offsets), y, method="jackknife", cv=5)
     assert_close(found.predict_interval(X + offsets, 0.6), expected.predict_interval(X, 0.6), 2e-7)
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "nipals", "simpls", "golub_kahan"])
+@pytest.mark.parametrize("largest", [1e6, 1e8, 1e9])
+def test_a_constant_column_stands_in_for_the_intercept(algorithm, largest):
+    X = np.round(randn(200, 12) * 2**16) / 2**16
+    y = X[:, :-1].sum(1)
+    X = np.c_[X[:, :-1] + np.round(np.geomspace(1, largest, 11)), np.full(200, 1e9)]
+    model = PLS(12, scale="x", fit_intercept=False, algorithm=algorithm)
+    assert_close(model.fit(X, y).predict(X), y, 1e-6)
+
+
+def test_many_folds_keep_six_digits_of_each():
+    X = (randn(260, 4) @ randn(4, 16)).astype(np.float32)
+    y = X @ randn(16) + 0.01 * randn(260)
+    model = plsrs.PenalizedPLS(12, alpha=10.0, fit_intercept=False)
+    found = cross_validate(model, X, y, cv="loo", keep_predictions=True).predictions
+    expected = extended.held_out(model, X, y, KFold(260).split(X))[..., 0]
+    assert np.abs(found - expected).max() < 1e-6 * y.std()

@@ -4,7 +4,9 @@
 pub(crate) enum Accuracy {
     #[default]
     Full,
-    /// Possibly short of 10⁻⁸ of sd(y): worth a more careful fit, where that is a choice.
+    /// Possibly just short of 10⁻⁸ of sd(y): worth a more careful fit, unless that is costly.
+    Fair,
+    /// Possibly well short of it: worth a more careful fit, where that is a choice.
     Doubtful,
     /// Possibly short of 10⁻⁶ of it: worth a warning.
     Lost,
@@ -16,6 +18,8 @@ pub(crate) enum Accuracy {
 const HARMLESS: f64 = 3e7;
 /// What is allowed on a row that follows no pattern of the training rows: 7·10⁻⁸.
 const HARMLESS_ANYWHERE: f64 = 3e8;
+/// How many times the allowed error is still fair. The estimate itself can be ten times too low.
+const LENIENCE: f64 = 5.0;
 /// What deserves a warning: 2·10⁻⁷.
 const HARMFUL: f64 = 1e9;
 /// How many times those errors the response with the smallest predictions may have.
@@ -39,6 +43,8 @@ impl Accuracy {
     fn of_roundings(roundings: f64, harmless: f64) -> Self {
         if roundings <= harmless {
             Self::Full
+        } else if roundings <= HARMFUL.min(LENIENCE * harmless) {
+            Self::Fair
         } else if roundings <= HARMFUL {
             Self::Doubtful
         } else {

@@ -81,9 +81,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(1.0 / alpha, &mut score);
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
-        let gain =
-            noise_floor.gross_squares(&rotation).max(noise_floor.gross_squares(&weight)).sqrt()
-                / alpha;
+        let gain = noise_floor.gain(&weight, &rotation, alpha * alpha);
         let roundings = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
         doubts.push(Doubt { roundings, gain }, [coordinate].into_iter(), &[y_spread]);
 

@@ -6,6 +6,7 @@
 
 use ndarray::Array2;
 
+use super::accuracy::{Accuracy, Doubt, Doubts};
 use super::directions::{Orthonormal, dominant_responses};
 use super::gaps::Gaps;
 use super::noise_floor::NoiseFloor;
@@ -36,6 +37,7 @@ pub(super) fn deflate(
     let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
         [const { Vec::new() }; 5];
     let (mut score_squares, mut x_explained) = (Vec::new(), Vec::new());
+    let (mut doubts, y_spreads) = (Doubts::default(), problem.y.columns.spreads());
     let mut earlier = Orthonormal::new(metric, 0);
     for k in 0..components {
         control::advance(k, components);
@@ -87,6 +89,9 @@ pub(super) fn deflate(
             axpy(-y_loading, &score, response);
             y_loadings.push(y_loading);
         }
+        let gain = noise_floor.gain(&weight, &rotation, squares);
+        let sizes = y_loadings[k * q..].iter().map(|loading| loading * squares.sqrt());
+        doubts.push(Doubt { roundings: gain, gain }, sizes, &y_spreads);
         let height = (TILE_CELLS / p).max(1);
         let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
         parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {
@@ -109,7 +114,8 @@ pub(super) fn deflate(
         y_loadings: from_rows(y_loadings, q),
         score_squares,
         scores: roots.is_none().then(|| from_rows(scores, n)),
-        ..Components::default()
+        // No more careful fit can skip cells.
+        accuracy: gaps.map_or_else(|| doubts.for_any_row(noise_floor.active()), |_| Accuracy::Full),
     };
     Ok((found, x_explained))
 }

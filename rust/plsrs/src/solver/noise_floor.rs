@@ -135,6 +135,11 @@ impl NoiseFloor {
         score_squares <= noise || score_squares.is_nan()
     }
 
+    /// How many times a score with these squares the terms are that cancel in it.
+    pub(super) fn gain(&self, weight: &[f64], rotation: &[f64], score_squares: f64) -> f64 {
+        (self.gross_squares(rotation).max(self.gross_squares(weight)) / score_squares).sqrt()
+    }
+
     /// The size of the terms that cancel in r'X'Xr.
     pub(crate) fn gross_squares(&self, rotation: &[f64]) -> f64 {
         product_squares(rotation, &self.spread)

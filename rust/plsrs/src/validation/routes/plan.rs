@@ -74,7 +74,7 @@ impl Plan<'_> {
         // Up to these, refits cost a few times what the route did.
         const MANY_FOLDS: usize = 200;
         let last_resort = self.priority == Priority::Accuracy && self.splits.len() > MANY_FOLDS;
-        if last_resort { Accuracy::Doubtful } else { Accuracy::Full }
+        if last_resort { Accuracy::Fair } else { Accuracy::Full }
     }
 
     pub(super) fn conclude(&self, job: Job, fold: Option<FoldModel>) -> (Job, Option<Outcome>) {
