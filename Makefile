@@ -11,7 +11,7 @@ INSTALL ?= develop
 
 CARGO_TEST := cargo test --locked --workspace --release --config .cargo/test.toml
 
-.PHONY: demo test test-blas lint lint-rust lint-python bench develop wheel
+.PHONY: demo test test-blas lint lint-rust lint-python bench costs develop wheel
 
 demo: $(INSTALL)
 	$(BIN)/python examples/demo.py
@@ -39,6 +39,9 @@ lint-python: $(VENV)/group-test $(VENV)/group-lint
 bench: $(VENV)/group-bench $(INSTALL)
 	$(BIN)/python benches/run.py $(WORKLOADS)
 	$(if $(WORKLOADS),,$(BIN)/python benches/features.py)
+
+costs:
+	cargo test --locked --release --lib derive_the_costs -- --ignored --nocapture
 
 develop: $(VENV)/group-build
 	$(BIN)/maturin develop --release

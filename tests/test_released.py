@@ -1,7 +1,10 @@
 """Programs and pickles of earlier releases keep working. Their records must never be rewritten."""
 
+import dataclasses
 import json
 import pickle
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -10,6 +13,9 @@ from sklearn.base import clone
 
 import plsrs
 from oracles import assert_close
+from plsrs._files import registry
+from plsrs._inference import dof
+from plsrs._validation import cross_validation
 from released import public_names
 from saved_models import CASES, FRAME, GAPS, LABELS, Y, outputs, y
 
@@ -74,3 +80,41 @@ def test_pickled_classes_functions_and_results_open():
     titles = {"curve": "3 folds", "dof": "by bic", "permutation": "9 shuffles", "summary": "stderr"}
     for name, title in titles.items():
         assert title in repr(found[name])
+
+
+def test_a_pickle_opens_before_the_package_is_imported():
+    program = "import pickle, sys; print(pickle.load(sys.stdin.buffer).n_components_)"
+    printed = subprocess.check_output(
+        [sys.executable, "-c", program], input=(V1 / "pls.pickle").read_bytes()
+    )
+    assert int(printed) == 3
+
+
+@pytest.mark.parametrize(
+    ("name", "module", "rules"), [("plscv", cross_validation, "RULES"), ("plsic", dof, "CRITERIA")]
+)
+def test_saved_results_outlive_new_fields_and_rules(name, module, rules, monkeypatch, tmp_path):
+    path = V1 / f"{name}.safetensors"
+    released = type(plsrs.load(path).result_)
+    later = dataclasses.make_dataclass(
+        released.__name__, [("added", int, 0)], bases=(released,), frozen=True, eq=False, repr=False
+    )
+    with monkeypatch.context() as patch:
+        patch.setitem(registry.CLASSES, released.__name__, later)
+        patch.setattr(module, rules, (*getattr(module, rules), "newer"))
+        model = plsrs.load(path)
+        assert model.result_.added == 0
+        for result in (model.result_, unpickled(name).result_):
+            assert "best:" in repr(result)
+            assert result.to_frame().index[result.best()] == result.best()
+            with pytest.raises(ValueError, match="from a release without 'newer"):
+                result.best("newer")
+        model.save(tmp_path / "later")
+    # The other way round, too, while the format version stays.
+    assert repr(plsrs.load(tmp_path / "later").result_) == repr(model.result_)
+
+
+def test_a_pickled_estimator_gets_the_defaults_of_later_parameters():
+    model = unpickled("pls")
+    del model.missing
+    assert pickle.loads(pickle.dumps(model)).get_params() == plsrs.PLS(3).get_params()

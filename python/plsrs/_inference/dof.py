@@ -90,7 +90,8 @@ class DoFResult:
 
     def _columns(self) -> _tables.Columns:
         names = ("n_components", "dof", "rss", "sigma", "sigma_simple", *CRITERIA)
-        return {name: getattr(self, name) for name in names if getattr(self, name) is not None}
+        curves = {name: getattr(self, name, None) for name in names}
+        return {name: curve for name, curve in curves.items() if curve is not None}
 
     def to_frame(self) -> "DataFrame":
         """A pandas frame of the curves, indexed by the number of components."""

@@ -14,3 +14,5 @@ pub(crate) mod scaling;
 pub(crate) mod sparse;
 mod sweeps;
 mod twofold_products;
+#[cfg(test)]
+mod view_tests;

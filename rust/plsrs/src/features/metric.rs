@@ -292,3 +292,38 @@ pub(crate) fn solved(
 pub(crate) fn outer_gram(design: Design, metric: Option<&Metric>) -> Result<Array2<f64>> {
     metric.map_or_else(|| design.outer_gram(), |metric| metric.outer_gram(design))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Control;
+    use crate::data::design::Unchanged;
+    use crate::linalg::from_rows;
+    use crate::linalg::simd::testing::{at_every_width, integers};
+
+    #[test]
+    fn solves_invert_the_penalty_at_every_width() {
+        at_every_width(|| {
+            for (size, count) in [(3, 1), (9, 4), (33, 7), (270, 11)] {
+                let metric = Metric::of_differences(&[2.0], size, 1).unwrap();
+                let rows = from_rows(integers(count * size, 1), size);
+                let on_one_thread = || {
+                    Ok([
+                        solved(metric.as_ref(), Solve::Both, rows.clone())?,
+                        outer_gram(Unchanged::new(size).design(&rows), metric.as_ref())?,
+                    ])
+                };
+                let [found, gram] = Control::new().threads(1).run(on_one_thread).unwrap();
+                for (v, row) in found.lines().zip(rows.lines()) {
+                    for j in 0..size {
+                        let image = v[j]
+                            + 2.0
+                                * (2.0 * v[j] - v[j.saturating_sub(1)] - v[(j + 1).min(size - 1)]);
+                        assert!((image - row[j]).abs() < 1e-12);
+                    }
+                }
+                assert!((gram - found.dot(&rows.t())).iter().all(|error| error.abs() < 1e-10));
+            }
+        });
+    }
+}

@@ -21,8 +21,8 @@ use self::spline::SplineRecord;
 use crate::container::Container;
 use crate::{Kernel, Penalty, Result, Splines};
 
-/// The newest version of the file format that the record of any kind asks for.
-pub(crate) const NEWEST_RECORD: u64 = 1;
+/// The newest version of the file format. A new kind raises it, as any other addition does.
+pub(crate) const NEWEST_FORMAT: u64 = 2;
 
 /// Which model.
 #[derive(Clone, Debug, PartialEq)]

@@ -116,3 +116,42 @@ pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
     }
     out
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::simd::testing::{
+        RAGGED, at_every_width, for_each_block, integers, plain_dot, plain_sum, vectors,
+    };
+
+    #[test]
+    fn a_sweep_equals_two_plain_products() {
+        at_every_width(|| {
+            for_each_block(|lines, shift, shifted| {
+                let v = integers(lines[0].len(), 7);
+                let (mut dots, mut out) = (vec![f64::NAN; lines.len()], v.clone());
+                sweep(lines, shift, &v, &|i, dot| dot + i as f64, &mut dots, &mut out);
+                assert_eq!(dots, Vec::from_iter(shifted.iter().map(|line| plain_dot(line, &v))));
+                let factors =
+                    Vec::from_iter(dots.iter().enumerate().map(|(i, dot)| dot + i as f64));
+                assert_eq!(
+                    out,
+                    Vec::from_iter(plain_sum(&factors, shifted).iter().zip(&v).map(|(a, b)| a + b))
+                );
+            })
+        });
+    }
+
+    #[test]
+    fn a_symmetric_product_equals_the_plain_one() {
+        at_every_width(|| {
+            for size in RAGGED.into_iter().chain([BAND, 2 * BAND + 3]) {
+                let (cells, v) = (vectors(size + 2, size + 2, 1), integers(size, 2));
+                let matrix =
+                    Array2::from_shape_fn((size, size + 2), |(i, j)| cells[i][j] + cells[j][i]);
+                let expected = Vec::from_iter(matrix.lines().map(|row| plain_dot(row, &v)));
+                assert_eq!(symmetric_times(&matrix, &v), expected);
+            }
+        });
+    }
+}

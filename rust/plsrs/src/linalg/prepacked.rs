@@ -199,3 +199,38 @@ impl Dots<'_> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::simd::testing::{
+        RAGGED, at_every_width, borrowed, integers, plain_dot, vectors,
+    };
+
+    #[test]
+    fn products_equal_plain_loops() {
+        at_every_width(|| {
+            for (count, (height, length)) in RAGGED
+                .into_iter()
+                .zip([(1, 1), (3, 7), (9, 33), (17, 12), (5, SUMMED_SPAN + 9)].into_iter().cycle())
+            {
+                let (packed, lines) = (vectors(count, length, 1), vectors(height, length, 2));
+                let factors = integers(length, 3);
+                let table = crate::linalg::from_rows(packed.concat(), length);
+                let prepacked = Prepacked::new(table.view(), Some(&factors)).unwrap();
+                let mut out = vec![f64::NAN; height * prepacked.padded()];
+                prepacked.dots(&borrowed(&lines), &mut out);
+                // Once more on top of that, with lines to fetch ahead.
+                prepacked.add_dots(&borrowed(&lines), 0..length, &borrowed(&lines), &mut out);
+                for (line, found) in lines.iter().zip(out.chunks(prepacked.padded())) {
+                    let scaled =
+                        Vec::from_iter(line.iter().zip(&factors).map(|(x, f)| 2.0 * x * f));
+                    assert_eq!(
+                        found[..count],
+                        Vec::from_iter(packed.iter().map(|v| plain_dot(v, &scaled)))
+                    );
+                }
+            }
+        });
+    }
+}

@@ -60,6 +60,8 @@ pub(crate) mod testing {
     use pulp::Arch;
     use rand::{RngExt, SeedableRng};
 
+    use crate::linalg::Shift;
+
     thread_local! {
         pub(super) static FORCED: Cell<Option<Arch>> = const { Cell::new(None) };
     }
@@ -99,6 +101,27 @@ pub(crate) mod testing {
 
     pub(crate) fn borrowed(vectors: &[Vec<f64>]) -> Vec<&[f64]> {
         vectors.iter().map(Vec::as_slice).collect()
+    }
+
+    /// A block of lines, with its two kinds of shift and the block that each leaves.
+    pub(crate) fn for_each_block(check: impl Fn(&[&[f64]], Shift, &[Vec<f64>])) {
+        for (height, width) in [1, 3, 4, 5, 9, 18].into_iter().flat_map(|h| RAGGED.map(|w| (h, w)))
+        {
+            let lines = vectors(height, width, 1);
+            let (across, along) = (integers(height, 2), integers(width, 3));
+            let per_line = |i: usize| lines[i].iter().map(|x| x - across[i]).collect();
+            let per_position = |i: usize| lines[i].iter().zip(&along).map(|(x, s)| x - s).collect();
+            let shifted = Vec::from_iter((0..height).map(per_line));
+            check(&borrowed(&lines), Shift::PerLine(&across), &shifted);
+            let shifted = Vec::from_iter((0..height).map(per_position));
+            check(&borrowed(&lines), Shift::PerPosition(&along), &shifted);
+        }
+    }
+
+    /// Σ factorsᵢ · linesᵢ.
+    pub(crate) fn plain_sum(factors: &[f64], lines: &[Vec<f64>]) -> Vec<f64> {
+        let entry = |j: usize| lines.iter().zip(factors).map(|(line, f)| line[j] * f).sum();
+        (0..lines[0].len()).map(entry).collect()
     }
 
     pub(crate) fn plain_dot(a: &[f64], b: &[f64]) -> f64 {

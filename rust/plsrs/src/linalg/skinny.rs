@@ -203,3 +203,50 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::simd::testing::{
+        at_every_width, borrowed, for_each_block, plain_dot, plain_sum, vectors,
+    };
+
+    #[test]
+    fn both_products_equal_plain_loops() {
+        at_every_width(|| {
+            for_each_block(|lines, shift, shifted| {
+                let (height, width) = (lines.len(), lines[0].len());
+                for count in [1, 2, 3, 4, GROUP, 2 * GROUP + 1] {
+                    let (along, mut out) =
+                        (vectors(count, width, 7), vec![vec![1.0; height]; count]);
+                    dots(
+                        lines,
+                        shift,
+                        &borrowed(&along),
+                        &mut Vec::from_iter(out.iter_mut().map(Vec::as_mut_slice)),
+                    );
+                    for (v, found) in along.iter().zip(out) {
+                        assert_eq!(
+                            found,
+                            Vec::from_iter(shifted.iter().map(|line| 1.0 + plain_dot(line, v)))
+                        );
+                    }
+                    let (across, mut out) =
+                        (vectors(count, height, 8), vec![vec![1.0; width]; count]);
+                    axpys(
+                        lines,
+                        shift,
+                        &borrowed(&across),
+                        &mut Vec::from_iter(out.iter_mut().map(Vec::as_mut_slice)),
+                    );
+                    for (v, found) in across.iter().zip(out) {
+                        assert_eq!(
+                            found,
+                            Vec::from_iter(plain_sum(v, shifted).iter().map(|sum| 1.0 + sum))
+                        );
+                    }
+                }
+            })
+        });
+    }
+}

@@ -103,3 +103,30 @@ fn add<S: Simd>(
     let weighted = simd.mul_f64s(weight, d);
     (simd.add_f64s(sum, weighted), simd.mul_add_e_f64s(weighted, d, square))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::simd::testing::{at_every_width, for_each_block, integers, plain_dot};
+
+    #[test]
+    fn sums_equal_plain_loops() {
+        at_every_width(|| {
+            for_each_block(|lines, shift, shifted| {
+                let transposed = |j: usize| shifted.iter().map(|line| line[j]).collect();
+                let columns: Vec<Vec<f64>> = match shift {
+                    Shift::PerLine(_) => shifted.to_vec(),
+                    Shift::PerPosition(_) => (0..lines[0].len()).map(transposed).collect(),
+                };
+                let weights = integers(columns[0].len(), 7);
+                let (mut sums, mut squares) = (vec![1.0; columns.len()], vec![2.0; columns.len()]);
+                accumulate(lines, shift, &weights, &mut sums, &mut squares);
+                for (j, column) in columns.iter().enumerate() {
+                    let squared = Vec::from_iter(column.iter().map(|d| d * d));
+                    assert_eq!(sums[j], 1.0 + plain_dot(column, &weights));
+                    assert_eq!(squares[j], 2.0 + plain_dot(&squared, &weights));
+                }
+            })
+        });
+    }
+}

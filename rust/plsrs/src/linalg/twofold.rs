@@ -180,6 +180,10 @@ mod tests {
     /// Integers of up to 50 bits have exact products and sums in 128.
     #[test]
     fn products_of_integers_are_exact() {
+        crate::linalg::simd::testing::at_every_width(check_products);
+    }
+
+    fn check_products() {
         let exact = |x: Twofold| x.high as i128 + x.low as i128;
         for length in [0, 1, 7, 8, 9, 30] {
             let entry = |i: i128, seed: i128| (seed * (i + 3).pow(3)) % (1 << 49) - (1 << 48);

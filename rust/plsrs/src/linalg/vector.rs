@@ -197,3 +197,76 @@ pub(crate) fn leading_sign(v: &[f64]) -> f64 {
     let leading = v.iter().find(|x| x.abs() >= threshold);
     if leading.is_some_and(|&x| x < 0.0) { -1.0 } else { 1.0 }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::linalg::simd::testing::{
+        RAGGED, at_every_width, integers, plain_dot, plain_sum, vectors,
+    };
+
+    #[test]
+    fn elementary_operations_equal_plain_loops() {
+        at_every_width(|| {
+            for length in RAGGED {
+                let (a, b) = (integers(length, 1), integers(length, 2));
+                let pairs = |f: fn(f64, f64) -> f64| {
+                    Vec::from_iter(a.iter().zip(&b).map(|(&a, &b)| f(a, b)))
+                };
+                let changed = |change: &dyn Fn(&mut Vec<f64>)| {
+                    let mut v = b.clone();
+                    change(&mut v);
+                    v
+                };
+                assert_eq!(dot(&a, &b), plain_dot(&a, &b));
+                assert_eq!(norm(&a), plain_dot(&a, &a).sqrt());
+                assert_eq!(
+                    product_squares(&a, &b),
+                    pairs(|a, b| a * b * a * b).iter().sum::<f64>()
+                );
+                assert_eq!(largest(&a), a.iter().fold(0.0, |most: f64, x| most.max(x.abs())));
+                assert_eq!(changed(&|v| axpy(3.0, &a, v)), pairs(|a, b| b + 3.0 * a));
+                assert_eq!(changed(&|v| scale(3.0, v)), pairs(|_, b| 3.0 * b));
+                assert_eq!(changed(&|v| multiply(Some(&a), v)), pairs(|a, b| a * b));
+                assert_eq!(
+                    changed(&|v| extend_scaled(v, 3.0, &a))[length..],
+                    pairs(|a, _| 3.0 * a)
+                );
+                let (rows, factors) = (vectors(3, length, 4), integers(3, 5));
+                assert_eq!(combine(&factors, &rows.concat(), length), plain_sum(&factors, &rows));
+            }
+        });
+    }
+
+    /// Each test sees only its own basis vector, so the order of the projections does not matter.
+    #[test]
+    fn projections_equal_plain_loops() {
+        at_every_width(|| {
+            for (length, count) in
+                RAGGED.into_iter().flat_map(|l| (1..=9.min(l)).map(move |c| (l, c)))
+            {
+                let own_entries = |seed: usize| {
+                    let mut rows = vectors(count, length, seed);
+                    for (k, row) in rows.iter_mut().enumerate() {
+                        (0..length).filter(|j| j % count != k).for_each(|j| row[j] = 0.0);
+                    }
+                    rows
+                };
+                let (tests, basis) = (own_entries(1), own_entries(2));
+                let mut v = integers(length, 3);
+                let overlaps = Vec::from_iter(tests.iter().map(|test| plain_dot(test, &v)));
+                let expected = Vec::from_iter(
+                    v.iter().zip(plain_sum(&overlaps, &basis)).map(|(v, part)| v - part),
+                );
+                project_out(&tests.concat(), &basis.concat(), &mut v);
+                assert_eq!(v, expected);
+            }
+        });
+    }
+
+    #[test]
+    fn the_first_of_tied_entries_sets_the_sign() {
+        assert_eq!(leading_sign(&[1.0, -2.0, 2.0 + 1e-12]), -1.0);
+        assert_eq!(leading_sign(&[1.0, -2.0, 2.1]), 1.0);
+    }
+}

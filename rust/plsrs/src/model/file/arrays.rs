@@ -13,7 +13,7 @@ use crate::solver::Components;
 use crate::{CrossProducts, Kernel, Kind, Model, Pls, Projection, Result};
 
 /// The format version that added `class_means` and `class_scatter`.
-pub(super) const CLASS_MOMENTS: u64 = 2;
+const CLASS_MOMENTS: u64 = 2;
 
 /// A sum of rescaled weights can miss 1 by its rounding.
 const WEIGHT_ROUNDING: f64 = 1e-9;

@@ -16,14 +16,9 @@ use crate::container::{Container, damaged};
 use crate::error::ensure;
 use crate::features::map::FeatureMap;
 use crate::fit::fitted::Facts;
-use crate::kinds::NEWEST_RECORD;
+use crate::kinds::NEWEST_FORMAT;
 use crate::linalg::memory;
 use crate::{CrossProducts, Error, Kernel, Kind, Model, Projection, Result};
-
-/// The newest version of the format.
-fn newest_version() -> u64 {
-    arrays::CLASS_MOMENTS.max(NEWEST_RECORD)
-}
 
 /// The start of the names of [`Archive::arrays`] in a file.
 const EXTRA: &str = "extra.";
@@ -132,7 +127,7 @@ impl Archive {
     ///
     /// [`Error::Format`] if the bytes are damaged, foreign or of a newer version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
-        let mut from = Container::from_bytes(bytes, newest_version())?;
+        let mut from = Container::from_bytes(bytes, NEWEST_FORMAT)?;
         let Header { content, notes } = serde_json::from_str(&from.header).map_err(damaged)?;
         let content = match content {
             ContentRecord::Model { parameters, facts } => {

@@ -34,7 +34,7 @@ pub(super) enum Route {
 }
 
 impl Route {
-    const ALL: [Self; 7] = [
+    pub(super) const ALL: [Self; 7] = [
         Self::Refit,
         Self::FoldGrams,
         Self::Gram,
@@ -72,7 +72,8 @@ pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
     priced.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(Route::Refit, |(route, _)| route)
 }
 
-struct Shape {
+/// The sizes that the cost of a route depends on.
+pub(super) struct Shape {
     n: f64,
     p: f64,
     q: f64,
@@ -94,7 +95,7 @@ struct Shape {
 }
 
 impl Shape {
-    fn new(plan: &Plan, jobs: &[Job]) -> Self {
+    pub(super) fn new(plan: &Plan, jobs: &[Job]) -> Self {
         let (n, p, _) = plan.problem.shape();
         let splits =
             || jobs.chunk_by(|a, b| a.split == b.split).map(|run| &plan.splits[run[0].split]);
@@ -214,7 +215,7 @@ impl Shape {
     }
 
     /// `None` where a route does not apply. No route builds p × p for wide data or n × n for tall.
-    fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
+    pub(super) fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
         let Self { n, p, q, .. } = *self;
         let tall = n >= p;
         let unscaled = !plan.problem.how.scales_x();

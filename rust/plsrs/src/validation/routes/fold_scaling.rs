@@ -1,6 +1,6 @@
 //! A fold's own means and scales, relative to those of all rows.
 
-use super::Plan;
+use super::plan::Plan;
 use crate::data::dataset::Weights;
 use crate::data::moments::{ColumnSums, Moments};
 use crate::data::problem::Columns;

@@ -4,6 +4,9 @@
 //! route that does not square the condition number, and then to a plain refit.
 
 mod choice;
+#[cfg(test)]
+#[path = "../../../benches/costs.rs"]
+mod cost_benchmark;
 pub(super) mod dual;
 mod eigenbasis;
 mod fold_fit;

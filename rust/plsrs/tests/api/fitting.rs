@@ -1,36 +1,16 @@
-//! The crate as a Rust program uses it. The numerics are tested at length through Python.
+//! Fits and cross-validation of every form of input, their errors, and their control.
 
 use std::cell::RefCell;
 use std::ops::ControlFlow;
 use std::rc::Rc;
 
 use plsrs::nalgebra::{DMatrix, DVector};
-use plsrs::ndarray::{Array1, Array2, ArrayView, Axis, Dimension, s};
+use plsrs::ndarray::{Array1, Array2, Axis, s};
 use plsrs::*;
 use proptest::prelude::*;
 use proptest::test_runner::{Config, RngSeed};
 
-fn noise(rows: usize, columns: usize, seed: usize) -> Array2<f64> {
-    Array2::from_shape_fn((rows, columns), |(i, j)| {
-        (((seed + 1 + i * columns + j) as f64).powi(2)).sin()
-    })
-}
-
-fn regression(rows: usize, columns: usize) -> (Array2<f64>, Array1<f64>) {
-    let x = noise(rows, columns, 0) + noise(rows, 1, 99_999) + 3.0;
-    let y = &x.column(0) * 2.0 - x.column(columns - 1) + noise(rows, 1, 77_777).column(0);
-    (x, y)
-}
-
-#[track_caller]
-fn assert_close<D: Dimension>(found: ArrayView<f64, D>, expected: ArrayView<f64, D>) {
-    assert_eq!(found.shape(), expected.shape());
-    let size = expected.fold(0.0, |size: f64, value| size.max(value.abs()));
-    assert!(
-        found.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= 1e-8 * size),
-        "{found} != {expected}"
-    );
-}
+use crate::common::{assert_close, noise, regression};
 
 fn models(components: usize) -> [Pls; 5] {
     [
