@@ -6,11 +6,9 @@ use ndarray::Array2;
 
 use super::matrix::Matrix;
 use crate::Result;
-use crate::linalg::TILE_CELLS;
 use crate::linalg::packing::ScaledLines;
-use crate::linalg::simd::WIDEST;
-use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, Shift, blocks, memory, parallel, vector};
+use crate::linalg::simd::{WIDEST, vectorized};
+use crate::linalg::{Rows, Shift, TILE_CELLS, blocks, memory, parallel, vector};
 
 /// Its products with vectors are in `products.rs`, and those with itself in `gram.rs`.
 #[derive(Clone, Copy)]

@@ -7,8 +7,7 @@ use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 use super::design::Design;
 use crate::Result;
 use crate::linalg::packing::Packed;
-use crate::linalg::symmetric;
-use crate::linalg::{Rows, blocks, cost, decompose, parallel, row_major, vector};
+use crate::linalg::{Rows, blocks, cost, decompose, parallel, row_major, symmetric, vector};
 
 /// The rows of a symmetric product's factor that are packed at a time, which bounds any copy.
 const PACKED_TOGETHER: usize = 512;

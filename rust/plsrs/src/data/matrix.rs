@@ -7,10 +7,9 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, ShapeBuilder};
 
 use super::positions::Positions;
 use super::sparse::SparseMatrix;
-use crate::linalg::TILE_CELLS;
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, View, blocks, control, cost, memory};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.

@@ -49,9 +49,18 @@ pub(crate) struct Responses {
 }
 
 impl Responses {
-    pub(crate) fn new(y: &Array2<f64>, weights: &Weights, how: Preprocessing) -> Result<Self> {
+    pub(crate) fn new(
+        y: &Array2<f64>,
+        weights: &Weights,
+        preprocessing: Preprocessing,
+    ) -> Result<Self> {
         let moments = Moments::new(y.t().into(), weights, "y")?;
-        let columns = Columns::new(moments, weights.total, (how.intercept, how.scales_y()), "y")?;
+        let columns = Columns::new(
+            moments,
+            weights.total,
+            (preprocessing.intercept, preprocessing.scales_y()),
+            "y",
+        )?;
         let Scaling { center, inverse, .. } = &columns.scaling;
         let mut values = y.clone();
         for (k, response) in values.lines_mut().enumerate() {
@@ -78,28 +87,33 @@ pub(crate) struct Problem<'a> {
     pub x: Columns,
     pub y: Responses,
     pub weights: Weights,
-    pub how: Preprocessing,
+    pub preprocessing: Preprocessing,
 }
 
 impl<'a> Problem<'a> {
-    pub(crate) fn new(sample: &Sample<'a>, how: Preprocessing) -> Result<Self> {
+    pub(crate) fn new(sample: &Sample<'a>, preprocessing: Preprocessing) -> Result<Self> {
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
         let moments = control::stage(0.0, 0.0, || Moments::new(sample.x, &weights, "X"))?;
-        Self::with_moments(sample, weights, moments, how)
+        Self::with_moments(sample, weights, moments, preprocessing)
     }
 
     pub(crate) fn with_moments(
         sample: &Sample<'a>,
         weights: Weights,
         moments: Moments,
-        how: Preprocessing,
+        preprocessing: Preprocessing,
     ) -> Result<Self> {
         Ok(Self {
             matrix: sample.x,
-            x: Columns::new(moments, weights.total, (how.intercept, how.scales_x()), "X")?,
-            y: Responses::new(&sample.y, &weights, how)?,
+            x: Columns::new(
+                moments,
+                weights.total,
+                (preprocessing.intercept, preprocessing.scales_x()),
+                "X",
+            )?,
+            y: Responses::new(&sample.y, &weights, preprocessing)?,
             weights,
-            how,
+            preprocessing,
         })
     }
 
@@ -120,6 +134,6 @@ impl<'a> Problem<'a> {
 
     /// The same, for `rows` of its rows.
     pub(crate) fn rank_bound_of(&self, rows: usize) -> usize {
-        rows.saturating_sub(usize::from(self.how.intercept)).min(self.matrix.ncols())
+        rows.saturating_sub(usize::from(self.preprocessing.intercept)).min(self.matrix.ncols())
     }
 }

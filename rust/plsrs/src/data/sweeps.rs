@@ -2,8 +2,7 @@
 
 use super::design::Design;
 use crate::Result;
-use crate::linalg::TILE_CELLS;
-use crate::linalg::{blocks, fused, parallel, vector};
+use crate::linalg::{TILE_CELLS, blocks, fused, parallel, vector};
 
 /// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
 const FEWEST_LINES: usize = 16;

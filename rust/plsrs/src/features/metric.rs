@@ -10,11 +10,9 @@ use crate::data::design::Design;
 use crate::error::ensure;
 use crate::linalg::cost::Cost;
 use crate::linalg::packing::Packed;
-use crate::linalg::simd::WIDEST;
-use crate::linalg::simd::vectorized;
-use crate::linalg::symmetric;
+use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::twofold::{self, Twofold};
-use crate::linalg::{Rows, blocks, control, memory, parallel, vector};
+use crate::linalg::{Rows, blocks, control, memory, parallel, symmetric, vector};
 
 /// Beyond this norm of P, the identity in I + P is lost to rounding even in the factor.
 const LARGEST_PENALTY: f64 = 1e22;

@@ -31,15 +31,17 @@ pub(crate) fn fit_cross_products(
     statistics: &CrossProducts,
 ) -> Result<(Fit, Array2<f64>)> {
     let (p, q) = (statistics.n_features(), statistics.n_responses());
-    let how = settings.preprocessing();
+    let preprocessing = settings.preprocessing();
     let total = statistics.total();
     let [x_moments, y_moments] = statistics.moments();
-    let x = Scaling::new(&x_moments, total, (how.intercept, how.scales_x()), "X")?;
-    let y = Columns::new(y_moments, total, (how.intercept, how.scales_y()), "y")?;
+    let x =
+        Scaling::new(&x_moments, total, (preprocessing.intercept, preprocessing.scales_x()), "X")?;
+    let y =
+        Columns::new(y_moments, total, (preprocessing.intercept, preprocessing.scales_y()), "y")?;
     let (y_spreads, y) = (y.spreads(), y.scaling);
 
     // [Z, Y]'Z = n·D(covariance + offset·offset')D, where the offsets are 0 with an intercept.
-    let offset = statistics.mean() * f64::from(!how.intercept);
+    let offset = statistics.mean() * f64::from(!preprocessing.intercept);
     let mut gram = memory::zeros(p + q, p)?;
     for (i, factor) in x.inverse.iter().chain(&y.inverse).enumerate() {
         for (j, cell) in gram.line_mut(i).iter_mut().enumerate() {
@@ -52,8 +54,10 @@ pub(crate) fn fit_cross_products(
     } else {
         (Algorithm::Kernel, Deflation::Nipals)
     };
-    let count =
-        settings.n_components.min(p).min(statistics.n_samples() - usize::from(how.intercept));
+    let count = settings
+        .n_components
+        .min(p)
+        .min(statistics.n_samples() - usize::from(preprocessing.intercept));
     let components = kernel::from_gram(
         MostCovariance::new(metric, deflation, count * p),
         gram.view(),

@@ -45,16 +45,16 @@ impl<'a> Definition<'a> for &'a Kernel {
 
     fn fit(&self, request: Request) -> Result<Fit> {
         let Request { settings, sample, .. } = request;
-        let (n, how) = (sample.x.nrows(), settings.preprocessing());
-        let support = Support::new(self, sample, how.scales_x())?;
+        let (n, preprocessing) = (sample.x.nrows(), settings.preprocessing());
+        let support = Support::new(self, sample, preprocessing.scales_x())?;
         let products = support.products(self, sample.x)?;
         let matrix = control::stage(0.1, 0.5, || support.training_kernel(self, products))?;
         let weights = Weights::new(sample.weights.as_deref(), n)?;
-        let y = Responses::new(&sample.y, &weights, how)?;
+        let y = Responses::new(&sample.y, &weights, preprocessing)?;
         let count = settings.n_components.min(weights.count - 1);
         let dual = dual::solve(matrix.view(), y.times(weights.roots()), &weights, true, count)?;
         let mut accuracy = dual.accuracy_for_any_row(1.0);
-        if dual.misses_a_direction(self, sample, how, count)? {
+        if dual.misses_a_direction(self, sample, preprocessing, count)? {
             accuracy = Accuracy::Lost;
         }
 

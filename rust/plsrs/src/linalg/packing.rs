@@ -5,8 +5,7 @@ use std::ops::Range;
 use ndarray::ArrayViewMut2;
 
 use super::Shift;
-use super::simd::WIDEST;
-use super::simd::{prefetch, vectorized};
+use super::simd::{WIDEST, prefetch, vectorized};
 
 /// The rows that are mirrored together, so that a column is read by whole cache lines.
 const MIRRORED_ROWS: usize = 16;

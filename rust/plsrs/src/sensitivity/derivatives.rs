@@ -2,13 +2,12 @@
 
 use ndarray::Array2;
 
-use super::SPECTRAL_NOISE;
 use super::closed_form::ClosedForm;
 use super::perturbation::Bidiagonal;
 use super::reduction::Reduction;
 use super::source::Source;
 use super::spectrum::{Spectrum, rotate};
-use super::{Cores, Method, Traces, Visit, differentiated, krylov};
+use super::{Cores, Method, SPECTRAL_NOISE, Traces, Visit, differentiated, krylov};
 use crate::data::problem::Problem;
 use crate::error::ensure;
 use crate::features::metric::Metric;

@@ -4,10 +4,9 @@
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 
 use super::derivatives::{Derivative, SharedReduction};
-use super::resampling;
 use super::source::with_source;
 use super::spread::{Prediction, Spread};
-use super::{Method, ensure_one_response};
+use super::{Method, ensure_one_response, resampling};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, gemm, memory};
 use crate::model::distribution::{ensure_level, t_quantile, t_tails};

@@ -5,9 +5,8 @@
 
 use ndarray::{Array1, Array2, Array3, s};
 
-use super::SPECTRAL_NOISE;
 use super::spectrum::Spectrum;
-use super::{Cores, Traces, Visit};
+use super::{Cores, SPECTRAL_NOISE, Traces, Visit};
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::features::metric::Metric;

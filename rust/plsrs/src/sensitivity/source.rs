@@ -62,31 +62,33 @@ pub(super) fn with_source<T>(
     );
     // One response's scale changes no fitted value.
     let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
-    let how = Preprocessing { scale, intercept: model.fit_intercept };
+    let preprocessing = Preprocessing { scale, intercept: model.fit_intercept };
     let weights = Weights::new(None, sample.x.nrows())?;
-    let centred = Responses::new(&sample.y, &weights, how)?.values;
+    let centred = Responses::new(&sample.y, &weights, preprocessing)?.values;
     let y_norm = norm(centred.flat());
     let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
     let lend = |matrix, lost_accuracy| {
-        work(&Source { matrix, y, y_norm, intercept: how.intercept, lost_accuracy })
+        work(&Source { matrix, y, y_norm, intercept: preprocessing.intercept, lost_accuracy })
     };
     match model.features() {
         Features::Kernel(kernel) => {
-            let support = Support::new(kernel, sample, how.scales_x())?;
+            let support = Support::new(kernel, sample, preprocessing.scales_x())?;
             let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
             let count = model.n_components.min(weights.count - 1);
             let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
             let lost = [fit.accuracy_for_any_row(1.0), fit.derivative_accuracy]
                 .contains(&Accuracy::Lost)
-                || fit.misses_a_direction(kernel, sample, how, count)?;
+                || fit.misses_a_direction(kernel, sample, preprocessing, count)?;
             lend(centred_kernel(matrix), lost)
         }
         Features::Splines(splines) => {
             let expanded = SplineBasis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
-            let problem = Problem::new(&sample.with_x((&expanded).into()), how)?;
+            let problem = Problem::new(&sample.with_x((&expanded).into()), preprocessing)?;
             lend(Decomposable::Matrix(problem.into()), false)
         }
-        Features::Columns => lend(Decomposable::Matrix(Problem::new(sample, how)?.into()), false),
+        Features::Columns => {
+            lend(Decomposable::Matrix(Problem::new(sample, preprocessing)?.into()), false)
+        }
     }
 }
 

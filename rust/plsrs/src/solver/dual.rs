@@ -6,12 +6,8 @@
 
 use ndarray::{Array2, ArrayView2, s};
 
-use super::accuracy::Accuracy;
-use super::accuracy::{Doubt, Doubts, largest_share};
-use super::noise_floor::NoiseFloor;
-use super::noise_floor::SCORE_NOISE;
-use crate::Kernel;
-use crate::Result;
+use super::accuracy::{Accuracy, Doubt, Doubts, largest_share};
+use super::noise_floor::{NoiseFloor, SCORE_NOISE};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Unchanged;
 use crate::data::problem::Problem;
@@ -20,6 +16,7 @@ use crate::error::ensure;
 use crate::features::kernel::INDEFINITE;
 use crate::linalg::vector::{axpy, combine, dot, largest, multiply, norm, orthogonalize, scale};
 use crate::linalg::{Rows, control, decompose, from_rows, gemm};
+use crate::{Kernel, Result};
 
 /// The roundings of X'y that the residuals of a complete fit may keep.
 const UNEXPLAINED: f64 = 1e3;
@@ -78,14 +75,14 @@ impl Dual {
         &self,
         kernel: &Kernel,
         sample: &Sample,
-        how: Preprocessing,
+        preprocessing: Preprocessing,
         asked: usize,
     ) -> Result<bool> {
         let found = self.scores.nrows();
         if *kernel != Kernel::Linear || found >= asked {
             return Ok(false);
         }
-        let problem = Problem::new(sample, how)?;
+        let problem = Problem::new(sample, preprocessing)?;
         let residuals = self.generators.slice(s![found.., ..]).to_owned();
         let cross = problem.design().transposed_times(&residuals)?;
         Ok(!self.is_complete(&NoiseFloor::of(&problem), cross.flat()))

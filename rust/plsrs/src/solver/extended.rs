@@ -45,7 +45,7 @@ impl<'a> Standardized<'a> {
             sums.chunks_mut(p).enumerate().for_each(|(k, sums)| row.add_to(weighted(i, k), sums));
         })?;
         let total = |k: usize| (0..n).fold(Twofold::default(), |sum, i| sum + weighted(i, k));
-        let share = Twofold::from(f64::from(problem.how.intercept)) / total(q);
+        let share = Twofold::from(f64::from(problem.preprocessing.intercept)) / total(q);
         let center = sums[q * p..].iter().map(|&sum| sum * share).collect();
         let this = Self { problem, center };
         let cross = (0..q).map(|k| {

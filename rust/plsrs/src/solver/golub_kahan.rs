@@ -8,8 +8,7 @@
 //! drift apart from NIPALS after a few steps. Cost: one read of a column-major X for each
 //! component, and two of a row-major one.
 
-use super::accuracy::Accuracy;
-use super::accuracy::{Doubt, Doubts};
+use super::accuracy::{Accuracy, Doubt, Doubts};
 use super::noise_floor::NoiseFloor;
 use super::task::{Components, Task};
 use crate::Result;

@@ -11,11 +11,9 @@ use crate::data::moments::Moments;
 use crate::data::problem::Problem;
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
-use crate::linalg::TILE_CELLS;
-use crate::linalg::simd::WIDEST;
-use crate::linalg::simd::vectorized;
+use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::vector::{axpy, dot, scale};
-use crate::linalg::{Rows, cost, parallel};
+use crate::linalg::{Rows, TILE_CELLS, cost, parallel};
 use crate::{Matrix, Result};
 
 /// The rows that a thread takes at a time when it scores them one by one.
@@ -102,14 +100,14 @@ pub(crate) struct Incomplete<'a> {
 
 pub(crate) fn solve<'a>(
     sample: &Sample<'a>,
-    how: Preprocessing,
+    preprocessing: Preprocessing,
     components: usize,
 ) -> Result<Incomplete<'a>> {
     let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
     let mut x = sample.x.to_dense()?;
     let gaps = Gaps::find(&x);
     let (moments, totals) = present_moments(&x, &weights);
-    let mut problem = Problem::with_moments(sample, weights, moments, how)?;
+    let mut problem = Problem::with_moments(sample, weights, moments, preprocessing)?;
     let scaling = &mut problem.x.scaling;
     scaling.squares.fill(0.0);
     for (i, row) in x.lines_mut().enumerate() {

@@ -13,9 +13,8 @@ use super::noise_floor::NoiseFloor;
 use super::task::{Components, Task};
 use crate::Result;
 use crate::data::design::Unchanged;
-use crate::linalg::TILE_CELLS;
 use crate::linalg::vector::{axpy, combine, dot, multiply, norm, product_squares, scale};
-use crate::linalg::{Rows, control, cost, from_rows, parallel};
+use crate::linalg::{Rows, TILE_CELLS, control, cost, from_rows, parallel};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let x = task.problem.design().to_dense(task.problem.weights.roots())?;

@@ -166,10 +166,10 @@ fn kernels(
     splits: &[Split],
     scorer: &Scorer,
 ) -> Result<Report> {
-    let (n, how) = (sample.x.nrows(), candidates[0].model.preprocessing());
+    let (n, preprocessing) = (sample.x.nrows(), candidates[0].model.preprocessing());
     // The linear kernel of centred rows would carry a held-out outlier into every entry.
     let own_kernel =
-        (how.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
+        (preprocessing.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
     let groups = if own_kernel {
         (0..splits.len()).map(|index| vec![index]).collect()
     } else {
@@ -180,7 +180,7 @@ fn kernels(
         if own_kernel {
             training.weights = Some(sample.weights_of(&own[0].training_rows(n)));
         }
-        let support = Support::new(leader, &training, how.scales_x())?;
+        let support = Support::new(leader, &training, preprocessing.scales_x())?;
         let mut products = Some(support.products(leader, sample.x)?);
         let runs: Vec<_> = candidates.chunk_by(|a, b| std::ptr::eq(a.model, b.model)).collect();
         let mut outcomes = Vec::new();
@@ -204,13 +204,17 @@ fn kernels(
                     let (mut fold, found) = dual::fit(
                         &matrix,
                         sample,
-                        how,
+                        preprocessing,
                         split,
                         candidate.responses.clone(),
                         scorer.components,
                     )?;
-                    fold.lost_accuracy |=
-                        found.misses_a_direction(leader, &training, how, scorer.components)?;
+                    fold.lost_accuracy |= found.misses_a_direction(
+                        leader,
+                        &training,
+                        preprocessing,
+                        scorer.components,
+                    )?;
                     Ok(scorer.score(split, candidate.responses.clone(), fold))
                 })
             })?

@@ -218,7 +218,7 @@ impl Shape {
     pub(super) fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
         let Self { n, p, q, .. } = *self;
         let tall = n >= p;
-        let unscaled = !plan.problem.how.scales_x();
+        let unscaled = !plan.problem.preprocessing.scales_x();
         let by_rows = !tall && !self.coarse_coefficients;
         match route {
             Route::Refit => Some(self.refit(plan)),

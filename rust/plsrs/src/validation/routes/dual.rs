@@ -20,17 +20,22 @@ use crate::validation::outcome::FoldModel;
 pub(in crate::validation) fn fit(
     kernel: &Array2<f64>,
     sample: &Sample,
-    how: Preprocessing,
+    preprocessing: Preprocessing,
     split: &Split,
     responses: Range<usize>,
     components: usize,
 ) -> Result<(FoldModel, Dual)> {
     let n = kernel.nrows();
     let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
-    let y = Responses::new(&row_major(sample.y.slice(s![responses, ..])), &weights, how)?;
-    let components = components.min(weights.count - usize::from(how.intercept));
-    let found =
-        dual::solve(kernel.view(), y.times(weights.roots()), &weights, how.intercept, components)?;
+    let y = Responses::new(&row_major(sample.y.slice(s![responses, ..])), &weights, preprocessing)?;
+    let components = components.min(weights.count - usize::from(preprocessing.intercept));
+    let found = dual::solve(
+        kernel.view(),
+        y.times(weights.roots()),
+        &weights,
+        preprocessing.intercept,
+        components,
+    )?;
     let fold = FoldModel {
         scores: row_major(found.scores.select(Axis(1), &split.test).view()),
         y_loadings: &found.y_loadings * &aview1(&y.columns.scaling.scale),
@@ -55,8 +60,14 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         let one = |&job: &Job| {
             let split = &plan.splits[job.split];
             let responses = plan.variants[job.variant].responses.clone();
-            let (mut fold, mut found) =
-                fit(&kernel, plan.sample, plan.problem.how, split, responses, plan.components())?;
+            let (mut fold, mut found) = fit(
+                &kernel,
+                plan.sample,
+                plan.problem.preprocessing,
+                split,
+                responses,
+                plan.components(),
+            )?;
             if plan.scorer.keep.coefficients {
                 found.accuracy = found.accuracy_for_any_row(1.0);
                 // β = M·Z'(the rotations' combinations of rows, times the y loadings)

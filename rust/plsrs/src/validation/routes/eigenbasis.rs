@@ -98,7 +98,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     };
 
     let sample = &plan.sample.with_x((&scores).into());
-    let problem = &Problem::new(sample, plan.problem.how)?;
+    let problem = &Problem::new(sample, plan.problem.preprocessing)?;
     let plain = |variant: &Variant| Variant { metric: None, responses: variant.responses.clone() };
     let variants = &Vec::from_iter(plan.variants.iter().map(plain));
     let plan = &Plan { sample, problem, variants, ..*plan };

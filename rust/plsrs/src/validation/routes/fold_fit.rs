@@ -6,8 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, aview1};
 
 use super::fold_scaling::FoldScaling;
-use super::plan::Priority;
-use super::plan::{Job, Plan};
+use super::plan::{Job, Plan, Priority};
 use crate::Result;
 use crate::linalg::simd::vectorized;
 use crate::linalg::vector::{axpy, largest, multiply, scale};
@@ -40,7 +39,7 @@ impl<'a> Coordinates<'a> {
 /// The fit of one fold, which asks its route for one product at a time.
 pub(super) struct FoldFit<'a> {
     coordinates: &'a Coordinates<'a>,
-    fold: &'a FoldScaling,
+    scaling: &'a FoldScaling,
     responses: Range<usize>,
     recursion: Recursion<'a, MostCovariance<'a>>,
     /// Whether a rotation awaits its product.
@@ -56,23 +55,23 @@ impl<'a> FoldFit<'a> {
     pub(super) fn new(
         coordinates: &'a Coordinates<'a>,
         job: Job,
-        fold: &'a FoldScaling,
+        scaling: &'a FoldScaling,
         mut cross: Array2<f64>,
     ) -> Option<Self> {
         let (plan, variant) = (coordinates.plan, &coordinates.plan.variants[job.variant]);
-        if fold.y.cancelled.iter().any(|response| variant.responses.contains(response)) {
+        if scaling.y.cancelled.iter().any(|response| variant.responses.contains(response)) {
             return None;
         }
-        let (factors, y) = (fold.x.factors.as_deref(), &plan.problem.y.columns);
+        let (factors, y) = (scaling.x.factors.as_deref(), &plan.problem.y.columns);
         let (mut y_squares, mut y_spreads) = (0.0, Vec::new());
         for (row, response) in cross.lines_mut().zip(variant.responses.clone()) {
-            let y_factor = fold.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
+            let y_factor = scaling.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
             multiply(factors, row);
             scale(y_factor, row);
             y_squares += y.scaling.squares[response] * y_factor * y_factor;
             y_spreads.push(y.spread(response) * y_factor);
         }
-        let components = plan.components().min(plan.problem.rank_bound_of(fold.count));
+        let components = plan.components().min(plan.problem.rank_bound_of(scaling.count));
         let rule =
             MostCovariance::new(variant.metric, plan.deflation(), components * cross.ncols());
         let settings = RecursionSettings {
@@ -86,7 +85,7 @@ impl<'a> FoldFit<'a> {
         });
         Some(Self {
             coordinates,
-            fold,
+            scaling,
             responses: variant.responses.clone(),
             coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
             recursion: Recursion::new(rule, cross, y_spreads, noise_floor, settings),
@@ -98,7 +97,7 @@ impl<'a> FoldFit<'a> {
     /// Finds the next direction, unless the fold is complete or is going to be declined.
     pub(super) fn propose(&mut self) -> Result<bool> {
         self.active = self.recursion.accuracy() == Accuracy::Full && self.recursion.propose()?;
-        if let Some(factors) = self.fold.x.factors.as_ref().filter(|_| self.active) {
+        if let Some(factors) = self.scaling.x.factors.as_ref().filter(|_| self.active) {
             self.rescaled.resize(factors.len(), 0.0);
             let cells = self.rescaled.iter_mut().zip(self.recursion.rotation()).zip(factors);
             vectorized(
@@ -111,12 +110,12 @@ impl<'a> FoldFit<'a> {
 
     /// The proposed rotation, for the shared standardization.
     pub(super) fn direction(&self) -> &[f64] {
-        if self.fold.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
+        if self.scaling.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
     }
 
     /// Takes the training rows' centred Z'Z·direction and t't. Returns whether the component was real.
     pub(super) fn accept(&mut self, product: &mut [f64], squares: f64) -> bool {
-        multiply(self.fold.x.factors.as_deref(), product);
+        multiply(self.scaling.x.factors.as_deref(), product);
         let real = self.recursion.accept(product, squares);
         if let Some(mut coef) = self.coef.take_if(|_| real) {
             let loadings = self.recursion.y_loadings().iter().rev();
@@ -132,7 +131,7 @@ impl<'a> FoldFit<'a> {
     /// smallest t't. The held-out rows, which hold the rest of the column, multiply it.
     fn accuracy_in_cancelled_columns(&self) -> Accuracy {
         let squares = &self.coordinates.plan.problem.x.scaling.squares;
-        let cancelled: f64 = self.fold.x.cancelled.iter().map(|&j| squares[j]).sum();
+        let cancelled: f64 = self.scaling.x.cancelled.iter().map(|&j| squares[j]).sum();
         let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
         Accuracy::of_magnification(cancelled / smallest)
     }
@@ -140,13 +139,13 @@ impl<'a> FoldFit<'a> {
     /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
     pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
         // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
-        let unseen = self.fold.x.factors.is_none() && !self.fold.x.cancelled.is_empty();
+        let unseen = self.scaling.x.factors.is_none() && !self.scaling.x.cancelled.is_empty();
         let mut accuracy = if self.coef.is_some() || unseen {
             self.recursion.accuracy_for_any_row()
         } else {
             let components = scores.lines().zip(self.recursion.score_squares());
             let reach = |(scores, squares): (&[f64], &f64)| {
-                largest(scores) * (self.fold.total / squares).sqrt()
+                largest(scores) * (self.scaling.total / squares).sqrt()
             };
             self.recursion.accuracy_for_rows(components.map(reach))
         };
@@ -158,7 +157,7 @@ impl<'a> FoldFit<'a> {
         if cut_short || accuracy > self.coordinates.plan.tolerated() {
             return Ok(None);
         }
-        let (problem, own) = (self.coordinates.plan.problem, &self.fold.y);
+        let (problem, own) = (self.coordinates.plan.problem, &self.scaling.y);
         let y = &problem.y.columns.scaling;
         let unit = |k: usize| y.scale[k] / own.factors.as_ref().map_or(1.0, |factors| factors[k]);
         let units: Vec<f64> = self.responses.clone().map(unit).collect();
@@ -175,7 +174,7 @@ impl<'a> FoldFit<'a> {
                 * aview1(&units),
             y_mean: self.responses.map(|k| y.center[k] + own.mean[k] * y.scale[k]).collect(),
             score_squares: self.recursion.score_squares().to_vec(),
-            n_samples: self.fold.total,
+            n_samples: self.scaling.total,
             coef: coef.transpose()?,
             class_moments: None,
             lost_accuracy: false,

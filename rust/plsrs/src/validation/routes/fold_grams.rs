@@ -68,20 +68,20 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let attempts = control::stage(start, 1.0, || {
         parallel::map_steps(folds, seconds, |(jobs, own)| {
             let split = &plan.splits[jobs[0].split];
-            let Some(fold) = FoldScaling::new(plan, split)? else {
+            let Some(scaling) = FoldScaling::new(plan, split)? else {
                 return Ok(jobs.iter().map(|&job| (job, None)).collect());
             };
             let mut gram =
                 own.map_or_else(|| gram_of(plan, split.train.as_ref().unwrap_or(&split.test)), Ok)?;
-            let mean = [&fold.x.mean[..], &fold.y.mean].concat();
+            let mean = [&scaling.x.mean[..], &scaling.y.mean].concat();
             for (i, (row, all)) in gram.lines_mut().zip(total.lines()).enumerate() {
                 if split.train.is_none() {
                     row.iter_mut().zip(all).for_each(|(cell, all)| *cell = all - *cell);
                 }
-                axpy(-fold.total * mean[i], &mean, row);
+                axpy(-scaling.total * mean[i], &mean, row);
             }
             jobs.iter()
-                .map(|&job| Ok(plan.conclude(job, fit_fold(&coordinates, job, &fold, &gram)?)))
+                .map(|&job| Ok(plan.conclude(job, fit_fold(&coordinates, job, &scaling, &gram)?)))
                 .collect::<Result<Attempts>>()
         })
     })?;
@@ -91,13 +91,13 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
 fn fit_fold(
     coordinates: &Coordinates,
     job: Job,
-    fold: &FoldScaling,
+    scaling: &FoldScaling,
     gram: &Array2<f64>,
 ) -> Result<Option<FoldModel>> {
-    let (plan, p) = (coordinates.plan, fold.x.mean.len());
+    let (plan, p) = (coordinates.plan, scaling.x.mean.len());
     let responses = &plan.variants[job.variant].responses;
     let cross = row_major(gram.slice(s![p + responses.start..p + responses.end, ..p]));
-    let Some(mut fit) = FoldFit::new(coordinates, job, fold, cross) else { return Ok(None) };
+    let Some(mut fit) = FoldFit::new(coordinates, job, scaling, cross) else { return Ok(None) };
     let mut directions = Vec::new();
     while fit.propose()? {
         control::checkpoint()?;
@@ -110,5 +110,5 @@ fn fit_fold(
     let directions = from_rows(directions, p);
     let scores =
         plan.problem.design().select_rows(&plan.splits[job.split].test).times(directions.view())?;
-    fit.finish(scores - directions.dot(&aview1(&fold.x.mean)).insert_axis(Axis(1)))
+    fit.finish(scores - directions.dot(&aview1(&scaling.x.mean)).insert_axis(Axis(1)))
 }

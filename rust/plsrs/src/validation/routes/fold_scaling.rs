@@ -45,7 +45,7 @@ struct Summed<'a> {
 impl FoldScaling {
     /// `None` if the fold must be refitted.
     pub(super) fn new(plan: &Plan, split: &Split) -> Result<Option<Self>> {
-        let (problem, how) = (plan.problem, plan.problem.how);
+        let (problem, preprocessing) = (plan.problem, plan.problem.preprocessing);
         let (rows, all) = (split.train.as_ref().unwrap_or(&split.test), &problem.weights);
         let weight: f64 = rows.iter().map(|&row| all.at(row)).sum();
         let count = rows.iter().filter(|&&row| all.at(row) > 0.0).count();
@@ -60,7 +60,7 @@ impl FoldScaling {
             rows,
             weights: all.select(rows),
             subtract,
-            intercept: how.intercept,
+            intercept: preprocessing.intercept,
             total,
             per_overall_weight: 1.0 / all.total,
             divisor,
@@ -69,9 +69,10 @@ impl FoldScaling {
             plan.sample.y.t().into(),
             &problem.y.columns,
             &summed,
-            how.scales_y(),
+            preprocessing.scales_y(),
         )?;
-        let mut x = FoldColumns::new(problem.matrix, &problem.x, &summed, how.scales_x())?;
+        let mut x =
+            FoldColumns::new(problem.matrix, &problem.x, &summed, preprocessing.scales_x())?;
         let usable = match &mut x.factors {
             None => x.share >= LEAST_SHARE,
             Some(_) if x.cancelled.is_empty() => true,
@@ -79,8 +80,8 @@ impl FoldScaling {
             // that is simply left out.
             Some(factors) => {
                 x.cancelled.iter().for_each(|&j| factors[j] = 0.0);
-                let plain =
-                    how.intercept && plan.variants.iter().all(|variant| variant.metric.is_none());
+                let plain = preprocessing.intercept
+                    && plan.variants.iter().all(|variant| variant.metric.is_none());
                 plain && all_constant(plan, split, &x.cancelled)?
             }
         };

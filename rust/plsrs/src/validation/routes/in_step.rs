@@ -14,8 +14,7 @@ use crate::data::problem::Columns;
 use crate::linalg::cost::Cost;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::simd::WIDEST;
-use crate::linalg::simd::vectorized;
+use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::vector::{axpy, dot, multiply};
 use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
 
@@ -118,7 +117,7 @@ pub(super) fn run(
 
 /// The held-out rows of a fold.
 struct HeldOut<'a> {
-    fold: FoldScaling,
+    scaling: FoldScaling,
     rows: &'a [f64],
     weights: Vec<f64>,
     /// m = −mean_share · Σ wᵢhᵢ.
@@ -144,7 +143,7 @@ fn run_batch(
         || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
     let mut rows = plan.problem.design().select_rows(&indices).to_dense(None)?;
-    if plan.problem.how.intercept {
+    if plan.problem.preprocessing.intercept {
         // The subtraction needs rows that sum to zero, which those about a rounded mean do not.
         let Columns { moments, scaling } = &plan.problem.x;
         let mut sums = moments.remainder.clone();
@@ -163,9 +162,9 @@ fn run_batch(
         let rows = remaining.split_off(..split.test.len() * width).expect("gathered above");
         let weights: Vec<f64> =
             split.test.iter().map(|&row| plan.problem.weights.at(row)).collect();
-        held_out.push(FoldScaling::new(plan, split)?.map(|fold| {
-            let mean_share = f64::from(plan.problem.how.intercept) / fold.total;
-            HeldOut { fold, rows, weights, mean_share }
+        held_out.push(FoldScaling::new(plan, split)?.map(|scaling| {
+            let mean_share = f64::from(plan.problem.preprocessing.intercept) / scaling.total;
+            HeldOut { scaling, rows, weights, mean_share }
         }));
     }
     let mut attempts = Vec::new();
@@ -189,13 +188,13 @@ fn run_batch(
         let mut active: Vec<&mut SteppingFold> = batch.iter_mut().collect();
         control::checkpoint()?;
         for step in 0.. {
-            for (running, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
+            for (fold, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
                 if step > 0 {
-                    running.accept(&mut product[..width]);
+                    fold.accept(&mut product[..width]);
                 }
-                running.fit.as_mut().map(FoldFit::propose).transpose()?;
+                fold.fit.as_mut().map(FoldFit::propose).transpose()?;
             }
-            active.retain(|running| running.direction().is_some());
+            active.retain(|fold| fold.direction().is_some());
             if active.is_empty() {
                 break;
             }
@@ -203,7 +202,7 @@ fn run_batch(
                 control::checkpoint()?;
             }
             squares.times(
-                &Vec::from_iter(active.iter().flat_map(|running| running.direction())),
+                &Vec::from_iter(active.iter().flat_map(|fold| fold.direction())),
                 &mut products,
             );
         }
@@ -223,16 +222,21 @@ impl<'a> SteppingFold<'a> {
         held_out: &'a HeldOut<'a>,
         all: ArrayView2<f64>,
     ) -> Self {
-        let (plan, fold) = (coordinates.plan, &held_out.fold);
+        let (plan, scaling) = (coordinates.plan, &held_out.scaling);
         let responses = plan.variants[job.variant].responses.clone();
         let mut cross = row_major(all.slice(s![responses.clone(), ..]));
         for (cross, k) in cross.lines_mut().zip(responses) {
             let rows = held_out.rows.chunks(cross.len()).zip(&held_out.weights);
             for ((row, weight), &i) in rows.zip(&plan.splits[job.split].test) {
-                axpy(-weight * (plan.problem.y.values[[k, i]] - fold.y.mean[k]), row, cross);
+                axpy(-weight * (plan.problem.y.values[[k, i]] - scaling.y.mean[k]), row, cross);
             }
         }
-        Self { job, held_out, fit: FoldFit::new(coordinates, job, fold, cross), scores: Vec::new() }
+        Self {
+            job,
+            held_out,
+            fit: FoldFit::new(coordinates, job, scaling, cross),
+            scores: Vec::new(),
+        }
     }
 
     fn direction(&self) -> Option<&[f64]> {

@@ -5,8 +5,7 @@ use ndarray::s;
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
-use super::plan::Priority;
-use super::plan::{Attempts, Job, Plan};
+use super::plan::{Attempts, Job, Plan, Priority};
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
 use crate::linalg::{Rows, control, cost, from_rows, memory, parallel};
@@ -42,9 +41,9 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     Ok(attempts.into_iter().flatten().collect())
 }
 
-/// A fold's fold, and the weight of each row in its training set.
+/// A fold's scaling, and the weight of each row in its training set.
 struct Mask {
-    fold: FoldScaling,
+    scaling: FoldScaling,
     weights: Vec<f64>,
 }
 
@@ -57,8 +56,8 @@ struct MaskedFold<'a> {
 
 fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
     let plan = coordinates.plan;
-    let problem = coordinates.plan.problem;
-    let q = coordinates.plan.responses();
+    let problem = plan.problem;
+    let q = plan.responses();
     let design = problem.design();
     let (n, p, _) = problem.shape();
     let seconds =
@@ -67,7 +66,7 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
     let masks = parallel::map(&folds, seconds, |jobs| {
         let split = &plan.splits[jobs[0].split];
         let weights = split.training_weights(n, |row| problem.weights.at(row));
-        Ok(FoldScaling::new(plan, split)?.map(|fold| Mask { fold, weights }))
+        Ok(FoldScaling::new(plan, split)?.map(|scaling| Mask { scaling, weights }))
     })?;
     let (mut attempts, mut waiting) = (Vec::new(), Vec::new());
     for (jobs, mask) in folds.iter().zip(&masks) {
@@ -85,7 +84,7 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
     for (row, (k, mask)) in responses.lines_mut().zip(each) {
         row.iter_mut()
             .zip(problem.y.values.line(k))
-            .for_each(|(cell, y)| *cell = y - mask.fold.y.mean[k]);
+            .for_each(|(cell, y)| *cell = y - mask.scaling.y.mean[k]);
         multiply(Some(&mask.weights), row);
     }
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
@@ -93,7 +92,7 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
         match FoldFit::new(
             coordinates,
             job,
-            &mask.fold,
+            &mask.scaling,
             crosses.slice(s![index * q..(index + 1) * q, ..]).to_owned(),
         ) {
             Some(fit) => batch.push(MaskedFold { job, mask, fit, scores: Vec::new() }),
@@ -101,43 +100,43 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
         }
     }
 
-    parallel::map(&mut batch, seconds, |running| running.fit.propose())?;
+    parallel::map(&mut batch, seconds, |fold| fold.fit.propose())?;
     let mut directions = Vec::new();
     for step in 0.. {
         control::advance(step, plan.components());
         let active: Vec<&mut MaskedFold> =
-            batch.iter_mut().filter(|running| running.fit.active).collect();
+            batch.iter_mut().filter(|fold| fold.fit.active).collect();
         if active.is_empty() {
             break;
         }
         directions.clear();
-        active.iter().for_each(|running| directions.extend_from_slice(running.fit.direction()));
+        active.iter().for_each(|fold| directions.extend_from_slice(fold.fit.direction()));
         let mut scores = design.times(
             ndarray::ArrayView2::from_shape((active.len(), p), &directions).expect("whole rows"),
         )?;
         let prepared = parallel::map(
             active.into_iter().zip(scores.lines_mut()),
             8.0 * cost::read((jobs.len() * n) as f64),
-            |(running, score)| {
-                let (mask, test) = (running.mask, &plan.splits[running.job.split].test);
-                let mean =
-                    f64::from(problem.how.intercept) * dot(score, &mask.weights) / mask.fold.total;
-                running.scores.extend(test.iter().map(|&row| score[row] - mean));
+            |(fold, score)| {
+                let (mask, test) = (fold.mask, &plan.splits[fold.job.split].test);
+                let mean = f64::from(problem.preprocessing.intercept) * dot(score, &mask.weights)
+                    / mask.scaling.total;
+                fold.scores.extend(test.iter().map(|&row| score[row] - mean));
                 let centred: Vec<f64> = score.iter().map(|t| t - mean).collect();
                 score.copy_from_slice(&centred);
                 multiply(Some(&mask.weights), score);
-                Ok((running, dot(score, &centred)))
+                Ok((fold, dot(score, &centred)))
             },
         )?;
         let mut products = design.transposed_times(&scores)?;
         parallel::map(
             prepared.into_iter().zip(products.lines_mut()),
             seconds,
-            |((running, squares), product)| {
-                if !running.fit.accept(product, squares) {
-                    running.scores.truncate(step * plan.splits[running.job.split].test.len());
+            |((fold, squares), product)| {
+                if !fold.fit.accept(product, squares) {
+                    fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
                 }
-                running.fit.propose()
+                fold.fit.propose()
             },
         )?;
     }
