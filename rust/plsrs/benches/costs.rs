@@ -178,7 +178,7 @@ fn time_routes(timings: &mut Timings, random: &mut ChaCha8Rng) -> Result<()> {
         |least: f64, most: f64| random.random_range(least.ln()..most.ln()).exp() as usize;
     let n = between(20.0, 20_000.0);
     let p = between(5.0, (4e6 / n as f64).min(10_000.0));
-    let q = if between(1.0, 4.0) == 1 { 1 } else { between(2.0, 20.0) };
+    let q = if between(1.0, 4.0) == 1 { 1 } else { between(2.0, 400.0) };
     let folds = Folds::Count(between(3.0, n as f64));
     let scale = if between(1.0, 4.0) == 1 { Scale::Both } else { Scale::None };
     let model = &Pls::new(between(2.0, 20.0).min(p).min(n / 2)).scale(scale);

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView1, Axis, Ix1, s};
+use ndarray::{Array2, ArrayView1, Ix1};
 
 use super::matrix::Matrix;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{View, memory, row_major};
+use crate::linalg::{Rows, View, from_rows, memory};
 
 /// Larger weights could overflow the weighted squares of data that are otherwise in range.
 const LARGEST_WEIGHT: f64 = 1e20;
@@ -79,8 +79,8 @@ impl<'a> Data<'a> {
 
 fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Array2<f64>> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
-    let values = row_major(y.to_dense()?.t());
-    if values.iter().any(|value| !value.is_finite()) {
+    let values = y.to_columns()?;
+    if values.flat().iter().fold(false, |any, value| any | !value.is_finite()) {
         y.ensure_finite("y", allow_nan)?;
     }
     Ok(values)
@@ -151,11 +151,14 @@ impl Sample<'_> {
 
     /// Some rows and some responses.
     pub(crate) fn select<'b>(&'b self, rows: &'b [usize], responses: Range<usize>) -> Sample<'b> {
-        let y = self.y.slice(s![responses, ..]).select(Axis(1), rows);
+        let mut y = memory::reserved(responses.len() * rows.len());
+        for response in responses.map(|k| self.y.line(k)) {
+            y.extend(rows.iter().map(|&row| response[row]));
+        }
         let weights = |weights: &Vec<f64>| rows.iter().map(|&i| weights[i]).collect();
         Sample {
             x: self.x.select_rows(rows),
-            y: row_major(y.view()),
+            y: from_rows(y, rows.len()),
             classes: self
                 .classes
                 .as_ref()

@@ -9,7 +9,7 @@ use super::positions::Positions;
 use super::sparse::SparseMatrix;
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.
@@ -180,6 +180,16 @@ impl<'a> Matrix<'a> {
         let mut out = memory::zeros(self.nrows(), self.ncols())?;
         self.copy_rows(0..self.nrows(), out.flat_mut());
         Ok(out)
+    }
+
+    /// A copy with one column to a row: (p, n).
+    pub(crate) fn to_columns(self) -> Result<Array2<f64>> {
+        let storage = match self.storage {
+            Storage::Double(x) => Storage::Double(x.reversed_axes()),
+            Storage::Single(x) => Storage::Single(x.reversed_axes()),
+            Storage::Sparse(_) => return Ok(row_major(self.to_dense()?.t())),
+        };
+        Self { storage, rows: self.columns, columns: self.rows }.to_dense()
     }
 
     /// The first cell, row by row, that passes `test`: its row in this view, column and value.

@@ -8,7 +8,13 @@ use super::matrix::Matrix;
 use super::moments::Moments;
 use super::scaling::{Preprocessing, Scaling};
 use crate::Result;
-use crate::linalg::{Rows, control, vector};
+use crate::linalg::{Rows, control, decompose, from_rows, memory, vector};
+
+/// Whether there are so many responses that no (q, q) matrix is formed for them, and a (q, p) one
+/// only where nothing is cheaper.
+pub(crate) fn are_many(responses: usize) -> bool {
+    responses > decompose::SMALL
+}
 
 /// The moments of the columns of X or y, and the scaling that follows from them.
 pub(crate) struct Columns {
@@ -62,16 +68,20 @@ impl Responses {
             "y",
         )?;
         let Scaling { center, inverse, .. } = &columns.scaling;
-        let mut values = y.clone();
-        for (k, response) in values.lines_mut().enumerate() {
-            response.iter_mut().for_each(|y| *y = (*y - center[k]) * inverse[k]);
+        let mut values = memory::reserved(y.len());
+        for (k, response) in y.lines().enumerate() {
+            let (center, inverse) = (center[k], inverse[k]);
+            values.extend(response.iter().map(|y| (y - center) * inverse));
         }
+        let values = from_rows(values, y.ncols());
         Ok(Self { columns, values })
     }
 
     /// The values times one factor for each row.
     pub(crate) fn times(&self, factors: Option<&[f64]>) -> Array2<f64> {
-        let mut values = self.values.clone();
+        let mut values = memory::reserved(self.values.len());
+        values.extend_from_slice(self.values.flat());
+        let mut values = from_rows(values, self.values.ncols());
         values.lines_mut().for_each(|response| vector::multiply(factors, response));
         values
     }

@@ -54,7 +54,7 @@ impl<'a> Definition<'a> for &'a Kernel {
         let count = settings.n_components.min(weights.count - 1);
         let dual = dual::solve(matrix.view(), y.times(weights.roots()), &weights, true, count)?;
         let mut accuracy = dual.accuracy_for_any_row(1.0);
-        if dual.misses_a_direction(self, sample, preprocessing, count)? {
+        if dual.misses_a_direction(self, sample, preprocessing)? {
             accuracy = Accuracy::Lost;
         }
 

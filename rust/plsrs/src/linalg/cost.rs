@@ -79,6 +79,8 @@ costs! {
     MixCell = 0.1e-6,
     /// A term in forming that matrix.
     MixTerm = 0.08e-9,
+    /// The small decompositions of one Lanczos iteration.
+    LanczosLooks = 150e-6,
     /// Gathering a cell of a held-out row.
     HeldOutCell = 3e-9,
     /// Subtracting it from a product.
@@ -115,6 +117,10 @@ costs! {
     SweepSurcharge = 0.15,
     /// A product of the solver on XX', in reads of that matrix.
     DualReads = 1.5,
+    /// The products that a Lanczos iteration usually takes.
+    LanczosSteps = 24.0,
+    /// The passes over the Y'X of many responses in a component, apart from those for earlier ones.
+    CrossPasses = 5.0,
     /// The moments and held-out scores of a refit, in reads of X.
     RefitReads = 1.5,
     /// The products of masked folds, over those of a bare batch of vectors.
@@ -166,6 +172,11 @@ pub(crate) fn symmetric(size: f64, depth: f64) -> f64 {
 /// A symmetric eigendecomposition.
 pub(crate) fn eigen(size: f64) -> f64 {
     size * size * (size * Cost::EigenTerm.value() + Cost::EigenCell.value())
+}
+
+/// The leading eigenvector of an operator whose product takes these seconds.
+pub(crate) fn leading(product: f64) -> f64 {
+    Cost::LanczosLooks.value() + Cost::LanczosSteps.value() * product
 }
 
 /// The triangular factor of a tall matrix.

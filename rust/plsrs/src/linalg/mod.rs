@@ -11,6 +11,7 @@ pub(crate) mod cost;
 pub(crate) mod decompose;
 pub(crate) mod fused;
 pub(crate) mod gemm;
+pub(crate) mod leading;
 pub(crate) mod memory;
 pub(crate) mod packing;
 #[cfg(not(feature = "blas"))]

@@ -4,6 +4,7 @@ use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 
 use super::Model;
 use crate::data::design::Design;
+use crate::data::problem::are_many;
 use crate::error::{ensure, ensure_finite};
 use crate::features::map::FeatureMap;
 use crate::linalg::{Rows, blocks, control, gemm, memory, row_major, vector};
@@ -21,7 +22,12 @@ impl Model {
 
     /// The intercepts, (q): predictions are the model features times `coef()'`, plus these.
     pub fn intercept(&self) -> Array1<f64> {
-        &aview1(&self.fit.y.center) - &self.coef().dot(&aview1(&self.fit.x.center))
+        let at_centre = if are_many(self.n_responses()) {
+            self.fit.raw_rotations().dot(&self.x_mean()).dot(&self.fit.raw_y_loadings())
+        } else {
+            self.coef().dot(&self.x_mean())
+        };
+        &self.y_mean() - &at_centre
     }
 
     /// The coefficients with 0 to A components, as asked for: (A + 1, q, w).
@@ -64,12 +70,19 @@ impl Model {
             "n_components = {n_components}, but the model was fitted with {asked}; use 0 to {asked}"
         );
         let count = n_components.min(self.n_components());
-        let centred = match self.project(x, self.coefficients(count).view()) {
-            Err(error) if self.skips(&error) => {
-                let (loadings, scores) = (self.fit.raw_y_loadings(), self.scores(x)?);
-                gemm::multiply(loadings.slice(s![..count, ..]).t(), scores.slice(s![..count, ..]))?
+        let by_scores = || {
+            let (loadings, scores) = (self.fit.raw_y_loadings(), self.scores(x)?);
+            let centred =
+                gemm::multiply(loadings.slice(s![..count, ..]).t(), scores.slice(s![..count, ..]))?;
+            ensure_finite(centred.flat(), "the prediction").map(|()| centred)
+        };
+        let centred = if are_many(self.n_responses()) {
+            by_scores()?
+        } else {
+            match self.project(x, self.coefficients(count).view()) {
+                Err(error) if self.skips(&error) => by_scores()?,
+                other => other?,
             }
-            other => other?,
         };
         Ok(row_major(centred.t()) + aview1(&self.fit.y.center))
     }

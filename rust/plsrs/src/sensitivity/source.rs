@@ -78,7 +78,7 @@ pub(super) fn with_source<T>(
             let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
             let lost = [fit.accuracy_for_any_row(1.0), fit.derivative_accuracy]
                 .contains(&Accuracy::Lost)
-                || fit.misses_a_direction(kernel, sample, preprocessing, count)?;
+                || fit.misses_a_direction(kernel, sample, preprocessing)?;
             lend(centred_kernel(matrix), lost)
         }
         Features::Splines(splines) => {

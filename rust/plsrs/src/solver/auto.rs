@@ -2,9 +2,11 @@
 
 use super::accuracy::Accuracy;
 use super::algorithm::Algorithm;
+use super::directions::many_responses_cost;
 use super::task::{Components, Task};
 use super::weight_rule::{Deflation, MostCovariance};
-use super::{golub_kahan, kernel, sweep, wide_kernel};
+use super::{dual, golub_kahan, kernel, sweep, wide_kernel};
+use crate::data::problem::are_many;
 use crate::linalg::cost;
 use crate::linalg::cost::Cost;
 use crate::{Error, Matrix, Result};
@@ -54,7 +56,15 @@ pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64,
 fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
     let (p, count) = (x.ncols() as f64, components as f64);
     let sweeps = count * (Cost::SweepSurcharge.value() + reads) * x.product_cost(1.0);
-    x.product_cost(responses as f64) + sweeps + count * cost::read(p * count) * 2.0
+    x.product_cost(responses as f64)
+        + sweeps
+        + count * cost::read(p * count) * 2.0
+        + mixing_cost(p, responses, count)
+}
+
+/// What the recursion spends on the responses themselves. For few it is lost beside the rest.
+fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
+    if are_many(responses) { count * many_responses_cost(responses as f64, p, count) } else { 0.0 }
 }
 
 fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
@@ -62,8 +72,20 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
     let p = x.ncols() as f64;
     let count = components as f64;
     if n >= p {
-        let products = cost::symmetric(p + responses as f64, n);
-        return products + count * cost::read(p * p) + x.product_cost(count);
+        let products = if kernel::multiplies_apart(x.ncols(), responses) {
+            cost::symmetric(p, n) + x.product_cost(responses as f64)
+        } else {
+            cost::symmetric(p + responses as f64, n)
+        };
+        return products
+            + count * cost::read(p * p)
+            + x.product_cost(count)
+            + mixing_cost(p, responses, count);
+    }
+    if are_many(responses) {
+        return cost::symmetric(n, p)
+            + dual::many_responses_cost(x.nrows(), responses, count)
+            + x.product_cost(2.0 * count);
     }
     let passes = if responses > 1 { 2.0 } else { 1.0 };
     cost::symmetric(n, p)

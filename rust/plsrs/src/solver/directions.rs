@@ -3,15 +3,20 @@
 use ndarray::Array2;
 
 use crate::Result;
+use crate::data::design::Unchanged;
 use crate::features::metric::{Metric, Solve, solved};
+use crate::linalg::cost::Cost;
 use crate::linalg::vector::{dot, extend_scaled, project_out, scale};
-use crate::linalg::{decompose, memory};
+use crate::linalg::{cost, leading, memory};
 
 /// Each projection gains 16 digits, so these cover the range that columns may have.
 const MOST_PASSES: usize = 12;
 
 /// A projection that keeps this share of the squares leaves only rounding relative to its result.
 const SETTLED: f64 = 0.25;
+
+/// Up to this size, forming the square of Y'X costs less than the products of an iteration with it.
+const LARGEST_FORMED: usize = 160;
 
 /// Vectors v that are orthonormal in the metric, each with its image Mv.
 pub(super) struct Orthonormal<'a> {
@@ -72,7 +77,31 @@ impl<'a> Orthonormal<'a> {
 pub(super) fn dominant_responses(cross: &Array2<f64>, metric: Option<&Metric>) -> Result<Vec<f64>> {
     match (cross.nrows(), metric) {
         (1, _) => Ok(vec![1.0]),
-        (_, None) => decompose::top_left_vector(cross),
-        _ => decompose::top_left_vector(&solved(metric, Solve::Lower, cross.clone())?),
+        (_, None) => left_vector(cross),
+        _ => left_vector(&solved(metric, Solve::Lower, cross.clone())?),
     }
+}
+
+fn left_vector(cross: &Array2<f64>) -> Result<Vec<f64>> {
+    let (q, p) = cross.dim();
+    if q.min(p) <= LARGEST_FORMED {
+        return leading::left_vector(cross);
+    }
+    let unchanged = Unchanged::new(p);
+    let square =
+        |v: &[f64]| unchanged.design(cross).sweep_rows(v, None).map(|[_, product]| product);
+    Ok(leading::left_of(cross, &leading::by_products(p, q, square)?))
+}
+
+/// The estimated seconds of [`dominant_responses`] for many responses, and of the other passes over
+/// their Y'X in a recursion of this many components.
+pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
+    let short = q.min(p);
+    let products = if short <= LARGEST_FORMED as f64 {
+        cost::product(q * p, short) + cost::leading(cost::read(short * short))
+    } else {
+        cost::leading(cost::read(q * p))
+    };
+    let passes = Cost::CrossPasses.value() + components / 2.0;
+    products + passes * (cost::read(q * p) + q * Cost::LineStart.value())
 }

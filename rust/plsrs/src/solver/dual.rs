@@ -4,18 +4,20 @@
 //! A weight is X'u for a mix u of the residuals, so its score is Ku made orthogonal to the earlier
 //! scores. Cost: n² for each component. It squares the condition number and says when that shows.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::accuracy::{Accuracy, Doubt, Doubts, largest_share};
 use super::noise_floor::{NoiseFloor, SCORE_NOISE};
+use super::response_factor::{self, Originals};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Unchanged;
-use crate::data::problem::Problem;
+use crate::data::problem::{Problem, are_many};
 use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
 use crate::features::kernel::INDEFINITE;
+use crate::linalg::cost::Cost;
 use crate::linalg::vector::{axpy, combine, dot, largest, multiply, norm, orthogonalize, scale};
-use crate::linalg::{Rows, control, decompose, from_rows, gemm};
+use crate::linalg::{Rows, control, cost, from_rows, gemm, leading};
 use crate::{Kernel, Result};
 
 /// The roundings of X'y that the residuals of a complete fit may keep.
@@ -32,13 +34,17 @@ const SOME_RESIDUAL: f64 = 1e-12;
 /// The error of one row could be √n times the usual one, and is taken as this many times less.
 const LOOSEST_ROW: f64 = 3.0;
 
+/// The responses whose covariances with X are held at once.
+const CHECKED_TOGETHER: usize = 128;
+
 /// k components whose scores have unit weighted length.
 pub(crate) struct Dual {
     /// (k, n): the weights are these combinations of the rows of X.
     pub directions: Array2<f64>,
-    /// (k + q, n): the weighted scores, then the weighted final residuals.
+    /// (k + m, n): the weighted scores, then the weighted final residuals or, of many responses,
+    /// each component's mix of those.
     pub generators: Array2<f64>,
-    /// (k, k + q): directions = expansion · generators.
+    /// (k, k + m): directions = expansion · generators.
     pub expansion: Array2<f64>,
     /// (k, k): rotations = mixing · weights.
     pub mixing: Array2<f64>,
@@ -53,6 +59,8 @@ pub(crate) struct Dual {
     doubts: Doubts,
     /// That of a derivative with respect to y, to which even a component that fits nothing matters.
     pub derivative_accuracy: Accuracy,
+    /// (q, n): the weighted final residuals, if the fit ended early.
+    unexplained: Option<Array2<f64>>,
     y_norm: f64,
 }
 
@@ -63,29 +71,29 @@ impl Dual {
         self.accuracy.max(self.doubts.for_any_row(coarseness * coarseness))
     }
 
-    /// Whether a fit that ended early is complete. It is if the final
-    /// residuals are orthogonal to X; `cross` is their product with it.
-    pub(super) fn is_complete(&self, noise_floor: &NoiseFloor, cross: &[f64]) -> bool {
-        noise_floor.exhausted(cross, UNEXPLAINED * self.y_norm)
+    /// Whether the fit ended early because K has lost a direction that the problem's X has. If it
+    /// has not, the final residuals are orthogonal to X.
+    pub(super) fn is_incomplete(&self, problem: &Problem) -> Result<bool> {
+        let Some(residuals) = &self.unexplained else { return Ok(false) };
+        let (noise_floor, mut squares) = (NoiseFloor::of(problem), 0.0);
+        for some in residuals.axis_chunks_iter(Axis(0), CHECKED_TOGETHER) {
+            let cross = problem.design().transposed_times(&some.to_owned())?;
+            squares += noise_floor.squares_over_noise(cross.flat());
+        }
+        Ok(!noise_floor.is_noise(squares, UNEXPLAINED * self.y_norm))
     }
 
-    /// Whether the kernel is the linear one of `sample.x`, and the fit ended before `asked`
-    /// components because K has lost a direction that X has.
+    /// The same for any kernel. Only the linear one has an X to ask.
     pub(crate) fn misses_a_direction(
         &self,
         kernel: &Kernel,
         sample: &Sample,
         preprocessing: Preprocessing,
-        asked: usize,
     ) -> Result<bool> {
-        let found = self.scores.nrows();
-        if *kernel != Kernel::Linear || found >= asked {
+        if *kernel != Kernel::Linear || self.unexplained.is_none() {
             return Ok(false);
         }
-        let problem = Problem::new(sample, preprocessing)?;
-        let residuals = self.generators.slice(s![found.., ..]).to_owned();
-        let cross = problem.design().transposed_times(&residuals)?;
-        Ok(!self.is_complete(&NoiseFloor::of(&problem), cross.flat()))
+        self.is_incomplete(&Problem::new(sample, preprocessing)?)
     }
 }
 
@@ -117,10 +125,42 @@ impl Centred<'_> {
         if residuals.nrows() == 1 {
             return Ok(vec![1.0]);
         }
+        let (q, n) = residuals.dim();
+        if are_many(q) {
+            let responses = self.unchanged.design(residuals);
+            return leading::by_products(q, n, |mix| {
+                let [_, image] = self.apply(&responses.apply_transposed(mix.to_vec())?)?;
+                responses.apply(&image)
+            });
+        }
         let mut weighted = residuals.clone();
         weighted.lines_mut().for_each(|row| multiply(self.weights.roots(), row));
         let images = self.unchanged.design(self.kernel).times(weighted.view())?;
-        decompose::top_eigenvector(&gemm::multiply(weighted.view(), images.t())?)
+        leading::eigenvector(&gemm::multiply(weighted.view(), images.t())?)
+    }
+}
+
+/// Two Gram–Schmidt passes over all rows at once.
+fn orthogonalize_rows(basis: &[f64], rows: &mut Array2<f64>) -> Result<()> {
+    let basis = from_rows(basis.to_vec(), rows.ncols());
+    for _ in 0..2 {
+        let overlaps = gemm::multiply(rows.view(), basis.t())?;
+        gemm::add_product(-1.0, overlaps.view(), basis.view(), rows.view_mut());
+    }
+    Ok(())
+}
+
+/// The estimated seconds of a fit of many responses.
+pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {
+    let rows = n as f64;
+    let pass = |q: usize| cost::read(rows * q as f64) + q as f64 * Cost::LineStart.value();
+    let step = |q| {
+        cost::leading(2.0 * pass(q) + cost::read(rows * rows)) + Cost::CrossPasses.value() * pass(q)
+    };
+    if response_factor::pays(n, q) {
+        cost::qr(q as f64, rows) + components * (step(n) + pass(q))
+    } else {
+        components * step(q)
     }
 }
 
@@ -132,7 +172,7 @@ pub(crate) fn solve(
     intercept: bool,
     components: usize,
 ) -> Result<Dual> {
-    let (q, n) = residuals.dim();
+    let n = residuals.ncols();
     let operator = Centred { kernel, unchanged: Unchanged::new(n), weights, intercept };
     let trace: f64 = (0..n).map(|i| weights.at(i) * kernel[[i, i]].abs()).sum();
     let entry_size = trace / weights.count as f64;
@@ -147,6 +187,12 @@ pub(crate) fn solve(
             .unwrap_or_else(|| norm(y))
     };
     let spreads: Vec<f64> = residuals.lines().map(spread).collect();
+    let mut originals = None;
+    if response_factor::pays(n, spreads.len()) {
+        let factor = response_factor::factor(&residuals)?;
+        originals = Some(Originals::new(std::mem::replace(&mut residuals, factor)));
+    }
+    let q = residuals.nrows();
 
     // The constant vector heads the basis of scores, which keeps everything centred.
     let mut basis = if intercept { constant.clone() } else { Vec::new() };
@@ -160,7 +206,9 @@ pub(crate) fn solve(
     let mut accuracy = Accuracy::Full;
     for k in 0..components {
         control::advance(k, components);
-        if q > 1 {
+        if are_many(q) {
+            orthogonalize_rows(&basis, &mut residuals)?;
+        } else if q > 1 {
             residuals.lines_mut().for_each(|residual| drop(orthogonalize(&basis, residual)));
         }
         let mix = operator.dominant_mix(&residuals)?;
@@ -197,7 +245,10 @@ pub(crate) fn solve(
         axpy(-1.0 / length, &earlier, mixing.line_mut(k));
 
         let y_loading: Vec<f64> = residuals.lines().map(|residual| dot(residual, &score)).collect();
-        let remaining = largest_share(residuals.lines().map(norm), &spreads);
+        let (remaining, own_loading) = match &mut originals {
+            Some(own) => (largest_share(own.residual_norms(), &spreads), own.explain(&score)?),
+            None => (largest_share(residuals.lines().map(norm), &spreads), y_loading.clone()),
+        };
         // The mix comes from E'KE, whose rounding is relative to all that is left of y.
         let blur =
             entry_size * (norm(residuals.flat()) / unexplained).powi(2) / weight_squares.abs();
@@ -209,14 +260,14 @@ pub(crate) fn solve(
         sensitivity = sensitivity.max(magnification);
         accuracy.lower_to(Accuracy::of_squares(magnification));
         let weight_length = weight_squares.max(f64::EPSILON * entry_size).sqrt() / length;
-        let share = largest_share(y_loading.iter().copied(), &spreads);
+        let share = largest_share(own_loading.iter().copied(), &spreads);
         // An error in the score moves its loading by what is left of y, and each row by itself.
         let at_stake = remaining + share * (weights.count as f64).sqrt() / LOOSEST_ROW;
         let doubt = Doubt {
             roundings: magnification * at_stake + mix_roundings * share,
             gain: weight_length * entry_size.sqrt(),
         };
-        doubts.push(doubt, y_loading.iter().copied(), &spreads);
+        doubts.push(doubt, own_loading.into_iter(), &spreads);
         weight_lengths.push(weight_length);
         recipes.push((1.0 / (unexplained * length), drift, mix));
         y_loadings.extend(y_loading);
@@ -226,16 +277,28 @@ pub(crate) fn solve(
     let count = weight_lengths.len();
     let mixing = mixing.slice(s![..count, ..count]).to_owned();
     // The residuals before component k are the final ones plus all that later scores explain.
-    let expansion = Array2::from_shape_fn((count, count + q), |(k, j)| {
+    let mixed = if are_many(q) {
+        let mixes = recipes.iter().flat_map(|recipe| &recipe.2).copied().collect();
+        Some(gemm::multiply(from_rows(mixes, q).view(), residuals.view())?)
+    } else {
+        None
+    };
+    let remains = mixed.as_ref().unwrap_or(&residuals);
+    let expansion = Array2::from_shape_fn((count, count + remains.nrows()), |(k, j)| {
         let (factor, drift, mix) = &recipes[k];
         factor
             * match j {
                 _ if j < k => -drift[j],
                 _ if j < count => dot(mix, &y_loadings[j * q..]),
+                _ if mixed.is_some() => f64::from(j - count == k),
                 _ => mix[j - count],
             }
     });
-    let generators = [&basis[n * usize::from(intercept)..], residuals.flat()].concat();
+    let generators = [&basis[n * usize::from(intercept)..], remains.flat()].concat();
+    let unexplained = (count < components).then(|| {
+        residuals.lines_mut().for_each(|row| multiply(weights.roots(), row));
+        residuals
+    });
     let [mut directions, mut generators] = [directions, generators].map(|rows| from_rows(rows, n));
     directions
         .lines_mut()
@@ -248,12 +311,13 @@ pub(crate) fn solve(
         scores,
         derivative_accuracy: Accuracy::of_magnification(sensitivity),
         doubts,
+        unexplained,
         y_norm,
         directions,
         generators,
         expansion,
         mixing,
-        y_loadings: from_rows(y_loadings, q),
+        y_loadings: from_rows(originals.map_or(y_loadings, |own| own.loadings), spreads.len()),
         weight_lengths,
         accuracy,
     })

@@ -6,7 +6,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::{ArrayView2, s};
+use ndarray::{Array2, ArrayView2, s};
 
 use super::noise_floor::NoiseFloor;
 use super::recursion::{Recursion, RecursionSettings};
@@ -14,13 +14,30 @@ use super::task::{Components, Task};
 use super::weight_rule::{Deflation, MostCovariance, WeightRule};
 use crate::Result;
 use crate::data::design::Unchanged;
-use crate::linalg::{control, row_major, vector};
+use crate::data::problem::{Problem, are_many};
+use crate::linalg::{Rows, control, from_rows, row_major, vector};
+
+/// Whether Y'X is a product of its own. The symmetric one of [X, Y] would mostly be Y'Y.
+pub(super) fn multiplies_apart(p: usize, q: usize) -> bool {
+    are_many(q) && q > p
+}
+
+/// A matrix whose first p columns are [X, Y]'X.
+fn products(problem: &Problem) -> Result<Array2<f64>> {
+    let (n, p, q) = problem.shape();
+    let (design, weights) = (problem.design(), &problem.weights);
+    if !multiplies_apart(p, q) {
+        return design.gram(problem.y.values.view(), weights.roots());
+    }
+    let squares = design.gram(Array2::zeros((0, n)).view(), weights.roots())?;
+    let cross = design.transposed_times(&problem.y.times(weights.values()))?;
+    Ok(from_rows([squares.flat(), cross.flat()].concat(), p))
+}
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, components, .. } = task;
-    let (design, p) = (problem.design(), problem.shape().1);
-    let roots = problem.weights.roots();
-    let gram = control::stage(0.0, 0.9, || design.gram(problem.y.values.view(), roots))?;
+    let gram = control::stage(0.0, 0.9, || products(problem))?;
+    let p = problem.shape().1;
     let settings =
         RecursionSettings { components, y_norm: problem.y.norm(), squared: true, lean: false };
     let noise_floor = NoiseFloor::of(problem);

@@ -124,8 +124,16 @@ impl NoiseFloor {
 
     /// Whether the consecutive rows of `cross` (Y'X) are noise, for responses of norm `y_norm`.
     pub(crate) fn exhausted(&self, cross: &[f64], y_norm: f64) -> bool {
-        let rows = cross.chunks(self.spread.len());
-        let squares: f64 = rows.map(|row| product_squares(row, &self.sharpness)).sum();
+        self.is_noise(self.squares_over_noise(cross), y_norm)
+    }
+
+    /// The squares of such rows, with each entry in units of its noise for y of norm 1.
+    pub(super) fn squares_over_noise(&self, cross: &[f64]) -> f64 {
+        cross.chunks(self.spread.len()).map(|row| product_squares(row, &self.sharpness)).sum()
+    }
+
+    /// Whether those squares, over all responses, are noise.
+    pub(super) fn is_noise(&self, squares: f64, y_norm: f64) -> bool {
         squares <= self.active * y_norm * y_norm
     }
 

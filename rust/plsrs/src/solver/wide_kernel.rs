@@ -29,8 +29,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let coarseness =
         x_weights.lines().map(|weight| noise_floor.coarseness(weight)).fold(1.0, f64::max);
     let mut accuracy = dual.accuracy_for_any_row(coarseness);
-    let remaining = &products.flat()[found * products.ncols()..];
-    if found < components && !dual.is_complete(&noise_floor, remaining) {
+    if dual.is_incomplete(problem)? {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {

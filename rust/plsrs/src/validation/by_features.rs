@@ -209,12 +209,8 @@ fn kernels(
                         candidate.responses.clone(),
                         scorer.components,
                     )?;
-                    fold.lost_accuracy |= found.misses_a_direction(
-                        leader,
-                        &training,
-                        preprocessing,
-                        scorer.components,
-                    )?;
+                    fold.lost_accuracy |=
+                        found.misses_a_direction(leader, &training, preprocessing)?;
                     Ok(scorer.score(split, candidate.responses.clone(), fold))
                 })
             })?

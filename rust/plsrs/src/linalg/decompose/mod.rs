@@ -11,16 +11,16 @@ mod precise;
 use nalgebra::{Complex, DMatrix, SymmetricEigen};
 use ndarray::{Array2, ArrayView2};
 
+pub(super) use self::factors::probe;
 pub(crate) use self::factors::{Eigen, Svd};
-use self::factors::{ROUNDINGS, probe, reproduces};
-use super::gemm::multiply;
+use self::factors::{ROUNDINGS, reproduces};
 use super::parallel::abandonable;
 use super::{Rows, cost, memory, row_major, vector};
 use crate::error::ensure_finite;
 use crate::{Error, Result};
 
-/// The largest symmetric matrix for which nalgebra is the faster.
-const SMALL: usize = 24;
+/// The largest symmetric matrix for which nalgebra is the faster, and faster than an iteration.
+pub(crate) const SMALL: usize = 24;
 
 /// The QR iteration takes two or three for each eigenvalue, unless it has stalled.
 const SWEEPS_PER_VALUE: usize = 100;
@@ -71,8 +71,8 @@ pub(crate) fn symmetric_eigen(a: ArrayView2<f64>) -> Result<Eigen> {
     Ok(eigen)
 }
 
-/// The eigenvector of the largest eigenvalue of a symmetric matrix.
-pub(crate) fn top_eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
+/// The eigenvector of the largest eigenvalue of a small symmetric matrix.
+pub(super) fn top_eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
     match top_eigenvector_of_small(a) {
         Some(vector) => Ok(vector),
         None => Ok(symmetric_eigen(a.view())?.vectors.line(0).to_vec()),
@@ -81,7 +81,7 @@ pub(crate) fn top_eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
 
 fn top_eigenvector_of_small(a: &Array2<f64>) -> Option<Vec<f64>> {
     let size = a.nrows();
-    if size > SMALL || !a.iter().all(|cell| cell.is_finite()) {
+    if !a.iter().all(|cell| cell.is_finite()) {
         return None;
     }
     let mut small = DMatrix::from_row_slice(size, size, a.flat());
@@ -92,28 +92,6 @@ fn top_eigenvector_of_small(a: &Array2<f64>) -> Option<Vec<f64>> {
     let top = eigen.eigenvectors.column(index);
     let missed = (&small * top - top * value).norm();
     (missed <= ROUNDINGS * f64::EPSILON).then(|| top.as_slice().to_vec())
-}
-
-/// A multiple of the first left singular vector, from the smaller of AA' and A'A.
-pub(crate) fn top_left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
-    let (height, width) = a.dim();
-    if height > width {
-        let right = top_eigenvector(&multiply(a.t(), a.view())?)?;
-        let mut left: Vec<f64> = a.lines().map(|row| vector::dot(row, &right)).collect();
-        vector::scale(1.0 / vector::norm(&left), &mut left);
-        return Ok(left);
-    }
-    if height > SMALL {
-        return top_eigenvector(&multiply(a.view(), a.t())?);
-    }
-    let mut gram = Array2::zeros((height, height));
-    for i in 0..height {
-        for j in 0..=i {
-            gram[[i, j]] = vector::dot(a.line(i), a.line(j));
-            gram[[j, i]] = gram[[i, j]];
-        }
-    }
-    top_eigenvector(&gram)
 }
 
 /// What the errors of a singular value decomposition are relative to.
@@ -192,6 +170,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
+    use crate::linalg::gemm::multiply;
 
     fn random(shape: (usize, usize), seed: u64) -> Array2<f64> {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);
@@ -204,19 +183,6 @@ mod tests {
 
     fn product(svd: &Svd) -> Array2<f64> {
         (&svd.left.t() * &aview1(&svd.values)).dot(&svd.right)
-    }
-
-    #[test]
-    fn top_eigenvector_survives_repeated_and_zero_eigenvalues() {
-        for size in [2, 3, 7, 24, 25] {
-            for repeats in 1..=size {
-                let values = Array1::from_shape_fn(size, |i| if i < repeats { 3.0 } else { 0.0 });
-                let a = reflected(&Array2::from_diag(&values));
-                let v = Array1::from(top_eigenvector(&a).unwrap());
-                assert!((v.dot(&v) - 1.0).abs() < 1e-12);
-                assert!((a.dot(&v) - 3.0 * &v).iter().all(|e| e.abs() < 1e-12));
-            }
-        }
     }
 
     #[test]

@@ -2,10 +2,12 @@
 
 use super::plan::{Job, Plan, Priority};
 use super::{fold_grams, masked};
+use crate::data::problem::are_many;
 use crate::features::metric::SOLVED_TOGETHER;
 use crate::linalg::cost;
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::WIDEST;
+use crate::solver::dual;
 use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::{self, weight_rule::Deflation};
 use crate::validation::folds::is_partition;
@@ -136,9 +138,13 @@ impl Shape {
         let (mut bases, mut mix) = (1.0, 0.0);
         if q > 1.0 {
             bases = 3.0;
-            mix = Cost::MixStart.value()
-                + q * q * (Cost::MixCell.value() + Cost::MixTerm.value() * length)
-                + q * solve / SOLVED_TOGETHER as f64;
+            let leading = if are_many(q as usize) {
+                solver::many_responses_cost(q, length, components)
+            } else {
+                Cost::MixStart.value()
+                    + q * q * (Cost::MixCell.value() + Cost::MixTerm.value() * length)
+            };
+            mix = leading + q * solve / SOLVED_TOGETHER as f64;
         }
         let vectors = bases * components / 2.0 + STEP_PASSES + 2.0 * q;
         let step = Cost::RecursionStep.value() + length * term.value() * vectors + mix + solve;
@@ -196,6 +202,10 @@ impl Shape {
     fn dual(&self) -> f64 {
         let Self { n, p, q, components, .. } = *self;
         let kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / WIDEST as f64);
+        if are_many(q as usize) {
+            return kernels
+                + self.jobs * dual::many_responses_cost(n as usize, q as usize, components);
+        }
         let products = if q > 1.0 { 2.0 * components + q } else { components };
         let product = Cost::DualProduct.value()
             + cost::read(n * n)
