@@ -283,3 +283,44 @@ def test_many_folds_keep_six_digits_of_each():
     found = cross_validate(model, X, y, cv="loo", keep_predictions=True).predictions
     expected = extended.held_out(model, X, y, KFold(260).split(X))[..., 0]
     assert np.abs(found - expected).max() < 1e-6 * y.std()
+
+
+@pytest.mark.filterwarnings("ignore::plsrs.AccuracyWarning")
+@pytest.mark.parametrize("seed", [74, 121, 169])
+def test_the_wide_kernel_on_tall_data_holds_for_new_rows(seed):
+    X, Y = randn(6, 3, seed=seed) * [1, 1e-2, 3e-5] @ randn(3, 3, seed=seed), randn(6, 2, seed=seed)
+    model, new = PLS(3, scale=False, algorithm="wide_kernel"), X[:3] + 1e-3 * randn(3, 3)
+    expected = extended.predictions(model, X, Y, new)
+    errors = np.abs(model.fit(X, Y).predict_path(new) - expected)
+    assert (errors < 2e-7 * (np.abs(expected).max((0, 1)) + Y.std(0))).all()
+
+
+def test_intervals_of_a_kernel_warn_before_its_fit_does():
+    X = randn(16, 6, seed=21) * np.geomspace(1, 1 / 3e4, 6) @ np.linalg.qr(randn(6, 6))[0]
+    y, model = randn(16, seed=21), KernelPLS(6, kernel="linear", scale=False)
+    model.fit(X, y)
+    with pytest.warns(AccuracyWarning, match="intervals"):
+        infer(model, X, y)
+
+
+# fmt: off
+CLUSTERED_X = np.array([
+    -4273.7485, -7770.6973, -7217.8022, -4275.4995, -7771.504, -7215.8467, -4273.5527,
+    -7774.2183, -7216.058, -4274.9033, -7772.5015, -7216.9775, -4275.198, -7770.255, -7214.6274,
+    -4274.0728, -7771.0977, -7217.605, -0.8206327, -0.5669538, 0.816237, 0.87633127,
+    0.050391614, 0.11611062, 1.1448265, 0.20652518, -1.2352456, -0.22450998, 0.2510014,
+    -0.16502741, 0.030788602, 0.7948103, 0.9210936, -1.2528435, 1.6091186, -0.70262873,
+    0.113112494, 0.049497504, 0.86077833
+], np.float32).reshape(13, 3)
+CLUSTERED_Y = np.array([
+    6914.089468762131, 6914.092159968786, 6914.091921011867, 6914.0899430004, 6914.093788497585,
+    6914.09390729159, 6909.02407731961, 6909.023932913671, 6909.024070846534, 6909.023361479093,
+    6909.020419746859, 6909.022193662214, 6909.0244381905595
+])
+# fmt: on
+
+
+def test_a_heavy_penalty_does_not_end_the_derivative_before_the_fit():
+    model = plsrs.SplinePLS(7, alpha=1e7, n_basis=5, order=3)
+    # By central differences of a fit in 80 digits.
+    assert abs(degrees_of_freedom(model, CLUSTERED_X, CLUSTERED_Y).dof[7] - 6.97066) < 1e-4

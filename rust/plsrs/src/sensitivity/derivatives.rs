@@ -129,7 +129,7 @@ impl Derivative {
             Self::Diagonal(spectrum, exact) => exact.magnification(spectrum),
             Self::Steps(..) => 1.0,
         };
-        source.lost_accuracy || Accuracy::of_magnification(magnification) == Accuracy::Lost
+        source.accuracy.max(Accuracy::of_magnification(magnification)) == Accuracy::Lost
     }
 
     pub(super) fn curve(&self, source: &Source, method: Method) -> Result<Curve> {
@@ -253,9 +253,9 @@ fn closed_form(
     // those differ much, only the fit itself can say how far it goes.
     if NoiseFloor::of(problem).svd_errors() == SvdErrors::Overall {
         let form = by_spectrum()?;
-        // The same holds for the last traces of an exact y, which a penalty scales down.
+        // The same holds for the last traces of y, where a penalty scales them down.
         let ended_early = form.components() < components.min(spectrum.z.len());
-        if !(ended_early && metric.is_some() && spectrum.outside < f64::EPSILON) {
+        if !(ended_early && metric.is_some()) {
             return Ok(form);
         }
     }

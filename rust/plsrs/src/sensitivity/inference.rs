@@ -10,6 +10,7 @@ use super::{Method, ensure_one_response, resampling};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, gemm, memory};
 use crate::model::distribution::{ensure_level, t_quantile, t_tails};
+use crate::solver::Accuracy;
 use crate::{Data, DofResult, Folds, Matrix, Model, Pls, Result};
 
 /// The rows whose predictions by every replicate are held at once.
@@ -86,7 +87,8 @@ fn analytic(model: &Model, data: &Data) -> Result<Spread> {
         Ok(Spread {
             deviations: gemm::multiply(core.t(), right.view())?.insert_axis(Axis(0)),
             factor: sigma,
-            lost_accuracy: noise.lost_accuracy,
+            // New rows can magnify the error of a derivative beyond that on the training rows.
+            lost_accuracy: noise.lost_accuracy || source.accuracy >= Accuracy::Doubtful,
             dof: noise.residual_dof[count].max(1.0),
             prediction: Prediction::Analytic(
                 1.0 + f64::from(source.intercept) / source.y.len() as f64,

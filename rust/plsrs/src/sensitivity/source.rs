@@ -22,8 +22,8 @@ pub(super) struct Source<'a> {
     pub y: Vec<f64>,
     pub y_norm: f64,
     pub intercept: bool,
-    /// Whether the rounding of a kernel matrix shows in the fit or in its derivative.
-    pub lost_accuracy: bool,
+    /// How far the rounding of a kernel matrix shows in the fit or in its derivative.
+    pub accuracy: Accuracy,
 }
 
 pub(super) enum Decomposable<'a> {
@@ -67,8 +67,8 @@ pub(super) fn with_source<T>(
     let centred = Responses::new(&sample.y, &weights, preprocessing)?.values;
     let y_norm = norm(centred.flat());
     let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
-    let lend = |matrix, lost_accuracy| {
-        work(&Source { matrix, y, y_norm, intercept: preprocessing.intercept, lost_accuracy })
+    let lend = |matrix, accuracy| {
+        work(&Source { matrix, y, y_norm, intercept: preprocessing.intercept, accuracy })
     };
     match model.features() {
         Features::Kernel(kernel) => {
@@ -76,18 +76,19 @@ pub(super) fn with_source<T>(
             let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
             let count = model.n_components.min(weights.count - 1);
             let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
-            let lost = [fit.accuracy_for_any_row(1.0), fit.derivative_accuracy]
-                .contains(&Accuracy::Lost)
-                || fit.misses_a_direction(kernel, sample, preprocessing)?;
-            lend(centred_kernel(matrix), lost)
+            let mut accuracy = fit.accuracy_for_any_row(1.0).max(fit.derivative_accuracy);
+            if fit.misses_a_direction(kernel, sample, preprocessing)? {
+                accuracy = Accuracy::Lost;
+            }
+            lend(centred_kernel(matrix), accuracy)
         }
         Features::Splines(splines) => {
             let expanded = SplineBasis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
             let problem = Problem::new(&sample.with_x((&expanded).into()), preprocessing)?;
-            lend(Decomposable::Matrix(problem.into()), false)
+            lend(Decomposable::Matrix(problem.into()), Accuracy::Full)
         }
         Features::Columns => {
-            lend(Decomposable::Matrix(Problem::new(sample, preprocessing)?.into()), false)
+            lend(Decomposable::Matrix(Problem::new(sample, preprocessing)?.into()), Accuracy::Full)
         }
     }
 }

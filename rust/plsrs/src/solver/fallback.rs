@@ -17,6 +17,10 @@ const AGREEMENT: f64 = 1e-7;
 /// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
 const UNEVENNESS: f64 = 0.3;
 
+/// Large coefficients may differ by that share of their size over this, since they cancel in the
+/// prediction of a row and their errors do not.
+const CANCELLATION: f64 = 10.0;
+
 /// A fit on X itself, computed again in extended precision unless it is sure.
 pub(super) fn settled(
     task: Task,
@@ -78,7 +82,7 @@ fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
     let errors = path(found) - &right;
     let norms: Vec<f64> = problem.x.scaling.squares.iter().map(|squares| squares.sqrt()).collect();
     let size = |coef: &[f64]| product_squares(coef, &norms).sqrt();
-    let close = |(error, right)| size(error) <= AGREEMENT * size(right).max(1.0);
+    let close = |(error, right)| size(error) <= AGREEMENT * (size(right) / CANCELLATION).max(1.0);
     let mean_weight = problem.weights.total / problem.matrix.nrows() as f64;
     let fitted = problem.design().times(errors.view())?;
     Ok(errors.lines().zip(right.lines()).all(close)

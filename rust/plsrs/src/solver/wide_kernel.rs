@@ -29,7 +29,10 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let coarseness =
         x_weights.lines().map(|weight| noise_floor.coarseness(weight)).fold(1.0, f64::max);
     let mut accuracy = dual.accuracy_for_any_row(coarseness);
-    if dual.is_incomplete(problem)? {
+    // Tall data leave residuals that XX' should not see at all, and its rounding of them is more
+    // than the estimate allows for. A fit on X costs little beside this one, so it is the judge.
+    let tall = weights.count > problem.shape().1;
+    if tall || dual.is_incomplete(problem)? {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {
