@@ -41,7 +41,7 @@ bench: $(VENV)/group-bench $(INSTALL)
 	$(if $(WORKLOADS),,$(BIN)/python benches/features.py)
 
 costs:
-	cargo test --locked --release --lib derive_the_costs -- --ignored --nocapture
+	cargo test --locked --workspace --release --lib derive_the_costs -- --ignored --nocapture
 
 develop: $(VENV)/group-build
 	$(BIN)/maturin develop --release
