@@ -65,6 +65,7 @@ def wrappers() -> None:
 def files(path: Path) -> None:
     PLSCV(max_components=2).fit(X, y).save(path)
     assert_type(plsrs.load(path, PLSCV).result_.rmse, Array)
+    assert_type(plsrs.load(path, PLSCV[PLS]).best_estimator_, PLS)
     assert_type(plsrs.load(path).n_components_, int)
 
 

@@ -1,7 +1,7 @@
 """Estimators from model files."""
 
 import os
-from typing import Any, TypeAlias, TypeVar, cast, overload
+from typing import Any, TypeAlias, TypeVar, cast, get_origin, overload
 
 import numpy as np
 
@@ -29,7 +29,7 @@ def load(path: notes.FilePath, expected: type[Estimator] | None = None) -> Estim
     what the result is.
     """
     estimator = _read(path)
-    if expected is not None and not isinstance(estimator, expected):
+    if expected is not None and not isinstance(estimator, get_origin(expected) or expected):
         raise TypeError(f"the file holds a {type(estimator).__name__}, not a {expected.__name__}")
     return estimator
 

@@ -34,7 +34,7 @@ MatrixLike: TypeAlias = ArrayLike | SparseLike
 # What a column, a row or a class is called.
 Label: TypeAlias = Any
 # Not `ArrayLike`, which takes in every string.
-FoldLabels: TypeAlias = ConvertsToArray | Sequence[int] | list[str] | tuple[str, ...]
+FoldLabels: TypeAlias = ConvertsToArray | Sequence[float] | list[str] | tuple[str, ...]
 CV: TypeAlias = (
     int | Literal["loo"] | FoldLabels | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] | None
 )

@@ -19,13 +19,13 @@ from .._inputs.types import MatrixLike, Progress, Scale
 from .._run import Run
 
 AnyEstimator = TypeVar("AnyEstimator", bound="Estimator")
-Method = TypeVar("Method", bound=Callable[..., object])
+AnyMethod = TypeVar("AnyMethod", bound=Callable[..., object])
 
 # The methods that a classifier or a selector passes on from the model inside it.
 FORWARDED_METHODS: set[str] = set()
 
 
-def forwarded(method: Method) -> Method:
+def forwarded(method: AnyMethod) -> AnyMethod:
     FORWARDED_METHODS.add(method.__name__)
     return method
 

@@ -10,7 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from .. import _plsrs_native as native
 from .._binding import Algorithm, Array, Omitted
 from .._inputs.types import MatrixLike
-from .base import FORWARDED_METHODS, Estimator, Method
+from .base import FORWARDED_METHODS, Estimator, AnyMethod
 from .outliers import Outliers
 
 AnyWrapper = TypeVar("AnyWrapper", bound="Wrapper")
@@ -88,6 +88,6 @@ class Wrapper(Estimator):
         def basis(self, X: ArrayLike) -> Array: ...
 
 
-def conditional(test: Callable[[Any], bool]) -> Callable[[Method], Method]:
+def conditional(test: Callable[[Any], bool]) -> Callable[[AnyMethod], AnyMethod]:
     """A method that exists only where `test` holds of the estimator."""
-    return cast(Callable[[Method], Method], available_if(test))
+    return cast(Callable[[AnyMethod], AnyMethod], available_if(test))

@@ -1,5 +1,6 @@
 """Plots with a point for each row."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -102,7 +103,7 @@ def scores(
     X: MatrixLike | None = None,
     ax: Axes | None = None,
     *,
-    components: tuple[int, ...] | None = None,
+    components: Sequence[int] | None = None,
     color: ArrayLike | None = None,
     level: float = 0.95,
 ) -> Axes:

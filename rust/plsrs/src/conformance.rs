@@ -5,8 +5,9 @@ use ndarray::{Array1, Array2, ArrayView, Axis, Dimension, s};
 use rand::{RngExt, SeedableRng};
 
 use crate::{
-    Archive, Content, Criterion, CrossProducts, CrossValidation, Data, Error, Folds, Kind, Matrix,
-    Method, Minimum, Missing, Model, Pls, Quantity, Result, Scale, SparseMatrix, Uncertainty,
+    Algorithm, Archive, Content, Criterion, CrossProducts, CrossValidation, Data, Error, Folds,
+    Kind, Matrix, Method, Minimum, Missing, Model, Pls, Quantity, Result, Scale, SparseMatrix,
+    Uncertainty,
 };
 
 const ROWS: usize = 24;
@@ -224,6 +225,7 @@ fn other_inputs_give_the_same_model_or_are_refused() {
         gaps[[ROWS, 0]] = 1.0;
         let lacking = ndarray::concatenate![Axis(0), *y, Array2::from_elem((1, 2), f64::NAN)];
         for (able, result) in [
+            (abilities.algorithms, model.clone().algorithm(Algorithm::WideKernel).fit(x, y)),
             (abilities.sparse_x, model.fit(&sparse, y)),
             (abilities.cross_products, model.fit_cross_products(&statistics)),
             (abilities.missing_cells, model.clone().missing(Missing::Skip).fit(&gaps, &lacking)),

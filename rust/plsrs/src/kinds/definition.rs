@@ -22,7 +22,7 @@ pub(crate) trait Definition<'a> {
         Abilities::NONE
     }
 
-    /// Refuses the settings that do not suit it, beyond what its abilities say.
+    /// Refuses its own impossible options, and settings that do not suit it beyond what its abilities say.
     fn check(&self, _settings: Settings) -> Result<()> {
         Ok(())
     }
@@ -45,6 +45,8 @@ pub(crate) trait Definition<'a> {
 /// Each of these opens a way that is wrong for a kind without it.
 #[derive(Clone, Copy)]
 pub(crate) struct Abilities {
+    /// Its fit follows the choice of algorithm.
+    pub algorithms: bool,
     /// Its fit takes a sparse X.
     pub sparse_x: bool,
     /// Its fit takes NaN in X, and scores rows as NIPALS does over the cells that are present.
@@ -63,6 +65,7 @@ pub(crate) struct Abilities {
 
 impl Abilities {
     pub(super) const NONE: Self = Self {
+        algorithms: false,
         sparse_x: false,
         missing_cells: false,
         no_intercept: false,
@@ -73,8 +76,13 @@ impl Abilities {
     };
 
     /// Those of PLS on any features.
-    pub(super) const PLS_ON_FEATURES: Self =
-        Self { orthogonal_scores: true, shared_folds: true, derivative: true, ..Self::NONE };
+    pub(super) const PLS_ON_FEATURES: Self = Self {
+        algorithms: true,
+        orthogonal_scores: true,
+        shared_folds: true,
+        derivative: true,
+        ..Self::NONE
+    };
 
     /// Those of PLS on the columns of a complete X.
     pub(super) const PLS_ON_COLUMNS: Self =

@@ -1,5 +1,5 @@
-//! The kinds of model, one to a file. This is the only place that tells them apart: everything
-//! else asks a kind's [`Definition`]. What is `pub` here is exported from the crate.
+//! The kinds of model, one to a file. They are registered here, and fits, folds and derivatives
+//! ask only their [`Definition`]. What is `pub` here is exported from the crate.
 
 pub(crate) mod definition;
 mod kernel;

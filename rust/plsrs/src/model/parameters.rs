@@ -148,6 +148,11 @@ impl Pls {
             Parameter,
             "{kind} always has an intercept; set fit_intercept to true"
         );
+        ensure!(
+            self.algorithm == Algorithm::Auto || abilities.algorithms,
+            Parameter,
+            "{kind} has one algorithm; use `Algorithm::Auto`"
+        );
         self.kind.definition().check(self.settings())
     }
 

@@ -174,6 +174,7 @@ impl Pls {
 
 /// Consecutive candidates that differ only in their penalty share one pass over the data.
 fn degrees_of_freedom(candidates: &[Pls], data: &Data, method: Method) -> Result<Vec<DofResult>> {
+    candidates.iter().try_for_each(Pls::check)?;
     let mut results = Vec::new();
     // Kernels that share their inner products still differ in the matrix that is decomposed.
     for group in candidates.chunk_by(|a, b| shares_work(a, b) && a.features().kernel().is_none()) {

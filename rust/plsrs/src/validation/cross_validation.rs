@@ -77,6 +77,8 @@ impl CrossValidation {
     ///
     /// Those of [`Self::run`].
     pub fn run_all(&self, candidates: &[Pls], data: &Data) -> Result<Vec<CvResult>> {
+        // Those that share work are accepted through the first of them.
+        candidates.iter().try_for_each(Pls::check)?;
         let mut results = vec![None; candidates.len()];
         let mut done = 0;
         while let Some(first) = results.iter().position(Option::is_none) {

@@ -200,6 +200,15 @@ fn a_search_takes_the_least_error() {
 }
 
 #[test]
+fn every_candidate_is_checked_before_any_work() {
+    let (x, y) = regression(12, 3);
+    let grid = [1.0, -1.0].map(|gamma| Pls::kernel(2, Kernel::Rbf { gamma: Some(gamma) }));
+    // The folds are impossible too, which only the work would find.
+    let found = CrossValidation::new(Folds::Count(99)).run_all(&grid, &Data::new(&x, &y));
+    assert!(found.unwrap_err().to_string().contains("gamma"));
+}
+
+#[test]
 fn sparse_matrices_keep_their_cells() {
     let values = vec![1.0, 2.0, 3.0];
     let by_columns = SparseMatrix::from_csc((2, 3), &[0, 1, 1, 3], &[1, 0, 1], &values).unwrap();
