@@ -26,6 +26,7 @@ def models() -> None:
     assert_type(model, PLS)
     assert_type(model.set_params(n_components=3), PLS)
     assert_type(model.predict(X), Array)
+    assert_type(PLS(np.argmax(y[:3])).fit(X, y).predict(X, np.int64(0)), Array)
     assert_type(model.fit_transform(X, y), Array)
     assert_type(model.outliers(X).t2_limit, float)
     assert_type(PenalizedPLS(penalty=[1, 2, 3, 4]).fit(X, y).coef_, Array)

@@ -38,6 +38,7 @@ FoldLabels: TypeAlias = ConvertsToArray | Sequence[float] | list[str] | tuple[st
 CV: TypeAlias = (
     int | Literal["loo"] | FoldLabels | Splitter | Iterable[tuple[ArrayLike, ArrayLike]] | None
 )
+Integer: TypeAlias = int | np.integer[Any]
 Scale: TypeAlias = bool | Literal["x"]
 Progress: TypeAlias = bool | Literal["auto"]
-RandomState: TypeAlias = int | np.random.Generator | np.random.RandomState | None
+RandomState: TypeAlias = Integer | np.random.Generator | np.random.RandomState | None

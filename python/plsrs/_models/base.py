@@ -15,7 +15,7 @@ from .._errors import MissingDataWarning, RankWarning, some, warn
 from .._files import notes, registry
 from .._inputs import arrays, options
 from .._inputs.schema import Schema
-from .._inputs.types import MatrixLike, Progress, Scale
+from .._inputs.types import Integer, MatrixLike, Progress, Scale
 from .._run import Run
 
 AnyEstimator = TypeVar("AnyEstimator", bound="Estimator")
@@ -33,7 +33,7 @@ def forwarded(method: AnyMethod) -> AnyMethod:
 def spec(
     kind: str,
     own_options: Mapping[str, object],
-    n_components: int,
+    n_components: Integer,
     scale: Scale,
     *,
     fit_intercept: bool = True,
@@ -52,7 +52,7 @@ def spec(
     }
 
 
-def warn_of_rank(asked: int, found: int) -> None:
+def warn_of_rank(asked: Integer, found: int) -> None:
     if found < asked:
         warn(
             f"n_components={asked}, but the data support only {found}; the fit stopped there "
@@ -113,7 +113,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return self._schema_
 
     def _rows(self, X: MatrixLike, if_empty: str = "get the mean") -> Matrix:
-        """New rows, checked against the fit. Errors name this estimator, not one inside it."""
+        """New rows, checked against the fit in this estimator's name."""
         model = self._innermost()
         x = self._schema.rows(X, type(self).__name__, model._width_hint())
         if model._skips_gaps() and (empty := arrays.empty_rows(x)):

@@ -11,7 +11,7 @@ from sklearn.utils import Tags
 from .._binding import Array, Spec
 from .._files.registry import estimator_of
 from .._inputs import arrays, options
-from .._inputs.types import Scale
+from .._inputs.types import Integer, Scale
 from .base import spec
 from .regressor import Regressor
 
@@ -72,7 +72,7 @@ class KernelPLS(Regressor):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: Integer = 2,
         *,
         kernel: KernelName | KernelFunction = "rbf",
         gamma: float | None = None,

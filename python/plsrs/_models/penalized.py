@@ -4,7 +4,7 @@ from sklearn.utils import Tags
 
 from .._binding import Algorithm, Spec
 from .._files.registry import estimator_of
-from .._inputs.types import Scale
+from .._inputs.types import Integer, Scale
 from .base import spec
 from .linear import Linear
 from .penalty import Penalty, penalty_arguments, penalty_options
@@ -29,7 +29,7 @@ class PenalizedPLS(Linear):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: Integer = 2,
         *,
         alpha: float = 1.0,
         penalty: Penalty = "difference",

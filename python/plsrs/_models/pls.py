@@ -4,7 +4,7 @@ from sklearn.utils import Tags
 
 from .._binding import Algorithm, Missing, Omitted, Spec
 from .._files.registry import estimator_of
-from .._inputs.types import Scale
+from .._inputs.types import Integer, Scale
 from .base import spec
 from .linear import Linear
 
@@ -31,7 +31,7 @@ class PLS(Linear):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: Integer = 2,
         *,
         scale: Scale = True,
         fit_intercept: bool = True,

@@ -11,7 +11,7 @@ from .._binding import Array, Spec
 from .._files.registry import estimator_of
 from .._inputs import arrays, frames
 from .._inputs.schema import Schema, regression_data
-from .._inputs.types import MatrixLike, Progress, Scale
+from .._inputs.types import Integer, MatrixLike, Progress, Scale
 from .._run import Run
 from .base import Estimator, spec, warn_of_rank
 from .penalty import Penalty, penalty_arguments, penalty_options
@@ -22,7 +22,7 @@ AnyProjector = TypeVar("AnyProjector", bound="Projector")
 class Projector(Estimator):
     """k directions in the standardized X."""
 
-    n_components: int
+    n_components: Integer
     n_threads: int | None
     _projection_: native.Projection
 
@@ -63,7 +63,7 @@ class PLSSVD(Projector):
     """
 
     def __init__(
-        self, n_components: int = 2, *, scale: Scale = True, n_threads: int | None = None
+        self, n_components: Integer = 2, *, scale: Scale = True, n_threads: int | None = None
     ) -> None:
         self.n_components = n_components
         self.scale = scale
@@ -133,7 +133,7 @@ class PenalizedPCA(Projector):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: Integer = 2,
         *,
         alpha: float = 1.0,
         penalty: Penalty = "difference",

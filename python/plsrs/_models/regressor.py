@@ -15,7 +15,7 @@ from .._errors import AccuracyWarning, MissingDataWarning, some, warn, warn_of_a
 from .._files import registry
 from .._inputs import arrays, frames, options
 from .._inputs.schema import Schema, regression_data
-from .._inputs.types import MatrixLike, Progress
+from .._inputs.types import Integer, MatrixLike, Progress
 from .._run import Run
 from .base import Estimator, warn_of_rank
 
@@ -39,7 +39,7 @@ class Regressor(RegressorMixin, Estimator):
     """A model of k components for p features and q responses. Results have a response axis only
     if y had one. On an axis over sizes, index k is the model with k components."""
 
-    n_components: int
+    n_components: Integer
     n_threads: int | None
     _model_: native.Model
 
@@ -100,7 +100,7 @@ class Regressor(RegressorMixin, Estimator):
             raise AttributeError(f"a model fitted from cross-products has no {name}_")
         return array
 
-    def predict(self, X: MatrixLike, n_components: int | None = None) -> Array:
+    def predict(self, X: MatrixLike, n_components: Integer | None = None) -> Array:
         """Predict X (m, p), with all components or fewer: (m,) or (m, q)."""
         if n_components is not None:
             n_components = options.integer("n_components", n_components)

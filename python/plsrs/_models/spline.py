@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from .._binding import Array, Spec
 from .._files.registry import estimator_of
 from .._inputs import arrays, options
+from .._inputs.types import Integer
 from .base import forwarded, spec
 from .regressor import Regressor
 
@@ -41,7 +42,7 @@ class SplinePLS(Regressor):
 
     def __init__(
         self,
-        n_components: int = 2,
+        n_components: Integer = 2,
         *,
         alpha: ArrayLike = 1.0,
         n_basis: int = 20,

@@ -10,7 +10,7 @@ from sklearn.utils.metaestimators import available_if
 from .. import _plsrs_native as native
 from .._binding import Algorithm, Array, Omitted
 from .._inputs.types import MatrixLike
-from .base import FORWARDED_METHODS, Estimator, AnyMethod
+from .base import FORWARDED_METHODS, AnyMethod, Estimator
 from .outliers import Outliers
 
 AnyWrapper = TypeVar("AnyWrapper", bound="Wrapper")

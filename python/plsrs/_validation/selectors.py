@@ -16,7 +16,7 @@ from .._files.registry import saved
 from .._inference.dof import CRITERIA, MINIMA, DoFResult
 from .._inputs import arrays, folds, options
 from .._inputs.schema import Schema
-from .._inputs.types import CV, Label, MatrixLike, Progress
+from .._inputs.types import CV, Integer, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA, require_model
 from .._models.pls import PLS
 from .._models.regressor import Regressor, require_regressor
@@ -55,7 +55,7 @@ def _warn_of_curve(curve: CVFields | DoFFields, model: native.Model) -> None:
 class Selector(Wrapper, Generic[Curve, Model]):
     """Searches a grid together with the number of components, then acts as the chosen model."""
 
-    max_components: int
+    max_components: Integer
     grid: Grid | None
 
     best_estimator_: Model
@@ -131,7 +131,7 @@ class Selector(Wrapper, Generic[Curve, Model]):
             self._rows(X)
         return self._inner()
 
-    def predict(self, X: MatrixLike, n_components: int | None = None) -> NDArray[Label]:
+    def predict(self, X: MatrixLike, n_components: Integer | None = None) -> NDArray[Label]:
         """Predict X (m, p) with the chosen model, or a regression with fewer of its components."""
         fewer = {} if n_components is None else {"n_components": n_components}
         predictions: NDArray[Label] = self._chosen_for(X).predict(X, **fewer)
@@ -188,7 +188,7 @@ class PLSCV(Selector[CVResult, Model]):
         self: "PLSCV[PLS]",
         estimator: None = None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         cv: CV = None,
         rule: Rule = "min",
@@ -199,7 +199,7 @@ class PLSCV(Selector[CVResult, Model]):
         self,
         estimator: Model | None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         cv: CV = None,
         rule: Rule = "min",
@@ -209,7 +209,7 @@ class PLSCV(Selector[CVResult, Model]):
         self,
         estimator: Model | None = None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         cv: CV = None,
         rule: Rule = "min",
@@ -276,7 +276,7 @@ class PLSIC(Selector[DoFResult, Model]):
         self: "PLSIC[PLS]",
         estimator: None = None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         criterion: Criterion = "bic",
         rule: Minimum = "first_min",
@@ -286,7 +286,7 @@ class PLSIC(Selector[DoFResult, Model]):
         self,
         estimator: Model | None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         criterion: Criterion = "bic",
         rule: Minimum = "first_min",
@@ -295,7 +295,7 @@ class PLSIC(Selector[DoFResult, Model]):
         self,
         estimator: Model | None = None,
         *,
-        max_components: int = 20,
+        max_components: Integer = 20,
         grid: Grid | None = None,
         criterion: Criterion = "bic",
         rule: Minimum = "first_min",

@@ -74,7 +74,7 @@ impl<'a> Orthonormal<'a> {
 }
 
 /// The combination c of the responses whose covariance c'(Y'X) is longest in the metric.
-pub(super) fn dominant_responses(cross: &Array2<f64>, metric: Option<&Metric>) -> Result<Vec<f64>> {
+pub(crate) fn dominant_responses(cross: &Array2<f64>, metric: Option<&Metric>) -> Result<Vec<f64>> {
     match (cross.nrows(), metric) {
         (1, _) => Ok(vec![1.0]),
         (_, None) => left_vector(cross),

@@ -3,7 +3,7 @@
 mod accuracy;
 pub(crate) mod algorithm;
 mod auto;
-mod directions;
+pub(crate) mod directions;
 pub(crate) mod dual;
 mod extended;
 mod fallback;
