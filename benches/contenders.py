@@ -18,17 +18,16 @@ Adapter = Callable[[Workload, Array, Array], tuple[Callable[[], Any], Callable[[
 Fitter = Callable[[Workload, Array, Array], Callable[[Array], Any]]
 
 
-def _labels(work: Workload) -> Any:
-    return np.arange(work.n) * work.folds // work.n
-
-
-def _plsrs(work: Workload, X: Array, y: Array) -> Any:
+def ours(work: Workload, X: Array, y: Array, **options: Any) -> Any:
     import plsrs
 
-    model = plsrs.PLS(work.components, scale=work.scale)
+    precision: Any = "single" if work.single else "double"
+    model = plsrs.PLS(work.components, scale=work.scale, precision=precision, **options)
     if not work.folds:
         return lambda: model.fit(X, y), lambda fitted: fitted.predict(X[:100])
-    cv = "loo" if work.folds == work.n else work.folds
+    partitions = work.partitions()
+    cv: Any = partitions[0] if len(partitions) == 1 else work.splits()
+    cv = "loo" if work.folds == work.n else cv
     return lambda: plsrs.cross_validate(model, X, y, cv=cv), lambda result: result.press[-1]
 
 
@@ -41,7 +40,7 @@ def _sklearn(work: Workload, X: Array, y: Array) -> Any:
 def _ikpls(algorithm: int, work: Workload, X: Array, y: Array) -> Any:
     from ikpls.numpy import PLS
 
-    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1)
+    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1, dtype=X.dtype.type)
     model.fit(X, y, work.components)
     return partial(model.predict, n_components=work.components)
 
@@ -65,13 +64,13 @@ def _pls4all(solver: str, work: Workload, X: Array, y: Array) -> Any:
 
 def _by_fitting(fitter: Fitter, work: Workload, X: Array, y: Array) -> Any:
     """A fit, or one for each fold. Peers are spared the predictions of the smaller models."""
-    fitter(Workload(20, 5, 1, 2, 0), X[:20, :5].copy(), y.reshape(len(y), -1)[:20, 0].copy())
+    fitter(Workload(20, 5, 1, 2), X[:20, :5].copy(), y.reshape(len(y), -1)[:20, 0].copy())
     if not work.folds:
         return lambda: fitter(work, X, y), lambda predict: predict(X[:100])
+    splits = work.splits()
 
     def refits() -> Any:
-        masks = (_labels(work) == fold for fold in range(work.folds))
-        errors = [fitter(work, X[~m], y[~m])(X[m]).reshape(y[m].shape) - y[m] for m in masks]
+        errors = [fitter(work, X[a], y[a])(X[b]).reshape(y[b].shape) - y[b] for a, b in splits]
         return np.sum(np.concatenate(errors) ** 2, axis=0)
 
     return refits, lambda press: press
@@ -84,10 +83,13 @@ def _squared_errors(truth: Array, path: Array) -> Any:
 def _ikpls_fast(algorithm: int, jobs: int, work: Workload, X: Array, y: Array) -> Any:
     from ikpls.fast_cross_validation.numpy import PLS
 
-    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1)
-    arguments = (X, y, work.components, _labels(work), _squared_errors)
-    call = partial(model.cross_validate, *arguments, n_jobs=jobs, verbose=0)
-    return call, lambda folds: sum(folds.values())[-1]
+    model = PLS(algorithm, scale_X=work.scale, scale_Y=work.scale, ddof=1, dtype=X.dtype.type)
+    run = partial(model.cross_validate, metric_function=_squared_errors, n_jobs=jobs, verbose=0)
+    partitions = work.partitions()
+    return (
+        lambda: [run(X, y, work.components, labels) for labels in partitions],
+        lambda repeats: sum(sum(folds.values()) for folds in repeats)[-1],
+    )
 
 
 def _plskit_search(work: Workload, X: Array, y: Array) -> Any:
@@ -98,19 +100,6 @@ def _plskit_search(work: Workload, X: Array, y: Array) -> Any:
     return partial(plskit.pls1_find_k_optimal, X, y, work.components, **arguments), lambda _: np.nan
 
 
-def _floor(work: Workload, X: Array, _: Array) -> Any:
-    """NumPy's time for one symmetric product, or one read of X for each component."""
-    from harness import best_time
-
-    def product() -> Any:
-        return X.T @ X if work.n >= work.p else X @ X.T
-
-    def reads() -> Any:
-        return [X @ X[0] for _ in range(work.components)]
-
-    return min(product, reads, key=partial(best_time, budget=0, least=1)), lambda _: np.nan
-
-
 def contenders(work: Workload) -> dict[str, Adapter]:
     """Everything that can do a workload, the likely fastest peers first."""
     tall, peers = work.n > work.p, dict[str, Adapter]()
@@ -119,9 +108,11 @@ def contenders(work: Workload) -> dict[str, Adapter]:
             _ikpls_fast, algorithm, jobs
         )
         for algorithm in ((2, 1) if tall else (1, 2))
-        for jobs in (-1, 1)
+        for jobs in (1, -1)
         # Algorithm 2 builds p × p matrices, and algorithm 1 reads X for every fold and component.
-        if work.folds and (work.folds <= 300 if algorithm == 1 else work.p <= 5_000)
+        if work.folds
+        and work.partitions()
+        and (work.folds <= 300 if algorithm == 1 else work.p <= 5_000)
     }
     fitters: dict[str, Fitter] = {"ikpls 1": partial(_ikpls, 1)}
     if work.p <= 5_000:
@@ -131,9 +122,11 @@ def contenders(work: Workload) -> dict[str, Adapter]:
     solvers = ("simpls", "kernel" if tall else "wide-kernel")
     fitters |= {f"pls4all {solver}": partial(_pls4all, solver) for solver in solvers}
     fitters["scikit-learn"] = _sklearn
+    if work.responses > work.n:
+        fitters = {"scikit-learn": _sklearn} | fitters
     if work.folds <= 300:
         suffix = " refits" if work.folds else ""
         peers = {name + suffix: partial(_by_fitting, fitter) for name, fitter in fitters.items()}
-    if 0 < work.folds <= 300 and work.responses == 1 and work.scale:
+    if 0 < work.folds <= 300 and work.responses == 1 and work.scale and len(work.partitions()) == 1:
         peers["plskit search"] = _plskit_search
-    return {"plsrs": _plsrs, "floor": _floor} | (fast | peers if work.p <= 5_000 else peers | fast)
+    return {"plsrs": ours} | (fast | peers if work.p <= 5_000 else peers | fast)

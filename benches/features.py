@@ -15,19 +15,15 @@ from sklearn.kernel_ridge import KernelRidge
 from sklearn.model_selection import GridSearchCV
 
 import plsrs
-from harness import best_time, first_call, latent_data, machine, published, settle, table
+from harness import best_time, first_call, latent_data, machine, paired_times, published, table
 from plsrs import PLS, PenalizedPLS, cross_validate
 
 Rows = Iterator[tuple[str, str, str]]
 
 
 def ratio(first: Callable[[], Any], second: Callable[[], Any], rounds: int = 4) -> str:
-    """The first time over the second. They alternate, so that a change of load hits both."""
-    times = np.full(2, np.inf)
-    for _ in range(rounds):
-        for index, call in enumerate([first, second]):
-            settle()
-            times[index] = min(times[index], best_time(call, budget=0.3, least=1))
+    """The first time over the second."""
+    times = paired_times(first, second, rounds=rounds)
     return f"{times[0] / times[1]:.2f} ({times[0]:.3g} s / {times[1]:.3g} s)"
 
 

@@ -26,6 +26,18 @@ def latent_data(n: int, p: int, q: int = 1, seed: int = 0) -> tuple[Array, Array
     return X, Y[:, 0].copy() if q == 1 else Y
 
 
+def spectra(n: int, p: int, q: int = 1, noise: float = 1e-4, seed: int = 0) -> tuple[Array, Array]:
+    """40 Gaussian bands in log-normal amounts, on a random baseline. Each response is an amount."""
+    rng, axis = np.random.default_rng(seed), np.linspace(0, 1, p)
+    centres, widths = rng.uniform(0, 1, (40, 1)), rng.uniform(0.01, 0.15, (40, 1))
+    amounts = rng.lognormal(0, 0.3, (n, 40))
+    X = amounts @ np.exp(-0.5 * ((axis - centres) / widths) ** 2)
+    X += rng.normal(0, 0.3, (n, 1)) + rng.normal(0, 0.2, (n, 1)) * axis
+    X += rng.normal(0, noise, (n, p))
+    Y = np.ascontiguousarray(amounts[:, np.arange(q) % 40]) + rng.normal(0, 0.02, (n, q))
+    return X, Y[:, 0].copy() if q == 1 else Y
+
+
 def best_time(call: Callable[[], Any], budget: float = 1.0, least: int = 3) -> float:
     """The least time of at least `least` calls, repeated for about `budget` seconds."""
     times: list[float] = []
@@ -50,6 +62,16 @@ def first_call(call: Callable[[], Any]) -> tuple[Any, float, float]:
     start = time.perf_counter()
     result = call()
     return result, time.perf_counter() - start, _status("VmHWM") - before if linux else before
+
+
+def paired_times(*calls: Callable[[], Any], rounds: int = 4) -> list[float]:
+    """The least time of each call. They alternate, so that a change of load hits all."""
+    times = [np.inf] * len(calls)
+    for _ in range(rounds):
+        for index, call in enumerate(calls):
+            settle()
+            times[index] = min(times[index], best_time(call, budget=0.3, least=1))
+    return times
 
 
 def settle() -> None:

@@ -24,6 +24,7 @@ Control: TypeAlias = tuple[int, Callable[[float], None] | None]
 
 Algorithm: TypeAlias = Literal["auto", "nipals", "simpls", "kernel", "wide_kernel", "golub_kahan"]
 Missing: TypeAlias = Literal["raise", "skip"]
+Precision: TypeAlias = Literal["double", "single"]
 Scaled: TypeAlias = Literal["both", "x", "none"]
 Rule: TypeAlias = Literal["min", "one_se", "one_sigma"]
 Criterion: TypeAlias = Literal["aic", "bic", "gmdl"]
@@ -66,6 +67,7 @@ class Spec(TypedDict):
     fit_intercept: bool
     algorithm: Algorithm
     missing: Missing
+    precision: Precision
 
 
 class Omitted(TypedDict):

@@ -8,6 +8,8 @@ import numpy as np
 from .._errors import warn
 from .types import Label
 
+_PLAIN = {str, int, float}
+
 
 def _is_from(value: object, package: str) -> bool:
     module = sys.modules.get(package)
@@ -22,7 +24,7 @@ def _not_numeric(name: str, column: object, kind: object) -> ValueError:
 
 def _from_pandas(table: Any, name: str) -> object:
     frame = table.to_frame() if table.ndim == 1 else table
-    dtypes = set(frame.dtypes)
+    dtypes = set(frame.dtypes.to_numpy().tolist())
     if not all(dtype.kind in "biuf" for dtype in dtypes):
         for index, (column, dtype) in enumerate(frame.dtypes.items()):
             if dtype.kind in "biuf":
@@ -91,7 +93,10 @@ def column_labels(table: Any) -> list[Label] | None:
     columns = table.schema.names if _is_arrow_table(table) else getattr(table, "columns", None)
     if columns is None or (getattr(columns, "start", 1), getattr(columns, "step", 0)) == (0, 1):
         return None
-    return [label if type(label) in (str, int, float) else str(label) for label in list(columns)]
+    labels = columns.tolist() if _is_from(table, "pandas") else list(columns)
+    if set(map(type, labels)) <= _PLAIN:
+        return list(labels)
+    return [label if type(label) in _PLAIN else str(label) for label in labels]
 
 
 def row_labels(table: Any) -> Any:

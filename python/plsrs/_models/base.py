@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
 
-from .._binding import Algorithm, Array, Matrix, Missing, Spec
+from .._binding import Algorithm, Array, Matrix, Missing, Precision, Spec
 from .._errors import MissingDataWarning, RankWarning, some, warn
 from .._files import notes, registry
 from .._inputs import arrays, options
@@ -39,6 +39,7 @@ def spec(
     fit_intercept: bool = True,
     algorithm: Algorithm = "auto",
     missing: Missing = "raise",
+    precision: Precision = "double",
 ) -> Spec:
     """The checked parameters of a model, as the core takes them."""
     return {
@@ -49,6 +50,7 @@ def spec(
         "fit_intercept": options.boolean("fit_intercept", fit_intercept),
         "algorithm": options.choice("algorithm", algorithm, get_args(Algorithm)),
         "missing": options.choice("missing", missing, get_args(Missing)),
+        "precision": options.choice("precision", precision, get_args(Precision)),
     }
 
 

@@ -2,7 +2,7 @@
 
 from sklearn.utils import Tags
 
-from .._binding import Algorithm, Spec
+from .._binding import Algorithm, Precision, Spec
 from .._files.registry import estimator_of
 from .._inputs.types import Integer, Scale
 from .base import spec
@@ -23,7 +23,7 @@ class PenalizedPLS(Linear):
         matrix. I + alpha × penalty must be positive definite.
     order : int
         The order of the differences.
-    n_components, scale, fit_intercept, algorithm, n_threads
+    n_components, scale, fit_intercept, algorithm, precision, n_threads
         As in `PLS`.
     """
 
@@ -37,6 +37,7 @@ class PenalizedPLS(Linear):
         scale: Scale = False,
         fit_intercept: bool = True,
         algorithm: Algorithm = "auto",
+        precision: Precision = "double",
         n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -46,6 +47,7 @@ class PenalizedPLS(Linear):
         self.scale = scale
         self.fit_intercept = fit_intercept
         self.algorithm = algorithm
+        self.precision = precision
         self.n_threads = n_threads
 
     def __sklearn_tags__(self) -> Tags:
@@ -62,6 +64,7 @@ class PenalizedPLS(Linear):
             self.scale,
             fit_intercept=self.fit_intercept,
             algorithm=self.algorithm,
+            precision=self.precision,
         )
 
     @classmethod

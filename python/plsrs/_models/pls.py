@@ -2,7 +2,7 @@
 
 from sklearn.utils import Tags
 
-from .._binding import Algorithm, Missing, Omitted, Spec
+from .._binding import Algorithm, Missing, Omitted, Precision, Spec
 from .._files.registry import estimator_of
 from .._inputs.types import Integer, Scale
 from .base import spec
@@ -25,6 +25,9 @@ class PLS(Linear):
         All give the NIPALS model, except SIMPLS with several responses.
     missing : "raise" or "skip"
         "skip" runs NIPALS over the cells that are present.
+    precision : "double" or "single"
+        "single" lets a fit of tall data multiply X'X in float32, where it finds that predictions
+        stay within 10⁻⁵ of sd(y). The type of X does not choose it.
     n_threads : int or None
         None uses the cores available, within `OMP_NUM_THREADS` and threadpoolctl's limits.
     """
@@ -37,6 +40,7 @@ class PLS(Linear):
         fit_intercept: bool = True,
         algorithm: Algorithm = "auto",
         missing: Missing = "raise",
+        precision: Precision = "double",
         n_threads: int | None = None,
     ) -> None:
         self.n_components = n_components
@@ -44,6 +48,7 @@ class PLS(Linear):
         self.fit_intercept = fit_intercept
         self.algorithm = algorithm
         self.missing = missing
+        self.precision = precision
         self.n_threads = n_threads
 
     def __sklearn_tags__(self) -> Tags:
@@ -61,6 +66,7 @@ class PLS(Linear):
             fit_intercept=self.fit_intercept,
             algorithm=self.algorithm,
             missing=self.missing,
+            precision=self.precision,
         )
 
     def _skips_gaps(self) -> bool:

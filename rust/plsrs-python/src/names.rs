@@ -3,7 +3,8 @@
 use std::fmt::Debug;
 
 use plsrs::{
-    Algorithm, Criterion, Extrapolation, Folds, Method, Minimum, Missing, Quantity, Rule, Scale,
+    Algorithm, Criterion, Extrapolation, Folds, Method, Minimum, Missing, Precision, Quantity,
+    Rule, Scale,
 };
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -42,6 +43,8 @@ pub const MINIMA: Names<Minimum> =
 pub const SCALES: Names<Scale> =
     Names(&[("both", Scale::Both), ("x", Scale::X), ("none", Scale::None)]);
 pub const MISSING: Names<Missing> = Names(&[("raise", Missing::Raise), ("skip", Missing::Skip)]);
+pub const PRECISIONS: Names<Precision> =
+    Names(&[("double", Precision::Double), ("single", Precision::Single)]);
 pub const EXTRAPOLATIONS: Names<Extrapolation> = Names(&[
     ("constant", Extrapolation::Constant),
     ("linear", Extrapolation::Linear),

@@ -5,7 +5,7 @@ use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::kinds::{self, Function};
-use crate::names::{ALGORITHMS, MISSING, SCALES, ensure_keys};
+use crate::names::{ALGORITHMS, MISSING, PRECISIONS, SCALES, ensure_keys};
 
 #[derive(FromPyObject, IntoPyObject)]
 #[pyo3(from_item_all)]
@@ -18,10 +18,19 @@ pub struct Spec<'py> {
     fit_intercept: bool,
     algorithm: String,
     missing: String,
+    precision: String,
 }
 
-const KEYS: &[&str] =
-    &["kind", "options", "n_components", "scale", "fit_intercept", "algorithm", "missing"];
+const KEYS: &[&str] = &[
+    "kind",
+    "options",
+    "n_components",
+    "scale",
+    "fit_intercept",
+    "algorithm",
+    "missing",
+    "precision",
+];
 
 impl<'py> Spec<'py> {
     pub fn of(py: Python<'py>, model: &Pls) -> PyResult<Self> {
@@ -34,6 +43,7 @@ impl<'py> Spec<'py> {
             fit_intercept: model.fit_intercept,
             algorithm: ALGORITHMS.name(model.algorithm)?.into(),
             missing: MISSING.name(model.missing)?.into(),
+            precision: PRECISIONS.name(model.precision)?.into(),
         })
     }
 }
@@ -56,7 +66,8 @@ impl FromPyObject<'_, '_> for Parameters {
             .scale(SCALES.parse(&spec.scale)?)
             .fit_intercept(spec.fit_intercept)
             .algorithm(ALGORITHMS.parse(&spec.algorithm)?)
-            .missing(MISSING.parse(&spec.missing)?);
+            .missing(MISSING.parse(&spec.missing)?)
+            .precision(PRECISIONS.parse(&spec.precision)?);
         Ok(Self { model, function: Function::among(&spec.options)? })
     }
 }

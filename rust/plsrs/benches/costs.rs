@@ -196,6 +196,8 @@ fn time_routes(timings: &mut Timings, random: &mut ChaCha8Rng) -> Result<()> {
         splits,
         scorer: &Scorer::new(sample, model.n_components, Keep::default())?,
         priority: Priority::Speed,
+        level: 1.0,
+        whole: None,
     };
     let jobs = all_jobs(1, splits.len());
     for route in Route::ALL {

@@ -38,7 +38,7 @@ pub use crate::sensitivity::Method;
 pub use crate::sensitivity::criteria::{Criterion, DofResult, Minimum};
 pub use crate::sensitivity::inference::{Inference, Uncertainty};
 pub use crate::sensitivity::jacobian::{Jacobian, Quantity};
-pub use crate::solver::algorithm::Algorithm;
+pub use crate::solver::algorithm::{Algorithm, Precision};
 pub use crate::solver::missing::{Missing, Omitted};
 pub use crate::validation::cross_validation::CrossValidation;
 pub use crate::validation::folds::{Folds, Split};

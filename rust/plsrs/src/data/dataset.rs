@@ -6,6 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView1, Ix1};
 
 use super::matrix::Matrix;
+use super::targets::{Targets, are_many};
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{Rows, View, from_rows, memory};
@@ -64,26 +65,34 @@ impl<'a> Data<'a> {
         );
         let (y, classes) = match self.y {
             Target::Values(y) => (checked_responses(y, allow_nan)?, None),
-            Target::Classes(labels) => (indicators(labels)?, Some(labels.to_vec())),
+            Target::Classes(labels) => (indicators(labels)?.into(), Some(labels.to_vec())),
         };
         ensure!(
-            y.ncols() == n,
+            y.dim().1 == n,
             Data,
             "X has {n} rows but y has {}; they need the same number of samples",
-            y.ncols()
+            y.dim().1
         );
         let weights = self.weights.map(|weights| checked_weights(weights, n));
         Ok(Sample { x: self.x, y, classes, weights: weights.transpose()? })
     }
 }
 
-fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Array2<f64>> {
+fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Targets> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
+    if let Some(responses) = y.transposed().filter(|_| are_many(y.ncols()) && !allow_nan) {
+        let what = || format!("a copy of {} responses", y.ncols());
+        memory::require(y.nrows() as f64 * y.ncols() as f64, what, "fit fewer at a time")?;
+        if !y.is_finite() {
+            y.ensure_finite("y", false)?;
+        }
+        return Ok(Targets::borrowing(responses));
+    }
     let values = y.to_columns()?;
     if values.flat().iter().fold(false, |any, value| any | !value.is_finite()) {
         y.ensure_finite("y", allow_nan)?;
     }
-    Ok(values)
+    Ok(values.into())
 }
 
 fn indicators(labels: &[usize]) -> Result<Array2<f64>> {
@@ -125,8 +134,7 @@ fn checked_weights(weights: ArrayView1<f64>, rows: usize) -> Result<Vec<f64>> {
 #[derive(Clone)]
 pub(crate) struct Sample<'a> {
     pub x: Matrix<'a>,
-    /// (q, n).
-    pub y: Array2<f64>,
+    pub y: Targets<'a>,
     /// The labels, if `y` holds their indicators.
     pub classes: Option<Vec<usize>>,
     /// As the user gave them.
@@ -152,13 +160,13 @@ impl Sample<'_> {
     /// Some rows and some responses.
     pub(crate) fn select<'b>(&'b self, rows: &'b [usize], responses: Range<usize>) -> Sample<'b> {
         let mut y = memory::reserved(responses.len() * rows.len());
-        for response in responses.map(|k| self.y.line(k)) {
+        for response in responses.map(|k| self.y.values().line(k)) {
             y.extend(rows.iter().map(|&row| response[row]));
         }
         let weights = |weights: &Vec<f64>| rows.iter().map(|&i| weights[i]).collect();
         Sample {
             x: self.x.select_rows(rows),
-            y: from_rows(y, rows.len()),
+            y: from_rows(y, rows.len()).into(),
             classes: self
                 .classes
                 .as_ref()
@@ -168,7 +176,7 @@ impl Sample<'_> {
     }
 
     /// The same responses and weights with other predictors.
-    pub(crate) fn with_x<'b>(&self, x: Matrix<'b>) -> Sample<'b> {
+    pub(crate) fn with_x<'b>(&'b self, x: Matrix<'b>) -> Sample<'b> {
         Sample {
             x,
             y: self.y.clone(),

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array2, ArrayViewMut2};
 
 use super::matrix::Matrix;
 use crate::Result;
@@ -69,6 +69,18 @@ impl<'a> Design<'a> {
         work(&ScaledLines { lines, shift, line_factors, position_factors })
     }
 
+    /// A copy of a block in `buffer`, with each row times its factor.
+    pub(super) fn tile<'b>(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        factors: Option<&[f64]>,
+        buffer: &'b mut Vec<f64>,
+    ) -> ArrayViewMut2<'b, f64> {
+        let tile = self.with_block(rows, columns, factors, |block| block.copy_to(buffer));
+        if self.x.by_rows() { tile } else { tile.reversed_axes() }
+    }
+
     /// Writes some rows of Z into a row-major buffer.
     pub(crate) fn copy_rows(&self, rows: Range<usize>, out: &mut [f64]) {
         self.x.copy_rows(rows, out);
@@ -82,6 +94,16 @@ impl<'a> Design<'a> {
                 }
             },
         );
+    }
+
+    /// Z', (p, n), with each row of Z times its entry of `row_factors`.
+    pub(crate) fn to_columns(self, row_factors: Option<&[f64]>) -> Result<Array2<f64>> {
+        let mut out = self.x.to_columns()?;
+        for ((column, center), factor) in out.lines_mut().zip(self.center).zip(self.factors) {
+            column.iter_mut().for_each(|z| *z = (*z - center) * factor);
+            vector::multiply(row_factors, column);
+        }
+        Ok(out)
     }
 
     /// Z itself, (n, p), with each row times its entry of `row_factors`.

@@ -9,7 +9,7 @@ use super::positions::Positions;
 use super::sparse::SparseMatrix;
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major, vector};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.
@@ -38,6 +38,11 @@ const SHORT_LINE: usize = 16;
 const COPIED_ROWS: usize = 256;
 const COPIED_ALONG: usize = 512;
 const COPIED_ACROSS: usize = 16;
+
+/// A copy fetches this many cells ahead, in this many lines at most. The hardware does not see a
+/// jump to the next line coming.
+const FETCHED_AHEAD: usize = 2048;
+const MOST_LINES_AHEAD: usize = 8;
 
 impl<'a> Matrix<'a> {
     /// The number of rows.
@@ -77,6 +82,13 @@ impl<'a> Matrix<'a> {
         match self.storage {
             Storage::Sparse(_) => true,
             Storage::Double(_) | Storage::Single(_) => false,
+        }
+    }
+
+    pub(crate) fn is_single(&self) -> bool {
+        match self.storage {
+            Storage::Single(_) => true,
+            Storage::Double(_) | Storage::Sparse(_) => false,
         }
     }
 
@@ -143,8 +155,8 @@ impl<'a> Matrix<'a> {
         buffer.resize(across.span.len() * length, 0.0);
         for (i, line) in across.stored().zip(buffer.chunks_exact_mut(length)) {
             match (self.storage, &run) {
-                (Storage::Double(x), _) => along.gather(x.index_axis(axis, i), &run, line),
-                (Storage::Single(x), _) => along.gather(x.index_axis(axis, i), &run, line),
+                (Storage::Double(x), _) => along.gather((x, axis, i), &run, line),
+                (Storage::Single(x), _) => along.gather((x, axis, i), &run, line),
                 (Storage::Sparse(x), Some(run)) => x.expand_row(i, run.start, line),
                 (Storage::Sparse(x), None) => {
                     line.iter_mut().zip(along.stored()).for_each(|(cell, j)| *cell = x.at(i, j));
@@ -182,14 +194,19 @@ impl<'a> Matrix<'a> {
         Ok(out)
     }
 
-    /// A copy with one column to a row: (p, n).
-    pub(crate) fn to_columns(self) -> Result<Array2<f64>> {
+    /// The transposed view, unless the storage is sparse.
+    pub(crate) fn transposed(self) -> Option<Self> {
         let storage = match self.storage {
             Storage::Double(x) => Storage::Double(x.reversed_axes()),
             Storage::Single(x) => Storage::Single(x.reversed_axes()),
-            Storage::Sparse(_) => return Ok(row_major(self.to_dense()?.t())),
+            Storage::Sparse(_) => return None,
         };
-        Self { storage, rows: self.columns, columns: self.rows }.to_dense()
+        Some(Self { storage, rows: self.columns, columns: self.rows })
+    }
+
+    /// A copy with one column to a row: (p, n).
+    pub(crate) fn to_columns(self) -> Result<Array2<f64>> {
+        self.transposed().map_or_else(|| Ok(row_major(self.to_dense()?.t())), Self::to_dense)
     }
 
     /// The first cell, row by row, that passes `test`: its row in this view, column and value.
@@ -210,6 +227,24 @@ impl<'a> Matrix<'a> {
             }
         }
         Ok(None)
+    }
+
+    /// Whether every cell is finite. It reads a dense matrix in the order of its storage.
+    pub(crate) fn is_finite(&self) -> bool {
+        let (height, width) =
+            if self.by_rows() { (COPIED_ACROSS, TILE_CELLS) } else { (TILE_CELLS, COPIED_ACROSS) };
+        let all_finite = |line: &&[f64]| {
+            vectorized(
+                #[inline(always)]
+                || line.iter().fold(true, |all, x| all & x.is_finite()),
+            )
+        };
+        let mut buffer = Vec::new();
+        blocks(0..self.nrows(), height).all(|rows| {
+            blocks(0..self.ncols(), width).all(|columns| {
+                self.lines(rows.clone(), columns, &mut buffer).iter().all(all_finite)
+            })
+        })
     }
 
     /// Fails on the first infinity, or the first NaN unless those are allowed.
@@ -244,15 +279,15 @@ impl Stretch<'_> {
     /// Copies their cells of one stored line. `run` is their places, if those are consecutive.
     fn gather<T: Copy + Into<f64>>(
         &self,
-        line: ArrayView1<T>,
+        (x, axis, index): (ArrayView2<T>, Axis, usize),
         run: &Option<Range<usize>>,
         out: &mut [f64],
     ) {
+        let line = x.index_axis(axis, index);
+        let ahead =
+            x.stride_of(axis) * (FETCHED_AHEAD / out.len()).clamp(1, MOST_LINES_AHEAD) as isize;
         match (run, line.as_slice()) {
-            (Some(run), Some(cells)) => vectorized(
-                #[inline(always)]
-                || out.iter_mut().zip(&cells[run.clone()]).for_each(|(to, &x)| *to = x.into()),
-            ),
+            (Some(run), Some(cells)) => vector::widen(&cells[run.clone()], ahead, out),
             (Some(run), None) => {
                 out.iter_mut().zip(run.clone()).for_each(|(to, j)| *to = line[j].into());
             }

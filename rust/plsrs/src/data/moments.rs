@@ -35,6 +35,17 @@ impl ColumnSums {
         Self { sums: vec![0.0; width], squares: vec![0.0; width] }
     }
 
+    /// Σ factor · sums, of at least one term.
+    pub(crate) fn sum<'a>(terms: impl Iterator<Item = (f64, &'a Self)>) -> Self {
+        let mut whole = None;
+        for (factor, term) in terms {
+            let whole = whole.get_or_insert_with(|| Self::zeros(term.sums.len()));
+            vector::axpy(factor, &term.sums, &mut whole.sums);
+            vector::axpy(factor, &term.squares, &mut whole.squares);
+        }
+        whole.unwrap_or_else(|| Self::zeros(0))
+    }
+
     pub(crate) fn new(x: Matrix, origin: &[f64], weights: Option<&[f64]>) -> Result<Self> {
         if let Some(sparse) = x.compressed_rows() {
             return Ok(Self::of_sparse(x, sparse, origin, weights));

@@ -8,13 +8,7 @@ use super::matrix::Matrix;
 use super::moments::Moments;
 use super::scaling::{Preprocessing, Scaling};
 use crate::Result;
-use crate::linalg::{Rows, control, decompose, from_rows, memory, vector};
-
-/// Whether there are so many responses that no (q, q) matrix is formed for them, and a (q, p) one
-/// only where nothing is cheaper.
-pub(crate) fn are_many(responses: usize) -> bool {
-    responses > decompose::SMALL
-}
+use crate::linalg::control;
 
 /// The moments of the columns of X or y, and the scaling that follows from them.
 pub(crate) struct Columns {
@@ -48,42 +42,36 @@ impl Columns {
 }
 
 /// Standardized responses.
-pub(crate) struct Responses {
+pub(crate) struct Responses<'a> {
     pub columns: Columns,
-    /// (q, n), not weighted.
-    pub values: Array2<f64>,
+    /// (n, q), as given.
+    matrix: Matrix<'a>,
 }
 
-impl Responses {
+impl<'a> Responses<'a> {
     pub(crate) fn new(
-        y: &Array2<f64>,
+        matrix: Matrix<'a>,
         weights: &Weights,
         preprocessing: Preprocessing,
     ) -> Result<Self> {
-        let moments = Moments::new(y.t().into(), weights, "y")?;
         let columns = Columns::new(
-            moments,
+            Moments::new(matrix, weights, "y")?,
             weights.total,
             (preprocessing.intercept, preprocessing.scales_y()),
             "y",
         )?;
-        let Scaling { center, inverse, .. } = &columns.scaling;
-        let mut values = memory::reserved(y.len());
-        for (k, response) in y.lines().enumerate() {
-            let (center, inverse) = (center[k], inverse[k]);
-            values.extend(response.iter().map(|y| (y - center) * inverse));
-        }
-        let values = from_rows(values, y.ncols());
-        Ok(Self { columns, values })
+        Ok(Self { columns, matrix })
     }
 
-    /// The values times one factor for each row.
-    pub(crate) fn times(&self, factors: Option<&[f64]>) -> Array2<f64> {
-        let mut values = memory::reserved(self.values.len());
-        values.extend_from_slice(self.values.flat());
-        let mut values = from_rows(values, self.values.ncols());
-        values.lines_mut().for_each(|response| vector::multiply(factors, response));
-        values
+    /// The standardized Y, (n, q), as an operator.
+    pub(crate) fn design(&self) -> Design<'_> {
+        let Scaling { center, inverse, .. } = &self.columns.scaling;
+        Design { x: self.matrix, center, factors: inverse }
+    }
+
+    /// A copy of it, with each row of the data times its factor: (q, n).
+    pub(crate) fn times(&self, factors: Option<&[f64]>) -> Result<Array2<f64>> {
+        self.design().to_columns(factors)
     }
 
     /// The Frobenius norm of the weighted values.
@@ -95,20 +83,20 @@ impl Responses {
 pub(crate) struct Problem<'a> {
     pub matrix: Matrix<'a>,
     pub x: Columns,
-    pub y: Responses,
+    pub y: Responses<'a>,
     pub weights: Weights,
     pub preprocessing: Preprocessing,
 }
 
 impl<'a> Problem<'a> {
-    pub(crate) fn new(sample: &Sample<'a>, preprocessing: Preprocessing) -> Result<Self> {
+    pub(crate) fn new(sample: &'a Sample<'a>, preprocessing: Preprocessing) -> Result<Self> {
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
         let moments = control::stage(0.0, 0.0, || Moments::new(sample.x, &weights, "X"))?;
         Self::with_moments(sample, weights, moments, preprocessing)
     }
 
     pub(crate) fn with_moments(
-        sample: &Sample<'a>,
+        sample: &'a Sample<'a>,
         weights: Weights,
         moments: Moments,
         preprocessing: Preprocessing,
@@ -121,7 +109,7 @@ impl<'a> Problem<'a> {
                 (preprocessing.intercept, preprocessing.scales_x()),
                 "X",
             )?,
-            y: Responses::new(&sample.y, &weights, preprocessing)?,
+            y: Responses::new(sample.y.matrix(), &weights, preprocessing)?,
             weights,
             preprocessing,
         })
@@ -132,9 +120,14 @@ impl<'a> Problem<'a> {
         Design { x: self.matrix, center: &self.x.scaling.center, factors: &self.x.scaling.inverse }
     }
 
+    /// Y'WZ, (q, p).
+    pub(crate) fn cross(&self) -> Result<Array2<f64>> {
+        self.design().cross(self.y.design(), self.weights.values())
+    }
+
     /// (n, p, q).
     pub(crate) fn shape(&self) -> (usize, usize, usize) {
-        (self.matrix.nrows(), self.matrix.ncols(), self.y.values.nrows())
+        (self.matrix.nrows(), self.matrix.ncols(), self.y.matrix.ncols())
     }
 
     /// The largest rank that the standardized X can have.

@@ -232,7 +232,8 @@ impl Design<'_> {
         let mut centred = Vec::new();
         let width = packed.padded();
         let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
-        for results in blocks(kept.clone(), TILE) {
+        // Lines that must be converted first are taken few at a time, to be still in cache after that.
+        for results in blocks(kept.clone(), if self.x.is_single() { 2 * WIDEST } else { TILE }) {
             let mut sums = Aligned::zeros(results.len() * width);
             for terms in blocks(summed.clone(), depth) {
                 control::checkpoint()?;

@@ -1,12 +1,18 @@
 //! A product with Z and one with Z', for one read of X.
 
+use ndarray::Array2;
+
 use super::design::Design;
 use crate::Result;
-use crate::linalg::{TILE_CELLS, blocks, fused, parallel, vector};
+use crate::linalg::simd::WIDEST;
+use crate::linalg::{Rows, TILE_CELLS, blocks, control, from_rows, fused, gemm, parallel, vector};
 
 /// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
 const FEWEST_LINES: usize = 16;
 const MOST_LINES: usize = 256;
+
+/// A general product needs this many terms in each sum to run at speed.
+const FEWEST_COLUMNS: usize = 96;
 
 impl Design<'_> {
     /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
@@ -30,6 +36,40 @@ impl Design<'_> {
         let [mut g, product] = self.sweep(u, &factor)?;
         vector::multiply(Some(self.factors), &mut g);
         Ok([g, product])
+    }
+
+    /// Z·diag(factors)·Z'·u for each row u of `vectors`, with factors of its own: (k, n) to (k, n).
+    pub(crate) fn outer_times(
+        &self,
+        vectors: &Array2<f64>,
+        factors: &[Option<&[f64]>],
+    ) -> Result<Array2<f64>> {
+        let ((count, n), p) = (vectors.dim(), self.x.ncols());
+        let seconds = self.x.product_cost(2.0 * count as f64);
+        let pieces = blocks(0..p, parallel::summed_piece_length(p, vectors.len(), seconds));
+        let parts = parallel::map(pieces, seconds, |piece| {
+            let (mut part, mut buffer, mut middle) =
+                (Array2::zeros((count, n)), Vec::new(), Vec::new());
+            let most = (TILE_CELLS / n.max(count)).max(FEWEST_COLUMNS);
+            let width = piece.len().div_ceil(piece.len().div_ceil(most)).next_multiple_of(WIDEST);
+            for columns in blocks(piece, width) {
+                control::checkpoint()?;
+                let tile = self.tile(0..n, columns.clone(), None, &mut buffer);
+                middle.clear();
+                middle.resize(count * columns.len(), 0.0);
+                let mut weights = from_rows(middle, columns.len());
+                gemm::add_product(1.0, vectors.view(), tile.view(), weights.view_mut());
+                for (weight, factors) in weights.lines_mut().zip(factors) {
+                    vector::multiply(factors.map(|all| &all[columns.clone()]), weight);
+                }
+                gemm::add_product(1.0, weights.view(), tile.t(), part.view_mut());
+                middle = weights.into_raw_vec_and_offset().0;
+            }
+            Ok(part)
+        })?;
+        let mut sum = Array2::zeros((count, n));
+        parts.iter().for_each(|part| vector::axpy(1.0, part.flat(), sum.flat_mut()));
+        Ok(sum)
     }
 
     /// The dot products of the centred lines with `v`, and Σ factor(line, its dot) · line.

@@ -250,7 +250,7 @@ impl Metric {
                 },
             )?;
             let part = control::step(columns.start / slab, p.div_ceil(slab), || {
-                symmetric::product(n, columns.len(), &|piece, packed| {
+                symmetric::product(n, columns.len(), None, &|piece, packed| {
                     for (index, panel) in panels.lines().enumerate() {
                         packed.set_panel(
                             WIDEST * index,

@@ -1,25 +1,39 @@
 //! PLS on given features, with any metric: what most kinds of model come down to.
 
-use ndarray::Array2;
+use std::borrow::Cow;
+
+use ndarray::{Array2, s};
 
 use super::finish::Solved;
 use super::fitted::Fit;
 use super::request::{Request, Settings};
+use crate::data::dataset::Weights;
+use crate::data::design::Unchanged;
 use crate::data::problem::{Columns, Problem};
 use crate::data::scaling::Scaling;
+use crate::data::squares::Image;
 use crate::features::metric::Metric;
-use crate::linalg::{Rows, memory};
+use crate::linalg::vector::{axpy, dot, multiply, scale};
+use crate::linalg::{Rows, memory, row_major};
 use crate::solver::noise_floor::NoiseFloor;
-use crate::solver::recursion::RecursionSettings;
+use crate::solver::recursion::{Recursion, RecursionSettings};
 use crate::solver::weight_rule::{Deflation, MostCovariance};
-use crate::solver::{self, kernel};
+use crate::solver::{self, Task};
 use crate::{Algorithm, CrossProducts, Result};
 
 /// Takes the columns of the request's X as the features.
 pub(crate) fn solve(request: Request) -> Result<Solved> {
-    let Request { settings, sample, metric, .. } = request;
-    let problem = Problem::new(sample, settings.preprocessing())?;
-    let solved = solver::solve(&problem, metric, settings.n_components, settings.algorithm)?;
+    let Request { settings, sample, metric, whole, .. } = request;
+    let problem = match whole {
+        Some(whole) => {
+            let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
+            Problem::with_moments(sample, weights, whole.moments.clone(), settings.preprocessing())?
+        }
+        None => Problem::new(sample, settings.preprocessing())?,
+    };
+    let task = Task::new(&problem, metric, settings.n_components)?;
+    let solved =
+        solver::solve(Task { precision: settings.precision, whole, ..task }, settings.algorithm)?;
     Ok(Solved::of(problem, solved))
 }
 
@@ -58,18 +72,33 @@ pub(crate) fn fit_cross_products(
         .n_components
         .min(p)
         .min(statistics.n_samples() - usize::from(preprocessing.intercept));
-    let components = kernel::from_gram(
+    let y_norm = y.squares.iter().sum::<f64>().sqrt();
+    let recursion = Recursion::new(
         MostCovariance::new(metric, deflation, count * p),
-        gram.view(),
+        row_major(gram.slice(s![p.., ..])),
         y_spreads,
-        &NoiseFloor::new(&x, total, false),
-        RecursionSettings {
-            components: count,
-            y_norm: y.squares.iter().sum::<f64>().sqrt(),
-            squared: true,
-            lean: false,
-        },
-    )?;
+        Cow::Owned(NoiseFloor::new(&x, total, false)),
+        RecursionSettings { components: count, y_norm, squared: true, lean: false },
+    );
+    let (unchanged, offset) = (Unchanged::new(p), offset.slice(s![..p]).to_vec());
+    let components = recursion.run(|rotation| {
+        let Some(fine) = &statistics.fine else {
+            let product = unchanged.design(gram.slice(s![..p, ..])).apply(rotation)?;
+            return Ok(Image { squares: dot(rotation, &product), product, stored: None });
+        };
+        let mut raw = rotation.to_vec();
+        multiply(Some(&x.inverse), &mut raw);
+        let mut product = fine.times(&raw);
+        axpy(dot(&offset, &raw), &offset, &mut product);
+        multiply(Some(&x.inverse), &mut product);
+        scale(total, &mut product);
+        let squares = dot(rotation, &product);
+        Ok(Image {
+            product,
+            squares,
+            stored: Some(total * fine.gross_squares(&raw) + squares.abs()),
+        })
+    })?;
     let solved = Solved { components, algorithm, x: x.into(), y: y.into(), n_samples: total };
     Ok((solved.finish(None)?, gram))
 }

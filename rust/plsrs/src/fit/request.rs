@@ -2,8 +2,9 @@
 
 use crate::data::dataset::Sample;
 use crate::data::scaling::Preprocessing;
+use crate::data::squares::Whole;
 use crate::features::metric::Metric;
-use crate::{Algorithm, Missing, Scale};
+use crate::{Algorithm, Missing, Precision, Scale};
 
 /// The parameters that every kind has; see [`Pls`](crate::Pls).
 #[derive(Clone, Copy, PartialEq)]
@@ -13,6 +14,7 @@ pub(crate) struct Settings {
     pub fit_intercept: bool,
     pub algorithm: Algorithm,
     pub missing: Missing,
+    pub precision: Precision,
 }
 
 impl Settings {
@@ -30,4 +32,6 @@ pub(crate) struct Request<'a> {
     pub metric: Option<&'a Metric>,
     /// Whether X has missing cells. Only a kind that can skip them is given any.
     pub incomplete: bool,
+    /// The cross-products of this sample, if a cross-validation has left them.
+    pub whole: Option<&'a Whole>,
 }

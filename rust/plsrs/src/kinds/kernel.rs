@@ -50,9 +50,9 @@ impl<'a> Definition<'a> for &'a Kernel {
         let products = support.products(self, sample.x)?;
         let matrix = control::stage(0.1, 0.5, || support.training_kernel(self, products))?;
         let weights = Weights::new(sample.weights.as_deref(), n)?;
-        let y = Responses::new(&sample.y, &weights, preprocessing)?;
+        let y = Responses::new(sample.y.matrix(), &weights, preprocessing)?;
         let count = settings.n_components.min(weights.count - 1);
-        let dual = dual::solve(matrix.view(), y.times(weights.roots()), &weights, true, count)?;
+        let dual = dual::solve(matrix.view(), &y, &weights, true, count)?;
         let mut accuracy = dual.accuracy_for_any_row(1.0);
         if dual.misses_a_direction(self, sample, preprocessing)? {
             accuracy = Accuracy::Lost;

@@ -4,6 +4,8 @@
 //! are the same bits at any thread count.
 
 mod available;
+#[cfg(not(feature = "blas"))]
+mod band;
 #[cfg(feature = "blas")]
 mod cblas;
 pub(crate) mod control;

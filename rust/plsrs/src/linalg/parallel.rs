@@ -30,6 +30,9 @@ const MOST_PIECES: usize = 64;
 /// The work that a piece must do for each result of its own: a hundred times that of adding it up.
 const SECONDS_PER_SUMMED_CELL: f64 = 100e-9;
 
+/// A step of more seconds than this keeps all threads busy by itself.
+const LARGE_STEP: f64 = 0.02;
+
 /// The helpers of one calling thread. No lock guards them, so a fork cannot inherit a held one.
 struct Helpers {
     process: u32,
@@ -105,6 +108,18 @@ pub(crate) fn map_steps<T: Send, R: Send>(
     let items: Vec<_> = items.into_iter().enumerate().collect();
     let count = items.len();
     map(items, seconds, |(index, item)| control::step(index, count, || work(item)))
+}
+
+/// As [`map_steps`], for work with parallel loops of its own. Items that are large enough to keep
+/// all threads busy run one after another.
+pub(crate) fn map_large_steps<T: Send, R: Send>(
+    items: impl IntoIterator<Item = T>,
+    seconds: f64,
+    work: impl Fn(T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let items = Vec::from_iter(items);
+    let shared = if seconds > LARGE_STEP * items.len() as f64 { 0.0 } else { seconds };
+    map_steps(items, shared, work)
 }
 
 /// Runs `drain` on this thread and on `count` helpers, and keeps polling until all return.

@@ -7,16 +7,27 @@ use super::packing::Pack;
 use crate::Result;
 
 /// AA', for A of shape (`size`, `depth`). Both triangles are filled.
-pub(crate) fn product(size: usize, depth: usize, pack: Pack) -> Result<Array2<f64>> {
+///
+/// `single` lets the terms be multiplied in single precision. It holds a factor for each row of A
+/// that brings its norm near 1, and so into the range of such numbers.
+pub(crate) fn product(
+    size: usize,
+    depth: usize,
+    single: Option<&[f64]>,
+    pack: Pack,
+) -> Result<Array2<f64>> {
     memory::require(
         2.0 * size as f64 * size as f64,
         || format!("a {size} × {size} matrix of cross-products"),
         "use `Algorithm::Auto` on data in memory, or fewer features",
     )?;
     #[cfg(feature = "blas")]
-    return super::cblas::symmetric_product(size, depth, pack);
+    return {
+        let _ = single;
+        super::cblas::symmetric_product(size, depth, pack)
+    };
     #[cfg(not(feature = "blas"))]
-    super::panels::symmetric_product(size, depth, pack)
+    super::panels::symmetric_product(size, depth, single, pack)
 }
 
 #[cfg(test)]
@@ -73,7 +84,15 @@ mod tests {
                         );
                     }
                 };
-                let found = Control::new().threads(1).run(|| product(size, depth, &pack)).unwrap();
+                let run = |single| {
+                    Control::new().threads(1).run(|| product(size, depth, single, &pack)).unwrap()
+                };
+                let found = run(None);
+                let units = Vec::from_iter((0..size).map(|i| 0.5_f64.powi(i as i32 % 20)));
+                let (norms, errors) = (found.diag().sqrt(), run(Some(&units)) - &found);
+                assert!(
+                    errors.indexed_iter().all(|((i, j), e)| e.abs() <= 2e-6 * norms[i] * norms[j])
+                );
                 let scaled = |i: usize| {
                     Vec::from_iter(
                         (0..depth)

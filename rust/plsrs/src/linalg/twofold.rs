@@ -29,6 +29,14 @@ impl Twofold {
         Self { high, low: (a - (high - from_b)) + (b - from_b) }
     }
 
+    pub(crate) fn halves(self) -> [f64; 2] {
+        [self.high, self.low]
+    }
+
+    pub(crate) fn of_halves([high, low]: [f64; 2]) -> Self {
+        Self { high, low }
+    }
+
     /// The nearest double.
     #[inline(always)]
     pub(crate) fn rounded(self) -> f64 {

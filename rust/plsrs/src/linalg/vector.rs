@@ -2,7 +2,7 @@
 
 use pulp::{Simd, WithSimd};
 
-use super::simd::{WIDEST, bodies, dispatch, vectorized};
+use super::simd::{WIDEST, bodies, dispatch, prefetch, vectorized};
 
 /// Entries this close to the largest count as tied with it, so that rounding cannot flip a sign.
 const SIGN_TIE: f64 = 1e-8;
@@ -83,6 +83,25 @@ pub(crate) fn extend_scaled(out: &mut Vec<f64>, a: f64, x: &[f64]) {
     vectorized(
         #[inline(always)]
         || out.extend(x.iter().map(|x| a * x)),
+    );
+}
+
+/// Copies a line into doubles, and meanwhile fetches the cells that lie `ahead` places further on.
+pub(crate) fn widen<T: Copy + Into<f64>>(line: &[T], ahead: isize, out: &mut [f64]) {
+    const GROUP: usize = 2 * WIDEST;
+    let ((groups, rest), (outs, out_rest)) =
+        (line.as_chunks::<GROUP>(), out.as_chunks_mut::<GROUP>());
+    vectorized(
+        #[inline(always)]
+        || {
+            for (out, group) in outs.iter_mut().zip(groups) {
+                prefetch(group.as_ptr().wrapping_offset(ahead));
+                for i in 0..GROUP {
+                    out[i] = group[i].into();
+                }
+            }
+            out_rest.iter_mut().zip(rest).for_each(|(out, &x)| *out = x.into());
+        },
     );
 }
 

@@ -5,6 +5,7 @@ use ndarray::s;
 use super::Model;
 use super::parameters::{Accepted, Pls};
 use crate::data::dataset::{Sample, Weights};
+use crate::data::squares::Whole;
 use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::fit::classes::ClassMoments;
@@ -31,9 +32,16 @@ impl Pls {
     /// weights or magnitudes out of range; [`NotFinite`](crate::Error::NotFinite) for a cell that
     /// is not finite and not skipped; and [`Numerical`](crate::Error::Numerical) on overflow.
     pub fn fit_data(&self, data: &Data) -> Result<Model> {
+        self.fit_given(data, None)
+    }
+
+    /// The same, from the cross-products of the data if those are known.
+    pub(crate) fn fit_given(&self, data: &Data, whole: Option<&Whole>) -> Result<Model> {
         let Accepted { sample, omitted, incomplete } = self.accept(data)?;
         let metric = self.metric(sample.x.ncols())?;
-        let mut model = self.fit_bare(&sample, metric.as_ref(), incomplete)?;
+        let (settings, metric) = (self.settings(), metric.as_ref());
+        let mut model =
+            self.answer(Request { settings, sample: &sample, metric, incomplete, whole })?;
         if model.fit.components.scores.is_none() {
             model.fit.components.scores = Some(model.scores(sample.x)?);
         }
@@ -54,7 +62,11 @@ impl Pls {
         metric: Option<&Metric>,
         incomplete: bool,
     ) -> Result<Model> {
-        let request = Request { settings: self.settings(), sample, metric, incomplete };
+        self.answer(Request { settings: self.settings(), sample, metric, incomplete, whole: None })
+    }
+
+    fn answer(&self, request: Request) -> Result<Model> {
+        let Request { sample, incomplete, .. } = request;
         let fit = self.kind.definition().fit(request)?;
         let mut model = Model { parameters: self.clone(), fit };
         let orthogonal = self.abilities().orthogonal_scores && !incomplete;
@@ -72,8 +84,13 @@ impl Pls {
 
     /// The same where `features.x` is the model features already. The model takes those, not X.
     pub(crate) fn fit_features(&self, features: &Sample, metric: Option<&Metric>) -> Result<Model> {
-        let request =
-            Request { settings: self.settings(), sample: features, metric, incomplete: false };
+        let request = Request {
+            settings: self.settings(),
+            sample: features,
+            metric,
+            incomplete: false,
+            whole: None,
+        };
         Ok(Model { parameters: self.clone(), fit: self.kind.definition().fit_features(request)? })
     }
 

@@ -10,7 +10,7 @@ use crate::features::metric::Metric;
 use crate::fit::request::Settings;
 use crate::kinds::definition::Abilities;
 use crate::solver::missing::{self, Omitted};
-use crate::{Algorithm, Kernel, Kind, Missing, Penalty, Result, Scale, Splines};
+use crate::{Algorithm, Kernel, Kind, Missing, Penalty, Precision, Result, Scale, Splines};
 
 /// The parameters of a model. They are checked when they are used.
 ///
@@ -38,6 +38,8 @@ pub struct Pls {
     pub algorithm: Algorithm,
     /// What to do about NaN.
     pub missing: Missing,
+    /// The arithmetic of the large products.
+    pub precision: Precision,
     /// The model.
     pub kind: Kind,
 }
@@ -59,6 +61,7 @@ impl Pls {
             fit_intercept: true,
             algorithm: Algorithm::Auto,
             missing: Missing::Raise,
+            precision: Precision::Double,
             kind: Kind::Plain,
         }
     }
@@ -104,14 +107,20 @@ impl Pls {
         Self { missing, ..self }
     }
 
+    /// Sets the arithmetic of the large products.
+    pub fn precision(self, precision: Precision) -> Self {
+        Self { precision, ..self }
+    }
+
     /// Sets the kind of model, and leaves the other parameters as they are.
     pub fn kind(self, kind: Kind) -> Self {
         Self { kind, ..self }
     }
 
     pub(crate) fn settings(&self) -> Settings {
-        let Self { n_components, scale, fit_intercept, algorithm, missing, kind: _ } = *self;
-        Settings { n_components, scale, fit_intercept, algorithm, missing }
+        let Self { n_components, scale, fit_intercept, algorithm, missing, precision, kind: _ } =
+            *self;
+        Settings { n_components, scale, fit_intercept, algorithm, missing, precision }
     }
 
     pub(crate) fn preprocessing(&self) -> Preprocessing {
@@ -161,7 +170,7 @@ impl Pls {
         self.check()?;
         let skip = self.missing == Missing::Skip;
         let mut sample = data.check(2, skip)?;
-        self.algorithm.check(sample.y.nrows())?;
+        self.algorithm.check(sample.y.count())?;
         ensure!(
             (0..sample.x.nrows()).any(|row| sample.weight(row) > 0.0),
             Data,

@@ -4,7 +4,7 @@ use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 
 use super::Model;
 use crate::data::design::Design;
-use crate::data::problem::are_many;
+use crate::data::targets::are_many;
 use crate::error::{ensure, ensure_finite};
 use crate::features::map::FeatureMap;
 use crate::linalg::{Rows, blocks, control, gemm, memory, row_major, vector};

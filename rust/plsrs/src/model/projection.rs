@@ -6,14 +6,13 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
 
 use super::parameters::Pls;
 use crate::data::design::Design;
-use crate::data::problem::{Problem, are_many};
+use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::error::{ensure, ensure_finite};
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::decompose::Svd;
-use crate::linalg::{Rows, decompose, gemm, row_major, vector};
-use crate::solver::noise_floor::NoiseFloor;
-use crate::solver::response_factor;
+use crate::linalg::{Rows, decompose, row_major, vector};
+use crate::solver::cross_svd::cross_svd;
 use crate::{Data, Error, Matrix, Penalty, Result, Scale};
 
 /// An eigenvalue of X'X under this share of their sum is rounding.
@@ -104,30 +103,10 @@ impl PlsSvd {
     ///
     /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit(&self, data: &Data) -> Result<Projection> {
-        let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
-        let noise_floor = NoiseFloor::of(&problem);
-        let (n, _, q) = problem.shape();
-        let responses = problem.y.times(problem.weights.values());
-        // With Y' = QF, the n rows of F have the singular values and X vectors of all q.
-        let reduced =
-            (are_many(q) && q > n).then(|| response_factor::factor(&responses)).transpose()?;
-        let cross = problem.design().transposed_times(reduced.as_ref().unwrap_or(&responses))?;
-        let svd = decompose::svd(cross.view(), noise_floor.svd_errors())?;
-        let real = |&k: &usize| {
-            !noise_floor.exhausted(svd.right.line(k), problem.y.norm() / svd.values[k])
-                && noise_floor.svd_errors().resolves(svd.values[k], svd.values[0])
-        };
-        let kept = (0..svd.values.len()).filter(real).take(self.0.n_components);
-        let Svd { values, left: mut y, right: mut x } = svd.select(&Vec::from_iter(kept));
-        if reduced.is_some() {
-            y = gemm::multiply(problem.design().times(x.view())?.view(), responses.t())?;
-            // The rounding of a small direction lies along the larger ones.
-            for k in 0..y.nrows() {
-                let (earlier, rest) = y.flat_mut().split_at_mut(k * q);
-                vector::orthogonalize(earlier, &mut rest[..q]);
-                vector::scale(1.0 / vector::norm(&rest[..q]), &mut rest[..q]);
-            }
-        }
+        let sample = data.check(2, false)?;
+        let problem = Problem::new(&sample, self.0.preprocessing())?;
+        let (Svd { values, left: mut y, right: mut x }, total) =
+            cross_svd(&problem, self.0.n_components)?;
         for (x, y) in x.lines_mut().zip(y.lines_mut()) {
             vector::multiply(Some(&varying(&problem.x.scaling)), x);
             let sign = vector::leading_sign(x);
@@ -138,7 +117,7 @@ impl PlsSvd {
             parameters: self.0.clone(),
             x: Directions::new(problem.x.scaling, x),
             y: Some(Directions::new(problem.y.columns.scaling, y)),
-            total: svd.values.iter().sum(),
+            total,
             values,
         })
     }
@@ -176,7 +155,8 @@ impl PenalizedPca {
         let no_response = vec![0.0; x.nrows()];
         let mut data = Data::new(x, &no_response);
         data.weights = weights.map(|weights| weights.reborrow());
-        let problem = Problem::new(&data.check(2, false)?, self.0.preprocessing())?;
+        let sample = data.check(2, false)?;
+        let problem = Problem::new(&sample, self.0.preprocessing())?;
         let design = problem.design();
         let roots = problem.weights.roots();
         let metric = self.0.metric(p)?;

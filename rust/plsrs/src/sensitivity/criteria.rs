@@ -214,6 +214,6 @@ impl Criterion {
         let value =
             |index: usize| results[index].criterion(self)[results[index].best(self, minimum)];
         let index = (0..results.len()).min_by(|&a, &b| value(a).total_cmp(&value(b))).unwrap_or(0);
-        refit(&candidates, index, results[index].best(self, minimum), data, results)
+        refit(&candidates, index, results[index].best(self, minimum), (data, None), results)
     }
 }

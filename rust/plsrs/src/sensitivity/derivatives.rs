@@ -15,7 +15,7 @@ use crate::linalg::decompose::SvdErrors;
 use crate::linalg::vector::{axpy, dot, norm};
 use crate::linalg::{Rows, cost};
 use crate::solver::noise_floor::NoiseFloor;
-use crate::solver::{self, Accuracy};
+use crate::solver::{self, Accuracy, Task};
 use crate::{Algorithm, Error, Result};
 
 /// The error in a trace, and the relative error in a Jacobian, at which a method has failed.
@@ -259,7 +259,7 @@ fn closed_form(
             return Ok(form);
         }
     }
-    let (fit, _) = solver::solve(problem, metric, components, Algorithm::Auto)?;
+    let (fit, _) = solver::solve(Task::new(problem, metric, components)?, Algorithm::Auto)?;
     ClosedForm::new(spectrum, fit.score_squares.len(), SPECTRAL_NOISE.powi(2))
 }
 

@@ -11,11 +11,14 @@ use crate::features::metric::Metric;
 use crate::linalg::{blocks, control, memory, parallel};
 use crate::model::parameters::Accepted;
 use crate::validation::folds::is_partition;
+use crate::validation::outcome::{Extras, Outcome};
 use crate::validation::{by_features, permutation::generator};
-use crate::{Data, Folds, Missing, Model, Result};
+use crate::{Data, Folds, Missing, Model, Result, Split};
 
-/// The bootstrap fits that are held whole at once.
-const BATCH: usize = 64;
+/// The resamples of a batch list this many rows together, within these bounds on their number.
+const BATCH_ROWS: usize = 1 << 21;
+const FEWEST_IN_BATCH: usize = 8;
+const MOST_IN_BATCH: usize = 384;
 
 /// The shares of the rows that a resample holds and lacks, 1 − 1/e and 1/e, as Efron rounds them.
 const IN_BAG: f64 = 0.632;
@@ -70,8 +73,30 @@ impl Pool<'_> {
             parameters.fit_features(&sample, self.metric.as_ref())?
         };
         model.fit.components.scores = None;
-        let residuals = &sample.y - &model.predict(sample.x)?.t();
+        let residuals = sample.y.values() - &model.predict(sample.x)?.t();
         Ok((model, residuals))
+    }
+
+    /// The fits on all these training sets, by the routes of cross-validation.
+    fn replicate(&self, splits: &[Split], predictions: bool) -> Result<Vec<Outcome>> {
+        let components = self.full.parameters.n_components.min(self.sample.x.nrows());
+        let parameters = self.full.parameters.clone().n_components(components);
+        by_features::replicate(&parameters, &self.sample, self.metric.as_ref(), splits, predictions)
+    }
+
+    /// Enters one of those fits into the arrays of [`Self::linear`].
+    fn record(
+        &self,
+        fit: Extras,
+        split: &Split,
+        index: usize,
+        (coef, offsets): (&mut Array3<f64>, &mut Array2<f64>),
+    ) {
+        let (own, mut row) = (fit.coef.unwrap_or_default(), vec![0.0; self.sample.x.ncols()]);
+        self.sample.x.copy_rows(split.test[0]..split.test[0] + 1, &mut row);
+        let centred = &aview1(&row) - &self.full.x_mean();
+        offsets.column_mut(index).assign(&(&aview1(&fit.anchor) - &own.dot(&centred)));
+        coef.index_axis_mut(Axis(1), index).assign(&own);
     }
 
     fn seconds(&self, count: usize) -> f64 {
@@ -113,25 +138,19 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
             }
             Replicates::Models(fits.into_iter().map(|fit| fit.0).collect())
         } else {
-            let parameters =
-                full.parameters.clone().n_components(full.parameters.n_components.min(n));
-            let outcomes =
-                by_features::replicate(&parameters, sample, pool.metric.as_ref(), &splits)?;
+            let outcomes = pool.replicate(&splits, true)?;
             let (mut coef, mut offsets) = pool.linear(splits.len());
-            let mut row = vec![0.0; sample.x.ncols()];
             for (fold, extras) in
                 outcomes.into_iter().flat_map(|outcome| outcome.extras).enumerate()
             {
-                let (test, own) = (&splits[fold].test, extras.coef.unwrap_or_default());
+                let test = &splits[fold].test;
                 let last = &extras.predictions[extras.predictions.len() - test.len() * q..];
                 for (&i, predicted) in test.iter().zip(last.chunks(q)) {
-                    residuals.column_mut(i).assign(&(&sample.y.column(i) - &aview1(predicted)));
+                    residuals
+                        .column_mut(i)
+                        .assign(&(&sample.y.values().column(i) - &aview1(predicted)));
                 }
-                // One held-out prediction fixes the fold's intercept.
-                sample.x.copy_rows(test[0]..test[0] + 1, &mut row);
-                let centred = &aview1(&row) - &full.x_mean();
-                offsets.column_mut(fold).assign(&(&aview1(&last[..q]) - &own.dot(&centred)));
-                coef.index_axis_mut(Axis(1), fold).assign(&own);
+                pool.record(*extras, &splits[fold], fold, (&mut coef, &mut offsets));
             }
             Replicates::Linear { coef, offsets }
         };
@@ -155,6 +174,16 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
     })
 }
 
+/// Trains on the rows that were drawn, and holds out the other usable ones. If there are none, it
+/// predicts one of its own.
+fn split_of(mut drawn: Vec<usize>, usable: &[usize], n: usize) -> Split {
+    drawn.sort_unstable();
+    let mut in_bag = vec![false; n];
+    drawn.iter().for_each(|&row| in_bag[row] = true);
+    let others = Vec::from_iter(usable.iter().copied().filter(|&row| !in_bag[row]));
+    Split::new(drawn, if others.is_empty() { vec![usable[0]] } else { others })
+}
+
 pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) -> Result<Spread> {
     ensure!(resamples > 1, Parameter, "`resamples` must be at least 2, got {resamples}");
     Pool::with(full, data, |pool| {
@@ -175,30 +204,52 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         let (mut coef, mut offsets) = pool.linear(resamples);
         let mut models = Vec::new();
         let mut out_of_bag = Array1::<f64>::zeros(q + 1);
-        for batch in blocks(0..resamples, BATCH) {
-            let one = |replicate: usize| {
+        let divisor = Weights::new(sample.weights.as_deref(), n)?.divisor;
+        let size = (BATCH_ROWS / n).clamp(FEWEST_IN_BATCH, MOST_IN_BATCH);
+        for batch in blocks(0..resamples, size) {
+            let drawn = |replicate: usize| {
                 let mut random = generator(seed, replicate);
-                let draw = |_| usable[random.random_range(0..usable.len())];
-                let weights = sample.weights_of(&Vec::from_iter(usable.iter().map(draw)));
-                let (model, residuals) = pool.refit(weights.clone())?;
-                Ok((model, errors(&residuals, &|row| weights[row] == 0.0)))
+                Vec::from_iter(usable.iter().map(|_| usable[random.random_range(0..usable.len())]))
             };
-            let seconds = pool.seconds(batch.len());
-            let fits = control::step(batch.start / BATCH, resamples.div_ceil(BATCH), || {
-                parallel::map_steps(batch.clone(), seconds, one)
-            })?;
-            for (replicate, (model, errors)) in batch.zip(fits) {
-                out_of_bag += &errors;
+            control::step(batch.start / size, resamples.div_ceil(size), || -> Result<()> {
                 if pool.keeps_models {
-                    models.push(model);
-                    continue;
+                    let one = |replicate: usize| {
+                        let weights = sample.weights_of(&drawn(replicate));
+                        let (model, residuals) = pool.refit(weights.clone())?;
+                        Ok((model, errors(&residuals, &|row| weights[row] == 0.0)))
+                    };
+                    for (model, errors) in
+                        parallel::map_steps(batch.clone(), pool.seconds(batch.len()), one)?
+                    {
+                        out_of_bag += &errors;
+                        models.push(model);
+                    }
+                    return Ok(());
                 }
-                let own = model.coef();
-                offsets
-                    .column_mut(replicate)
-                    .assign(&(own.dot(&(&full.x_mean() - &model.x_mean())) + model.y_mean()));
-                coef.index_axis_mut(Axis(1), replicate).assign(&own);
-            }
+                let splits = Vec::from_iter(
+                    batch.clone().map(|replicate| split_of(drawn(replicate), &usable, n)),
+                );
+                for ((replicate, split), outcome) in
+                    batch.clone().zip(&splits).zip(pool.replicate(&splits, false)?)
+                {
+                    if !split.training_rows(n).contains(&split.test[0]) {
+                        let last = &outcome.sums[outcome.sums.len() - q..];
+                        out_of_bag
+                            .iter_mut()
+                            .zip(last)
+                            .for_each(|(sum, own)| *sum += own[0] * divisor);
+                        out_of_bag[q] +=
+                            split.test.iter().map(|&row| sample.weight(row)).sum::<f64>();
+                    }
+                    pool.record(
+                        *outcome.extras.unwrap_or_default(),
+                        split,
+                        replicate,
+                        (&mut coef, &mut offsets),
+                    );
+                }
+                Ok(())
+            })?;
         }
         // Efron's (1983) .632 estimate lies between the training and the out-of-bag error.
         let training =

@@ -53,7 +53,7 @@ pub(super) fn with_source<T>(
     ensure_derivative(model)?;
     let accepted = model.accept(data)?;
     let sample = &accepted.sample;
-    ensure_one_response(sample.y.nrows())?;
+    ensure_one_response(sample.y.count())?;
     ensure!(
         sample.weights.is_none() && !accepted.incomplete,
         Parameter,
@@ -64,7 +64,8 @@ pub(super) fn with_source<T>(
     let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
     let preprocessing = Preprocessing { scale, intercept: model.fit_intercept };
     let weights = Weights::new(None, sample.x.nrows())?;
-    let centred = Responses::new(&sample.y, &weights, preprocessing)?.values;
+    let response = Responses::new(sample.y.matrix(), &weights, preprocessing)?;
+    let centred = response.times(None)?;
     let y_norm = norm(centred.flat());
     let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
     let lend = |matrix, accuracy| {
@@ -75,7 +76,7 @@ pub(super) fn with_source<T>(
             let support = Support::new(kernel, sample, preprocessing.scales_x())?;
             let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
             let count = model.n_components.min(weights.count - 1);
-            let fit = dual::solve(matrix.view(), centred, &weights, true, count)?;
+            let fit = dual::solve(matrix.view(), &response, &weights, true, count)?;
             let mut accuracy = fit.accuracy_for_any_row(1.0).max(fit.derivative_accuracy);
             if fit.misses_a_direction(kernel, sample, preprocessing)? {
                 accuracy = Accuracy::Lost;
@@ -84,7 +85,8 @@ pub(super) fn with_source<T>(
         }
         Features::Splines(splines) => {
             let expanded = SplineBasis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
-            let problem = Problem::new(&sample.with_x((&expanded).into()), preprocessing)?;
+            let features = sample.with_x((&expanded).into());
+            let problem = Problem::new(&features, preprocessing)?;
             lend(Decomposable::Matrix(problem.into()), Accuracy::Full)
         }
         Features::Columns => {

@@ -25,6 +25,19 @@ pub enum Algorithm {
     GolubKahan,
 }
 
+/// The arithmetic of the large products. The type of the data does not choose it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Precision {
+    /// 64 bits throughout.
+    #[default]
+    Double,
+    /// X'X may be multiplied in 32 bits, where the fit finds that its predictions stay within
+    /// 10⁻⁵ of the standard deviation of y. Otherwise it is as with [`Self::Double`].
+    Single,
+}
+
 impl Algorithm {
     pub(crate) fn check(self, responses: usize) -> Result<()> {
         ensure!(

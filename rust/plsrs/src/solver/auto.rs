@@ -1,12 +1,14 @@
 //! The `"auto"` rule: the cheapest route for the shape, and X itself when that loses accuracy.
 
 use super::accuracy::Accuracy;
-use super::algorithm::Algorithm;
+use super::algorithm::{Algorithm, Precision};
 use super::directions::many_responses_cost;
 use super::task::{Components, Task};
 use super::weight_rule::{Deflation, MostCovariance};
-use super::{dual, golub_kahan, kernel, sweep, wide_kernel};
-use crate::data::problem::are_many;
+use super::{dual, golub_kahan, kernel, single, sweep, wide_kernel};
+use crate::data::peel;
+use crate::data::squares::products_cost;
+use crate::data::targets::are_many;
 use crate::linalg::cost;
 use crate::linalg::cost::Cost;
 use crate::{Error, Matrix, Result};
@@ -19,9 +21,11 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let (n, p, q) = task.problem.shape();
     let reads = if x.by_rows() || suits_bidiagonalization(task) { 1.0 } else { 2.0 };
     let direct = direct_cost(x, q, task.components, reads);
-    if direct > NEGLIGIBLE && cross_product_cost(x, q, task.components) < direct {
+    let squared = cross_product_cost(x, q, task.components, task.precision);
+    let is_cheaper = direct > NEGLIGIBLE && squared < direct;
+    if task.whole.is_some() || (is_cheaper && (n >= p || !is_too_steep(task, squared)?)) {
         let attempt = if n >= p {
-            kernel::solve(task).map(|found| (found, Algorithm::Kernel))
+            by_kernel(task).map(|found| (found, Algorithm::Kernel))
         } else {
             wide_kernel::solve(task).map(|found| (found, Algorithm::WideKernel))
         };
@@ -32,6 +36,20 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
         }
     }
     solve_directly(task)
+}
+
+/// By the kernel algorithm, in single precision if that is allowed and good enough.
+pub(super) fn by_kernel(task: Task) -> Result<Components> {
+    let allowed = task.precision == Precision::Single && task.whole.is_none();
+    let quick = if allowed { single::solve(task)? } else { None };
+    quick.map_or_else(|| kernel::solve(task), Ok)
+}
+
+/// Whether a look at wide data shows that an attempt on XX', of these seconds, would be in vain.
+fn is_too_steep(task: Task, seconds: f64) -> Result<bool> {
+    let (problem, (n, p, _)) = (task.problem, task.problem.shape());
+    Ok(peel::level_cost(n, p, task.components) < kernel::WORTH_A_LOOK * seconds
+        && peel::level(problem.design(), &problem.weights, task.components)? < dual::TOO_STEEP)
 }
 
 /// Bidiagonalization reads a column-major X once for each component, where NIPALS reads twice.
@@ -50,7 +68,7 @@ pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
 /// The estimated seconds of a fit, and of one that does not square the condition number.
 pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64, f64) {
     let direct = direct_cost(x, responses, components, 1.0);
-    (direct.min(cross_product_cost(x, responses, components)), direct)
+    (direct.min(cross_product_cost(x, responses, components, Precision::Double)), direct)
 }
 
 fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
@@ -67,17 +85,17 @@ fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
     if are_many(responses) { count * many_responses_cost(responses as f64, p, count) } else { 0.0 }
 }
 
-fn cross_product_cost(x: Matrix, responses: usize, components: usize) -> f64 {
+fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision: Precision) -> f64 {
     let n = x.nrows() as f64;
     let p = x.ncols() as f64;
     let count = components as f64;
     if n >= p {
-        let products = if kernel::multiplies_apart(x.ncols(), responses) {
-            cost::symmetric(p, n) + x.product_cost(responses as f64)
+        let saved = if precision == Precision::Single {
+            n * p * p * Cost::SymmetricTerm.value() / 2.0
         } else {
-            cost::symmetric(p + responses as f64, n)
+            0.0
         };
-        return products
+        return products_cost(x, responses) - saved
             + count * cost::read(p * p)
             + x.product_cost(count)
             + mixing_cost(p, responses, count);

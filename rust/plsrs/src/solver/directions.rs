@@ -4,6 +4,7 @@ use ndarray::Array2;
 
 use crate::Result;
 use crate::data::design::Unchanged;
+use crate::data::targets::are_many;
 use crate::features::metric::{Metric, Solve, solved};
 use crate::linalg::cost::Cost;
 use crate::linalg::vector::{dot, extend_scaled, project_out, scale};
@@ -17,6 +18,9 @@ const SETTLED: f64 = 0.25;
 
 /// Up to this size, forming the square of Y'X costs less than the products of an iteration with it.
 const LARGEST_FORMED: usize = 160;
+
+/// About this many components use a kept square before it must be formed anew.
+const COMPONENTS_PER_SQUARE: f64 = 3.0;
 
 /// Vectors v that are orthonormal in the metric, each with its image Mv.
 pub(super) struct Orthonormal<'a> {
@@ -93,11 +97,26 @@ fn left_vector(cross: &Array2<f64>) -> Result<Vec<f64>> {
     Ok(leading::left_of(cross, &leading::by_products(p, q, square)?))
 }
 
+/// The seconds of a component, if the square of a Y'X with these sides is kept.
+fn by_square(short: f64, long: f64) -> f64 {
+    cost::symmetric(short, long) / COMPONENTS_PER_SQUARE
+        + cost::leading(cost::read(short * short / 2.0))
+        + cost::read(short * long)
+        + 2.0 * cost::read(short * short)
+}
+
+pub(super) fn square_pays(q: usize, p: usize) -> bool {
+    let (short, long) = (q.min(p) as f64, q.max(p) as f64);
+    are_many(q.min(p)) && by_square(short, long) < cost::leading(cost::read(short * long))
+}
+
 /// The estimated seconds of [`dominant_responses`] for many responses, and of the other passes over
 /// their Y'X in a recursion of this many components.
 pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
     let short = q.min(p);
-    let products = if short <= LARGEST_FORMED as f64 {
+    let products = if square_pays(q as usize, p as usize) {
+        by_square(short, q.max(p))
+    } else if short <= LARGEST_FORMED as f64 {
         cost::product(q * p, short) + cost::leading(cost::read(short * short))
     } else {
         cost::leading(cost::read(q * p))

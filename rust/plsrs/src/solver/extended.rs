@@ -33,12 +33,12 @@ impl<'a> Standardized<'a> {
     /// With Y'Z, as q vectors.
     fn new(problem: &'a Problem<'a>) -> Result<(Self, Vec<Vector>)> {
         let (n, p, q) = problem.shape();
-        let weights = &problem.weights;
+        let (weights, y) = (&problem.weights, problem.y.times(None)?);
         let weighted = |i: usize, k: usize| {
             if k == q {
                 Twofold::from(weights.at(i))
             } else {
-                Twofold::from(weights.at(i)) * problem.y.values[[k, i]]
+                Twofold::from(weights.at(i)) * y[[k, i]]
             }
         };
         let sums = problem.matrix.sum_rows((q + 1) * p, |i, row, sums| {
@@ -113,7 +113,7 @@ fn times(v: &[Twofold], factor: Twofold) -> Vector {
 }
 
 pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
-    let Task { problem, metric, components } = task;
+    let Task { problem, metric, components, .. } = task;
     let (_, p, q) = problem.shape();
     let noise_floor = NoiseFloor::of(problem);
     memory::require(

@@ -1,7 +1,5 @@
 //! What happens to a fit that doubts its own accuracy.
 
-use ndarray::Array2;
-
 use super::accuracy::Accuracy;
 use super::algorithm::Algorithm;
 use super::task::{Components, Task};
@@ -9,13 +7,10 @@ use super::weight_rule::Deflation;
 use super::{auto, extended};
 use crate::Result;
 use crate::linalg::Rows;
-use crate::linalg::vector::{axpy, dot, norm, product_squares};
+use crate::linalg::vector::{norm, product_squares};
 
 /// The relative difference up to which two fits are the same.
 const AGREEMENT: f64 = 1e-7;
-
-/// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
-const UNEVENNESS: f64 = 0.3;
 
 /// Large coefficients may differ by that share of their size over this, since they cancel in the
 /// prediction of a row and their errors do not.
@@ -55,31 +50,10 @@ pub(super) fn checked(
     Ok((direct, algorithm))
 }
 
-/// Whether the coefficients and the fitted values are the same at every size. They are compared
-/// for one mix of the responses, in which each has about the norm 1/√q.
+/// Whether the coefficients and the fitted values are the same at every size.
 fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
-    let problem = task.problem;
-    let (_, p, q) = task.problem.shape();
-    let share = |(k, spread): (usize, f64)| {
-        if spread > 0.0 {
-            (1.0 + UNEVENNESS * (k as f64).sin()) / (spread * (q as f64).sqrt())
-        } else {
-            0.0
-        }
-    };
-    let mix: Vec<f64> = problem.y.columns.spreads().into_iter().enumerate().map(share).collect();
-    let path = |fit: &Components| {
-        let (mut path, mut coef) = (Array2::zeros((task.components, p)), vec![0.0; p]);
-        for (k, slot) in path.lines_mut().enumerate() {
-            if k < fit.score_squares.len() {
-                axpy(dot(fit.y_loadings.line(k), &mix), fit.rotations.line(k), &mut coef);
-            }
-            slot.copy_from_slice(&coef);
-        }
-        path
-    };
-    let right = path(right);
-    let errors = path(found) - &right;
+    let (problem, right) = (task.problem, right.mixed_path(task));
+    let errors = found.mixed_path(task) - &right;
     let norms: Vec<f64> = problem.x.scaling.squares.iter().map(|squares| squares.sqrt()).collect();
     let size = |coef: &[f64]| product_squares(coef, &norms).sqrt();
     let close = |(error, right)| size(error) <= AGREEMENT * (size(right) / CANCELLATION).max(1.0);

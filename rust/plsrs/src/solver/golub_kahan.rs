@@ -18,13 +18,13 @@ use crate::linalg::vector::{
 use crate::linalg::{Rows, control, from_rows};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
-    let Task { problem, metric, components } = task;
+    let Task { problem, metric, components, .. } = task;
     let design = problem.design();
     let roots = problem.weights.roots();
     let (n, p, _) = problem.shape();
     let noise_floor = NoiseFloor::of(problem);
     let fused = !problem.matrix.by_rows() && metric.is_none();
-    let mut residual = problem.y.times(roots).flat().to_vec();
+    let mut residual = problem.y.times(roots)?.flat().to_vec();
     let [mut left, mut right, mut weights, mut rotations, mut loadings] = [const { Vec::new() }; 5];
     let (mut alphas, mut y_loadings) = (Vec::<f64>::new(), Vec::new());
     // The recursion starts from u = y and αv = 0. X'(residual) is ±`explained`·γv throughout.

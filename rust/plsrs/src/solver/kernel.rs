@@ -1,73 +1,57 @@
 //! The kernel algorithm: PLS from X'X and X'Y alone (de Jong and ter Braak, 1994).
 //!
 //! Their deflation of X'X is folded into the rotation, since (X'X)ₐw = X'X·r. Cost: one symmetric
-//! product, np², then p² for each component. It squares the condition number and says when
-//! that shows.
+//! product, np², then p² for each component. It squares the condition number of what the peel
+//! leaves of X, and says when that shows.
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::Array2;
 
 use super::noise_floor::NoiseFloor;
 use super::recursion::{Recursion, RecursionSettings};
 use super::task::{Components, Task};
-use super::weight_rule::{Deflation, MostCovariance, WeightRule};
+use super::weight_rule::{Deflation, MostCovariance};
 use crate::Result;
-use crate::data::design::Unchanged;
-use crate::data::problem::{Problem, are_many};
-use crate::linalg::{Rows, control, from_rows, row_major, vector};
+use crate::data::peel::{self, Peel};
+use crate::data::squares::Image;
+use crate::linalg::{control, cost};
 
-/// Whether Y'X is a product of its own. The symmetric one of [X, Y] would mostly be Y'Y.
-pub(super) fn multiplies_apart(p: usize, q: usize) -> bool {
-    are_many(q) && q > p
-}
-
-/// A matrix whose first p columns are [X, Y]'X.
-fn products(problem: &Problem) -> Result<Array2<f64>> {
-    let (n, p, q) = problem.shape();
-    let (design, weights) = (problem.design(), &problem.weights);
-    if !multiplies_apart(p, q) {
-        return design.gram(problem.y.values.view(), weights.roots());
-    }
-    let squares = design.gram(Array2::zeros((0, n)).view(), weights.roots())?;
-    let cross = design.transposed_times(&problem.y.times(weights.values()))?;
-    Ok(from_rows([squares.flat(), cross.flat()].concat(), p))
-}
+/// A look at X is worth at most this share of the work that it may save.
+pub(crate) const WORTH_A_LOOK: f64 = 0.1;
 
 pub(super) fn solve(task: Task) -> Result<Components> {
-    let Task { problem, components, .. } = task;
-    let gram = control::stage(0.0, 0.9, || products(problem))?;
-    let p = problem.shape().1;
-    let settings =
-        RecursionSettings { components, y_norm: problem.y.norm(), squared: true, lean: false };
-    let noise_floor = NoiseFloor::of(problem);
-    let rule = MostCovariance::for_task(task, Deflation::Nipals);
-    control::stage(0.9, 0.95, || {
-        from_gram(
-            rule,
-            gram.slice(s![.., ..p]),
-            problem.y.columns.spreads(),
-            &noise_floor,
-            settings,
-        )
-    })
+    if let Some(whole) = task.whole {
+        let image = |rotation: &[f64]| whole.products.times(&whole.peel, rotation);
+        return from_products(task, whole.products.cross.clone(), image);
+    }
+    let (problem, (n, p, _)) = (task.problem, task.problem.shape());
+    let seconds = cost::symmetric(p as f64, n as f64);
+    let peel = if peel::level_cost(n, p, task.components) < WORTH_A_LOOK * seconds {
+        problem.peel(task.components, peel::STEEP)?
+    } else {
+        Peel::none(p)
+    };
+    let mut products = control::stage(0.0, 0.9, || problem.products(&peel, None))?;
+    let cross = std::mem::take(&mut products.cross);
+    from_products(task, cross, |rotation| products.times(&peel, rotation))
 }
 
-/// `gram` is [X, Y]'X, of shape (p + q, p).
-pub(crate) fn from_gram(
-    rule: impl WeightRule,
-    gram: ArrayView2<f64>,
-    y_spreads: Vec<f64>,
-    noise_floor: &NoiseFloor,
-    settings: RecursionSettings,
+/// From Y'X, (q, p), and the `image` of each rotation under a stored X'X.
+pub(super) fn from_products(
+    task: Task,
+    cross: Array2<f64>,
+    mut image: impl FnMut(&[f64]) -> Image,
 ) -> Result<Components> {
-    let p = gram.ncols();
-    let unchanged = Unchanged::new(p);
-    let squares = unchanged.design(gram.slice_move(s![..p, ..]));
-    let cross = row_major(gram.slice(s![p.., ..]));
-    Recursion::new(rule, cross, y_spreads, Cow::Borrowed(noise_floor), settings).run(|rotation| {
-        let product = squares.apply(rotation)?;
-        let squares = vector::dot(rotation, &product);
-        Ok((product, squares))
+    let Task { problem, components, .. } = task;
+    let recursion = Recursion::new(
+        MostCovariance::for_task(task, Deflation::Nipals),
+        cross,
+        problem.y.columns.spreads(),
+        Cow::Owned(NoiseFloor::of(problem)),
+        RecursionSettings { components, y_norm: problem.y.norm(), squared: true, lean: false },
+    );
+    control::stage(0.9, 0.95, || {
+        recursion.run(|rotation| control::checkpoint().map(|()| image(rotation)))
     })
 }

@@ -46,7 +46,7 @@ pub struct Omitted {
 pub(crate) fn omit_rows(sample: &mut Sample) -> Result<(Omitted, bool)> {
     let (n, p) = (sample.x.nrows(), sample.x.ncols());
     let missing = missing_by_row(sample.x)?;
-    let lacks_response = |&i: &usize| sample.y.column(i).iter().any(|y| y.is_nan());
+    let lacks_response = |&i: &usize| sample.y.values().column(i).iter().any(|y| y.is_nan());
     let omitted = Omitted {
         rows_without_response: (0..n).filter(lacks_response).collect(),
         empty_rows: (0..n).filter(|&i| missing[i] == p).collect(),
@@ -54,7 +54,7 @@ pub(crate) fn omit_rows(sample: &mut Sample) -> Result<(Omitted, bool)> {
     };
     for &i in omitted.rows_without_response.iter().chain(&omitted.empty_rows) {
         sample.weights.get_or_insert_with(|| vec![1.0; n])[i] = 0.0;
-        sample.y.column_mut(i).fill(0.0);
+        sample.y.values_mut().column_mut(i).fill(0.0);
     }
     ensure!(
         omitted == Omitted::default() || (0..n).any(|i| sample.weight(i) > 0.0),
@@ -99,7 +99,7 @@ pub(crate) struct Incomplete<'a> {
 }
 
 pub(crate) fn solve<'a>(
-    sample: &Sample<'a>,
+    sample: &'a Sample<'a>,
     preprocessing: Preprocessing,
     components: usize,
 ) -> Result<Incomplete<'a>> {
@@ -119,7 +119,7 @@ pub(crate) fn solve<'a>(
         scaling.squares.iter_mut().zip(&*row).for_each(|(sum, z)| *sum += z * z);
     }
     let components = components.min(problem.rank_bound());
-    let task = Task { problem: &problem, metric: None, components };
+    let task = Task::unchecked(&problem, None, components);
     let (components, x_explained) = nipals::deflate(task, x, Some(&gaps))?;
     let empty_columns = (0..totals.len()).filter(|&j| totals[j] == 0.0).collect();
     Ok(Incomplete { problem, components, x_explained, empty_columns })

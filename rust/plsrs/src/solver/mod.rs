@@ -1,8 +1,10 @@
-//! The algorithms. Each takes a standardized [`Problem`] and returns [`Components`].
+//! The algorithms. Each takes a [`Task`] and returns [`Components`].
 
 mod accuracy;
 pub(crate) mod algorithm;
 mod auto;
+mod cross_square;
+pub(crate) mod cross_svd;
 pub(crate) mod directions;
 pub(crate) mod dual;
 mod extended;
@@ -14,7 +16,8 @@ pub(crate) mod missing;
 mod nipals;
 pub(crate) mod noise_floor;
 pub(crate) mod recursion;
-pub(crate) mod response_factor;
+mod response_factor;
+mod single;
 pub(crate) mod sweep;
 mod task;
 pub(crate) mod weight_rule;
@@ -27,18 +30,11 @@ pub(crate) use self::directions::many_responses_cost;
 pub(crate) use self::task::{Components, Task};
 use self::weight_rule::{Deflation, MostCovariance};
 use crate::Result;
-use crate::data::problem::Problem;
-use crate::features::metric::Metric;
 
-/// Fits up to `components` components, and says which algorithm did.
-pub(crate) fn solve(
-    problem: &Problem,
-    metric: Option<&Metric>,
-    components: usize,
-    algorithm: Algorithm,
-) -> Result<(Components, Algorithm)> {
+/// Fits the task, and says which algorithm did.
+pub(crate) fn solve(task: Task, algorithm: Algorithm) -> Result<(Components, Algorithm)> {
+    let problem = task.problem;
     algorithm.check(problem.shape().2)?;
-    let task = Task::new(problem, metric, components)?;
     let in_place = |deflation| sweep::solve(task, MostCovariance::for_task(task, deflation));
     let (found, ran) = match algorithm {
         Algorithm::Auto => auto::solve(task)?,
@@ -48,7 +44,7 @@ pub(crate) fn solve(
         Algorithm::Nipals => (nipals::solve(task)?, algorithm),
         Algorithm::Simpls => (in_place(Deflation::Simpls)?, algorithm),
         Algorithm::GolubKahan => (golub_kahan::solve(task)?, algorithm),
-        Algorithm::Kernel => return fallback::checked(task, kernel::solve(task)?, algorithm),
+        Algorithm::Kernel => return fallback::checked(task, auto::by_kernel(task)?, algorithm),
         Algorithm::WideKernel => {
             return fallback::checked(task, wide_kernel::solve(task)?, algorithm);
         }

@@ -28,11 +28,11 @@ pub(super) fn deflate(
     mut x: Array2<f64>,
     gaps: Option<&Gaps>,
 ) -> Result<(Components, Vec<f64>)> {
-    let Task { problem, metric, components } = task;
+    let Task { problem, metric, components, .. } = task;
     let (n, p, q) = problem.shape();
     let roots = problem.weights.roots();
     let (noise_floor, unchanged) = (NoiseFloor::of(problem), Unchanged::new(p));
-    let mut y = problem.y.times(roots);
+    let mut y = problem.y.times(roots)?;
     let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
         [const { Vec::new() }; 5];
     let (mut score_squares, mut x_explained) = (Vec::new(), Vec::new());

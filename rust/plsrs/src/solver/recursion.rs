@@ -13,6 +13,7 @@ use super::noise_floor::{NoiseFloor, SCORE_NOISE};
 use super::task::Components;
 use super::weight_rule::WeightRule;
 use crate::Result;
+use crate::data::squares::Image;
 use crate::linalg::vector::{dot, extend_scaled, project_out};
 use crate::linalg::{Rows, control, from_rows, memory};
 
@@ -112,17 +113,22 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         &self.proposal
     }
 
-    /// Takes X'X·r and t't for the proposed r. Returns whether the component was real.
-    pub(crate) fn accept(&mut self, product: &[f64], squares: f64) -> bool {
+    /// Takes X'X·r and t't for the proposed r. `stored` is that of an [`Image`]. Returns whether
+    /// the component was real.
+    pub(crate) fn accept(&mut self, product: &[f64], squares: f64, stored: Option<f64>) -> bool {
         let gross = self.noise_floor.gross_squares(&self.proposal);
-        let drowned = self.settings.squared && squares <= SCORE_NOISE * gross;
+        let stored = stored.unwrap_or(gross);
+        let noise = SCORE_NOISE * gross.sqrt() * stored.sqrt();
+        let drowned = self.settings.squared
+            && squares <= noise
+            && !self.noise_floor.negligible(&self.proposal, noise);
         if drowned || self.noise_floor.negligible(&self.proposal, squares) {
             self.accuracy.lower_to(if drowned { Accuracy::Lost } else { Accuracy::Full });
             self.finished = true;
             return false;
         }
         if self.settings.squared {
-            self.accuracy.lower_to(Accuracy::of_squares(gross / squares));
+            self.accuracy.lower_to(Accuracy::of_squares(stored / squares));
         }
         if self.noise_floor.is_extreme() {
             self.accuracy.lower_to(Accuracy::Doubtful);
@@ -147,7 +153,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         let y_loading = &self.y_loadings[first..];
         let size = dot(y_loading, y_loading).sqrt();
         if self.settings.squared {
-            self.noise_norm += gross.sqrt() * size;
+            self.noise_norm += stored.sqrt() * size;
         }
         // The rounding of all responses turns the weight, and each feels that by its own loading.
         let relative = largest_share(y_loading.iter().copied(), &self.y_spreads);
@@ -198,14 +204,14 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         self.accuracy.max(self.doubts.for_any_row(self.noise_floor.active()))
     }
 
-    /// Runs to the end, with `product(r)` returning X'X·r and t't. Not for lean settings.
+    /// Runs to the end, with `image` of each rotation. Not for lean settings.
     pub(crate) fn run(
         mut self,
-        mut product: impl FnMut(&[f64]) -> Result<(Vec<f64>, f64)>,
+        mut image: impl FnMut(&[f64]) -> Result<Image>,
     ) -> Result<Components> {
         while self.propose()? {
-            let (product, squares) = product(&self.proposal)?;
-            self.accept(&product, squares);
+            let Image { product, squares, stored } = image(&self.proposal)?;
+            self.accept(&product, squares, stored);
             control::advance(self.score_squares.len(), self.settings.components);
         }
         let accuracy = self.accuracy_for_any_row();

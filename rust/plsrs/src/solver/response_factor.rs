@@ -1,54 +1,93 @@
-//! Far more responses than rows, as n responses with the same inner products.
+//! More responses than rows, as n responses with the same inner products.
 //!
-//! The scores of PLS do not change under a rotation of Y. With Y' = QF they are those of F, and the
-//! loadings then follow from Y itself. The QR keeps the digits that a factor of YY' would lose.
+//! The scores of PLS do not change under a rotation of Y. So they are those of any F with F'F = YY',
+//! and the loadings then follow from Y itself.
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis, aview1};
 
 use crate::Result;
-use crate::data::design::Unchanged;
-use crate::data::problem::are_many;
-use crate::linalg::Rows;
-use crate::linalg::vector::dot;
+use crate::data::dataset::Weights;
+use crate::data::design::{Design, Unchanged};
+use crate::data::problem::Responses;
+use crate::data::targets::are_many;
+use crate::linalg::vector::{axpy, dot};
+use crate::linalg::{Rows, decompose};
 
-/// From this many responses for each row on, the QR costs less than it saves.
+/// From this many responses for each row on, even a QR costs less than it saves.
 const RESPONSES_PER_ROW: usize = 3;
 
-pub(crate) fn pays(n: usize, q: usize) -> bool {
-    are_many(q) && q > RESPONSES_PER_ROW * n
+/// A row that keeps less than this share of its squares beside the earlier ones has too few digits
+/// in YY'.
+const LEAST_PIVOT: f64 = 1e-4;
+
+/// What stands for the responses in a fit.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Form {
+    Given,
+    /// The Cholesky factor of YY', which rounds as that square does.
+    FromSquares,
+    /// The triangle of a QR of Y, which keeps all digits.
+    FromQr,
+}
+
+pub(super) fn pays(n: usize, q: usize) -> bool {
+    are_many(q) && q > n
+}
+
+/// The responses times √w, (q, n), or their factor, (n, n).
+pub(super) fn reduced(
+    y: &Responses,
+    weights: &Weights,
+    centred: bool,
+) -> Result<(Array2<f64>, Form)> {
+    let (n, q) = (y.design().x.nrows(), y.design().x.ncols());
+    if pays(n, q)
+        && let Some(factor) = from_squares(y.design(), weights, centred)?
+    {
+        return Ok((factor, Form::FromSquares));
+    }
+    let given = y.times(weights.roots())?;
+    if pays(RESPONSES_PER_ROW * n, q) {
+        return Ok((from_qr(&given)?, Form::FromQr));
+    }
+    Ok((given, Form::Given))
 }
 
 /// F, (n, n), for responses (q, n).
-pub(crate) fn factor(responses: &Array2<f64>) -> Result<Array2<f64>> {
+pub(super) fn from_qr(responses: &Array2<f64>) -> Result<Array2<f64>> {
     let (q, n) = responses.dim();
     Unchanged::new(n).design(responses).triangular_factor(Array2::zeros((0, q)).view(), None)
 }
 
-/// The responses behind a factor, and their part in a fit of it.
-pub(super) struct Originals {
-    values: Array2<f64>,
-    /// The squares that the scores so far leave of each, raised by the rounding of that difference.
-    unexplained: Vec<f64>,
-    /// q to a component.
-    pub loadings: Vec<f64>,
-}
-
-impl Originals {
-    pub(super) fn new(values: Array2<f64>) -> Self {
-        let unexplained = values.lines().map(|y| dot(y, y) * (1.0 + f64::EPSILON)).collect();
-        Self { values, unexplained, loadings: Vec::new() }
+/// F for the weighted rows of any wide matrix, unless they are nearly dependent.
+pub(super) fn from_squares(
+    rows: Design,
+    weights: &Weights,
+    centred: bool,
+) -> Result<Option<Array2<f64>>> {
+    let (n, mut squares) = (rows.x.nrows(), rows.outer_gram()?);
+    if let Some(roots) = weights.roots() {
+        squares *= &aview1(roots);
+        squares *= &aview1(roots).insert_axis(Axis(1));
     }
-
-    /// About the norm of each residual.
-    pub(super) fn residual_norms(&self) -> impl Iterator<Item = f64> {
-        self.unexplained.iter().map(|squares| squares.abs().sqrt())
+    // The directions that centring and zero weights empty are filled for the factorization.
+    let (filler, constant) =
+        (squares.diag().sum() / weights.count as f64, weights.unit_constant(n));
+    for (i, row) in squares.lines_mut().enumerate() {
+        axpy(f64::from(centred) * filler * constant[i], &constant, row);
+        if weights.at(i) == 0.0 {
+            row[i] = filler;
+        }
     }
-
-    /// Takes the next of the orthonormal scores, and returns its loadings.
-    pub(super) fn explain(&mut self, score: &[f64]) -> Result<Vec<f64>> {
-        let loadings = Unchanged::new(score.len()).design(&self.values).apply(score)?;
-        self.unexplained.iter_mut().zip(&loadings).for_each(|(squares, c)| *squares -= c * c);
-        self.loadings.extend_from_slice(&loadings);
-        Ok(loadings)
+    let Some(mut factor) = decompose::cholesky(squares.view())? else { return Ok(None) };
+    for (i, row) in factor.lines_mut().enumerate() {
+        if row[i] * row[i] < LEAST_PIVOT * squares[[i, i]] {
+            return Ok(None);
+        }
+        if weights.at(i) == 0.0 {
+            row.fill(0.0);
+        }
+        axpy(-f64::from(centred) * dot(row, &constant), &constant, row);
     }
+    Ok(Some(factor))
 }

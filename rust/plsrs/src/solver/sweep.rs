@@ -10,6 +10,7 @@ use super::recursion::{Recursion, RecursionSettings};
 use super::task::{Components, Task};
 use super::weight_rule::WeightRule;
 use crate::Result;
+use crate::data::squares::Image;
 use crate::linalg::{from_rows, memory, vector};
 
 pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
@@ -17,7 +18,7 @@ pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
     let design = problem.design();
     let weights = &problem.weights;
     let n = problem.shape().0;
-    let cross = design.transposed_times(&problem.y.times(weights.values()))?;
+    let cross = problem.cross()?;
     let y_norm = problem.y.norm();
     let settings = RecursionSettings { components, y_norm, squared: false, lean: false };
     let mut scores = memory::reserved(components * n);
@@ -35,7 +36,7 @@ pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
             Some(roots) => vector::product_squares(&score, roots),
             None => vector::dot(&score, &score),
         };
-        Ok((product, squares))
+        Ok(Image { product, squares, stored: None })
     })?;
     scores.truncate(found.score_squares.len() * n);
     found.scores = Some(from_rows(scores, n));

@@ -3,10 +3,17 @@
 use ndarray::Array2;
 
 use super::accuracy::Accuracy;
+use super::algorithm::Precision;
 use crate::Result;
 use crate::data::problem::Problem;
+use crate::data::squares::Whole;
+use crate::data::targets::are_many;
 use crate::features::metric::Metric;
-use crate::linalg::memory;
+use crate::linalg::vector::{axpy, dot};
+use crate::linalg::{Rows, memory};
+
+/// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
+const UNEVENNESS: f64 = 0.3;
 
 /// k components, one in each row, in standardized units and with any sign and length.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +33,28 @@ pub(crate) struct Components {
     pub accuracy: Accuracy,
 }
 
+impl Components {
+    /// The coefficients at each size from 1 on, (A, p), by which two fits can be compared. They are
+    /// those of one mix of the responses, in which each has about the norm 1/√q.
+    pub(super) fn mixed_path(&self, task: Task) -> Array2<f64> {
+        let (_, p, q) = task.problem.shape();
+        let share = |(k, spread): (usize, f64)| {
+            let uneven = 1.0 + UNEVENNESS * (k as f64).sin();
+            if spread > 0.0 { uneven / (spread * (q as f64).sqrt()) } else { 0.0 }
+        };
+        let mix =
+            Vec::from_iter(task.problem.y.columns.spreads().into_iter().enumerate().map(share));
+        let (mut path, mut coef) = (Array2::zeros((task.components, p)), vec![0.0; p]);
+        for (k, slot) in path.lines_mut().enumerate() {
+            if k < self.score_squares.len() {
+                axpy(dot(self.y_loadings.line(k), &mix), self.rotations.line(k), &mut coef);
+            }
+            slot.copy_from_slice(&coef);
+        }
+        path
+    }
+}
+
 /// What is asked of an algorithm.
 #[derive(Clone, Copy)]
 pub(crate) struct Task<'a> {
@@ -33,6 +62,9 @@ pub(crate) struct Task<'a> {
     pub metric: Option<&'a Metric>,
     /// At most the rank bound.
     pub components: usize,
+    pub precision: Precision,
+    /// The cross-products of this very problem, if they are known.
+    pub whole: Option<&'a Whole>,
 }
 
 impl<'a> Task<'a> {
@@ -44,12 +76,22 @@ impl<'a> Task<'a> {
     ) -> Result<Self> {
         let (n, p, q) = problem.shape();
         let components = components.min(problem.rank_bound());
-        // The vectors of each component with their working copies, and three of Y'X.
+        // The vectors of each component with their working copies, and three of Y'X. Many
+        // responses of wide data need none, and it is checked where it is made.
+        let cross = if are_many(q) && p > n { 0.0 } else { 3.0 * p as f64 * q as f64 };
         memory::require(
-            components as f64 * (5 * p + 3 * n) as f64 + 3.0 * p as f64 * q as f64,
+            components as f64 * (5 * p + 3 * n + 3 * q) as f64 + cross,
             || format!("{components} components of {n} × {p} data"),
             "use fewer components",
         )?;
-        Ok(Self { problem, metric, components })
+        Ok(Self::unchecked(problem, metric, components))
+    }
+
+    pub(super) fn unchecked(
+        problem: &'a Problem,
+        metric: Option<&'a Metric>,
+        components: usize,
+    ) -> Self {
+        Self { problem, metric, components, precision: Precision::Double, whole: None }
     }
 }

@@ -2,7 +2,8 @@
 
 use ndarray::Array2;
 
-use super::directions::{Orthonormal, dominant_responses};
+use super::cross_square::CrossSquare;
+use super::directions::{Orthonormal, dominant_responses, square_pays};
 use super::task::Task;
 use crate::Result;
 use crate::features::metric::Metric;
@@ -54,13 +55,14 @@ pub(crate) struct MostCovariance<'a> {
     weights: Orthonormal<'a>,
     /// SIMPLS only: a basis of the loadings.
     loading_span: Orthonormal<'a>,
+    square: Option<CrossSquare>,
 }
 
 impl<'a> MostCovariance<'a> {
     /// With room for `capacity` numbers of weights.
     pub(crate) fn new(metric: Option<&'a Metric>, deflation: Deflation, capacity: usize) -> Self {
         let weights = Orthonormal::new(metric, capacity);
-        Self { metric, deflation, weights, loading_span: Orthonormal::new(metric, 0) }
+        Self { metric, deflation, weights, loading_span: Orthonormal::new(metric, 0), square: None }
     }
 
     pub(super) fn for_task(task: Task<'a>, deflation: Deflation) -> Self {
@@ -73,7 +75,14 @@ impl WeightRule for MostCovariance<'_> {
         if self.is_bidiagonal(cross.nrows()) {
             return Ok(self.weights.push(cross.flat()));
         }
-        let mix = dominant_responses(cross, self.metric)?;
+        let follows = self.deflation == Deflation::Nipals && self.metric.is_none();
+        if self.square.is_none() && follows && square_pays(cross.nrows(), cross.ncols()) {
+            self.square = Some(CrossSquare::new(cross)?);
+        }
+        let mix = match &self.square {
+            Some(square) => square.left_vector(cross)?,
+            None => dominant_responses(cross, self.metric)?,
+        };
         let mut direction = combine(&mix, cross.flat(), cross.ncols());
         if self.deflation == Deflation::Simpls {
             self.weights.exclude_from(&mut direction);
@@ -99,7 +108,11 @@ impl WeightRule for MostCovariance<'_> {
 
     fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
         match self.deflation {
-            Deflation::Nipals => remove_explained(cross, product, y_loading),
+            Deflation::Nipals => {
+                self.square =
+                    self.square.take().and_then(|old| old.deflated(cross, y_loading, product));
+                remove_explained(cross, product, y_loading);
+            }
             Deflation::Simpls => {
                 let mut loading = product.to_vec();
                 self.loading_span.exclude_from(&mut loading);

@@ -13,10 +13,10 @@ use crate::features::metric::{self, Solve, solved};
 use crate::linalg::{Rows, control, gemm};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
-    let Task { problem, metric, components } = task;
+    let Task { problem, metric, components, .. } = task;
     let (design, weights) = (problem.design(), &problem.weights);
     let kernel = control::stage(0.0, 0.8, || metric::outer_gram(design, metric))?;
-    let (y, intercept) = (problem.y.times(weights.roots()), problem.preprocessing.intercept);
+    let (y, intercept) = (&problem.y, problem.preprocessing.intercept);
     let dual =
         control::stage(0.8, 0.9, || dual::solve(kernel.view(), y, weights, intercept, components))?;
 

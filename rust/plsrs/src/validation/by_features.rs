@@ -61,14 +61,16 @@ pub(crate) fn validate(
     }
 }
 
-/// The jackknife of a linear model in given features, which are not rebuilt in each fold.
+/// The coefficients of a linear model on each training set, in features that are not rebuilt.
 pub(crate) fn replicate(
     model: &Pls,
     features: &Sample,
     metric: Option<&Metric>,
     splits: &[Split],
+    predictions: bool,
 ) -> Result<Vec<Outcome>> {
-    let (keep, responses) = (Keep { predictions: true, coefficients: true }, 0..features.y.nrows());
+    let keep = Keep { predictions, coefficients: true, whole: false };
+    let responses = 0..features.y.count();
     check(features, &[Candidate { model, responses: responses.clone() }], splits, keep)?;
     let scorer = Scorer::new(features, model.n_components, keep)?;
     let report = routes::run(model, features, &[Variant { metric, responses }], splits, &scorer)?;
@@ -122,7 +124,7 @@ fn by_groups(
         (route, done) = (report.route, done + group.len());
     }
     let outcomes = placed.into_iter().map(|outcomes| outcomes.into_values().collect()).collect();
-    Ok(Report { outcomes, route })
+    Ok(Report { outcomes, route, whole: None })
 }
 
 fn bases(
@@ -217,6 +219,6 @@ fn kernels(
             .into_iter();
             outcomes.extend(run.iter().map(|_| done.by_ref().take(own.len()).collect()));
         }
-        Ok(Report { outcomes, route: "dual" })
+        Ok(Report { outcomes, route: "dual", whole: None })
     })
 }

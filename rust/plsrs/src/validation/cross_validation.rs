@@ -5,6 +5,7 @@ use super::folds::{Folds, Split};
 use super::groups::Groups;
 use super::outcome::{Keep, Scorer};
 use super::result::CvResult;
+use crate::data::squares::Whole;
 use crate::linalg::control;
 use crate::{Data, Pls, Result};
 
@@ -77,6 +78,17 @@ impl CrossValidation {
     ///
     /// Those of [`Self::run`].
     pub fn run_all(&self, candidates: &[Pls], data: &Data) -> Result<Vec<CvResult>> {
+        self.run_keeping(candidates, data, None)
+    }
+
+    /// The same. `wholes` takes the cross-products of all rows where a route has them, each with
+    /// the first of the candidates that share it.
+    pub(super) fn run_keeping(
+        &self,
+        candidates: &[Pls],
+        data: &Data,
+        mut wholes: Option<&mut Vec<(usize, Whole)>>,
+    ) -> Result<Vec<CvResult>> {
         // Those that share work are accepted through the first of them.
         candidates.iter().try_for_each(Pls::check)?;
         let mut results = vec![None; candidates.len()];
@@ -91,9 +103,10 @@ impl CrossValidation {
             let sample = &accepted.sample;
             let splits = self.splits(sample.x.nrows(), sample.classes.as_deref())?;
             let candidate =
-                |&i: &usize| Candidate { model: &candidates[i], responses: 0..sample.y.nrows() };
+                |&i: &usize| Candidate { model: &candidates[i], responses: 0..sample.y.count() };
             let members: Vec<Candidate> = group.iter().map(candidate).collect();
-            let keep = Keep { predictions: self.keep_predictions, coefficients: false };
+            let whole = wholes.is_some() && leader.features().are_columns();
+            let keep = Keep { predictions: self.keep_predictions, coefficients: false, whole };
             let [from, to] =
                 [done, done + group.len()].map(|count| count as f64 / candidates.len() as f64);
             let report = control::stage(from, to, || {
@@ -102,6 +115,9 @@ impl CrossValidation {
             let scorer = Scorer::new(sample, leader.n_components, keep)?;
             for (&index, outcomes) in group.iter().zip(report.outcomes) {
                 results[index] = Some(CvResult::new(&scorer, &splits, &outcomes, report.route)?);
+            }
+            if let (Some(wholes), Some(whole)) = (wholes.as_mut(), report.whole) {
+                wholes.push((first, whole));
             }
             done += group.len();
         }

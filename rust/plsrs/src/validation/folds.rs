@@ -47,6 +47,11 @@ impl Split {
         Self { train: None, test }
     }
 
+    /// The training rows, or the held-out ones where all others train.
+    pub(super) fn listed(&self) -> &[usize] {
+        self.train.as_ref().unwrap_or(&self.test)
+    }
+
     pub(crate) fn training_rows(&self, n: usize) -> Cow<'_, [usize]> {
         if let Some(train) = &self.train {
             return train.into();

@@ -90,12 +90,20 @@ impl Pls {
             let mut v = Array2::zeros((counts, p + q));
             v.slice_mut(s![.., ..p]).scaled_add(-1.0, &path.slice(s![.., k, ..]));
             v.column_mut(p + k).fill(1.0);
-            let products = gemm::multiply(v.view(), held_out.covariance())?;
-            for (count, (v, product)) in v.outer_iter().zip(products.outer_iter()).enumerate() {
+            let mut products = gemm::multiply(v.view(), held_out.covariance())?;
+            for (count, (v, mut product)) in
+                v.outer_iter().zip(products.outer_iter_mut()).enumerate()
+            {
+                let mut gross = (&v * &v).dot(&held_out.covariance.diag());
+                if let Some(fine) = &held_out.fine {
+                    let (negated, y) = (v.slice(s![..p]).to_vec(), held_out.covariance.row(p + k));
+                    let exact = Array1::from(fine.times(&negated)) + y.slice(s![..p]);
+                    product.slice_mut(s![..p]).assign(&exact);
+                    gross = (gross * (fine.gross_squares(&negated) + y[p + k])).sqrt();
+                }
                 let (variance, mean) = (v.dot(&product), v.dot(&gap));
                 let square = variance.max(0.0) + mean * mean;
-                errors.lost_accuracy |=
-                    square < LEAST_SHARE * (&v * &v).dot(&held_out.covariance.diag());
+                errors.lost_accuracy |= square < LEAST_SHARE * gross;
                 (errors.squares[[count, k]], errors.means[[count, k]]) = (square, mean);
             }
         }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use ndarray::Array2;
+use ndarray::{Array2, s};
 
 use super::folds::Split;
 use crate::data::dataset::{Sample, Weights};
+use crate::data::squares::Whole;
 use crate::fit::classes::ClassMoments;
 use crate::linalg::Rows;
 use crate::model::classify::{Discriminant, winner};
@@ -29,6 +30,11 @@ pub(super) struct FoldModel {
 }
 
 impl FoldModel {
+    /// From the centred predictions of a row.
+    fn predictions(&self, fitted: &[f64]) -> impl Iterator<Item = f64> {
+        self.y_mean.iter().zip(fitted).map(|(mean, fitted)| mean + fitted)
+    }
+
     pub(super) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
         Ok(Self {
             scores: model.scores(held_out)?,
@@ -48,6 +54,8 @@ impl FoldModel {
 pub(crate) struct Keep {
     pub predictions: bool,
     pub coefficients: bool,
+    /// The cross-products of all rows, if a route has them anyway.
+    pub whole: bool,
 }
 
 /// The errors of one fold for 0 to A components. There can be a million of these, so it is small.
@@ -67,6 +75,8 @@ pub(crate) struct Extras {
     /// With the predictions, the decision values, laid out as (A + 1, m, classes).
     pub decisions: Vec<f64>,
     pub coef: Option<Array2<f64>>,
+    /// With the coefficients, the last prediction of the first held-out row, which fixes the intercept.
+    pub anchor: Vec<f64>,
 }
 
 /// The outcomes of a run, and the route that it took first.
@@ -74,6 +84,7 @@ pub(crate) struct Report {
     /// By candidate, then by split.
     pub outcomes: Vec<Vec<Outcome>>,
     pub route: &'static str,
+    pub whole: Option<Whole>,
 }
 
 /// Compares fold models with the held-out truth.
@@ -88,7 +99,13 @@ pub(super) struct Scorer<'a> {
 impl<'a> Scorer<'a> {
     pub(super) fn new(sample: &'a Sample, components: usize, keep: Keep) -> Result<Self> {
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
-        Ok(Self { y: &sample.y, classes: sample.classes.as_deref(), weights, components, keep })
+        Ok(Self {
+            y: sample.y.values(),
+            classes: sample.classes.as_deref(),
+            weights,
+            components,
+            keep,
+        })
     }
 
     pub(super) fn score(
@@ -105,24 +122,35 @@ impl<'a> Scorer<'a> {
         if self.keep.predictions {
             extras.predictions = vec![0.0; sums.len() * m];
         }
-        let weights: Vec<f64> = split.test.iter().map(|&row| self.weights.at(row)).collect();
-        for (k, response) in responses.enumerate() {
-            let (y, mean) = (self.y.line(response), model.y_mean[k]);
-            let centred: Vec<f64> = split.test.iter().map(|&row| y[row] - mean).collect();
-            let mut fitted = vec![0.0; m];
-            for count in 0..=self.components {
+        let (mut centred, mut fitted) = (vec![0.0; q], vec![0.0; q]);
+        let y_loadings = model.y_loadings.as_standard_layout();
+        let y_loadings = y_loadings.as_slice().unwrap_or_default();
+        for (i, &row) in split.test.iter().enumerate() {
+            let (weight, truth) = (self.weights.at(row), self.y.slice(s![responses.clone(), row]));
+            for ((centred, y), mean) in centred.iter_mut().zip(truth).zip(&model.y_mean) {
+                *centred = y - mean;
+            }
+            fitted.fill(0.0);
+            for (count, sums) in sums.chunks_exact_mut(q).enumerate() {
                 if (1..=found).contains(&count) {
-                    let loading = model.y_loadings[[count - 1, k]];
-                    let scores = model.scores.line(count - 1);
-                    fitted.iter_mut().zip(scores).for_each(|(fitted, t)| *fitted += loading * t);
+                    let (score, loadings) =
+                        (model.scores[[count - 1, i]], &y_loadings[(count - 1) * q..]);
+                    fitted.iter_mut().zip(loadings).for_each(|(fitted, c)| *fitted += c * score);
                 }
-                let [squares, sum] = &mut sums[count * q + k];
-                for ((y, fitted), weight) in centred.iter().zip(&fitted).zip(&weights) {
+                for (([squares, sum], y), fitted) in sums.iter_mut().zip(&centred).zip(&fitted) {
                     *squares += weight * (y - fitted) * (y - fitted);
                     *sum += weight * (y - fitted);
                 }
-                let slots = extras.predictions.iter_mut().skip(count * m * q + k).step_by(q);
-                slots.zip(&fitted).for_each(|(slot, fitted)| *slot = mean + fitted);
+                if self.keep.predictions {
+                    let slots = &mut extras.predictions[(count * m + i) * q..];
+                    slots
+                        .iter_mut()
+                        .zip(model.predictions(&fitted))
+                        .for_each(|(slot, y)| *slot = y);
+                }
+            }
+            if i == 0 && model.coef.is_some() {
+                extras.anchor = model.predictions(&fitted).collect();
             }
         }
         if let Some(classes) = self.classes {

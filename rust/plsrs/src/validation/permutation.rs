@@ -21,7 +21,7 @@ const CONSTANT: f64 = 1e-9;
 
 /// The shuffles of a batch take 64 MB at most, and more responses than these share no more work.
 const BATCH_CELLS: usize = 1 << 23;
-const BATCH_RESPONSES: usize = 128;
+const BATCH_RESPONSES: usize = 1024;
 
 /// The cross-validated error against those of shuffled responses.
 #[derive(Clone, Debug)]
@@ -88,7 +88,7 @@ fn constant_responses(sample: &Sample, sets: &[Vec<usize>]) -> Vec<usize> {
         let within = sets.iter().map(|rows| gap(rows, rows[0])).fold(0.0, f64::max);
         within <= CONSTANT * sets.iter().map(|rows| gap(rows, sets[0][0])).fold(0.0, f64::max)
     };
-    (0..sample.y.nrows()).filter(|&k| is_constant(sample.y.line(k))).collect()
+    (0..sample.y.count()).filter(|&k| is_constant(sample.y.values().line(k))).collect()
 }
 
 impl CrossValidation {
@@ -104,7 +104,7 @@ impl CrossValidation {
         let Groups(mut sets) = Groups::new(labels, n, "groups")?;
         sets.iter_mut().for_each(|rows| rows.retain(usable));
         sets.retain(|rows| !rows.is_empty());
-        Ok(if constant_responses(sample, &sets).len() == sample.y.nrows() {
+        Ok(if constant_responses(sample, &sets).len() == sample.y.count() {
             Exchange::Groups(sets)
         } else if self.groups.is_some() {
             Exchange::Rows(sets)
@@ -157,7 +157,7 @@ impl CrossValidation {
             "rows of unequal weight cannot be exchanged; drop the weights"
         );
         let mut accepted = model.accept(data)?;
-        let y = accepted.sample.y.clone();
+        let y = accepted.sample.y.values().clone();
         let (q, n) = y.dim();
         let splits = match accepted.sample.classes.take() {
             Some(_) => self.blind_splits(n, seed)?,
@@ -190,7 +190,7 @@ impl CrossValidation {
                 let source = exchange.shuffle(n, &mut generator(seed, replicate));
                 rows.indexed_iter_mut().for_each(|((k, i), cell)| *cell = y[[k, source[i]]]);
             }
-            accepted.sample.y = shuffled;
+            accepted.sample.y = shuffled.into();
             let candidates: Vec<_> = blocks(0..batch.len() * q, q)
                 .map(|responses| Candidate { model, responses })
                 .collect();

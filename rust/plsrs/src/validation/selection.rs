@@ -2,8 +2,9 @@
 
 use ndarray::Array1;
 
-use super::cross_validation::CrossValidation;
+use super::cross_validation::{CrossValidation, shares_work};
 use super::result::{CvResult, Rule, first_minimum};
+use crate::data::squares::Whole;
 use crate::error::ensure;
 use crate::linalg::control;
 use crate::{Data, Model, Pls, Result};
@@ -35,10 +36,14 @@ impl CrossValidation {
         rule: Rule,
     ) -> Result<Selection<CvResult>> {
         let candidates = within_rank(candidates, data)?;
-        let results = control::stage(0.0, 0.9, || self.run_all(&candidates, data))?;
+        let mut wholes = Vec::new();
+        let results =
+            control::stage(0.0, 0.9, || self.run_keeping(&candidates, data, Some(&mut wholes)))?;
         let least = |result: &CvResult| result.loss()[result.best(Rule::Min)];
         let index = first_minimum(results.iter().map(least).collect::<Array1<f64>>().view());
-        refit(&candidates, index, results[index].best(rule), data, results)
+        let own =
+            wholes.iter().find(|(first, _)| shares_work(&candidates[*first], &candidates[index]));
+        refit(&candidates, index, results[index].best(rule), (data, own.map(|own| &own.1)), results)
     }
 }
 
@@ -58,11 +63,11 @@ pub(crate) fn refit<Curve>(
     candidates: &[Pls],
     index: usize,
     components: usize,
-    data: &Data,
+    (data, whole): (&Data, Option<&Whole>),
     results: Vec<Curve>,
 ) -> Result<Selection<Curve>> {
     let winner = candidates[index].clone().n_components(components);
-    let mut model = control::stage(0.9, 1.0, || winner.fit_data(data))?;
+    let mut model = control::stage(0.9, 1.0, || winner.fit_given(data, whole))?;
     model.parameters.n_components = model.n_components();
     Ok(Selection { index, model, results })
 }

@@ -17,7 +17,7 @@ pub(crate) struct Eigen {
 }
 
 impl Eigen {
-    pub(super) fn sorted(self) -> Self {
+    pub(crate) fn sorted(self) -> Self {
         if self.values.is_sorted_by(|a, b| a >= b) {
             return self;
         }

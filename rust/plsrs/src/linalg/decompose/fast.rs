@@ -17,6 +17,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::factors::{Eigen, Svd, length, probe};
 use crate::linalg::gemm::as_faer;
+use faer::linalg::cholesky::llt::factor as llt;
 
 /// The roundings of a column that its part in the factor R may miss.
 const COLUMN_ROUNDINGS: f64 = 32.0;
@@ -43,6 +44,20 @@ pub(super) fn symmetric_eigen(a: &Array2<f64>) -> Option<Eigen> {
         values: values.column_vector().iter().rev().copied().collect(),
         vectors: transposed(vectors.as_ref().reverse_cols()),
     })
+}
+
+pub(super) fn cholesky(a: &Array2<f64>) -> Option<Array2<f64>> {
+    let (size, mut lower) = (a.nrows(), as_faer(a.t()).to_owned());
+    let space = llt::cholesky_in_place_scratch::<f64>(size, Par::Seq, Default::default());
+    llt::cholesky_in_place(
+        lower.as_mut(),
+        Default::default(),
+        Par::Seq,
+        MemStack::new(&mut MemBuffer::new(space)),
+        Default::default(),
+    )
+    .ok()?;
+    Some(Array2::from_shape_fn((size, size), |(i, j)| if i <= j { lower[(j, i)] } else { 0.0 }))
 }
 
 /// A copy with each cell moved by up to one rounding. Exactly repeated rows or columns otherwise

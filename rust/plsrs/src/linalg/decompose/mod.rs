@@ -9,11 +9,11 @@ mod fast;
 mod precise;
 
 use nalgebra::{Complex, DMatrix, SymmetricEigen};
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, aview1};
 
 pub(super) use self::factors::probe;
 pub(crate) use self::factors::{Eigen, Svd};
-use self::factors::{ROUNDINGS, reproduces};
+use self::factors::{ROUNDINGS, length, reproduces};
 use super::parallel::abandonable;
 use super::{Rows, cost, memory, row_major, vector};
 use crate::error::ensure_finite;
@@ -156,6 +156,20 @@ fn reflected(a: &Array2<f64>) -> Array2<f64> {
     half(half(a.clone()))
 }
 
+/// The upper triangle R with R'R = A, or `None` unless A is positive definite.
+pub(crate) fn cholesky(a: ArrayView2<f64>) -> Result<Option<Array2<f64>>> {
+    let (factor, unit) = decompose(a, |a| {
+        let x = probe(a.nrows());
+        let sound = |r: &Array2<f64>| {
+            let image = vector::combine(&r.dot(&x).to_vec(), r.flat(), a.nrows());
+            length(&(a.dot(&x) - aview1(&image)))
+                <= ROUNDINGS * f64::EPSILON * vector::norm(a.flat())
+        };
+        Some(fast::cholesky(&a).filter(sound))
+    })?;
+    Ok(factor.map(|factor| factor * unit.sqrt()))
+}
+
 /// R of A = QR, with min(m, n) rows. The errors in each column are relative to that column.
 pub(crate) fn triangular_factor(a: ArrayView2<f64>) -> Result<Array2<f64>> {
     let (factor, unit) = decompose(a, |a| {
@@ -166,7 +180,7 @@ pub(crate) fn triangular_factor(a: ArrayView2<f64>) -> Result<Array2<f64>> {
 
 #[cfg(test)]
 mod tests {
-    use ndarray::{Array1, aview1};
+    use ndarray::Array1;
     use rand::{RngExt, SeedableRng};
 
     use super::*;

@@ -3,6 +3,7 @@
 use ndarray::Array2;
 
 use crate::container::{Container, damaged};
+use crate::data::fine_squares::FineSquares;
 use crate::features::kernel::Support;
 use crate::features::map::{FeatureMap, Features};
 use crate::features::spline::SplineBasis;
@@ -20,6 +21,9 @@ const WEIGHT_ROUNDING: f64 = 1e-9;
 
 /// A count of rows that merging cannot overflow.
 const MOST_ROWS: usize = 1 << 60;
+
+/// The first format version with cross-products in 32 digits.
+const FINE_SQUARES: u64 = 3;
 
 fn consistent(condition: bool, what: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(damaged(what)) }
@@ -165,6 +169,11 @@ pub(super) fn write_statistics(statistics: &CrossProducts, out: &mut Container) 
     out.put("origin", statistics.origin.view());
     out.put("offset", statistics.offset.view());
     out.put("covariance", statistics.covariance.view());
+    if let Some(fine) = &statistics.fine {
+        out.needs_version(FINE_SQUARES);
+        out.put("fine_covariance", fine.to_pairs().view());
+        out.put("fine_rounded", ndarray::aview1(&fine.rounded));
+    }
 }
 
 pub(super) fn read_statistics(
@@ -182,5 +191,12 @@ pub(super) fn read_statistics(
     consistent(sized, "its sizes disagree")?;
     let covariance: Array2<f64> = from.matrix("covariance", width, width)?;
     let offset = from.vector("offset", width)?.into();
-    Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance })
+    let mut fine = None;
+    if from.arrays.contains_key("fine_covariance") {
+        let pairs = from.matrix("fine_covariance", n_features, 2 * n_features)?;
+        let rounded = from.vector("fine_rounded", n_features)?;
+        consistent(count > 0 && rounded.iter().all(|&part| part >= 0.0), "a variance is negative")?;
+        fine = Some(FineSquares::from_pairs(&pairs, rounded));
+    }
+    Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance, fine })
 }

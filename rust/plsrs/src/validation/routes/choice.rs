@@ -1,16 +1,19 @@
 //! The cost model: which route is cheapest for this shape, these folds and these components.
 
 use super::plan::{Job, Plan, Priority};
-use super::{fold_grams, masked};
-use crate::data::problem::are_many;
+use super::{cells, eigenbasis, masked, masked_rows};
+use crate::Result;
+use crate::data::peel;
+use crate::data::squares::products_cost;
+use crate::data::targets::are_many;
 use crate::features::metric::SOLVED_TOGETHER;
 use crate::linalg::cost;
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::WIDEST;
 use crate::solver::dual;
+use crate::solver::kernel::WORTH_A_LOOK;
 use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::{self, weight_rule::Deflation};
-use crate::validation::folds::is_partition;
 
 /// Forces a route where it applies, by its name, so that benchmarks and tests can compare them.
 const OVERRIDE: &str = "PLSRS_CV_ROUTE";
@@ -63,15 +66,26 @@ impl Route {
     }
 }
 
+/// The route of the first attempt. Unless the work is slight, it looks at X and notes its level.
+pub(super) fn choose_first(plan: &mut Plan, jobs: &[Job]) -> Result<Route> {
+    let (shape, (n, p, _)) = (Shape::new(plan, jobs), plan.problem.shape());
+    let (route, seconds) = shape.cheapest(plan);
+    let is_safe = !route.squares_the_condition() && !plan.scorer.keep.coefficients;
+    if is_safe || peel::level_cost(n, p, plan.components()) > WORTH_A_LOOK * seconds {
+        return Ok(route);
+    }
+    plan.level = peel::level(plan.problem.design(), &plan.problem.weights, plan.components())?;
+    Ok(shape.cheapest(plan).0)
+}
+
 pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
-    let (shape, forced) = (Shape::new(plan, jobs), std::env::var(OVERRIDE).ok());
-    let allowed =
-        |route: &Route| plan.priority == Priority::Speed || !route.squares_the_condition();
-    let priced = Route::ALL.into_iter().filter(allowed).filter_map(|route| {
-        let seconds = shape.seconds(route, plan)?;
-        Some((route, if forced.as_deref() == Some(route.name()) { 0.0 } else { seconds }))
-    });
-    priced.min_by(|a, b| a.1.total_cmp(&b.1)).map_or(Route::Refit, |(route, _)| route)
+    Shape::new(plan, jobs).cheapest(plan).0
+}
+
+/// Whether a route cannot peel this X, and would decline nearly every fold.
+fn is_in_vain(route: Route, plan: &Plan) -> bool {
+    plan.level < dual::TOO_STEEP
+        && (route == Route::Dual || (route == Route::Eigenbasis && !eigenbasis::can_peel(plan)))
 }
 
 /// The sizes that the cost of a route depends on.
@@ -86,8 +100,9 @@ pub(super) struct Shape {
     /// Averages over the jobs.
     held_out: f64,
     trained: f64,
-    /// Rows whose cross-products [`Route::FoldGrams`] forms, over all folds.
-    gram_rows: f64,
+    listed: f64,
+    /// What [`Route::FoldGrams`] multiplies and adds.
+    grams: cells::Work,
     /// Whether every fold is small and trains on all other rows.
     subtractable: bool,
     /// Whether coefficients are wanted, and would be inexact as combinations of the rows of X.
@@ -105,8 +120,6 @@ impl Shape {
         let held_out = splits().map(|split| split.test.len()).sum::<usize>() as f64;
         let trained = splits()
             .map(|split| split.train.as_ref().map_or(n.saturating_sub(split.test.len()), Vec::len));
-        let own_rows = splits().map(|split| split.train.as_ref().unwrap_or(&split.test).len());
-        let one_pass = is_partition(plan.splits, n) && fold_grams::can_store(plan);
         let solves = plan
             .variants
             .iter()
@@ -120,8 +133,9 @@ impl Shape {
             jobs: jobs.len() as f64,
             metrics: plan.by_metric(&jobs[..jobs.len().min(plan.variants.len())]).len() as f64,
             held_out: held_out / folds,
+            listed: splits().map(|split| split.listed().len()).sum::<usize>() as f64 / folds,
             trained: trained.sum::<usize>() as f64 / folds,
-            gram_rows: (own_rows.sum::<usize>() + if one_pass { 0 } else { n }) as f64,
+            grams: cells::work(plan),
             subtractable: splits()
                 .all(|split| split.train.is_none() && split.test.len() <= MOST_HELD_OUT),
             coarse_coefficients: plan.scorer.keep.coefficients
@@ -129,6 +143,27 @@ impl Shape {
             solve: 2.0 * solves.fold(0.0, f64::max),
             folds,
         }
+    }
+
+    fn cheapest(&self, plan: &Plan) -> (Route, f64) {
+        let forced = std::env::var(OVERRIDE).ok();
+        let is_forced = |route: Route| forced.as_deref() == Some(route.name());
+        let allowed = |&route: &Route| match plan.priority {
+            Priority::Speed => is_forced(route) || !is_in_vain(route, plan),
+            Priority::Accuracy => !route.squares_the_condition(),
+        };
+        let priced = Route::ALL.into_iter().filter(allowed);
+        let priced = priced.filter_map(|route| Some((route, self.seconds(route, plan)?)));
+        let price = |&(route, seconds): &(Route, f64)| if is_forced(route) { 0.0 } else { seconds };
+        priced.min_by(|a, b| price(a).total_cmp(&price(b))).unwrap_or((Route::Refit, 0.0))
+    }
+
+    /// The cross-products of X and y over this many rows, with their peel.
+    fn products(&self, plan: &Plan, rows: f64) -> f64 {
+        let (n, _, q) = plan.problem.shape();
+        let peeled =
+            if plan.is_steep() { peel::cost(n as f64, self.p, plan.components()) } else { 0.0 };
+        (products_cost(plan.problem.matrix, q) + peeled) * rows / self.n
     }
 
     /// The recursion's own work for all jobs, on vectors of this length.
@@ -182,9 +217,12 @@ impl Shape {
     }
 
     fn fold_grams(&self, plan: &Plan) -> f64 {
-        let Self { n, p, q, components, jobs, .. } = *self;
-        let each = Cost::FoldGramStart.value() + Cost::FoldGramCell.value() * p * p;
-        let grams = self.folds * each + cost::symmetric(p + q, self.gram_rows);
+        let Self { n, p, components, jobs, .. } = *self;
+        let each = (Cost::FoldGramStart.value() + Cost::FoldGramCell.value() * p * p) / 2.0;
+        let cells = p * (p + plan.problem.shape().2 as f64);
+        let grams = (self.folds + self.grams.products) * each
+            + self.products(plan, self.grams.rows)
+            + self.grams.terms * cost::read(cells);
         let scoring = jobs * self.held_out / n * plan.problem.matrix.product_cost(components + 1.0);
         let products = jobs * components * (Cost::FoldGramStep.value() + cost::read(p * p));
         grams + scoring + products + self.recursion(p, Cost::RecursionTermAlone)
@@ -199,9 +237,15 @@ impl Shape {
         basis + rotation + self.subtraction(size) + self.recursion(size, Cost::RecursionTermAlone)
     }
 
-    fn dual(&self) -> f64 {
+    fn dual(&self, plan: &Plan) -> f64 {
         let Self { n, p, q, components, .. } = *self;
-        let kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / WIDEST as f64);
+        let mut kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / WIDEST as f64);
+        if plan.problem.preprocessing.scales_x() {
+            kernels = self.folds * (kernels + Cost::RefitColumn.value() * p);
+        }
+        if plan.scorer.keep.coefficients {
+            kernels += self.jobs * plan.problem.matrix.product_cost(q);
+        }
         if are_many(q as usize) {
             return kernels
                 + self.jobs * dual::many_responses_cost(n as usize, q as usize, components);
@@ -215,6 +259,9 @@ impl Shape {
 
     fn masked(&self, plan: &Plan) -> f64 {
         let Self { n, p, q, components, jobs, .. } = *self;
+        if masked_rows::applies(plan) {
+            return masked_rows::seconds(plan, jobs, self.listed);
+        }
         let batches = (jobs / masked::batch_size(plan, jobs as usize) as f64).ceil();
         let products =
             batches * (2.0 * components + q) * plan.problem.matrix.product_cost(jobs / batches);
@@ -234,7 +281,7 @@ impl Shape {
             Route::Refit => Some(self.refit(plan)),
             Route::FoldGrams => tall.then(|| self.fold_grams(plan)),
             Route::Gram => {
-                (tall && self.subtractable).then(|| cost::symmetric(p + q, n) + self.in_step(1.0))
+                (tall && self.subtractable).then(|| self.products(plan, n) + self.in_step(1.0))
             }
             Route::Factor => {
                 (tall && self.subtractable).then(|| cost::qr(n, p + q) + self.in_step(2.0))
@@ -244,7 +291,7 @@ impl Shape {
                 (unscaled && self.subtractable && has_basis).then(|| self.eigenbasis())
             }
             Route::Dual => {
-                (unscaled && by_rows && plan.deflation() == Deflation::Nipals).then(|| self.dual())
+                (by_rows && plan.deflation() == Deflation::Nipals).then(|| self.dual(plan))
             }
             Route::Masked => Some(self.masked(plan)),
         }

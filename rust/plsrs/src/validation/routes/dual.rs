@@ -1,20 +1,66 @@
-//! Wide unscaled data, and kernels: every fold is a slice of one matrix of inner products.
+//! Wide data, and kernels: every fold is a slice of a matrix of inner products. Unscaled folds share
+//! one. A scaled fold has its own, which serves all of its responses and shuffles.
 
 use std::ops::Range;
 
-use ndarray::{Array2, Axis, aview1, s};
+use ndarray::{Array2, Axis, aview1};
 
+use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan};
-use crate::Result;
 use crate::data::dataset::{Sample, Weights};
+use crate::data::design::Design;
 use crate::data::problem::Responses;
 use crate::data::scaling::Preprocessing;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::{control, cost, gemm, parallel, row_major};
+use crate::linalg::cost::Cost;
+use crate::linalg::{control, cost, gemm, parallel, row_major, vector};
 use crate::solver::Accuracy;
 use crate::solver::dual::{self, Dual};
 use crate::validation::folds::Split;
 use crate::validation::outcome::FoldModel;
+use crate::{Matrix, Result};
+
+/// A fold's training set, as zero weights on the other rows.
+pub(super) struct Training<'a> {
+    pub weights: Weights,
+    pub y: Responses<'a>,
+    pub components: usize,
+}
+
+impl<'a> Training<'a> {
+    pub(super) fn new(
+        sample: &Sample,
+        preprocessing: Preprocessing,
+        split: &Split,
+        y: Matrix<'a>,
+        components: usize,
+    ) -> Result<Self> {
+        let n = y.nrows();
+        let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
+        let components = components.min(weights.count - usize::from(preprocessing.intercept));
+        Ok(Self { y: Responses::new(y, &weights, preprocessing)?, weights, components })
+    }
+
+    pub(super) fn model(&self, split: &Split, found: &Dual) -> FoldModel {
+        let scaling = &self.y.columns.scaling;
+        FoldModel {
+            scores: row_major(found.scores.select(Axis(1), &split.test).view()),
+            y_loadings: &found.y_loadings * &aview1(&scaling.scale),
+            y_mean: scaling.center.clone(),
+            score_squares: vec![1.0; found.scores.nrows()],
+            n_samples: self.weights.total,
+            coef: None,
+            class_moments: None,
+            lost_accuracy: found.accuracy == Accuracy::Lost,
+        }
+    }
+}
+
+/// The combinations of the rows of Z that give the coefficients, before any metric: (q, n).
+pub(super) fn rows_of_coefficients(fold: &FoldModel, found: &Dual) -> Result<Array2<f64>> {
+    let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
+    gemm::multiply(mix.view(), found.directions.view())
+}
 
 /// Fits one fold by giving its held-out rows zero weight.
 pub(in crate::validation) fn fit(
@@ -25,38 +71,44 @@ pub(in crate::validation) fn fit(
     responses: Range<usize>,
     components: usize,
 ) -> Result<(FoldModel, Dual)> {
-    let n = kernel.nrows();
-    let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
-    let y = Responses::new(&row_major(sample.y.slice(s![responses, ..])), &weights, preprocessing)?;
-    let components = components.min(weights.count - usize::from(preprocessing.intercept));
-    let found = dual::solve(
-        kernel.view(),
-        y.times(weights.roots()),
-        &weights,
-        preprocessing.intercept,
-        components,
-    )?;
-    let fold = FoldModel {
-        scores: row_major(found.scores.select(Axis(1), &split.test).view()),
-        y_loadings: &found.y_loadings * &aview1(&y.columns.scaling.scale),
-        y_mean: y.columns.scaling.center,
-        score_squares: vec![1.0; found.scores.nrows()],
-        n_samples: weights.total,
-        coef: None,
-        class_moments: None,
-        lost_accuracy: found.accuracy == Accuracy::Lost,
-    };
-    Ok((fold, found))
+    let y = sample.y.some(responses);
+    let training = Training::new(sample, preprocessing, split, y, components)?;
+    let Training { weights, y, components } = &training;
+    let found = dual::solve(kernel.view(), y, weights, preprocessing.intercept, *components)?;
+    Ok((training.model(split, &found), found))
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let design = plan.problem.design();
+    if !plan.problem.preprocessing.scales_x() {
+        return run_on(plan, design, jobs);
+    }
+    let folds = Vec::from_iter(jobs.chunk_by(|a, b| a.split == b.split));
+    let (n, p, _) = plan.problem.shape();
+    let seconds = cost::symmetric(n as f64, p as f64) * folds.len() as f64 + seconds_of(plan, jobs);
+    let attempts = parallel::map_large_steps(folds, seconds, |jobs| {
+        let Some(scaling) = FoldScaling::new(plan, &plan.splits[jobs[0].split])? else {
+            return Ok(jobs.iter().map(|&job| (job, None)).collect());
+        };
+        let mut factors = design.factors.to_vec();
+        vector::multiply(scaling.x.factors.as_deref(), &mut factors);
+        run_on(plan, Design { factors: &factors, ..design }, jobs)
+    })?;
+    Ok(attempts.into_iter().flatten().collect())
+}
+
+fn seconds_of(plan: &Plan, jobs: &[Job]) -> f64 {
+    let n = plan.problem.shape().0 as f64;
+    (jobs.len() * plan.components()) as f64 * (Cost::DualStep.value() + cost::read(n * n))
+}
+
+/// Jobs whose X is scaled as `design` is. Each centres it by its own weights.
+fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
     let groups = plan.by_metric(jobs);
     let mut attempts = Vec::new();
     for (index, (metric, jobs)) in groups.iter().enumerate() {
         let kernel =
             control::step(2 * index, 2 * groups.len(), || metric::outer_gram(design, *metric))?;
-        let seconds = cost::read((kernel.len() * plan.components()) as f64) * jobs.len() as f64;
         let one = |&job: &Job| {
             let split = &plan.splits[job.split];
             let responses = plan.variants[job.variant].responses.clone();
@@ -70,15 +122,17 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             )?;
             if plan.scorer.keep.coefficients {
                 found.accuracy = found.accuracy_for_any_row(1.0);
-                // β = M·Z'(the rotations' combinations of rows, times the y loadings)
-                let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
-                let rows = gemm::multiply(mix.view(), found.directions.view())?;
-                fold.coef = Some(solved(*metric, Solve::Both, design.transposed_times(&rows)?)?);
+                let rows = rows_of_coefficients(&fold, &found)?;
+                let mut coef = solved(*metric, Solve::Both, design.transposed_times(&rows)?)?;
+                if plan.problem.preprocessing.scales_x() {
+                    coef *= &aview1(design.factors);
+                }
+                fold.coef = Some(coef);
             }
             Ok(plan.conclude(job, (found.accuracy == Accuracy::Full).then_some(fold)))
         };
         attempts.extend(control::step(2 * index + 1, 2 * groups.len(), || {
-            parallel::map_steps(jobs, seconds, one)
+            parallel::map_steps(jobs, seconds_of(plan, jobs), one)
         })?);
     }
     Ok(attempts)

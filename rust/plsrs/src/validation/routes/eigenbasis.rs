@@ -1,16 +1,20 @@
 //! Many small folds of unscaled data. PLS does not change under a rotation of X, and in the
 //! eigenbasis of X'X a product costs O(rank).
 
-use ndarray::{Array2, Axis, aview1, s};
+use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
 use super::fold_fit::Coordinates;
-use super::in_step::{self, Squares};
+use super::in_step;
 use super::plan::{Attempts, Job, Plan, Variant};
+use super::shared_squares::Squares;
 use crate::Result;
+use crate::data::dataset::Weights;
+use crate::data::peel::Peel;
 use crate::data::problem::Problem;
 use crate::features::metric::{self, Metric, Solve, solved};
+use crate::linalg::decompose::Eigen;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::{Rows, control, decompose, gemm, row_major, vector};
+use crate::linalg::{Rows, control, gemm, row_major, vector};
 use crate::solver::noise_floor::NoiseFloor;
 
 /// Eigenvalues of XX' under this share of the largest are rounding.
@@ -27,10 +31,47 @@ fn noise_floor(values: &[f64]) -> NoiseFloor {
     NoiseFloor::uniform(values.len(), (values[0].max(f64::MIN_POSITIVE) * COLUMN_SHARE).sqrt())
 }
 
-/// Whether some direction that X could have is lost among the errors of the largest.
-fn is_blind(values: &[f64], problem: &Problem) -> bool {
-    let columns = problem.x.scaling.nonzero_columns();
-    values[..problem.rank_bound().min(columns)].iter().any(|&value| value <= NOISE * values[0])
+/// The eigenpairs of X'X or XX', and how well they are known.
+struct Basis {
+    eigen: Eigen,
+    /// What the rounding of the small eigenvalues is relative to. With a peel, it is not the largest.
+    unit: f64,
+}
+
+impl Basis {
+    fn new(peel: &Peel, squares: ArrayView2<f64>) -> Result<Self> {
+        let (eigen, unit) = peel.eigen(squares)?;
+        Ok(Self { unit: unit.max(NOISE * eigen.values[0]), eigen })
+    }
+
+    /// The eigenvalues that are more than rounding.
+    fn rank(&self) -> usize {
+        self.eigen.values.iter().take_while(|&&value| value > NOISE * self.unit).count()
+    }
+
+    /// Whether some direction that X could have is lost among the errors of larger ones.
+    fn is_blind(&self, problem: &Problem) -> bool {
+        self.rank() < problem.rank_bound().min(problem.x.scaling.nonzero_columns())
+    }
+
+    fn squares(&self, count: usize, vectors: Option<Prepacked>) -> Squares<'_> {
+        let rounded = (self.unit < self.eigen.values[0]).then_some(self.unit * COLUMN_SHARE);
+        Squares::Diagonal { values: &self.eigen.values[..count], vectors, rounded }
+    }
+}
+
+fn is_light(weights: &Weights, row: usize) -> bool {
+    weights.at(row) < LIGHT_ROW * weights.total / weights.count as f64
+}
+
+/// The basis of wide data must go back to X for coefficients and for light rows, and that step
+/// would round away what a peel has kept.
+pub(super) fn can_peel(plan: &Plan) -> bool {
+    let (n, p, _) = plan.problem.shape();
+    n >= p
+        || !(plan.scorer.keep.coefficients
+            || plan.variants.iter().any(|variant| variant.metric.is_some())
+            || (0..n).any(|row| is_light(&plan.problem.weights, row)))
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
@@ -44,48 +85,59 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         }
         return Ok(attempts);
     }
-    let gram = control::stage(0.0, 0.05, || {
-        problem.design().gram(problem.y.values.view(), problem.weights.roots())
-    })?;
-    let eigen = decompose::symmetric_eigen(gram.slice(s![..p, ..p]))?;
-    let cross = gemm::multiply(gram.slice(s![p.., ..p]), eigen.vectors.t())?;
+    let peel = if plan.is_steep() {
+        Peel::of_columns(problem.design(), &problem.weights, plan.components(), 0.0)?
+    } else {
+        Peel::none(p)
+    };
+    let products = control::stage(0.0, 0.05, || problem.products(&peel, None))?;
+    let basis = Basis::new(&peel, products.squares())?;
+    let vectors = basis.eigen.vectors.view();
+    let cross = gemm::multiply(products.cross.view(), vectors.t())?;
     let coordinates = Coordinates {
         plan,
-        noise_floor: noise_floor(&eigen.values),
+        noise_floor: noise_floor(&basis.eigen.values),
         squared: true,
-        blind: is_blind(&eigen.values, problem),
-        axes: Some(eigen.vectors.view()),
+        blind: basis.is_blind(problem),
+        axes: Some(vectors),
     };
-    let squares = Squares::Diagonal {
-        values: &eigen.values,
-        vectors: Some(Prepacked::new(eigen.vectors.view(), None)?),
-    };
+    let squares = basis.squares(p, Some(Prepacked::new(vectors, None)?));
     in_step::run(&coordinates, &squares, cross.view(), jobs)
 }
 
 /// With ZMZ' = UΛU', the principal scores UΛ^½ stand in for X.
 fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attempts> {
     let (design, weights) = (plan.problem.design(), &plan.problem.weights);
-    let kernel = control::stage(0.0, 0.05, || metric::outer_gram(design, metric))?;
-    let roots = weights.roots().map_or_else(|| vec![1.0; kernel.nrows()], <[f64]>::to_vec);
+    let n = design.x.nrows();
+    let roots = weights.roots().map_or_else(|| vec![1.0; n], <[f64]>::to_vec);
     let roots = aview1(&roots);
-    let eigen = decompose::symmetric_eigen((&kernel * &roots * roots.insert_axis(Axis(1))).view())?;
-    let rank = eigen.values.iter().take_while(|&&value| value > NOISE * eigen.values[0]).count();
-    let (rank, vectors) = (rank.min(plan.problem.rank_bound()), eigen.vectors.view());
-    let (values, vectors) = (&eigen.values[..rank], vectors.slice_move(s![..rank, ..]));
+    let (kernel, basis) = control::stage(0.0, 0.05, || -> Result<_> {
+        if plan.is_steep() && can_peel(plan) {
+            let peel = Peel::of_rows(design, weights, plan.components())?;
+            let squares = design.peeled_outer_gram(&peel, weights.roots())?;
+            return Ok((None, Basis::new(&peel, squares.view())?));
+        }
+        let kernel = metric::outer_gram(design, metric)?;
+        let basis =
+            Basis::new(&Peel::none(n), (&kernel * &roots * roots.insert_axis(Axis(1))).view())?;
+        Ok((Some(kernel), basis))
+    })?;
+    let rank = basis.rank().min(plan.problem.rank_bound());
+    let (values, vectors) =
+        (&basis.eigen.values[..rank], basis.eigen.vectors.slice(s![..rank, ..]));
 
     // What the eigenvalues dropped is noise only if the fit ends before it comes to need them.
     let trustworthy = rank == plan.problem.rank_bound() || rank > 2 * plan.components() + 2;
     if rank == 0 || !trustworthy {
         return Ok(jobs.iter().map(|&job| (job, None)).collect());
     }
-    let blind = is_blind(&eigen.values, plan.problem);
+    let blind = basis.is_blind(plan.problem);
     let lengths = aview1(values).mapv(f64::sqrt).insert_axis(Axis(1));
     let duals = &vectors * &roots / &lengths;
     let mut scores = row_major((&vectors * &lengths / roots).t());
     for (i, row) in scores.lines_mut().enumerate() {
         // A row of little weight has no digits in U, so it is projected instead.
-        if weights.at(i) < LIGHT_ROW * weights.total / weights.count as f64 {
+        if let Some(kernel) = kernel.as_ref().filter(|_| is_light(weights, i)) {
             row.iter_mut()
                 .zip(duals.lines())
                 .for_each(|(score, dual)| *score = vector::dot(dual, kernel.line(i)));
@@ -102,7 +154,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let plain = |variant: &Variant| Variant { metric: None, responses: variant.responses.clone() };
     let variants = &Vec::from_iter(plan.variants.iter().map(plain));
     let plan = &Plan { sample, problem, variants, ..*plan };
-    let cross = problem.design().transposed_times(&problem.y.times(weights.values()))?;
+    let cross = problem.cross()?;
     let coordinates = Coordinates {
         plan,
         noise_floor: noise_floor(values),
@@ -110,5 +162,5 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
         blind,
         axes: axes.as_ref().map(|axes| axes.view()),
     };
-    in_step::run(&coordinates, &Squares::Diagonal { values, vectors: None }, cross.view(), jobs)
+    in_step::run(&coordinates, &basis.squares(rank, None), cross.view(), jobs)
 }

@@ -113,10 +113,16 @@ impl<'a> FoldFit<'a> {
         if self.scaling.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
     }
 
-    /// Takes the training rows' centred Z'Z·direction and t't. Returns whether the component was real.
-    pub(super) fn accept(&mut self, product: &mut [f64], squares: f64) -> bool {
+    /// Takes the training rows' centred Z'Z·direction and t't, and what is `stored` of an
+    /// [`Image`](crate::data::squares::Image). Returns whether the component was real.
+    pub(super) fn accept(
+        &mut self,
+        product: &mut [f64],
+        squares: f64,
+        stored: Option<f64>,
+    ) -> bool {
         multiply(self.scaling.x.factors.as_deref(), product);
-        let real = self.recursion.accept(product, squares);
+        let real = self.recursion.accept(product, squares, stored);
         if let Some(mut coef) = self.coef.take_if(|_| real) {
             let loadings = self.recursion.y_loadings().iter().rev();
             for (&loading, k) in loadings.zip((0..coef.nrows()).rev()) {

@@ -30,9 +30,7 @@ pub(super) struct FoldColumns {
 }
 
 /// The rows to sum over: the held-out ones to subtract, or else the training rows.
-struct Summed<'a> {
-    rows: &'a [usize],
-    weights: Option<Vec<f64>>,
+struct Summed {
     subtract: bool,
     intercept: bool,
     total: f64,
@@ -45,8 +43,22 @@ struct Summed<'a> {
 impl FoldScaling {
     /// `None` if the fold must be refitted.
     pub(super) fn new(plan: &Plan, split: &Split) -> Result<Option<Self>> {
+        Self::from_sums(plan, split, Self::column_sums(plan, split.listed())?)
+    }
+
+    /// The sums of X over some rows, about the means of all.
+    pub(super) fn column_sums(plan: &Plan, rows: &[usize]) -> Result<ColumnSums> {
+        sums_over(plan, plan.problem.matrix, &plan.problem.x, rows)
+    }
+
+    /// The same as [`Self::new`], given those sums over the rows that the split lists.
+    pub(super) fn from_sums(
+        plan: &Plan,
+        split: &Split,
+        x_sums: ColumnSums,
+    ) -> Result<Option<Self>> {
         let (problem, preprocessing) = (plan.problem, plan.problem.preprocessing);
-        let (rows, all) = (split.train.as_ref().unwrap_or(&split.test), &problem.weights);
+        let (rows, all) = (split.listed(), &problem.weights);
         let weight: f64 = rows.iter().map(|&row| all.at(row)).sum();
         let count = rows.iter().filter(|&&row| all.at(row) > 0.0).count();
         let subtract = split.train.is_none();
@@ -57,8 +69,6 @@ impl FoldScaling {
         }
         let divisor = total - Weights::divisor(total * all.divisor, count) / all.divisor;
         let summed = Summed {
-            rows,
-            weights: all.select(rows),
             subtract,
             intercept: preprocessing.intercept,
             total,
@@ -66,13 +76,12 @@ impl FoldScaling {
             divisor,
         };
         let y = FoldColumns::new(
-            plan.sample.y.t().into(),
+            sums_over(plan, plan.sample.y.matrix(), &problem.y.columns, rows)?,
             &problem.y.columns,
             &summed,
             preprocessing.scales_y(),
-        )?;
-        let mut x =
-            FoldColumns::new(problem.matrix, &problem.x, &summed, preprocessing.scales_x())?;
+        );
+        let mut x = FoldColumns::new(x_sums, &problem.x, &summed, preprocessing.scales_x());
         let usable = match &mut x.factors {
             None => x.share >= LEAST_SHARE,
             Some(_) if x.cancelled.is_empty() => true,
@@ -89,6 +98,13 @@ impl FoldScaling {
     }
 }
 
+fn sums_over(plan: &Plan, matrix: Matrix, columns: &Columns, rows: &[usize]) -> Result<ColumnSums> {
+    // A resample lists its repeats side by side.
+    let once = |run: &[usize]| (run[0], run.len() as f64 * plan.problem.weights.at(run[0]));
+    let (rows, weights): (Vec<usize>, Vec<f64>) = rows.chunk_by(|a, b| a == b).map(once).unzip();
+    ColumnSums::new(matrix.select_rows(&rows), &columns.moments.mean, Some(&weights))
+}
+
 fn all_constant(plan: &Plan, split: &Split, columns: &[usize]) -> Result<bool> {
     let rows = split.training_rows(plan.sample.x.nrows());
     let weights = Weights::new(plan.problem.weights.select(&rows).as_deref(), rows.len())?;
@@ -103,13 +119,9 @@ fn all_constant(plan: &Plan, split: &Split, columns: &[usize]) -> Result<bool> {
 }
 
 impl FoldColumns {
-    fn new(matrix: Matrix, columns: &Columns, summed: &Summed, scaled: bool) -> Result<Self> {
+    fn new(sums: ColumnSums, columns: &Columns, summed: &Summed, scaled: bool) -> Self {
         let Columns { moments, scaling } = columns;
-        let ColumnSums { sums: mut mean, squares: mut factors } = ColumnSums::new(
-            matrix.select_rows(summed.rows),
-            &moments.mean,
-            summed.weights.as_deref(),
-        )?;
+        let ColumnSums { sums: mut mean, squares: mut factors } = sums;
         let mut cancelled = Vec::new();
         let mut kept = 0.0;
         let mut gross = 0.0;
@@ -134,6 +146,6 @@ impl FoldColumns {
             }
         }
         let share = if gross > 0.0 { kept / gross } else { 1.0 };
-        Ok(Self { mean, factors: scaled.then_some(factors), cancelled, share })
+        Self { mean, factors: scaled.then_some(factors), cancelled, share }
     }
 }

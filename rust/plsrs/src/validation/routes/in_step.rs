@@ -4,17 +4,18 @@
 //! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
 //! matrix product.
 
-use ndarray::{ArrayView2, s};
+use ndarray::{Array2, ArrayView2, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan};
+use super::shared_squares::Squares;
 use crate::Result;
 use crate::data::problem::Columns;
 use crate::linalg::cost::Cost;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::simd::{WIDEST, vectorized};
+use crate::linalg::simd::WIDEST;
 use crate::linalg::vector::{axpy, dot, multiply};
 use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
 
@@ -24,68 +25,18 @@ const LEAST_SHARE: f64 = 1e-6;
 /// More folds than this gain nothing in the product, and push their vectors out of the cache.
 const MOST_IN_STEP: usize = 48;
 
-/// How S is held.
-pub(super) enum Squares<'a> {
-    Gram(Prepacked),
-    /// R and R', with R'R = S.
-    Factor([Prepacked; 2]),
-    /// Its eigenvalues. Rows are rotated by `vectors`, unless they are in the eigenbasis already.
-    Diagonal {
-        values: &'a [f64],
-        vectors: Option<Prepacked>,
-    },
-}
-
-impl Squares<'_> {
-    /// S times each row, into rows of `out` that are padded to whole registers.
-    fn times(&self, rows: &[&[f64]], out: &mut [f64]) {
-        let width = rows[0].len();
-        match self {
-            Self::Diagonal { values, .. } => {
-                for (row, out) in rows.iter().zip(out.chunks_mut(width.next_multiple_of(WIDEST))) {
-                    vectorized(
-                        #[inline(always)]
-                        || {
-                            out.iter_mut()
-                                .zip(*row)
-                                .zip(*values)
-                                .for_each(|((out, r), value)| *out = r * value)
-                        },
-                    );
-                }
-            }
-            Self::Gram(gram) => gram.dots(rows, out),
-            Self::Factor([factor, transposed]) => {
-                let mut scores = Aligned::zeros(rows.len() * factor.padded());
-                factor.dots(rows, &mut scores);
-                transposed.dots(
-                    &Vec::from_iter(scores.chunks(factor.padded()).map(|row| &row[..width])),
-                    out,
-                );
-            }
-        }
-    }
-}
-
 pub(super) fn on_gram(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let (problem, p) = (plan.problem, plan.problem.shape().1);
-    let gram = control::stage(0.0, 0.05, || {
-        problem.design().gram(problem.y.values.view(), problem.weights.roots())
-    })?;
+    let peel = plan.peel()?;
+    let products = control::stage(0.0, 0.05, || plan.problem.products(&peel, None))?;
     let coordinates = Coordinates::of_features(plan, true);
-    run(
-        &coordinates,
-        &Squares::Gram(Prepacked::new(gram.slice(s![..p, ..p]), None)?),
-        gram.slice(s![p.., ..p]),
-        jobs,
-    )
+    run(&coordinates, &Squares::of(&products, &peel)?, products.cross.view(), jobs)
 }
 
 /// Twice the work of [`on_gram`], for the accuracy of working on X itself.
 pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (problem, p) = (plan.problem, plan.problem.shape().1);
-    let (y, roots) = (problem.y.values.view(), problem.weights.roots());
-    let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y, roots))?;
+    let (y, roots) = (problem.y.times(None)?, problem.weights.roots());
+    let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y.view(), roots))?;
     let cross = gemm::multiply(factor.slice(s![.., p..]).t(), factor.slice(s![.., ..p]))?;
     let coordinates = Coordinates::of_features(plan, false);
     let factor = factor.slice(s![..p, ..p]);
@@ -105,14 +56,21 @@ pub(super) fn run(
     let size = jobs.len().div_ceil(2 * jobs.len().div_ceil(2 * MOST_IN_STEP));
     let seconds = (jobs.len() * plan.components()) as f64
         * (Cost::FoldGramStep.value() + Cost::RecursionEntry.value() * width as f64);
+    let all = AllRows { y: plan.problem.y.times(None)?, cross };
     let batches = control::stage(0.05, 1.0, || {
         parallel::map_steps(jobs.chunks(size), seconds, |batch| {
-            run_batch(coordinates, squares, cross, batch)
+            run_batch(coordinates, squares, &all, batch)
         })
     })?;
     let mut attempts = Vec::with_capacity(jobs.len());
     batches.into_iter().for_each(|batch| attempts.extend(batch));
     Ok(attempts)
+}
+
+/// The standardized responses, (q, n), and their Y'WZ.
+struct AllRows<'a> {
+    y: Array2<f64>,
+    cross: ArrayView2<'a, f64>,
 }
 
 /// The held-out rows of a fold.
@@ -135,10 +93,10 @@ struct SteppingFold<'a> {
 fn run_batch(
     coordinates: &Coordinates,
     squares: &Squares,
-    cross: ArrayView2<f64>,
+    all: &AllRows,
     jobs: &[Job],
 ) -> Result<Attempts> {
-    let (plan, width) = (coordinates.plan, cross.ncols());
+    let (plan, width) = (coordinates.plan, all.cross.ncols());
     let folds =
         || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
@@ -180,17 +138,17 @@ fn run_batch(
     let together = if matches!(squares, Squares::Diagonal { .. }) { 1 } else { jobs.len() };
     let stride = width.next_multiple_of(WIDEST);
     let mut products = Aligned::zeros(together * stride);
+    let mut stored = vec![None; together];
     for group in waiting.chunks(together) {
-        let mut batch: Vec<SteppingFold> = group
-            .iter()
-            .map(|&(job, own)| SteppingFold::new(coordinates, job, own, cross))
-            .collect();
+        let mut batch: Vec<SteppingFold> =
+            group.iter().map(|&(job, own)| SteppingFold::new(coordinates, job, own, all)).collect();
         let mut active: Vec<&mut SteppingFold> = batch.iter_mut().collect();
         control::checkpoint()?;
         for step in 0.. {
-            for (fold, product) in active.iter_mut().zip(products.chunks_mut(stride)) {
+            let images = products.chunks_mut(stride).zip(&stored);
+            for (fold, (product, &stored)) in active.iter_mut().zip(images) {
                 if step > 0 {
-                    fold.accept(&mut product[..width]);
+                    fold.accept(&mut product[..width], stored);
                 }
                 fold.fit.as_mut().map(FoldFit::propose).transpose()?;
             }
@@ -204,6 +162,7 @@ fn run_batch(
             squares.times(
                 &Vec::from_iter(active.iter().flat_map(|fold| fold.direction())),
                 &mut products,
+                &mut stored,
             );
         }
         for SteppingFold { job, held_out, fit, scores } in batch {
@@ -220,15 +179,15 @@ impl<'a> SteppingFold<'a> {
         coordinates: &'a Coordinates<'a>,
         job: Job,
         held_out: &'a HeldOut<'a>,
-        all: ArrayView2<f64>,
+        all: &AllRows,
     ) -> Self {
         let (plan, scaling) = (coordinates.plan, &held_out.scaling);
         let responses = plan.variants[job.variant].responses.clone();
-        let mut cross = row_major(all.slice(s![responses.clone(), ..]));
+        let mut cross = row_major(all.cross.slice(s![responses.clone(), ..]));
         for (cross, k) in cross.lines_mut().zip(responses) {
             let rows = held_out.rows.chunks(cross.len()).zip(&held_out.weights);
             for ((row, weight), &i) in rows.zip(&plan.splits[job.split].test) {
-                axpy(-weight * (plan.problem.y.values[[k, i]] - scaling.y.mean[k]), row, cross);
+                axpy(-weight * (all.y[[k, i]] - scaling.y.mean[k]), row, cross);
             }
         }
         Self {
@@ -244,7 +203,7 @@ impl<'a> SteppingFold<'a> {
     }
 
     /// `product` is S times the fit's direction.
-    fn accept(&mut self, product: &mut [f64]) {
+    fn accept(&mut self, product: &mut [f64], stored: Option<f64>) {
         let (Some(fit), own) = (&mut self.fit, self.held_out) else { return };
         let (direction, start) = (fit.direction(), self.scores.len());
         let rows = || own.rows.chunks(direction.len()).zip(&own.weights);
@@ -262,7 +221,7 @@ impl<'a> SteppingFold<'a> {
         }
         if squares < LEAST_SHARE * all {
             self.fit = None;
-        } else if !fit.accept(product, squares) {
+        } else if !fit.accept(product, squares, stored) {
             self.scores.truncate(start);
         }
     }

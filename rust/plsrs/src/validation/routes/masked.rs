@@ -1,7 +1,7 @@
 //! Folds in step on X itself, each with zero weight on its held-out rows. Two passes over X serve
 //! a whole batch for one component. It suits wide scaled data, any splits, and any condition number.
 
-use ndarray::s;
+use ndarray::{Array2, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
@@ -36,8 +36,10 @@ pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let coordinates = Coordinates::of_features(plan, false);
     let seconds = plan.problem.matrix.product_cost(jobs.len() as f64) * plan.components() as f64;
+    let y = plan.problem.y.times(None)?;
     let batches = jobs.chunks(batch_size(plan, jobs.len()));
-    let attempts = parallel::map_steps(batches, seconds, |batch| run_batch(&coordinates, batch))?;
+    let attempts =
+        parallel::map_steps(batches, seconds, |batch| run_batch(&coordinates, &y, batch))?;
     Ok(attempts.into_iter().flatten().collect())
 }
 
@@ -54,7 +56,8 @@ struct MaskedFold<'a> {
     scores: Vec<f64>,
 }
 
-fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
+/// `y` holds the standardized responses of all variants.
+fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result<Attempts> {
     let plan = coordinates.plan;
     let problem = plan.problem;
     let q = plan.responses();
@@ -82,9 +85,7 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
         plan.variants[job.variant].responses.clone().map(move |k| (k, mask))
     });
     for (row, (k, mask)) in responses.lines_mut().zip(each) {
-        row.iter_mut()
-            .zip(problem.y.values.line(k))
-            .for_each(|(cell, y)| *cell = y - mask.scaling.y.mean[k]);
+        row.iter_mut().zip(y.line(k)).for_each(|(cell, y)| *cell = y - mask.scaling.y.mean[k]);
         multiply(Some(&mask.weights), row);
     }
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
@@ -133,7 +134,7 @@ fn run_batch(coordinates: &Coordinates, jobs: &[Job]) -> Result<Attempts> {
             prepared.into_iter().zip(products.lines_mut()),
             seconds,
             |((fold, squares), product)| {
-                if !fold.fit.accept(product, squares) {
+                if !fold.fit.accept(product, squares, None) {
                     fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
                 }
                 fold.fit.propose()

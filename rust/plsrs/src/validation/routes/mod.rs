@@ -3,6 +3,7 @@
 //! A route may decline any fold that it cannot compute accurately. Those go on to the cheapest
 //! route that does not square the condition number, and then to a plain refit.
 
+mod cells;
 mod choice;
 #[cfg(test)]
 #[path = "../../../benches/costs.rs"]
@@ -14,8 +15,12 @@ mod fold_grams;
 mod fold_scaling;
 mod in_step;
 mod masked;
+mod masked_rows;
 pub(super) mod plan;
 pub(super) mod refit;
+mod shared_squares;
+
+use std::sync::OnceLock;
 
 use self::choice::Route;
 use self::plan::{Attempts, Job, Plan, Priority, Variant, all_jobs, report};
@@ -34,10 +39,12 @@ pub(super) fn run(
     scorer: &Scorer,
 ) -> Result<Report> {
     let problem = &Problem::new(sample, model.preprocessing())?;
+    let (priority, found) = (Priority::Speed, OnceLock::new());
+    let whole = scorer.keep.whole.then_some(&found);
     let mut plan =
-        Plan { model, sample, problem, variants, splits, scorer, priority: Priority::Speed };
+        Plan { model, sample, problem, variants, splits, scorer, priority, level: 1.0, whole };
     let (mut pending, mut done) = (all_jobs(variants.len(), splits.len()), Vec::new());
-    let first = choice::choose(&plan, &pending);
+    let first = choice::choose_first(&mut plan, &pending)?;
     let mut route = first;
     while !pending.is_empty() {
         let attempts = match attempt(route, &plan, &pending) {
@@ -64,7 +71,7 @@ pub(super) fn run(
             Route::Refit
         };
     }
-    Ok(report(done, variants.len(), first.name()))
+    Ok(Report { whole: found.into_inner(), ..report(done, variants.len(), first.name()) })
 }
 
 fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
@@ -75,6 +82,7 @@ fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         Route::Factor => in_step::on_factor(plan, jobs),
         Route::Eigenbasis => eigenbasis::run(plan, jobs),
         Route::Dual => dual::run(plan, jobs),
+        Route::Masked if masked_rows::applies(plan) => masked_rows::run(plan, jobs),
         Route::Masked => masked::run(plan, jobs),
     }
 }

@@ -1,15 +1,18 @@
 //! What every route is given, and what it returns.
 
 use std::ops::Range;
+use std::sync::OnceLock;
 
 use crate::data::dataset::Sample;
+use crate::data::peel::{Peel, STEEP};
 use crate::data::problem::Problem;
+use crate::data::squares::Whole;
 use crate::features::metric::Metric;
 use crate::solver::Accuracy;
 use crate::solver::weight_rule::Deflation;
 use crate::validation::folds::Split;
 use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
-use crate::{Algorithm, Pls};
+use crate::{Algorithm, Pls, Result};
 
 /// The first attempt at a fold is for speed, and any further one for accuracy.
 #[derive(Clone, Copy, PartialEq)]
@@ -45,6 +48,10 @@ pub(super) struct Plan<'a> {
     pub splits: &'a [Split],
     pub scorer: &'a Scorer<'a>,
     pub priority: Priority,
+    /// The [`level`](crate::data::peel::level) of X, or 1 if that was not worth a look.
+    pub level: f64,
+    /// Takes the cross-products of all rows, if they are wanted and a route has them.
+    pub whole: Option<&'a OnceLock<Whole>>,
 }
 
 /// What a route returns: an outcome for each job that it did not decline.
@@ -57,6 +64,18 @@ impl Plan<'_> {
 
     pub(super) fn components(&self) -> usize {
         self.model.n_components.min(self.problem.rank_bound())
+    }
+
+    pub(super) fn is_steep(&self) -> bool {
+        self.level < STEEP
+    }
+
+    /// The peel of the columns, for a route that stores X'X.
+    pub(super) fn peel(&self) -> Result<Peel> {
+        if !self.is_steep() {
+            return Ok(Peel::none(self.problem.shape().1));
+        }
+        self.problem.peel(self.components(), STEEP)
     }
 
     /// Every other choice of algorithm gives the NIPALS model, so it does not bind the route.
@@ -107,5 +126,5 @@ pub(super) fn report(mut done: Attempts, variants: usize, route: &'static str) -
     done.sort_unstable_by_key(|(job, _)| job.split);
     let mut outcomes: Vec<Vec<Outcome>> = (0..variants).map(|_| Vec::new()).collect();
     done.into_iter().for_each(|(job, outcome)| outcomes[job.variant].extend(outcome));
-    Report { outcomes, route }
+    Report { outcomes, route, whole: None }
 }

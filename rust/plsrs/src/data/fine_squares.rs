@@ -1,0 +1,95 @@
+//! The covariance of X in 32 digits, for statistics of data with a few strong directions.
+//!
+//! A stream cannot go back to its rows, and its chunks need not agree on a peel. So each chunk is
+//! peeled on its own, and only the strong part is multiplied out in extended precision.
+
+use ndarray::{Array2, ArrayView2, s};
+
+use super::peel::Peel;
+use crate::Result;
+use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::vector::{axpy, product_squares};
+use crate::linalg::{Rows, cost, from_rows, gemm, memory, parallel, row_major};
+
+/// The arrays of doubles that such a matrix and its merge take.
+const COPIES: f64 = 4.0;
+
+/// A term in extended precision takes about as long as this many reads.
+const READS_PER_TERM: f64 = 2.0;
+
+#[derive(Clone, Debug)]
+pub(crate) struct FineSquares {
+    /// (p, p), row by row.
+    pub cells: Vec<Twofold>,
+    /// The part of each variance that was summed in double precision: (p).
+    pub rounded: Vec<f64>,
+}
+
+impl FineSquares {
+    /// From a covariance in double precision.
+    pub(super) fn of_doubles(covariance: ArrayView2<f64>) -> Result<Self> {
+        let p = covariance.nrows();
+        let what = || format!("the cross-products of {p} features");
+        memory::require(COPIES * covariance.len() as f64, what, "use fewer features")?;
+        let cells = covariance.iter().map(|&cell| cell.into()).collect();
+        Ok(Self { cells, rounded: covariance.diag().abs().to_vec() })
+    }
+
+    /// From the covariance of [E, T]. It is E'E + V'H + H'V, with H = T'E + T'T·V / 2.
+    pub(super) fn of_peeled(peel: &Peel, covariance: ArrayView2<f64>) -> Result<Self> {
+        let (p, v) = (peel.width(), &peel.directions);
+        let mut fine = Self::of_doubles(covariance.slice(s![..p, ..p]))?;
+        let mut h = row_major(covariance.slice(s![p.., ..p]));
+        gemm::add_product(0.5, covariance.slice(s![p.., p..]), v.view(), h.view_mut());
+        let seconds = READS_PER_TERM * cost::read((p * p) as f64) * peel.count() as f64;
+        // Rows take their part of the lower triangle, and are then mirrored.
+        parallel::map(fine.cells.chunks_mut(p).enumerate(), seconds, |(i, row)| {
+            for (v, h) in v.lines().zip(h.lines()) {
+                twofold::add_doubles(v[i].into(), &h[..=i], row);
+                twofold::add_doubles(h[i].into(), &v[..=i], row);
+            }
+            Ok(())
+        })?;
+        for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {
+            let cell = fine.cells[i * p + j].settled();
+            (fine.cells[i * p + j], fine.cells[j * p + i]) = (cell, cell);
+        }
+        Ok(fine)
+    }
+
+    /// own·self + share·other + own·share·gap·gap'
+    pub(super) fn merged(&self, own: f64, other: &Self, share: f64, gap: &[f64]) -> Self {
+        let p = self.rounded.len();
+        let gap = Vec::from_iter(gap[..p].iter().map(|gap| gap * (own * share).sqrt()));
+        let mut cells = vec![Twofold::default(); p * p];
+        for (i, row) in cells.chunks_mut(p).enumerate() {
+            twofold::add_doubles(gap[i].into(), &gap, row);
+            twofold::axpy(own.into(), &self.cells[i * p..], row);
+            twofold::axpy(share.into(), &other.cells[i * p..], row);
+        }
+        let mut rounded = Vec::from_iter(self.rounded.iter().map(|part| own * part));
+        axpy(share, &other.rounded, &mut rounded);
+        Self { cells, rounded }
+    }
+
+    /// The covariance times a vector, rounded once.
+    pub(crate) fn times(&self, v: &[f64]) -> Vec<f64> {
+        self.cells.chunks(v.len()).map(|row| twofold::dot_doubles(row, v).rounded()).collect()
+    }
+
+    /// The size of the terms in v'·covariance·v that have only 16 digits.
+    pub(crate) fn gross_squares(&self, v: &[f64]) -> f64 {
+        product_squares(v, &Vec::from_iter(self.rounded.iter().map(|part| part.sqrt())))
+    }
+
+    /// The two doubles of each cell, as (p, 2p).
+    pub(crate) fn to_pairs(&self) -> Array2<f64> {
+        let pairs = self.cells.iter().flat_map(|cell| cell.halves()).collect();
+        from_rows(pairs, 2 * self.rounded.len())
+    }
+
+    pub(crate) fn from_pairs(pairs: &Array2<f64>, rounded: Vec<f64>) -> Self {
+        let pairs = pairs.flat().as_chunks().0.iter();
+        Self { cells: pairs.map(|&halves| Twofold::of_halves(halves)).collect(), rounded }
+    }
+}

@@ -1,0 +1,76 @@
+//! The responses as given. Many of them can outweigh X, so those are copied only on demand.
+
+use std::ops::Range;
+use std::sync::OnceLock;
+
+use ndarray::{Array2, s};
+
+use super::matrix::Matrix;
+use crate::linalg::{decompose, from_rows, memory};
+
+/// Whether there are so many responses that no (q, q) matrix is formed for them, and a (q, p) one
+/// only where nothing is cheaper.
+pub(crate) fn are_many(responses: usize) -> bool {
+    responses > decompose::SMALL
+}
+
+#[derive(Clone)]
+pub(crate) struct Targets<'a> {
+    /// (q, n), unless `copy` has been there from the start.
+    borrowed: Option<Matrix<'a>>,
+    copy: OnceLock<Array2<f64>>,
+}
+
+impl From<Array2<f64>> for Targets<'_> {
+    /// From (q, n).
+    fn from(values: Array2<f64>) -> Self {
+        Self { borrowed: None, copy: values.into() }
+    }
+}
+
+impl<'a> Targets<'a> {
+    /// From a dense (q, n), whose copy would fit in memory.
+    pub(super) fn borrowing(responses: Matrix<'a>) -> Self {
+        Self { borrowed: Some(responses), copy: OnceLock::new() }
+    }
+
+    /// q.
+    pub(crate) fn count(&self) -> usize {
+        self.dim().0
+    }
+
+    /// (q, n).
+    pub(crate) fn dim(&self) -> (usize, usize) {
+        self.borrowed.map_or_else(|| self.values().dim(), |y| (y.nrows(), y.ncols()))
+    }
+
+    /// (n, q), without a copy.
+    pub(crate) fn matrix(&self) -> Matrix<'_> {
+        self.borrowed.and_then(Matrix::transposed).unwrap_or_else(|| self.values().t().into())
+    }
+
+    /// Some responses, (n, their number).
+    pub(crate) fn some(&self, responses: Range<usize>) -> Matrix<'_> {
+        if responses.len() == self.count() {
+            return self.matrix();
+        }
+        self.values().slice(s![responses, ..]).reversed_axes().into()
+    }
+
+    /// (q, n).
+    pub(crate) fn values(&self) -> &Array2<f64> {
+        self.copy.get_or_init(|| {
+            let Some(y) = self.borrowed else { return Array2::default((0, 0)) };
+            let mut values = memory::buffer(y.nrows() * y.ncols());
+            y.copy_rows(0..y.nrows(), &mut values);
+            from_rows(values, y.ncols())
+        })
+    }
+
+    /// The same, to be changed.
+    pub(crate) fn values_mut(&mut self) -> &mut Array2<f64> {
+        self.values();
+        self.borrowed = None;
+        self.copy.get_mut().expect("made above")
+    }
+}

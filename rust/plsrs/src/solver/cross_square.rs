@@ -1,0 +1,53 @@
+//! The smaller of CC' and C'C, for the deflated Y'X = C of many responses. It follows each deflation
+//! by a change of rank two, and is formed anew before that has cost it many digits.
+
+use ndarray::Array2;
+
+use crate::Result;
+use crate::data::design::Unchanged;
+use crate::linalg::vector::{axpy, combine, dot};
+use crate::linalg::{Rows, fused, leading};
+
+/// Its rounding stays relative to its size when it was formed, so it may shrink by this much.
+const LEAST_SHARE: f64 = 1e-3;
+
+pub(super) struct CrossSquare {
+    square: Array2<f64>,
+    /// Its trace when it was formed.
+    formed: f64,
+}
+
+impl CrossSquare {
+    pub(super) fn new(cross: &Array2<f64>) -> Result<Self> {
+        let (q, p) = cross.dim();
+        let unchanged = Unchanged::new(p);
+        let rows = unchanged.design(cross);
+        let square =
+            if q > p { rows.gram(Array2::zeros((0, q)).view(), None)? } else { rows.outer_gram()? };
+        Ok(Self { formed: square.diag().sum(), square })
+    }
+
+    /// A multiple of the first left singular vector of C.
+    pub(super) fn left_vector(&self, cross: &Array2<f64>) -> Result<Vec<f64>> {
+        let size = self.square.nrows();
+        let top =
+            leading::by_products(size, size, |v| Ok(fused::symmetric_times(&self.square, v)))?;
+        Ok(if cross.nrows() > size { leading::left_of(cross, &top) } else { top })
+    }
+
+    /// Follows C ← C − c·p', given C before that. `None` if it has shrunk too far.
+    pub(super) fn deflated(mut self, cross: &Array2<f64>, c: &[f64], p: &[f64]) -> Option<Self> {
+        // With u the vector on its side and v the other, it loses u·h' + h·u', for h = Cv − u·v'v / 2.
+        let (u, v, mut h) = if c.len() > p.len() {
+            (p, c, combine(c, cross.flat(), p.len()))
+        } else {
+            (c, p, cross.lines().map(|row| dot(row, p)).collect())
+        };
+        axpy(-dot(v, v) / 2.0, u, &mut h);
+        for (i, row) in self.square.lines_mut().enumerate() {
+            axpy(-u[i], &h, row);
+            axpy(-h[i], u, row);
+        }
+        (self.square.diag().sum() > LEAST_SHARE * self.formed).then_some(self)
+    }
+}

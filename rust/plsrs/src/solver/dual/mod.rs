@@ -1,0 +1,87 @@
+//! PLS from a matrix K of inner products between rows (Rännar et al., 1994; Algorithm 3 of
+//! Krämer, Boulesteix and Tutz, 2008). K is XX', XMX' or any kernel, and need not be centred.
+//!
+//! A weight is X'u for a mix u of the residuals, so its score is Ku made orthogonal to the earlier
+//! scores. Cost: n² for each component. It squares the condition number and says when that shows.
+
+mod result;
+mod steps;
+
+use ndarray::{Array2, ArrayView2};
+
+pub(crate) use self::result::Dual;
+use self::steps::centred;
+pub(crate) use self::steps::{KernelProducts, Steps};
+use super::response_factor;
+use crate::Result;
+use crate::data::dataset::Weights;
+use crate::data::design::Unchanged;
+use crate::data::problem::Responses;
+use crate::data::targets::are_many;
+use crate::linalg::cost::Cost;
+use crate::linalg::vector::{combine, dot, multiply};
+use crate::linalg::{Rows, control, cost, gemm, leading};
+
+/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' nearly always doubts itself.
+pub(crate) const TOO_STEEP: f64 = 1e-7;
+
+/// The estimated seconds of a fit of many responses.
+pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {
+    let rows = n as f64;
+    let pass = |q: usize| cost::read(rows * q as f64) + q as f64 * Cost::LineStart.value();
+    let step = |q| {
+        cost::leading(2.0 * pass(q) + cost::read(rows * rows)) + Cost::CrossPasses.value() * pass(q)
+    };
+    if response_factor::pays(n, q) {
+        cost::symmetric(rows, q as f64)
+            + components * step(n)
+            + cost::product(rows * q as f64, components)
+    } else {
+        components * step(q)
+    }
+}
+
+pub(crate) fn solve(
+    kernel: ArrayView2<f64>,
+    y: &Responses,
+    weights: &Weights,
+    intercept: bool,
+    components: usize,
+) -> Result<Dual> {
+    let unchanged = Unchanged::new(kernel.nrows());
+    let trace =
+        kernel.diag().iter().enumerate().map(|(i, entry)| weights.at(i) * entry.abs()).sum();
+    let mut steps =
+        Steps::new(y, weights, intercept, components, KernelProducts { trace, stored: true })?;
+    let mix = |residuals: &Array2<f64>| dominant_mix(kernel, residuals, weights, intercept);
+    for k in 0.. {
+        control::advance(k, components);
+        let Some(rows) = steps.propose(mix)? else { break };
+        steps.accept(unchanged.design(kernel).apply(&rows)?)?;
+    }
+    steps.finish()
+}
+
+/// The top eigenvector of E'KE, for centred residuals E: (q, n).
+fn dominant_mix(
+    kernel: ArrayView2<f64>,
+    residuals: &Array2<f64>,
+    weights: &Weights,
+    intercept: bool,
+) -> Result<Vec<f64>> {
+    let (q, n) = residuals.dim();
+    let unchanged = Unchanged::new(n);
+    if are_many(q) {
+        return leading::by_products(q, n, |mix| {
+            let mut rows = combine(mix, residuals.flat(), n);
+            multiply(weights.roots(), &mut rows);
+            let mut image = centred(unchanged.design(kernel).apply(&rows)?, weights, intercept);
+            multiply(weights.roots(), &mut image);
+            Ok(residuals.lines().map(|residual| dot(residual, &image)).collect())
+        });
+    }
+    let mut weighted = residuals.clone();
+    weighted.lines_mut().for_each(|row| multiply(weights.roots(), row));
+    let images = unchanged.design(kernel).times(weighted.view())?;
+    leading::eigenvector(&gemm::multiply(weighted.view(), images.t())?)
+}

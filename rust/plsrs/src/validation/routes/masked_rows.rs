@@ -1,0 +1,176 @@
+//! Masked folds of wide data with one response, kept as combinations of rows.
+//!
+//! Each fold runs the recursion on its own ZD²Z', where D holds its scales, but that matrix is never
+//! formed. One pass over X serves a batch for one component, and no fold holds more than D.
+
+use ndarray::{Axis, aview1};
+
+use super::dual::{Training, rows_of_coefficients};
+use super::fold_scaling::FoldScaling;
+use super::plan::{Attempts, Job, Plan, Priority};
+use crate::Result;
+use crate::linalg::cost::Cost;
+use crate::linalg::vector::{dot, multiply, product_squares};
+use crate::linalg::{Rows, blocks, control, cost, from_rows, parallel};
+use crate::solver::Accuracy;
+use crate::solver::dual::{KernelProducts, Steps, TOO_STEEP};
+
+/// The most numbers that the folds of one batch hold together.
+const BATCH_CELLS: usize = 6 << 20;
+
+/// More folds than this push a block of their weights out of the cache.
+const LARGEST_BATCH: usize = 128;
+
+/// Coefficients come from the rows at the end, and that step rounds as a stored ZZ' does.
+pub(super) fn applies(plan: &Plan) -> bool {
+    let (n, p, _) = plan.problem.shape();
+    n < p
+        && plan.responses() == 1
+        && plan.priority == Priority::Speed
+        && !plan.problem.matrix.is_sparse()
+        && plan.variants.iter().all(|variant| variant.metric.is_none())
+        && !(plan.scorer.keep.coefficients && plan.level < TOO_STEEP)
+}
+
+fn batch_size(plan: &Plan, jobs: usize) -> usize {
+    let (n, p, _) = plan.problem.shape();
+    let most = (BATCH_CELLS / (2 * p + 4 * n * plan.components())).clamp(1, LARGEST_BATCH);
+    jobs.div_ceil(jobs.div_ceil(most))
+}
+
+/// The estimated seconds, if each job lists this many rows.
+pub(super) fn seconds(plan: &Plan, jobs: f64, listed: f64) -> f64 {
+    let ((n, p, _), components) = (plan.problem.shape(), plan.components() as f64);
+    let (n, p, batches) =
+        (n as f64, p as f64, (jobs / batch_size(plan, jobs as usize) as f64).ceil());
+    let pass = plan.problem.matrix.product_cost(2.0 * jobs / batches) + cost::read(n * p);
+    let step = Cost::DualProduct.value() + Cost::DualEntry.value() * n * components + cost::read(p);
+    let start =
+        Cost::DualFoldStart.value() + Cost::RecursionEntry.value() * p + cost::read(listed * p);
+    batches * components * pass + jobs * (start + components * step)
+}
+
+pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    let (size, mut attempts) = (batch_size(plan, jobs.len()), Vec::new());
+    for (index, batch) in blocks(0..jobs.len(), size).enumerate() {
+        let count = jobs.len().div_ceil(size);
+        attempts.extend(control::step(index, count, || run_batch(plan, &jobs[batch]))?);
+    }
+    Ok(attempts)
+}
+
+/// What a fold needs of the columns.
+struct Scales {
+    /// D², unless it is the identity.
+    squares: Option<Vec<f64>>,
+    /// That of ZD²Z' over the training rows, for unit total weight.
+    trace: f64,
+}
+
+impl Scales {
+    fn new(plan: &Plan, scaling: FoldScaling) -> Self {
+        let (columns, mean) = (&plan.problem.x.scaling.squares, &scaling.x.mean);
+        let Some(mut factors) = scaling.x.factors else {
+            // The training rows have at most the squares of all.
+            return Self { squares: None, trace: columns.iter().sum::<f64>() / scaling.total };
+        };
+        let offsets = product_squares(mean, &factors);
+        factors.iter_mut().for_each(|factor| *factor *= *factor);
+        // A column has unit variance, or all of its squares if those are not about its mean.
+        let spreads = if plan.problem.preprocessing.intercept {
+            plan.problem.x.scaling.nonzero_columns() as f64
+        } else {
+            dot(columns, &factors) / scaling.total
+        };
+        Self { squares: Some(factors), trace: spreads + offsets }
+    }
+}
+
+fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    let (problem, keep) = (plan.problem, plan.scorer.keep);
+    let (design, preprocessing, (n, p, _)) =
+        (problem.design(), problem.preprocessing, problem.shape());
+    let folds = Vec::from_iter(jobs.chunk_by(|a, b| a.split == b.split));
+    let seconds = folds.len() as f64 * Cost::RefitColumn.value() * p as f64;
+    let scales = parallel::map(&folds, seconds, |jobs| {
+        let scaling = FoldScaling::new(plan, &plan.splits[jobs[0].split])?;
+        // A column that only held-out rows vary in is left to the route that watches for it.
+        let seen =
+            |scaling: &FoldScaling| scaling.x.factors.is_some() || scaling.x.cancelled.is_empty();
+        Ok(scaling.filter(seen).map(|scaling| Scales::new(plan, scaling)))
+    })?;
+    let (mut attempts, mut waiting) = (Vec::new(), Vec::new());
+    for (&job, scales) in
+        folds.iter().zip(&scales).flat_map(|(jobs, own)| jobs.iter().map(move |job| (job, own)))
+    {
+        let Some(scales) = scales else {
+            attempts.push((job, None));
+            continue;
+        };
+        let (split, y) = (
+            &plan.splits[job.split],
+            plan.sample.y.some(plan.variants[job.variant].responses.clone()),
+        );
+        waiting.push((
+            job,
+            scales,
+            Training::new(plan.sample, preprocessing, split, y, plan.components())?,
+        ));
+    }
+    let batch = waiting.iter().map(|(_, scales, Training { weights, y, components })| {
+        let products =
+            KernelProducts { trace: scales.trace * weights.total, stored: keep.coefficients };
+        Ok((
+            Steps::new(y, weights, preprocessing.intercept, *components, products)?,
+            scales.squares.as_deref(),
+        ))
+    });
+    let mut batch = batch.collect::<Result<Vec<_>>>()?;
+
+    for step in 0.. {
+        control::advance(step, plan.components());
+        let (mut active, mut squares, mut rows) = (Vec::new(), Vec::new(), Vec::new());
+        for (steps, own) in &mut batch {
+            if let Some(proposal) = steps.propose(|_| Ok(vec![1.0]))? {
+                rows.extend(proposal);
+                squares.push(*own);
+                active.push(steps);
+            }
+        }
+        if active.is_empty() {
+            break;
+        }
+        let products = design.outer_times(&from_rows(rows, n), &squares)?;
+        let seconds = cost::read((4 * products.len() * (step + 2)) as f64);
+        parallel::map(active.into_iter().zip(products.lines()), seconds, |(steps, product)| {
+            steps.accept(product.to_vec())
+        })?;
+    }
+
+    let (mut models, mut rows) = (Vec::new(), Vec::new());
+    for ((job, scales, training), (steps, _)) in waiting.iter().zip(batch) {
+        let found = steps.finish()?;
+        let accuracy =
+            if keep.coefficients { found.accuracy_for_any_row(1.0) } else { found.accuracy };
+        if accuracy != Accuracy::Full {
+            attempts.push((*job, None));
+            continue;
+        }
+        let model = training.model(&plan.splits[job.split], &found);
+        if keep.coefficients {
+            rows.extend_from_slice(rows_of_coefficients(&model, &found)?.flat());
+        }
+        models.push((*job, scales, model));
+    }
+    let coefficients = design.transposed_times(&from_rows(rows, n))?;
+    for (index, (job, scales, mut model)) in models.into_iter().enumerate() {
+        if keep.coefficients {
+            let mut coef =
+                (&coefficients.row(index) / &aview1(&problem.x.scaling.scale)).insert_axis(Axis(0));
+            multiply(scales.squares.as_deref(), coef.flat_mut());
+            model.coef = Some(coef);
+        }
+        attempts.push(plan.conclude(job, Some(model)));
+    }
+    Ok(attempts)
+}
