@@ -10,6 +10,9 @@ from .types import Label
 
 _PLAIN = {str, int, float}
 
+# Up to this many rows, converting a frame costs less than asking for its types.
+_FEW_ROWS = 32
+
 
 def _is_from(value: object, package: str) -> bool:
     module = sys.modules.get(package)
@@ -24,6 +27,11 @@ def _not_numeric(name: str, column: object, kind: object) -> ValueError:
 
 def _from_pandas(table: Any, name: str) -> object:
     frame = table.to_frame() if table.ndim == 1 else table
+    early = table.to_numpy() if table.ndim == 2 and len(table) <= _FEW_ROWS else None
+    # A read-only result is a view of the frame's one block, so all columns have its type.
+    is_view = early is not None and not early.flags.writeable and early.shape[1] > 1
+    if early is not None and is_view and early.dtype.kind == "f":
+        return early
     dtypes = set(frame.dtypes.to_numpy().tolist())
     if not all(dtype.kind in "biuf" for dtype in dtypes):
         for index, (column, dtype) in enumerate(frame.dtypes.items()):
@@ -34,7 +42,7 @@ def _from_pandas(table: Any, name: str) -> object:
             if not holds_objects or not all(map(_is_number, present)):
                 raise _not_numeric(name, column, "text or objects" if dtype == "O" else dtype)
     if len(dtypes) == 1 and all(dtype == np.float64 or dtype == np.float32 for dtype in dtypes):
-        return table.to_numpy()
+        return table.to_numpy() if early is None else early
     if any(dtype.kind == "O" for dtype in dtypes):
         table = table.astype(object).mask(table.isna(), np.nan)
     return table.to_numpy(dtype=np.float64, na_value=np.nan)
@@ -97,6 +105,24 @@ def column_labels(table: Any) -> list[Label] | None:
     if set(map(type, labels)) <= _PLAIN:
         return list(labels)
     return [label if type(label) in _PLAIN else str(label) for label in labels]
+
+
+class RecentLabels:
+    """`column_labels` that remembers the last pandas index, which slices of a frame share."""
+
+    def __init__(self) -> None:
+        self._last: tuple[Any, list[Label] | None] = (None, None)
+
+    def __call__(self, table: Any) -> list[Label] | None:
+        if type(table) is np.ndarray:
+            return None
+        if not _is_from(table, "pandas") or table.ndim != 2:
+            return column_labels(table)
+        index, labels = self._last
+        if not table.columns.is_(index):
+            labels = column_labels(table)
+            self._last = table.columns, labels
+        return labels
 
 
 def row_labels(table: Any) -> Any:

@@ -11,6 +11,8 @@ from .._files.registry import saved
 from . import arrays, frames
 from .types import Label
 
+_labels_of_new_rows = frames.RecentLabels()
+
 
 @saved
 @dataclass(frozen=True)
@@ -24,7 +26,7 @@ class Schema:
 
     def rows(self, X: object, owner: str, hint: str = "") -> Matrix:
         """New rows, checked against the training columns. `hint` ends an error of width."""
-        self.check_labels(frames.column_labels(X))
+        self.check_labels(_labels_of_new_rows(X))
         x = arrays.matrix(X)
         found = arrays.shape(x)[1]
         if found != self.n_features:

@@ -36,7 +36,7 @@ pub struct CrossProducts {
     /// The weighted mean of (v − mean)(v − mean)' over the rows v of [X, y].
     pub(crate) covariance: Array2<f64>,
     /// Its block of X in 32 digits, if X has a few strong directions.
-    pub(crate) fine: Option<FineSquares>,
+    pub(crate) fine: Option<Box<FineSquares>>,
 }
 
 impl CrossProducts {
@@ -77,7 +77,7 @@ impl CrossProducts {
         if width > p {
             let mut peeled = row_major(gram.slice(s![..width, ..width]));
             add_outer(-1.0, &gram.slice(s![width + q, ..width]).to_owned(), &mut peeled);
-            fine = Some(FineSquares::of_peeled(&peel, peeled.view())?);
+            fine = Some(Box::new(FineSquares::of_peeled(&peel, peeled.view())?));
             gram = lowered(&peel, lowered(&peel, gram.view())?.t())?;
             // The two triangles have rounded apart.
             gram = (&gram + &gram.t()) / 2.0;
@@ -157,7 +157,7 @@ impl CrossProducts {
         let unseen = other.count <= MOST_DIRECTIONS && self.count <= WATCHED_ROWS;
         if self.fine.is_some() || other.fine.is_some() || (unseen && self.is_steep()?) {
             let (ours, theirs) = (self.fine_squares()?, other.fine_squares()?);
-            self.fine = Some(ours.merged(own, &theirs, share, &gap.to_vec()));
+            self.fine = Some(Box::new(ours.merged(own, &theirs, share, &gap.to_vec())));
         }
         // Move the origin to the new mean, and keep in the offset what that rounds away.
         let offset = &self.offset + &(gap * share);

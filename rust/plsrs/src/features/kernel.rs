@@ -170,13 +170,13 @@ pub(crate) struct Support {
 }
 
 /// Inner products of m standardized rows with the support, from which kernel values follow.
-pub(crate) struct Products {
+pub(crate) struct SupportProducts {
     values: Array2<f64>,
     /// The m rows themselves.
     rows: Array2<f64>,
 }
 
-impl Products {
+impl SupportProducts {
     pub(crate) fn duplicate(&self) -> Result<Self> {
         let values = Matrix::from(&self.values).to_dense()?;
         Ok(Self { values, rows: self.rows.clone() })
@@ -216,10 +216,10 @@ impl Support {
         Ok(Self { center, factors, rows })
     }
 
-    pub(crate) fn products(&self, kernel: &Kernel, x: Matrix) -> Result<Products> {
+    pub(crate) fn products(&self, kernel: &Kernel, x: Matrix) -> Result<SupportProducts> {
         x.ensure_finite("X", false)?;
         if *kernel == Kernel::Precomputed {
-            return Ok(Products { values: x.to_dense()?, rows: Array2::zeros((0, 0)) });
+            return Ok(SupportProducts { values: x.to_dense()?, rows: Array2::zeros((0, 0)) });
         }
         let rows = Design { x, center: &self.center, factors: &self.factors }.to_dense(None)?;
         let values = match kernel {
@@ -238,12 +238,12 @@ impl Support {
                 gemm::multiply(rows.view(), self.rows.t())?
             }
         };
-        Ok(Products { values, rows })
+        Ok(SupportProducts { values, rows })
     }
 
     /// The (m, n) kernel values that follow from some products.
-    pub(crate) fn finish(&self, kernel: &Kernel, products: Products) -> Result<Array2<f64>> {
-        let Products { mut values, rows } = products;
+    pub(crate) fn finish(&self, kernel: &Kernel, products: SupportProducts) -> Result<Array2<f64>> {
+        let SupportProducts { mut values, rows } = products;
         let (Kernel::Poly { gamma, .. } | Kernel::Rbf { gamma }) = *kernel else {
             return Ok(values);
         };
@@ -282,7 +282,7 @@ impl Support {
     pub(crate) fn training_kernel(
         &self,
         kernel: &Kernel,
-        products: Products,
+        products: SupportProducts,
     ) -> Result<Array2<f64>> {
         let values = self.finish(kernel, products)?;
         let largest = values.diag().fold(0.0, |largest: f64, k| largest.max(k.abs()));

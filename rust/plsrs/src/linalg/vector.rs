@@ -96,9 +96,9 @@ pub(crate) fn widen<T: Copy + Into<f64>>(line: &[T], ahead: isize, out: &mut [f6
         || {
             for (out, group) in outs.iter_mut().zip(groups) {
                 prefetch(group.as_ptr().wrapping_offset(ahead));
-                for i in 0..GROUP {
-                    out[i] = group[i].into();
-                }
+                // Through a copy, since cell by cell the compiler fears an overlap.
+                let cells = *group;
+                *out = std::array::from_fn(|i| cells[i].into());
             }
             out_rest.iter_mut().zip(rest).for_each(|(out, &x)| *out = x.into());
         },

@@ -196,7 +196,7 @@ pub(super) fn read_statistics(
         let pairs = from.matrix("fine_covariance", n_features, 2 * n_features)?;
         let rounded = from.vector("fine_rounded", n_features)?;
         consistent(count > 0 && rounded.iter().all(|&part| part >= 0.0), "a variance is negative")?;
-        fine = Some(FineSquares::from_pairs(&pairs, rounded));
+        fine = Some(Box::new(FineSquares::from_pairs(&pairs, rounded)));
     }
     Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance, fine })
 }

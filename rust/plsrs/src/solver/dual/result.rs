@@ -52,7 +52,7 @@ impl Dual {
 
     /// Whether the fit ended early because K has lost a direction that the problem's X has. If it
     /// has not, the final residuals are orthogonal to X.
-    pub(in crate::solver) fn is_incomplete(&self, problem: &Problem) -> Result<bool> {
+    pub(crate) fn is_incomplete(&self, problem: &Problem) -> Result<bool> {
         let Some(residuals) = &self.unexplained else { return Ok(false) };
         let (noise_floor, mut squares) = (NoiseFloor::of(problem), 0.0);
         for some in residuals.axis_chunks_iter(Axis(0), CHECKED_TOGETHER) {
