@@ -39,6 +39,16 @@ def spectra(n, p, condition, seed=0):
     return X + 1, y + 0.01 * rng.standard_normal(n)
 
 
+def bands(n, p, q=1, noise=1e-4, seed=0):
+    """Overlapping bands in random amounts on a tilted baseline. Each response is an amount."""
+    rng, axis = np.random.default_rng(seed), np.linspace(0, 1, p)
+    shapes = np.exp(-(((axis - rng.random((40, 1))) / rng.uniform(0.015, 0.2, (40, 1))) ** 2))
+    amounts = np.exp(0.3 * rng.standard_normal((n, 40)))
+    baselines = 0.25 * rng.standard_normal((n, 2)) @ [np.ones(p), axis]
+    X = amounts @ shapes + baselines + noise * rng.standard_normal((n, p))
+    return X, amounts[:, np.arange(q) % 40] + 0.02 * rng.standard_normal((n, q))
+
+
 def assert_close(actual, expected, tolerance=1e-9):
     """The largest difference is small beside the largest expected value."""
     actual, expected = np.asarray(actual, float), np.asarray(expected, float)

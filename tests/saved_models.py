@@ -1,4 +1,4 @@
-"""The estimators behind `tests/files/v1`, and their data. Those files must never be rewritten."""
+"""The estimators behind `tests/files`, and their data. Those files must never be rewritten."""
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,8 @@ y = X[:, 0] + 2 * X[:, 1] - X[:, 2] * X[:, 3] / 4
 Y = pd.DataFrame({"first": y, "second": X[:, 3] - X[:, 0] ** 2})
 LABELS = np.array(list("uvwuuvwwvuvw"))
 GAPS = FRAME.mask(ROWS == 3 * COLUMNS)
+# One strong direction, and the rest far below it.
+STEEP = X[:, :1] + X / 2**20
 
 CASES = {
     "pls": (plsrs.PLS(3), FRAME, y),

@@ -11,21 +11,22 @@ import numpy as np
 import pytest
 from sklearn.base import clone
 
+import extended
 import plsrs
 from oracles import assert_close
 from plsrs._files import registry
 from plsrs._inference import dof
 from plsrs._validation import cross_validation
 from released import public_names
-from saved_models import CASES, FRAME, GAPS, LABELS, Y, outputs, y
+from saved_models import CASES, FRAME, GAPS, LABELS, STEEP, Y, outputs, y
 
 V1 = Path(__file__).parent / "files" / "v1"
-V2 = V1.with_name("v2")
+V2, V3 = V1.with_name("v2"), V1.with_name("v3")
 # Defaults that were replaced by one which does the same wherever the old one worked.
 WIDENED = {("plsrs.plot.scores", "components"): "None"}
 
 
-@pytest.mark.parametrize("folder", [V1, V2], ids=["v1", "v2"])
+@pytest.mark.parametrize("folder", [V1, V2, V3], ids=["v1", "v2", "v3"])
 def test_every_released_call_is_still_valid(folder):
     present = public_names()
     for name, released in json.loads((folder / "names.json").read_text()).items():
@@ -80,6 +81,13 @@ def test_pickled_classes_functions_and_results_open():
     titles = {"curve": "3 folds", "dof": "by bic", "permutation": "9 shuffles", "summary": "stderr"}
     for name, title in titles.items():
         assert title in repr(found[name])
+
+
+def test_pickled_statistics_keep_their_32_digits():
+    pickled = (V3 / "statistics.pickle").read_bytes()
+    assert b'"version":"3"' in pickled
+    model = plsrs.PLS(3).fit_cross_products(pickle.loads(pickled))
+    assert_close(model.predict(STEEP), extended.predictions(model, STEEP, y, STEEP)[-1, :, 0], 1e-8)
 
 
 def test_a_pickle_opens_before_the_package_is_imported():

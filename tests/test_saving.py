@@ -177,11 +177,14 @@ def test_equal_models_have_equal_bytes(name, tmp_path):
     assert b'"version":"1"' in files.pop()[0]
 
 
-def test_version_2_files_open():
-    path = ROOT / "tests" / "files" / "v2" / "plsda_missing.safetensors"
-    assert b'"version":"2"' in path.read_bytes()
-    expected = json.loads(path.with_name("outputs.json").read_text())["plsda_missing"]
-    for method, values in outputs(plsrs.load(path), GAPS).items():
+@pytest.mark.parametrize(
+    ("version", "name", "rows"), [(2, "plsda_missing", GAPS), (3, "pls_single", FRAME)]
+)
+def test_files_of_later_versions_open(version, name, rows):
+    path = V1.with_name(f"v{version}") / f"{name}.safetensors"
+    assert f'"version":"{version}"'.encode() in path.read_bytes()
+    expected = json.loads(path.with_name("outputs.json").read_text())[name]
+    for method, values in outputs(plsrs.load(path), rows).items():
         assert_close(values, expected[method], 1e-12)
 
 

@@ -91,4 +91,4 @@ def test_a_rejected_chunk_changes_nothing():
 
 def test_it_warns_when_it_would_need_the_rows():
     with any_rank(), pytest.warns(plsrs.AccuracyWarning):
-        PLS(40).fit_cross_products(CrossProducts().update(*spectra(200, 50, 1e7)))
+        PLS(100).fit_cross_products(CrossProducts().update(*spectra(400, 150, 1e7)))

@@ -13,7 +13,7 @@ Dense: TypeAlias = NDArray[np.floating[Any]]
 Sparse: TypeAlias = tuple[tuple[int, int], Indices, NDArray[np.uint32], Array]
 Matrix: TypeAlias = Dense | Sparse
 # X, the responses (n, q) or class numbers (n,), and the row weights.
-Data: TypeAlias = tuple[Matrix, Array | Indices, Array | None]
+Data: TypeAlias = tuple[Matrix, Dense | Indices, Array | None]
 # Training rows of None are all that are not held out.
 Splits: TypeAlias = list[tuple[Indices | None, Indices]]
 Folds: TypeAlias = Literal["auto", "loo"] | int | Indices | Splits

@@ -77,7 +77,7 @@ def require_y(y: object, owner: str) -> None:
 def regression_data(X: object, y: object, sample_weight: object, owner: str) -> tuple[Data, Schema]:
     require_y(y, owner)
     frames.check_index(X, y=y, sample_weight=sample_weight)
-    x, responses = arrays.matrix(X), arrays.double(y, "y")
+    x, responses = arrays.matrix(X), arrays.dense(y, "y")
     if responses.ndim not in (1, 2):
         raise ValueError(f"y must have shape (n,) or (n, q), got {responses.shape}")
     rows, width = arrays.shape(x)

@@ -42,7 +42,8 @@ impl MatrixInput<'_> {
 
 #[derive(FromPyObject)]
 enum Target<'py> {
-    Values(PyReadonlyArray2<'py, f64>),
+    Double(PyReadonlyArray2<'py, f64>),
+    Single(PyReadonlyArray2<'py, f32>),
     Classes(PyReadonlyArray1<'py, usize>),
 }
 
@@ -54,7 +55,8 @@ impl DataInput<'_> {
     pub fn with<T>(&self, work: impl FnOnce(&Data) -> PyResult<T>) -> PyResult<T> {
         self.0.with(|x| {
             let data = match &self.1 {
-                Target::Values(y) => Data::new(x, y.as_array()),
+                Target::Double(y) => Data::new(x, y.as_array()),
+                Target::Single(y) => Data::new(x, y.as_array()),
                 Target::Classes(labels) => Data::classes(x, labels.as_slice()?),
             };
             work(&self.2.as_ref().map_or(data, |weights| data.weights(weights.as_array())))

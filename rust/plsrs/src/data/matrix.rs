@@ -31,7 +31,7 @@ enum Storage<'a> {
 }
 
 /// Lines shorter than this waste the vector registers, so such a matrix is read the other way.
-const SHORT_LINE: usize = 16;
+pub(crate) const SHORT_LINE: usize = 16;
 
 /// A copy goes by blocks of rows. It takes long pieces of stored rows, or few stored columns, so
 /// that what it transposes stays in cache.
@@ -122,9 +122,16 @@ impl<'a> Matrix<'a> {
             Some(x) => vectors * Cost::SparseTerm.value() * (n * (2.0 + x.cells_per_row()) + p),
             None => {
                 cost::product(n * p, vectors)
+                    + self.conversion_cost()
                     + Cost::LineStart.value() * if self.by_rows() { n } else { p }
             }
         }
+    }
+
+    /// The part of that which turns singles into doubles.
+    pub(crate) fn conversion_cost(&self) -> f64 {
+        let cells = self.nrows() as f64 * self.ncols() as f64;
+        if self.is_single() { cells * Cost::ReadNear.value() } else { 0.0 }
     }
 
     /// The seconds of a fit, roughly: enough to decide whether many of them are worth threads.

@@ -47,7 +47,7 @@ fn reach(components: usize) -> usize {
 }
 
 /// At most `count` evenly spaced items.
-fn spread(items: &[usize], count: usize) -> Vec<usize> {
+pub(crate) fn spread(items: &[usize], count: usize) -> Vec<usize> {
     let count = count.min(items.len());
     (0..count).map(|i| items[(2 * i + 1) * items.len() / (2 * count)]).collect()
 }

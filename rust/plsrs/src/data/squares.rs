@@ -3,7 +3,7 @@
 use ndarray::{Array2, ArrayView2, s};
 
 use super::moments::Moments;
-use super::peel::{Peel, SLACK, inverses};
+use super::peel::{Peel, SLACK, STEEP, inverses};
 use super::problem::Problem;
 use super::targets::are_many;
 use crate::linalg::vector::{axpy, dot, product_squares};
@@ -53,10 +53,10 @@ pub(crate) fn products_cost(x: Matrix, q: usize) -> f64 {
 }
 
 impl Problem<'_> {
-    /// The peel for products of this many components, if the level of X is under `steep`.
-    pub(crate) fn peel(&self, components: usize, steep: f64) -> Result<Peel> {
+    /// The peel for products of this many components, if X is steep.
+    pub(crate) fn peel(&self, components: usize) -> Result<Peel> {
         let squares = &self.x.scaling.squares;
-        Peel::if_steep(self.design(), &self.weights, squares, components, (steep, SLACK))
+        Peel::if_steep(self.design(), &self.weights, squares, components, (STEEP, SLACK))
     }
 
     /// The products over some rows, or over all.
@@ -64,13 +64,12 @@ impl Problem<'_> {
         self.products_in(peel, rows, false)
     }
 
-    /// The same, with the symmetric product in single precision on request.
-    pub(crate) fn products_in(
-        &self,
-        peel: &Peel,
-        rows: Option<&[usize]>,
-        single: bool,
-    ) -> Result<Products> {
+    /// The same without a peel, and with the symmetric product in single precision.
+    pub(crate) fn single_products(&self, rows: Option<&[usize]>) -> Result<Products> {
+        self.products_in(&Peel::none(self.shape().1), rows, true)
+    }
+
+    fn products_in(&self, peel: &Peel, rows: Option<&[usize]>, single: bool) -> Result<Products> {
         let (all_x, all_y, (_, p, q)) = (self.design(), self.y.design(), self.shape());
         let x = rows.map_or(all_x, |rows| all_x.select_rows(rows));
         let y = rows.map_or(all_y, |rows| all_y.select_rows(rows));
@@ -83,7 +82,7 @@ impl Problem<'_> {
         let extra = if apart { Array2::zeros((0, x.x.nrows())) } else { y.to_columns(None)? };
         let units = single.then(|| {
             let y_squares = &self.y.columns.scaling.squares[..extra.nrows()];
-            let squares = [&self.x.scaling.squares, &vec![1.0; peel.count()], y_squares].concat();
+            let squares = [&self.x.scaling.squares, y_squares].concat();
             inverses(&Vec::from_iter(squares.iter().map(|squares| squares.sqrt())))
         });
         let squares = x.peeled_gram(peel, extra.view(), roots.as_deref(), units.as_deref())?;

@@ -79,8 +79,8 @@ costs! {
     MixCell = 0.1e-6,
     /// A term in forming that matrix.
     MixTerm = 0.08e-9,
-    /// The small decompositions of one Lanczos iteration.
-    LanczosLooks = 150e-6,
+    /// The looks at the residual in one Lanczos iteration, and its own vector work.
+    LanczosLooks = 60e-6,
     /// Gathering a cell of a held-out row.
     HeldOutCell = 3e-9,
     /// Subtracting it from a product.

@@ -7,16 +7,19 @@ use ndarray::Array2;
 
 use super::decompose::{self, SMALL};
 use super::vector::{combine, dot, largest, norm, orthogonalize, scale};
-use super::{Rows, control, gemm};
+use super::{Rows, control, gemm, tridiagonal};
 use crate::Result;
 use crate::error::ensure_finite;
 
 /// The residual, beside the largest eigenvalue, that a decomposition would leave too.
 const CONVERGED: f64 = 4.0 * f64::EPSILON;
 
-/// The steps before the first look at the residual. Each look costs a small decomposition, so a
+/// Up to this size, a decomposition is faster than the iteration.
+const LARGEST_DECOMPOSED: usize = 12;
+
+/// The steps before the first look at the residual. Each look costs a bisection, so a
 /// quarter more steps are taken before the next.
-const FIRST_LOOK: usize = 12;
+const FIRST_LOOK: usize = 8;
 
 /// The unit eigenvector of the largest eigenvalue of a symmetric operator on `size` numbers, whose
 /// rank is at most `rank`.
@@ -47,14 +50,11 @@ pub(crate) fn by_products(
         ensure_finite([&length], "a matrix")?;
         let spanned = steps == most_steps || length <= CONVERGED * largest(&diagonal);
         if spanned || steps == next_look {
-            let mut tridiagonal = Array2::from_diag(&ndarray::aview1(&diagonal));
-            below.iter().enumerate().for_each(|(i, &entry)| tridiagonal[[i + 1, i]] = entry);
-            let eigen = decompose::symmetric_eigen(tridiagonal.view())?;
-            let top = eigen.vectors.line(0);
-            if spanned || length * top[steps - 1].abs() <= CONVERGED * largest(&eigen.values) {
-                return Ok(combine(top, &basis, size));
+            let (value, top) = tridiagonal::top_eigenpair(&diagonal, &below);
+            if spanned || length * top[steps - 1] <= CONVERGED * value.max(largest(&diagonal)) {
+                return Ok(combine(&top, &basis, size));
             }
-            next_look += steps / 4;
+            next_look += (steps / 4).max(2);
         }
         below.push(length);
         basis.extend(image.iter().map(|entry| entry / length));
@@ -64,7 +64,7 @@ pub(crate) fn by_products(
 /// The same for a symmetric matrix.
 pub(crate) fn eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
     let size = a.nrows();
-    if size <= SMALL {
+    if size <= LARGEST_DECOMPOSED {
         return decompose::top_eigenvector(a);
     }
     by_products(size, size, |v| Ok(a.lines().map(|row| dot(row, v)).collect()))

@@ -24,6 +24,7 @@ pub(crate) mod simd;
 pub(crate) mod skinny;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
+mod tridiagonal;
 pub(crate) mod twofold;
 pub(crate) mod vector;
 

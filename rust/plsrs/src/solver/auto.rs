@@ -2,10 +2,10 @@
 
 use super::accuracy::Accuracy;
 use super::algorithm::{Algorithm, Precision};
-use super::directions::many_responses_cost;
+use super::directions::mixing_cost;
 use super::task::{Components, Task};
 use super::weight_rule::{Deflation, MostCovariance};
-use super::{dual, golub_kahan, kernel, single, sweep, wide_kernel};
+use super::{dual, golub_kahan, kernel, response_factor, single, sweep, wide_kernel};
 use crate::data::peel;
 use crate::data::squares::products_cost;
 use crate::data::targets::are_many;
@@ -23,7 +23,8 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let direct = direct_cost(x, q, task.components, reads);
     let squared = cross_product_cost(x, q, task.components, task.precision);
     let is_cheaper = direct > NEGLIGIBLE && squared < direct;
-    if task.whole.is_some() || (is_cheaper && (n >= p || !is_too_steep(task, squared)?)) {
+    let is_cheap = n >= p || dual::STEEP_ODDS * squared < direct;
+    if task.whole.is_some() || (is_cheaper && (is_cheap || !is_too_steep(task, squared)?)) {
         let attempt = if n >= p {
             by_kernel(task).map(|found| (found, Algorithm::Kernel))
         } else {
@@ -40,12 +41,14 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
 
 /// By the kernel algorithm, in single precision if that is allowed and good enough.
 pub(super) fn by_kernel(task: Task) -> Result<Components> {
+    let (x, q) = (task.problem.matrix, task.problem.shape().2);
     let allowed = task.precision == Precision::Single && task.whole.is_none();
-    let quick = if allowed { single::solve(task)? } else { None };
-    quick.map_or_else(|| kernel::solve(task), Ok)
+    let quick =
+        if allowed && single::pays(x, q, task.components) { single::solve(task)? } else { None };
+    quick.map_or_else(|| kernel::solve(task, direct_cost(x, q, task.components, 1.0)), Ok)
 }
 
-/// Whether a look at wide data shows that an attempt on XX', of these seconds, would be in vain.
+/// Whether a look at wide data shows that an attempt on XX', of these seconds, may well be in vain.
 fn is_too_steep(task: Task, seconds: f64) -> Result<bool> {
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
     Ok(peel::level_cost(n, p, task.components) < kernel::WORTH_A_LOOK * seconds
@@ -62,7 +65,14 @@ pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
     if suits_bidiagonalization(task) {
         return Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan));
     }
-    Ok((sweep::solve(task, MostCovariance::for_task(task, Deflation::Nipals))?, Algorithm::Nipals))
+    let (x, q, count) = (task.problem.matrix, task.problem.shape().2, task.components as f64);
+    let rule = MostCovariance::for_task(task, Deflation::Nipals);
+    let found = if factored_cost(x, q, count) < responses_cost(x, q, count) {
+        sweep::solve_factored(task, rule)?
+    } else {
+        sweep::solve(task, rule)?
+    };
+    Ok((found, Algorithm::Nipals))
 }
 
 /// The estimated seconds of a fit, and of one that does not square the condition number.
@@ -73,16 +83,24 @@ pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64,
 
 fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
     let (p, count) = (x.ncols() as f64, components as f64);
-    let sweeps = count * (Cost::SweepSurcharge.value() + reads) * x.product_cost(1.0);
-    x.product_cost(responses as f64)
-        + sweeps
+    let sweeps = sweep::seconds(x, components, reads);
+    sweeps
         + count * cost::read(p * count) * 2.0
-        + mixing_cost(p, responses, count)
+        + responses_cost(x, responses, count).min(factored_cost(x, responses, count))
 }
 
-/// What the recursion spends on the responses themselves. For few it is lost beside the rest.
-fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
-    if are_many(responses) { count * many_responses_cost(responses as f64, p, count) } else { 0.0 }
+/// Y'X and the work on it.
+fn responses_cost(x: Matrix, responses: usize, count: f64) -> f64 {
+    x.product_cost(responses as f64) + mixing_cost(x.ncols() as f64, responses, count)
+}
+
+/// The same through a factor of the responses.
+fn factored_cost(x: Matrix, responses: usize, count: f64) -> f64 {
+    if !response_factor::pays(x.nrows(), responses) {
+        return f64::INFINITY;
+    }
+    let (n, q) = (x.nrows() as f64, responses as f64);
+    cost::qr(q, n) + count * cost::read(n * q) + responses_cost(x, x.nrows(), count)
 }
 
 fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision: Precision) -> f64 {
@@ -90,11 +108,8 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision:
     let p = x.ncols() as f64;
     let count = components as f64;
     if n >= p {
-        let saved = if precision == Precision::Single {
-            n * p * p * Cost::SymmetricTerm.value() / 2.0
-        } else {
-            0.0
-        };
+        let in_single = precision == Precision::Single && single::pays(x, responses, components);
+        let saved = if in_single { single::saving(x) } else { 0.0 };
         return products_cost(x, responses) - saved
             + count * cost::read(p * p)
             + x.product_cost(count)

@@ -27,12 +27,19 @@ impl CrossSquare {
         Ok(Self { formed: square.diag().sum(), square })
     }
 
-    /// A multiple of the first left singular vector of C.
-    pub(super) fn left_vector(&self, cross: &Array2<f64>) -> Result<Vec<f64>> {
+    /// A multiple of the first right singular vector of C. It is C' times the left one, so that each
+    /// entry is as accurate as its column.
+    pub(super) fn right_vector(&self, cross: &Array2<f64>) -> Result<Vec<f64>> {
         let size = self.square.nrows();
         let top =
             leading::by_products(size, size, |v| Ok(fused::symmetric_times(&self.square, v)))?;
-        Ok(if cross.nrows() > size { leading::left_of(cross, &top) } else { top })
+        if cross.nrows() <= size {
+            return Ok(combine(&top, cross.flat(), cross.ncols()));
+        }
+        // The factor keeps the squares of the result in range.
+        let top = Vec::from_iter(top.iter().map(|entry| entry / self.formed.sqrt()));
+        let [_, product] = Unchanged::new(size).design(cross).sweep_rows(&top, None)?;
+        Ok(product)
     }
 
     /// Follows C ← C − c·p', given C before that. `None` if it has shrunk too far.

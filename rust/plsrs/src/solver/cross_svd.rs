@@ -26,7 +26,9 @@ pub(crate) fn cross_svd(problem: &Problem, count: usize) -> Result<(Svd, f64)> {
     }
     // With Y' = QF, the n rows of F have the singular values and X vectors of all q.
     let cross = if reduces {
-        let factor = response_factor::from_qr(&problem.y.times(problem.weights.values())?)?;
+        let (weights, centred) = (&problem.weights, problem.preprocessing.intercept);
+        let mut factor = response_factor::from_qr(&problem.y, weights, centred)?;
+        factor.lines_mut().for_each(|row| vector::multiply(weights.roots(), row));
         problem.design().transposed_times(&factor)?
     } else {
         problem.cross()?

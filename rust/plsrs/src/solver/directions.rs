@@ -20,7 +20,10 @@ const SETTLED: f64 = 0.25;
 const LARGEST_FORMED: usize = 160;
 
 /// About this many components use a kept square before it must be formed anew.
-const COMPONENTS_PER_SQUARE: f64 = 3.0;
+const COMPONENTS_PER_SQUARE: f64 = 8.0;
+
+/// The same for removing the rounding from Y'X.
+const COMPONENTS_PER_CLEANING: f64 = 6.0;
 
 /// Vectors v that are orthonormal in the metric, each with its image Mv.
 pub(super) struct Orthonormal<'a> {
@@ -69,6 +72,11 @@ impl<'a> Orthonormal<'a> {
         extend_scaled(&mut self.vectors, factor, v);
         scale(factor, image);
         image
+    }
+
+    /// The newest vector, of this length.
+    pub(super) fn last(&self, length: usize) -> &[f64] {
+        &self.vectors[self.vectors.len() - length..]
     }
 
     /// The images, one after another.
@@ -121,6 +129,11 @@ pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
     } else {
         cost::leading(cost::read(q * p))
     };
-    let passes = Cost::CrossPasses.value() + components / 2.0;
+    let passes = Cost::CrossPasses.value() + components / 2.0 / COMPONENTS_PER_CLEANING;
     products + passes * (cost::read(q * p) + q * Cost::LineStart.value())
+}
+
+/// What the recursion spends on the responses themselves. For few it is lost beside the rest.
+pub(super) fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
+    if are_many(responses) { count * many_responses_cost(responses as f64, p, count) } else { 0.0 }
 }

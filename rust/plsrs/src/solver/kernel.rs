@@ -20,15 +20,16 @@ use crate::linalg::{control, cost};
 /// A look at X is worth at most this share of the work that it may save.
 pub(crate) const WORTH_A_LOOK: f64 = 0.1;
 
-pub(super) fn solve(task: Task) -> Result<Components> {
+/// `at_stake` is the seconds that a result short of accuracy would cost.
+pub(super) fn solve(task: Task, at_stake: f64) -> Result<Components> {
     if let Some(whole) = task.whole {
         let image = |rotation: &[f64]| whole.products.times(&whole.peel, rotation);
         return from_products(task, whole.products.cross.clone(), image);
     }
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
-    let seconds = cost::symmetric(p as f64, n as f64);
+    let seconds = cost::symmetric(p as f64, n as f64).max(at_stake);
     let peel = if peel::level_cost(n, p, task.components) < WORTH_A_LOOK * seconds {
-        problem.peel(task.components, peel::STEEP)?
+        problem.peel(task.components)?
     } else {
         Peel::none(p)
     };

@@ -116,6 +116,17 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
     /// Takes X'X·r and t't for the proposed r. `stored` is that of an [`Image`]. Returns whether
     /// the component was real.
     pub(crate) fn accept(&mut self, product: &[f64], squares: f64, stored: Option<f64>) -> bool {
+        self.accept_for(product, squares, stored, None)
+    }
+
+    /// The same where Y'X is that of a factor of the responses. Their own Y't is then given.
+    pub(super) fn accept_for(
+        &mut self,
+        product: &[f64],
+        squares: f64,
+        stored: Option<f64>,
+        y_product: Option<&[f64]>,
+    ) -> bool {
         let gross = self.noise_floor.gross_squares(&self.proposal);
         let stored = stored.unwrap_or(gross);
         let noise = SCORE_NOISE * gross.sqrt() * stored.sqrt();
@@ -149,7 +160,14 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
         // c = Y't / t't and p = X't / t't
         let first = self.y_loadings.len();
-        self.y_loadings.extend(self.cross.lines().map(|row| dot(row, &self.proposal) / squares));
+        let of_rows = self.cross.lines().map(|row| dot(row, &self.proposal) / squares);
+        let own = if let Some(y_product) = y_product {
+            self.y_loadings.extend(y_product.iter().map(|entry| entry / squares));
+            Some(Vec::from_iter(of_rows))
+        } else {
+            self.y_loadings.extend(of_rows);
+            None
+        };
         let y_loading = &self.y_loadings[first..];
         let size = dot(y_loading, y_loading).sqrt();
         if self.settings.squared {
@@ -164,7 +182,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE);
         let sizes = y_loading.iter().map(|loading| loading * squares.sqrt());
         self.doubts.push(Doubt { roundings, gain }, sizes, &self.y_spreads);
-        self.rule.deflate(&mut self.cross, product, y_loading);
+        self.rule.deflate(&mut self.cross, product, squares, own.as_deref().unwrap_or(y_loading));
         if self.settings.lean {
             self.rotations.clear();
             self.loadings.clear();
@@ -214,11 +232,16 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             self.accept(&product, squares, stored);
             control::advance(self.score_squares.len(), self.settings.components);
         }
+        Ok(self.finish())
+    }
+
+    /// The components so far. Not for lean settings.
+    pub(super) fn finish(self) -> Components {
         let accuracy = self.accuracy_for_any_row();
-        let (q, p) = self.cross.dim();
+        let (q, p) = (self.y_spreads.len(), self.cross.ncols());
         let mut weights = self.rule.into_weights();
         weights.truncate(self.rotations.len());
-        Ok(Components {
+        Components {
             weights: from_rows(weights, p),
             loadings: from_rows(self.loadings, p),
             rotations: from_rows(self.rotations, p),
@@ -226,6 +249,6 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             score_squares: self.score_squares,
             scores: None,
             accuracy,
-        })
+        }
     }
 }

@@ -46,17 +46,25 @@ pub(super) fn reduced(
     {
         return Ok((factor, Form::FromSquares));
     }
-    let given = y.times(weights.roots())?;
     if pays(RESPONSES_PER_ROW * n, q) {
-        return Ok((from_qr(&given)?, Form::FromQr));
+        return Ok((from_qr(y, weights, centred)?, Form::FromQr));
     }
-    Ok((given, Form::Given))
+    Ok((y.times(weights.roots())?, Form::Given))
 }
 
-/// F, (n, n), for responses (q, n).
-pub(super) fn from_qr(responses: &Array2<f64>) -> Result<Array2<f64>> {
-    let (q, n) = responses.dim();
-    Unchanged::new(n).design(responses).triangular_factor(Array2::zeros((0, q)).view(), None)
+/// F for the weighted responses: (n, n).
+pub(super) fn from_qr(y: &Responses, weights: &Weights, centred: bool) -> Result<Array2<f64>> {
+    let mut given = y.times(weights.roots())?;
+    let (n, constant) = (given.ncols(), weights.unit_constant(given.ncols()));
+    // Dependent columns would take a far slower QR, so the direction that centring empties is filled.
+    let filler = f64::from(centred) * y.norm() / (weights.count as f64).sqrt();
+    given.push_row((&aview1(&constant) * filler).view()).expect("equal widths");
+    let none = Array2::zeros((0, given.nrows()));
+    let mut factor = Unchanged::new(n).design(&given).triangular_factor(none.view(), None)?;
+    for row in factor.lines_mut() {
+        axpy(-f64::from(centred) * dot(row, &constant), &constant, row);
+    }
+    Ok(factor)
 }
 
 /// F for the weighted rows of any wide matrix, unless they are nearly dependent.

@@ -2,27 +2,27 @@
 //!
 //! The fit is repeated with random errors of the size of that rounding in every product. The pass
 //! over X that gives the scores then shows how far the predictions moved, and how large the
-//! rounding really was: repeated values round alike, and their errors do not average out.
+//! rounding really was: repeated values round alike, and their errors do not average out. The same
+//! trial on a few rows comes first, and spares the product where it would be in vain.
 
 use ndarray::{Array2, Axis, concatenate};
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::accuracy::Accuracy;
+use super::directions::mixing_cost;
 use super::kernel::from_products;
 use super::task::{Components, Task};
-use crate::Result;
 use crate::data::design::Unchanged;
-use crate::data::peel::Peel;
+use crate::data::peel::{Peel, spread};
 use crate::data::squares::{Image, Products};
+use crate::linalg::cost::Cost;
 use crate::linalg::vector::{axpy, dot, largest, product_squares};
-use crate::linalg::{Rows, control, from_rows};
+use crate::linalg::{Rows, control, cost, from_rows};
+use crate::{Matrix, Result};
 
 /// The promise is 10⁻⁵ of sd(y), and one random trial can be this many times too kind.
 const TOLERANCE: f64 = 1e-5 / 5.0;
-
-/// Single precision needs a peel sooner than double.
-const STEEP: f64 = 1e-3;
 
 /// A sum of d terms in single precision is off by about this times √d of the sum of their sizes.
 const ROUNDING: f64 = f32::EPSILON as f64 / 12.0;
@@ -30,53 +30,111 @@ const ROUNDING: f64 = f32::EPSILON as f64 / 12.0;
 /// The terms in such a sum. Those of several are added in double, and their errors average out.
 const TERMS: f64 = 256.0;
 
+/// The first trial takes one row in this many, but no fewer than two for each column.
+const ROWS_PER_TRIED: usize = 32;
+
+/// The largest error of a row is about this many times the usual one.
+const LARGEST_OVER_USUAL: f64 = 4.0;
+
+/// The fits that the two trials add, and how many times their cost the product must save.
+const EXTRA_FITS: f64 = 3.0;
+const MARGIN: f64 = 2.0;
+
+fn tried_rows(x: Matrix) -> usize {
+    (x.nrows() / ROWS_PER_TRIED).max(2 * x.ncols())
+}
+
+/// The seconds that the product saves.
+pub(super) fn saving(x: Matrix) -> f64 {
+    x.nrows() as f64 * (x.ncols() as f64).powi(2) * Cost::SymmetricTerm.value() / 2.0
+}
+
+pub(super) fn pays(x: Matrix, responses: usize, components: usize) -> bool {
+    let (p, count) = (x.ncols() as f64, components as f64);
+    let fit =
+        count * (cost::read(p * p) + Cost::RefitStep.value()) + mixing_cost(p, responses, count);
+    let trial = cost::symmetric(p, tried_rows(x) as f64) / 2.0;
+    saving(x) > MARGIN * (EXTRA_FITS * fit + trial)
+}
+
 /// `None` if the fit cannot be trusted.
 pub(super) fn solve(task: Task) -> Result<Option<Components>> {
-    let problem = task.problem;
-    let peel = problem.peel(task.components, STEEP)?;
-    let products = control::stage(0.0, 0.9, || problem.products_in(&peel, None, true))?;
-    let mut found = from_products(task, products.cross.clone(), |r| products.times(&peel, r))?;
+    let (problem, n) = (task.problem, task.problem.shape().0);
     let rows = problem.weights.count as f64;
     let expected = ROUNDING * TERMS.min(rows) / rows.sqrt();
-    let shaken = shaken_fit(task, &peel, &products, expected)?;
-    let count = found.score_squares.len();
-    if found.accuracy != Accuracy::Full || count < task.components || count == 0 {
+    if !control::stage(0.0, 0.05, || is_promising(task, expected))? {
         return Ok(None);
     }
-
-    // The difference that moves the predictions most, at any size.
-    let differences = found.mixed_path(task) - shaken.mixed_path(task);
-    let moved = |k: usize| products.times(&peel, differences.line(k)).squares;
-    let worst = (0..count).map(|k| (moved(k), k)).max_by(|a, b| a.0.total_cmp(&b.0));
-    let difference = differences.row(worst.map_or(0, |worst| worst.1)).insert_axis(Axis(0));
+    let products = control::stage(0.05, 0.9, || problem.single_products(None))?;
+    let Some(Trial { mut found, difference, .. }) = trial(task, &products, expected)? else {
+        return Ok(None);
+    };
+    let count = found.score_squares.len();
     let vectors =
-        concatenate(Axis(0), &[found.rotations.view(), difference]).expect("equal widths");
+        concatenate(Axis(0), &[found.rotations.view(), difference.view()]).expect("equal widths");
     let mut scores = problem.design().times(vectors.view())?.into_raw_vec_and_offset().0;
-    let errors = scores.split_off(count * problem.shape().0);
+    let errors = scores.split_off(count * n);
     let counted = errors.iter().enumerate().filter(|&(i, _)| problem.weights.at(i) > 0.0);
     let error = largest(&Vec::from_iter(counted.map(|(_, &e)| e))) * problem.weights.total.sqrt();
-    let scores = from_rows(scores, errors.len());
+    let scores = from_rows(scores, n);
 
-    let seen = seen_rounding(task, &peel, &products, &found, &scores)?;
+    let seen = seen_rounding(task, &products, &found, &scores)?;
     found.scores = Some(scores);
     Ok((error * (seen / expected).max(1.0) <= TOLERANCE).then_some(found))
 }
 
+/// Whether some rows, counted as often as to stand for all, pass with roundings of this size.
+fn is_promising(task: Task, size: f64) -> Result<bool> {
+    let (problem, n) = (task.problem, task.problem.shape().0);
+    let rows = spread(&Vec::from_iter(0..n), tried_rows(problem.matrix));
+    let some = problem.single_products(Some(&rows))?;
+    let products = Products::sum(&[(n as f64 / rows.len() as f64, &some)])?;
+    let tried = control::stage(1.0, 1.0, || trial(task, &products, size))?;
+    Ok(tried.is_some_and(|tried| LARGEST_OVER_USUAL * tried.usual_error <= TOLERANCE))
+}
+
+/// A fit beside its shaken twin.
+struct Trial {
+    found: Components,
+    /// Between their coefficients, at the size where that moves the predictions most: (1, p).
+    difference: Array2<f64>,
+    /// The root mean square of that movement, in sd(y).
+    usual_error: f64,
+}
+
+/// `None` if the fit ends early or doubts itself anyway.
+fn trial(task: Task, products: &Products, size: f64) -> Result<Option<Trial>> {
+    let none = Peel::none(task.problem.shape().1);
+    let found = from_products(task, products.cross.clone(), |r| products.times(&none, r))?;
+    let count = found.score_squares.len();
+    if found.accuracy != Accuracy::Full || count < task.components {
+        return Ok(None);
+    }
+    let differences = found.mixed_path(task) - shaken_fit(task, products, size)?.mixed_path(task);
+    let moved = |k: usize| products.times(&none, differences.line(k)).squares;
+    let worst = (0..count).map(|k| (moved(k), k)).max_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(worst.map(|(squares, k)| Trial {
+        found,
+        difference: differences.select(Axis(0), &[k]),
+        usual_error: squares.abs().sqrt(),
+    }))
+}
+
 /// The fit if each cross-product were off by about `size` times the norms of its two columns.
-fn shaken_fit(task: Task, peel: &Peel, products: &Products, size: f64) -> Result<Components> {
-    let mut random = ChaCha8Rng::seed_from_u64(0);
+fn shaken_fit(task: Task, products: &Products, size: f64) -> Result<Components> {
+    let (none, mut random) = (Peel::none(task.problem.shape().1), ChaCha8Rng::seed_from_u64(0));
     let mut errors = |other_norm: f64| {
         let bound = size * other_norm * 3.0_f64.sqrt();
         let each = products.norms.iter().map(|norm| bound * norm * random.random_range(-1.0..1.0));
-        peel.lower(each.collect())
+        Vec::from_iter(each)
     };
     let mut cross = products.cross.clone();
     for (row, squares) in cross.lines_mut().zip(&task.problem.y.columns.scaling.squares) {
         axpy(1.0, &errors(squares.sqrt()), row);
     }
     from_products(task, cross, |rotation| {
-        let Image { mut product, squares, stored } = products.times(peel, rotation);
-        let error = errors(product_squares(&peel.lift(rotation), &products.norms).sqrt());
+        let Image { mut product, squares, stored } = products.times(&none, rotation);
+        let error = errors(product_squares(rotation, &products.norms).sqrt());
         axpy(1.0, &error, &mut product);
         Image { product, squares: squares + dot(&error, rotation), stored }
     })
@@ -85,7 +143,6 @@ fn shaken_fit(task: Task, peel: &Peel, products: &Products, size: f64) -> Result
 /// That size, from the true cross-products of the scores. By the stored ones they are diagonal.
 fn seen_rounding(
     task: Task,
-    peel: &Peel,
     products: &Products,
     found: &Components,
     scores: &Array2<f64>,
@@ -94,7 +151,7 @@ fn seen_rounding(
     let (none, roots) = (Array2::zeros((0, n)), task.problem.weights.roots());
     let mut errors = Unchanged::new(count).design(scores.t()).gram(none.view(), roots)?;
     errors.diag_mut().iter_mut().zip(&found.score_squares).for_each(|(cell, own)| *cell -= own);
-    let gross = |rotation| product_squares(&peel.lift(rotation), &products.norms).sqrt();
+    let gross = |rotation| product_squares(rotation, &products.norms).sqrt();
     let gross = Vec::from_iter(found.rotations.lines().map(gross));
     let squares =
         errors.indexed_iter().map(|((i, j), error)| (error / gross[i] / gross[j]).powi(2));

@@ -5,39 +5,90 @@
 
 use std::borrow::Cow;
 
+use ndarray::Array2;
+
 use super::noise_floor::NoiseFloor;
 use super::recursion::{Recursion, RecursionSettings};
+use super::response_factor;
 use super::task::{Components, Task};
-use super::weight_rule::WeightRule;
-use crate::Result;
-use crate::data::squares::Image;
-use crate::linalg::{from_rows, memory, vector};
+use super::weight_rule::{MostCovariance, WeightRule};
+use crate::data::design::Unchanged;
+use crate::data::matrix::SHORT_LINE;
+use crate::linalg::cost::Cost;
+use crate::linalg::{Rows, control, from_rows, memory, vector};
+use crate::{Matrix, Result};
+
+/// An X that is slow to sweep is copied first, up to this many cells and from this many components.
+const MOST_COPIED: usize = 500_000;
+const FEWEST_COMPONENTS: usize = 8;
+
+/// That copy takes as long as this many reads.
+const READS_PER_COPY: f64 = 5.0;
+
+fn copy_pays(x: Matrix, components: usize) -> bool {
+    let is_slow = x.is_single() || (!x.by_rows() && x.ncols() >= SHORT_LINE);
+    is_slow && x.nrows() * x.ncols() <= MOST_COPIED && components >= FEWEST_COMPONENTS
+}
+
+/// The estimated seconds of the passes over X, with this many `reads` of it in place for each.
+pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
+    let (count, surcharge) = (components as f64, Cost::SweepSurcharge.value());
+    if copy_pays(x, components) {
+        let read = x.product_cost(1.0) - x.conversion_cost();
+        return (READS_PER_COPY + count * (surcharge + 1.0)) * read;
+    }
+    count * (surcharge + reads) * x.product_cost(1.0)
+}
 
 pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
+    run(task, rule, task.problem.cross()?, false)
+}
+
+/// The same with n responses that stand for more. The rule of PLS cannot tell them apart.
+pub(super) fn solve_factored(task: Task, rule: MostCovariance) -> Result<Components> {
+    let (problem, weights) = (task.problem, &task.problem.weights);
+    let mut factor =
+        response_factor::from_qr(&problem.y, weights, problem.preprocessing.intercept)?;
+    factor.lines_mut().for_each(|row| vector::multiply(weights.roots(), row));
+    run(task, rule, problem.design().transposed_times(&factor)?, true)
+}
+
+fn run(
+    task: Task,
+    rule: impl WeightRule,
+    cross: Array2<f64>,
+    factored: bool,
+) -> Result<Components> {
     let Task { problem, components, .. } = task;
-    let design = problem.design();
-    let weights = &problem.weights;
-    let n = problem.shape().0;
-    let cross = problem.cross()?;
+    let (weights, (n, p, _)) = (&problem.weights, problem.shape());
+    let copy = copy_pays(problem.matrix, components).then(|| problem.design().to_dense(None));
+    let copy = copy.transpose()?.map(|cells| (cells, Unchanged::new(p)));
+    let design = copy.as_ref().map_or(problem.design(), |(cells, units)| units.design(cells));
     let y_norm = problem.y.norm();
     let settings = RecursionSettings { components, y_norm, squared: false, lean: false };
     let mut scores = memory::reserved(components * n);
-    let recursion = Recursion::new(
+    let mut recursion = Recursion::new(
         rule,
         cross,
         problem.y.columns.spreads(),
         Cow::Owned(NoiseFloor::of(problem)),
         settings,
     );
-    let mut found = recursion.run(|rotation| {
-        let [score, product] = design.sweep_rows(rotation, weights.values())?;
+    while recursion.propose()? {
+        let [mut score, product] = design.sweep_rows(recursion.rotation(), weights.values())?;
         scores.extend_from_slice(&score);
         let squares = match weights.roots() {
             Some(roots) => vector::product_squares(&score, roots),
             None => vector::dot(&score, &score),
         };
-        Ok(Image { product, squares, stored: None })
-    })?;
+        let y_product = factored.then(|| {
+            vector::multiply(weights.values(), &mut score);
+            problem.y.design().apply_transposed(score)
+        });
+        recursion.accept_for(&product, squares, None, y_product.transpose()?.as_deref());
+        control::advance(recursion.score_squares().len(), components);
+    }
+    let mut found = recursion.finish();
     scores.truncate(found.score_squares.len() * n);
     found.scores = Some(from_rows(scores, n));
     Ok(found)

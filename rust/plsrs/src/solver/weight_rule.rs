@@ -6,9 +6,14 @@ use super::cross_square::CrossSquare;
 use super::directions::{Orthonormal, dominant_responses, square_pays};
 use super::task::Task;
 use crate::Result;
+use crate::data::targets::are_many;
 use crate::features::metric::Metric;
 use crate::linalg::Rows;
-use crate::linalg::vector::{axpy, combine};
+use crate::linalg::vector::{axpy, combine, dot};
+
+/// The Y'X of many responses is cleaned when its squares have shrunk to this share. Until then its
+/// part along the earlier weights stays under a thousand roundings.
+const CLEANED_AT: f64 = 1e-6;
 
 /// Picks weights from the deflated Y'X, which has shape (q, p). They need not be orthogonal.
 pub(crate) trait WeightRule {
@@ -19,11 +24,11 @@ pub(crate) trait WeightRule {
     fn into_weights(self) -> Vec<f64>;
 
     /// Removes from Y'X what the rule knows to be rounding. `thoroughly` asks for all of it.
-    fn remove_rounding(&self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
+    fn remove_rounding(&mut self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
 
-    /// Removes from Y'X a component with this X't and these y loadings.
-    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
-        remove_explained(cross, product, y_loading);
+    /// Removes from Y'X a component with this X't, t't and y loadings.
+    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], _squares: f64, c: &[f64]) {
+        remove_explained(cross, product, c);
     }
 
     /// Whether P'W is bidiagonal, so that only the last rotation enters the next.
@@ -56,13 +61,16 @@ pub(crate) struct MostCovariance<'a> {
     /// SIMPLS only: a basis of the loadings.
     loading_span: Orthonormal<'a>,
     square: Option<CrossSquare>,
+    /// Many responses only: the squares of Y'X when its rounding was last removed.
+    cleaned: f64,
 }
 
 impl<'a> MostCovariance<'a> {
     /// With room for `capacity` numbers of weights.
     pub(crate) fn new(metric: Option<&'a Metric>, deflation: Deflation, capacity: usize) -> Self {
         let weights = Orthonormal::new(metric, capacity);
-        Self { metric, deflation, weights, loading_span: Orthonormal::new(metric, 0), square: None }
+        let loading_span = Orthonormal::new(metric, 0);
+        Self { metric, deflation, weights, loading_span, square: None, cleaned: 0.0 }
     }
 
     pub(super) fn for_task(task: Task<'a>, deflation: Deflation) -> Self {
@@ -79,13 +87,14 @@ impl WeightRule for MostCovariance<'_> {
         if self.square.is_none() && follows && square_pays(cross.nrows(), cross.ncols()) {
             self.square = Some(CrossSquare::new(cross)?);
         }
-        let mix = match &self.square {
-            Some(square) => square.left_vector(cross)?,
-            None => dominant_responses(cross, self.metric)?,
+        let mut direction = match &self.square {
+            Some(square) => square.right_vector(cross)?,
+            None => combine(&dominant_responses(cross, self.metric)?, cross.flat(), cross.ncols()),
         };
-        let mut direction = combine(&mix, cross.flat(), cross.ncols());
         if self.deflation == Deflation::Simpls {
             self.weights.exclude_from(&mut direction);
+        } else if are_many(cross.nrows()) {
+            self.weights.project_out(&mut direction);
         }
         Ok(self.weights.push(&direction))
     }
@@ -96,23 +105,35 @@ impl WeightRule for MostCovariance<'_> {
 
     /// NIPALS leaves Y'X orthogonal to the earlier weights. Its rounding is not, and is as large as
     /// the square of the condition number.
-    fn remove_rounding(&self, cross: &mut Array2<f64>, thoroughly: bool) {
-        match self.deflation {
-            Deflation::Nipals if thoroughly => {
-                cross.lines_mut().for_each(|row| self.weights.exclude_from(row));
-            }
-            Deflation::Nipals => cross.lines_mut().for_each(|row| self.weights.project_out(row)),
-            Deflation::Simpls => {}
+    fn remove_rounding(&mut self, cross: &mut Array2<f64>, thoroughly: bool) {
+        if self.deflation == Deflation::Simpls {
+            return;
         }
+        if thoroughly {
+            return cross.lines_mut().for_each(|row| self.weights.exclude_from(row));
+        }
+        if are_many(cross.nrows()) {
+            let squares = dot(cross.flat(), cross.flat());
+            if self.cleaned > 0.0 && squares > CLEANED_AT * self.cleaned {
+                return;
+            }
+            self.cleaned = squares;
+        }
+        cross.lines_mut().for_each(|row| self.weights.project_out(row));
     }
 
-    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
+    fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], squares: f64, c: &[f64]) {
         match self.deflation {
-            Deflation::Nipals => {
-                self.square =
-                    self.square.take().and_then(|old| old.deflated(cross, y_loading, product));
-                remove_explained(cross, product, y_loading);
+            Deflation::Nipals if are_many(cross.nrows()) => {
+                // X't has t't along its own weight and nothing along earlier ones. To set it so
+                // costs less than to clean every row of Y'X.
+                let mut product = product.to_vec();
+                self.weights.project_out(&mut product);
+                axpy(squares, self.weights.last(product.len()), &mut product);
+                self.square = self.square.take().and_then(|old| old.deflated(cross, c, &product));
+                remove_explained(cross, &product, c);
             }
+            Deflation::Nipals => remove_explained(cross, product, c),
             Deflation::Simpls => {
                 let mut loading = product.to_vec();
                 self.loading_span.exclude_from(&mut loading);

@@ -8,9 +8,14 @@ use super::folds::Split;
 use crate::data::dataset::{Sample, Weights};
 use crate::data::squares::Whole;
 use crate::fit::classes::ClassMoments;
-use crate::linalg::Rows;
+use crate::linalg::vector::{axpy, dot, multiply};
+use crate::linalg::{Rows, blocks, row_major};
 use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
+
+/// From this many held-out rows on they are scored as vectors, in pieces that stay in cache.
+const MANY_ROWS: usize = 48;
+const SCORED_TOGETHER: usize = 512;
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
 pub(super) struct FoldModel {
@@ -30,9 +35,23 @@ pub(super) struct FoldModel {
 }
 
 impl FoldModel {
-    /// From the centred predictions of a row.
-    fn predictions(&self, fitted: &[f64]) -> impl Iterator<Item = f64> {
-        self.y_mean.iter().zip(fitted).map(|(mean, fitted)| mean + fitted)
+    /// The predictions of some held-out rows with 0 to A components, laid out as (A + 1, rows, q).
+    fn path(&self, rows: Range<usize>, components: usize) -> Vec<f64> {
+        let (m, q) = (rows.len(), self.y_mean.len());
+        let (mut path, mut fitted) =
+            (Vec::with_capacity((components + 1) * m * q), vec![0.0; m * q]);
+        let y_loadings = row_major(self.y_loadings.view());
+        for count in 0..=components {
+            for (i, fitted) in rows.clone().zip(fitted.chunks_exact_mut(q)) {
+                if (1..=self.score_squares.len()).contains(&count) {
+                    let (score, loadings) =
+                        (self.scores[[count - 1, i]], y_loadings.line(count - 1));
+                    fitted.iter_mut().zip(loadings).for_each(|(fitted, c)| *fitted += c * score);
+                }
+                path.extend(self.y_mean.iter().zip(&*fitted).map(|(mean, fitted)| mean + fitted));
+            }
+        }
+        path
     }
 
     pub(super) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
@@ -114,44 +133,18 @@ impl<'a> Scorer<'a> {
         responses: Range<usize>,
         model: FoldModel,
     ) -> Outcome {
-        let m = split.test.len();
-        let q = responses.len();
-        let found = model.score_squares.len();
-        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
         let mut extras = Extras::default();
+        let sums = if split.test.len() >= MANY_ROWS {
+            self.sums_by_response(split, responses, &model)
+        } else {
+            self.sums_by_row(split, responses, &model)
+        };
         if self.keep.predictions {
-            extras.predictions = vec![0.0; sums.len() * m];
+            extras.predictions = model.path(0..split.test.len(), self.components);
         }
-        let (mut centred, mut fitted) = (vec![0.0; q], vec![0.0; q]);
-        let y_loadings = model.y_loadings.as_standard_layout();
-        let y_loadings = y_loadings.as_slice().unwrap_or_default();
-        for (i, &row) in split.test.iter().enumerate() {
-            let (weight, truth) = (self.weights.at(row), self.y.slice(s![responses.clone(), row]));
-            for ((centred, y), mean) in centred.iter_mut().zip(truth).zip(&model.y_mean) {
-                *centred = y - mean;
-            }
-            fitted.fill(0.0);
-            for (count, sums) in sums.chunks_exact_mut(q).enumerate() {
-                if (1..=found).contains(&count) {
-                    let (score, loadings) =
-                        (model.scores[[count - 1, i]], &y_loadings[(count - 1) * q..]);
-                    fitted.iter_mut().zip(loadings).for_each(|(fitted, c)| *fitted += c * score);
-                }
-                for (([squares, sum], y), fitted) in sums.iter_mut().zip(&centred).zip(&fitted) {
-                    *squares += weight * (y - fitted) * (y - fitted);
-                    *sum += weight * (y - fitted);
-                }
-                if self.keep.predictions {
-                    let slots = &mut extras.predictions[(count * m + i) * q..];
-                    slots
-                        .iter_mut()
-                        .zip(model.predictions(&fitted))
-                        .for_each(|(slot, y)| *slot = y);
-                }
-            }
-            if i == 0 && model.coef.is_some() {
-                extras.anchor = model.predictions(&fitted).collect();
-            }
+        if model.coef.is_some() && !split.test.is_empty() {
+            let last = self.components * model.y_mean.len();
+            extras.anchor = model.path(0..1, self.components).split_off(last);
         }
         if let Some(classes) = self.classes {
             self.classify(split, classes, &model, &mut extras);
@@ -163,6 +156,69 @@ impl<'a> Scorer<'a> {
             lost_accuracy: model.lost_accuracy,
             extras: kept.then(|| extras.into()),
         }
+    }
+
+    /// The sums of an [`Outcome`], with vectors along the responses.
+    fn sums_by_row(
+        &self,
+        split: &Split,
+        responses: Range<usize>,
+        model: &FoldModel,
+    ) -> Vec<[f64; 2]> {
+        let (q, found) = (responses.len(), model.score_squares.len());
+        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
+        let mut errors = vec![0.0; q];
+        let y_loadings = model.y_loadings.as_standard_layout();
+        let y_loadings = y_loadings.as_slice().unwrap_or_default();
+        for (i, &row) in split.test.iter().enumerate() {
+            let (weight, truth) = (self.weights.at(row), self.y.slice(s![responses.clone(), row]));
+            for ((error, y), mean) in errors.iter_mut().zip(truth).zip(&model.y_mean) {
+                *error = y - mean;
+            }
+            for (count, sums) in sums.chunks_exact_mut(q).enumerate() {
+                if (1..=found).contains(&count) {
+                    let (score, loadings) =
+                        (model.scores[[count - 1, i]], &y_loadings[(count - 1) * q..]);
+                    errors.iter_mut().zip(loadings).for_each(|(error, c)| *error -= c * score);
+                }
+                for ([squares, sum], error) in sums.iter_mut().zip(&errors) {
+                    *squares += weight * error * error;
+                    *sum += weight * error;
+                }
+            }
+        }
+        sums
+    }
+
+    /// The same with vectors along the rows, each times the root of its weight.
+    fn sums_by_response(
+        &self,
+        split: &Split,
+        responses: Range<usize>,
+        model: &FoldModel,
+    ) -> Vec<[f64; 2]> {
+        let q = responses.len();
+        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
+        for piece in blocks(0..split.test.len(), SCORED_TOGETHER) {
+            let rows = &split.test[piece.clone()];
+            let roots = Vec::from_iter(rows.iter().map(|&row| self.weights.at(row).sqrt()));
+            let mut scores = row_major(model.scores.slice(s![.., piece]));
+            scores.lines_mut().for_each(|score| multiply(Some(&roots), score));
+            for (j, y) in responses.clone().map(|k| self.y.line(k)).enumerate() {
+                let mut errors = Vec::from_iter(rows.iter().map(|&row| y[row] - model.y_mean[j]));
+                multiply(Some(&roots), &mut errors);
+                for count in 0..=self.components {
+                    if (1..=scores.nrows()).contains(&count) {
+                        let loading = model.y_loadings[[count - 1, j]];
+                        axpy(-loading, scores.line(count - 1), &mut errors);
+                    }
+                    let [squares, sum] = &mut sums[count * q + j];
+                    *squares += dot(&errors, &errors);
+                    *sum += dot(&errors, &roots);
+                }
+            }
+        }
+        sums
     }
 
     fn classify(&self, split: &Split, classes: &[usize], model: &FoldModel, extras: &mut Extras) {

@@ -32,7 +32,7 @@ fn numbers(nested: &Value) -> Vec<f64> {
 
 #[test]
 fn released_files_give_their_recorded_outputs_and_keep_their_version() {
-    for (version, count) in [("1", 17), ("2", 1)] {
+    for (version, count) in [("1", 17), ("2", 1), ("3", 1)] {
         let folder = format!("v{version}");
         let outputs = std::fs::read(released(&folder, "outputs.json")).unwrap();
         let outputs: BTreeMap<String, BTreeMap<String, Value>> =

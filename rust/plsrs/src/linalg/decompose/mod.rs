@@ -19,7 +19,7 @@ use super::{Rows, cost, memory, row_major, vector};
 use crate::error::ensure_finite;
 use crate::{Error, Result};
 
-/// The largest symmetric matrix for which nalgebra is the faster, and faster than an iteration.
+/// Up to this size, a symmetric matrix costs little to form and to decompose.
 pub(crate) const SMALL: usize = 24;
 
 /// The QR iteration takes two or three for each eigenvalue, unless it has stalled.

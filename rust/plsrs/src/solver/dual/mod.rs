@@ -22,8 +22,11 @@ use crate::linalg::cost::Cost;
 use crate::linalg::vector::{combine, dot, multiply};
 use crate::linalg::{Rows, control, cost, gemm, leading};
 
-/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' nearly always doubts itself.
+/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' often doubts itself.
 pub(crate) const TOO_STEEP: f64 = 1e-7;
+
+/// It is then tried only if it is this many times cheaper than the alternative.
+pub(crate) const STEEP_ODDS: f64 = 3.0;
 
 /// The estimated seconds of a fit of many responses.
 pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {

@@ -82,8 +82,8 @@ pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
     Shape::new(plan, jobs).cheapest(plan).0
 }
 
-/// Whether a route cannot peel this X, and would decline nearly every fold.
-fn is_in_vain(route: Route, plan: &Plan) -> bool {
+/// Whether a route cannot peel this X, and may well decline every fold.
+fn is_risky(route: Route, plan: &Plan) -> bool {
     plan.level < dual::TOO_STEEP
         && (route == Route::Dual || (route == Route::Eigenbasis && !eigenbasis::can_peel(plan)))
 }
@@ -148,13 +148,14 @@ impl Shape {
     fn cheapest(&self, plan: &Plan) -> (Route, f64) {
         let forced = std::env::var(OVERRIDE).ok();
         let is_forced = |route: Route| forced.as_deref() == Some(route.name());
-        let allowed = |&route: &Route| match plan.priority {
-            Priority::Speed => is_forced(route) || !is_in_vain(route, plan),
-            Priority::Accuracy => !route.squares_the_condition(),
-        };
+        let allowed =
+            |route: &Route| plan.priority == Priority::Speed || !route.squares_the_condition();
         let priced = Route::ALL.into_iter().filter(allowed);
         let priced = priced.filter_map(|route| Some((route, self.seconds(route, plan)?)));
-        let price = |&(route, seconds): &(Route, f64)| if is_forced(route) { 0.0 } else { seconds };
+        let price = |&(route, seconds): &(Route, f64)| {
+            let odds = if is_risky(route, plan) { dual::STEEP_ODDS } else { 1.0 };
+            if is_forced(route) { 0.0 } else { odds * seconds }
+        };
         priced.min_by(|a, b| price(a).total_cmp(&price(b))).unwrap_or((Route::Refit, 0.0))
     }
 

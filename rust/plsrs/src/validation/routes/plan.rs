@@ -75,7 +75,7 @@ impl Plan<'_> {
         if !self.is_steep() {
             return Ok(Peel::none(self.problem.shape().1));
         }
-        self.problem.peel(self.components(), STEEP)
+        self.problem.peel(self.components())
     }
 
     /// Every other choice of algorithm gives the NIPALS model, so it does not bind the route.
