@@ -79,14 +79,18 @@ def timed(
     return timing
 
 
-def compete(
-    work: Workload, data: tuple[Array, Array], budget: float, patience: float
-) -> tuple[Timing, dict[str, Timing]]:
-    """The timing of plsrs, and of each peer that ends in `patience` seconds or near the best."""
-    (_, own), *peers = contenders(work).items()
-    ours, found = timed(own, work, data, 0, budget), dict[str, Timing]()
-    if ours is None:
+def time_ours(work: Workload, data: tuple[Array, Array], budget: float) -> Timing:
+    timing = timed(contenders(work)["plsrs"], work, data, 0, budget)
+    if timing is None:
         raise RuntimeError(f"plsrs failed on {work}")
+    return timing
+
+
+def time_peers(
+    work: Workload, data: tuple[Array, Array], budget: float, patience: float
+) -> dict[str, Timing]:
+    """Each peer that ends in `patience` seconds, and near the best."""
+    (_, *peers), found = contenders(work).items(), dict[str, Timing]()
     for name, adapter in peers if patience else ():
         best = min((timing.seconds for timing in found.values()), default=patience)
         limit = min(1.1 * best + budget, patience)
@@ -99,7 +103,7 @@ def compete(
             limit += WORKER_START
         if timing := timed(adapter, work, data, limit, budget):
             found[name] = timing
-    return ours, found
+    return found
 
 
 def difference(ours: Timing, peers: dict[str, Timing]) -> float:

@@ -12,8 +12,8 @@ from typing import Any, get_args
 
 import numpy as np
 
-from contenders import Adapter, ours
-from contest import compete, difference, load_peers, timed
+from contenders import Adapter, contenders, ours
+from contest import difference, load_peers, time_ours, time_peers, timed
 from harness import Array, machine, table
 from workloads import Splitter, Workload
 
@@ -23,9 +23,14 @@ ROUTES = ["refit", "fold_grams", "gram", "factor", "eigenbasis", "dual", "masked
 MOST_CELLS = 4e6
 MOST_FOLD_CELLS = 2e8
 
-# The seconds of repeated calls. A peer's first call is stopped after the second number.
+# The seconds of repeated calls.
 BUDGET = 0.05
-PATIENCE = 3.0
+
+# A peer's first call is stopped after the first number of seconds plus the second times our own.
+PATIENCE = 1.0, 3.0
+
+# Under this ratio both sides are timed again in turn, since the machine's speed drifts.
+CLOSE = 1.5
 
 
 @dataclass(frozen=True)
@@ -95,11 +100,17 @@ def best_route(work: Workload, data: tuple[Array, Array], seconds: float) -> tup
 
 def measure(work: Workload, peers: bool, routes: bool) -> Point:
     data = work.data()
-    own, found = compete(work, data, BUDGET, PATIENCE if peers else 0)
+    own = time_ours(work, data, BUDGET)
+    patience = PATIENCE[0] + PATIENCE[1] * own.seconds
+    found = time_peers(work, data, BUDGET, patience) if peers else {}
     peer = min(found, key=lambda name: found[name].seconds, default="none in time")
-    ratio = (found[peer].seconds if found else PATIENCE) / own.seconds
-    route = best_route(work, data, own.seconds) if routes else ("", 1.0)
-    return Point(work, own.seconds, peer, ratio, difference(own, found), *route)
+    seconds, theirs = own.seconds, found[peer].seconds if found else patience
+    for _ in range(2 if found and theirs < CLOSE * seconds else 0):
+        seconds = min(seconds, time_ours(work, data, 3 * BUDGET).seconds)
+        again = timed(contenders(work)[peer], work, data, 0, 3 * BUDGET)
+        theirs = min(theirs, again.seconds if again else theirs)
+    route = best_route(work, data, seconds) if routes else ("", 1.0)
+    return Point(work, seconds, peer, theirs / seconds, difference(own, found), *route)
 
 
 def chart(points: list[Point], path: str) -> None:

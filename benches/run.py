@@ -8,13 +8,17 @@ from dataclasses import replace
 from importlib.metadata import version
 from typing import Any
 
-from contest import compete, difference, load_peers
+from contest import difference, load_peers, time_ours, time_peers
 from harness import machine, table
 from workloads import WORKLOADS, Workload
 
+# The seconds of repeated calls.
+BUDGET = 1.0
+
 
 def row(work: Workload, patience: float) -> list[Any]:
-    ours, peers = compete(work, work.data(), budget=1.0, patience=patience)
+    data = work.data()
+    ours, peers = time_ours(work, data, BUDGET), time_peers(work, data, BUDGET, patience)
     name = min(peers, key=lambda name: peers[name].seconds, default="none in time")
     ratio = (peers[name].seconds if peers else patience) / ours.seconds
     verdict = ("" if peers else "over ") + f"{ratio:.1f}" + " (missed)" * (ratio < work.target)

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use nalgebra::{DMatrix, DVector};
-use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, ShapeBuilder};
+use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, NdFloat, ShapeBuilder};
 
 use super::positions::Positions;
 use super::sparse::SparseMatrix;
@@ -236,22 +236,15 @@ impl<'a> Matrix<'a> {
         Ok(None)
     }
 
-    /// Whether every cell is finite. It reads a dense matrix in the order of its storage.
+    /// Whether every stored cell is finite, in this view or not.
     pub(crate) fn is_finite(&self) -> bool {
-        let (height, width) =
-            if self.by_rows() { (COPIED_ACROSS, TILE_CELLS) } else { (TILE_CELLS, COPIED_ACROSS) };
-        let all_finite = |line: &&[f64]| {
-            vectorized(
-                #[inline(always)]
-                || line.iter().fold(true, |all, x| all & x.is_finite()),
-            )
-        };
-        let mut buffer = Vec::new();
-        blocks(0..self.nrows(), height).all(|rows| {
-            blocks(0..self.ncols(), width).all(|columns| {
-                self.lines(rows.clone(), columns, &mut buffer).iter().all(all_finite)
-            })
-        })
+        match self.storage {
+            Storage::Double(x) => all_finite(x),
+            Storage::Single(x) => all_finite(x),
+            Storage::Sparse(x) => {
+                (0..x.shape().0).flat_map(|i| x.row(i)).all(|cell| cell.1.is_finite())
+            }
+        }
     }
 
     /// Fails on the first infinity, or the first NaN unless those are allowed.
@@ -269,6 +262,16 @@ impl<'a> Matrix<'a> {
             Err(Error::NotFinite { name, row, column, value })
         })
     }
+}
+
+fn all_finite<T: NdFloat>(x: ArrayView2<T>) -> bool {
+    vectorized(
+        #[inline(always)]
+        || match x.as_slice_memory_order() {
+            Some(cells) => cells.iter().fold(true, |all, cell| all & cell.is_finite()),
+            None => x.fold(true, |all, cell| all & cell.is_finite()),
+        },
+    )
 }
 
 /// Consecutive rows or columns of a view.

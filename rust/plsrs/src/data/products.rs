@@ -14,7 +14,7 @@ use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, blocks, control, gemm, memory, parallel, skinny, vector};
 
 /// From this many vectors on, copying a block for a general product repays itself.
-const MANY_VECTORS: usize = 64;
+const MANY_VECTORS: usize = 24;
 
 /// The longest that one piece of a product may run between checkpoints, in seconds.
 const LONGEST_PIECE: f64 = 0.1;
@@ -233,29 +233,36 @@ impl Design<'_> {
         let width = packed.padded();
         let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
         // Lines that must be converted first are taken few at a time, to be still in cache after that.
-        for results in blocks(kept.clone(), if self.x.is_single() { 2 * WIDEST } else { TILE }) {
+        let taken = if self.x.is_single() { 2 * WIDEST } else { TILE };
+        for results in blocks(kept.clone(), TILE) {
             let mut sums = Aligned::zeros(results.len() * width);
-            for terms in blocks(summed.clone(), depth) {
-                control::checkpoint()?;
-                let (rows, columns) = over.block(terms.clone(), results.clone());
-                let shift = self.shift(columns.clone());
-                let lines = self.x.lines(rows, columns, &mut buffer);
-                for (group, sums) in
-                    blocks(0..lines.len(), WIDEST).zip(sums.chunks_mut(WIDEST * width))
-                {
-                    let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
-                    ScaledLines { lines: own, shift, line_factors: &ones, position_factors: &ones }
+            for (some, sums) in blocks(results.clone(), taken).zip(sums.chunks_mut(taken * width)) {
+                for terms in blocks(summed.clone(), depth) {
+                    control::checkpoint()?;
+                    let (rows, columns) = over.block(terms.clone(), some.clone());
+                    let shift = self.shift(columns.clone());
+                    let lines = self.x.lines(rows, columns, &mut buffer);
+                    for (group, sums) in
+                        blocks(0..lines.len(), WIDEST).zip(sums.chunks_mut(WIDEST * width))
+                    {
+                        let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
+                        ScaledLines {
+                            lines: own,
+                            shift,
+                            line_factors: &ones,
+                            position_factors: &ones,
+                        }
                         .copy_to(&mut centred);
-                    let own: Vec<&[f64]> = centred.chunks(terms.len()).collect();
-                    packed.add_dots(&own, terms.clone(), &lines[group.end..], sums);
+                        let own: Vec<&[f64]> = centred.chunks(terms.len()).collect();
+                        packed.add_dots(&own, terms.clone(), &lines[group.end..], sums);
+                    }
                 }
             }
             for (k, out) in out.outer_iter_mut().flat_map(|out| out.into_slice()).enumerate() {
-                let sums = sums[k..].iter().step_by(width);
-                out[results.start - kept.start..]
-                    .iter_mut()
-                    .zip(sums)
-                    .for_each(|(out, sum)| *out += sum);
+                let out = &mut out[results.start - kept.start..];
+                out.iter_mut()
+                    .zip(sums.chunks_exact(width))
+                    .for_each(|(out, sums)| *out += sums[k]);
             }
         }
         Ok(())

@@ -5,10 +5,14 @@ use std::ops::Range;
 use pulp::bytemuck::{Pod, cast_slice};
 use pulp::{Simd, WithSimd};
 
+use super::blocks;
 use super::simd::has_many_registers;
 
 /// Rows of the result in one task: their panels stay in the L2 cache.
 pub(super) const BAND: usize = 96;
+
+/// The terms of a tile that spans three panels, which then stay in an L1 cache of 32 kB.
+const SHALLOW: usize = 128;
 
 /// The type of the terms. Their sums over one packed block are added to doubles in any case.
 pub(super) trait Term: Pod + Default + Send + Sync {
@@ -99,55 +103,84 @@ impl<T: Term, const PANEL: usize> WithSimd for Band<'_, T, PANEL> {
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
         if has_many_registers::<S>() {
-            self.run::<S, 8>(simd);
+            self.with_32_registers(simd);
         } else {
-            self.run::<S, 4>(simd);
+            self.with_16_registers(simd);
         }
     }
 }
 
 impl<T: Term, const PANEL: usize> Band<'_, T, PANEL> {
     #[inline(always)]
-    fn run<S: Simd, const COLUMNS: usize>(mut self, simd: S) {
-        for column in (0..self.rows.end).step_by(COLUMNS) {
+    fn with_32_registers<S: Simd>(mut self, simd: S) {
+        for column in (0..self.rows.end).step_by(8) {
             let mut row = self.rows.start.max(column / PANEL * PANEL);
             while row < self.rows.end {
+                let terms = 0..self.depth;
                 row += match (self.rows.end - row) / T::lanes::<S>() {
-                    1 => self.tile::<S, 1, COLUMNS>(simd, row, column),
-                    2 | 4 => self.tile::<S, 2, COLUMNS>(simd, row, column),
-                    _ => self.tile::<S, 3, COLUMNS>(simd, row, column),
+                    1 => self.tile::<S, 1, 8, false>(simd, row, column, terms),
+                    2 | 4 => self.tile::<S, 2, 8, false>(simd, row, column, terms),
+                    _ => self.tile::<S, 3, 8, false>(simd, row, column, terms),
                 };
             }
         }
     }
 
-    /// Adds a tile of `R` registers by `COLUMNS`, and returns its height.
+    /// Two registers by six columns use whole cache lines, and leave registers for the factors.
     #[inline(always)]
-    fn tile<S: Simd, const R: usize, const COLUMNS: usize>(
+    fn with_16_registers<S: Simd>(mut self, simd: S) {
+        for columns in blocks(0..self.rows.end, 6) {
+            let (column, first) = (columns.start, columns.start / PANEL * PANEL);
+            for terms in blocks(0..self.depth, self.depth.div_ceil(self.depth.div_ceil(SHALLOW))) {
+                let mut row = self.rows.start.max(first);
+                while row < self.rows.end {
+                    row += match columns.len() {
+                        2 => self.tile::<S, 2, 2, false>(simd, row, column, terms.clone()),
+                        4 => self.tile::<S, 2, 4, false>(simd, row, column, terms.clone()),
+                        _ => self.tile::<S, 2, 6, true>(simd, row, column, terms.clone()),
+                    };
+                }
+            }
+        }
+    }
+
+    /// Adds some terms of a tile of `R` registers by `COLUMNS`, and returns its height. `ACROSS`
+    /// allows the columns to lie in two panels.
+    #[inline(always)]
+    fn tile<S: Simd, const R: usize, const COLUMNS: usize, const ACROSS: bool>(
         &mut self,
         simd: S,
         row: usize,
         column: usize,
+        terms: Range<usize>,
     ) -> usize {
+        let depth = terms.len();
         let panel = |index: usize| {
-            let start = index / PANEL * PANEL * self.depth;
-            &self.panels[start..].as_chunks::<PANEL>().0[..self.depth]
+            let start = (index / PANEL * self.depth + terms.start) * PANEL;
+            &self.panels[start..].as_chunks::<PANEL>().0[..depth]
         };
-        let right = panel(column);
-        let (mut left, mut lane) = ([right; R], [0; R]);
+        let (mut left, mut lane) = ([panel(row); R], [0; R]);
         for r in 0..R {
             left[r] = panel(row + r * T::lanes::<S>());
             lane[r] = (row / T::lanes::<S>() + r) % (PANEL / T::lanes::<S>());
         }
-        let first = column / COLUMNS % (PANEL / COLUMNS) * COLUMNS;
+        let (mut right, mut place) = ([panel(column); COLUMNS], [0; COLUMNS]);
+        for c in 0..COLUMNS {
+            if ACROSS {
+                right[c] = panel(column + c / 2 * 2);
+                place[c] = (column / 2 + c / 2) % (PANEL / 2) * 2 + c % 2;
+            } else {
+                place[c] = column / COLUMNS % (PANEL / COLUMNS) * COLUMNS + c;
+            }
+        }
         let mut sums = [[T::default().splat(simd); R]; COLUMNS];
-        for d in 0..self.depth {
+        for d in 0..depth {
             let mut a = [T::default().splat(simd); R];
             for r in 0..R {
                 a[r] = T::registers::<S>(&left[r][d])[lane[r]];
             }
             for c in 0..COLUMNS {
-                let b = right[d][first + c].splat(simd);
+                let b = right[c][d][place[c]].splat(simd);
                 for r in 0..R {
                     sums[c][r] = T::mul_add(simd, a[r], b, sums[c][r]);
                 }

@@ -104,27 +104,36 @@ impl WithSimd for Dots<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(self, simd: S) {
-        if has_many_registers::<S>() {
-            self.run::<S, 8>(simd);
-        } else {
-            self.run::<S, 4>(simd);
+    fn with_simd<S: Simd>(mut self, simd: S) {
+        for (first, width) in panels(self.packed.padded) {
+            let mut line = 0;
+            while line < self.lines.len() {
+                line += match self.lines.len() - line {
+                    _ if has_many_registers::<S>() => self.lines::<S, 8>(simd, line, first, width),
+                    ..=4 | 7 | 8 => self.lines::<S, 4>(simd, line, first, width),
+                    _ => self.lines::<S, 6>(simd, line, first, width),
+                };
+            }
         }
     }
 }
 
 impl Dots<'_> {
+    /// `LINES` lines by one panel. Returns their number.
     #[inline(always)]
-    fn run<S: Simd, const LINES: usize>(mut self, simd: S) {
-        for (first, width) in panels(self.packed.padded) {
-            for line in (0..self.lines.len()).step_by(LINES) {
-                match width {
-                    WIDEST => self.panel::<S, LINES, WIDEST>(simd, line, first),
-                    NARROW_PANEL => self.panel::<S, LINES, NARROW_PANEL>(simd, line, first),
-                    _ => self.panel::<S, LINES, PANEL>(simd, line, first),
-                }
-            }
+    fn lines<S: Simd, const LINES: usize>(
+        &mut self,
+        simd: S,
+        line: usize,
+        first: usize,
+        width: usize,
+    ) -> usize {
+        match width {
+            WIDEST => self.panel::<S, LINES, WIDEST>(simd, line, first),
+            NARROW_PANEL => self.panel::<S, LINES, NARROW_PANEL>(simd, line, first),
+            _ => self.panel::<S, LINES, PANEL>(simd, line, first),
         }
+        LINES
     }
 
     #[inline(always)]
@@ -135,7 +144,7 @@ impl Dots<'_> {
         first: usize,
     ) {
         let registers = WIDTH / S::F64_LANES;
-        if registers.is_multiple_of(3) {
+        if has_many_registers::<S>() && registers.is_multiple_of(3) {
             (0..registers / 3).for_each(
                 #[inline(always)]
                 |part| self.tile::<S, LINES, WIDTH, 3>(simd, line, first, 3 * part),

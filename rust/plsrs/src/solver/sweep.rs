@@ -12,7 +12,7 @@ use super::recursion::{Recursion, RecursionSettings};
 use super::response_factor;
 use super::task::{Components, Task};
 use super::weight_rule::{MostCovariance, WeightRule};
-use crate::data::design::Unchanged;
+use crate::data::design::{Design, Unchanged};
 use crate::data::matrix::SHORT_LINE;
 use crate::linalg::cost::Cost;
 use crate::linalg::{Rows, control, from_rows, memory, vector};
@@ -26,8 +26,16 @@ const FEWEST_COMPONENTS: usize = 8;
 const READS_PER_COPY: f64 = 5.0;
 
 fn copy_pays(x: Matrix, components: usize) -> bool {
-    let is_slow = x.is_single() || (!x.by_rows() && x.ncols() >= SHORT_LINE);
+    let is_slow = x.is_single() || !x.by_rows();
     is_slow && x.nrows() * x.ncols() <= MOST_COPIED && components >= FEWEST_COMPONENTS
+}
+
+/// The standardized X in the order that is swept fastest.
+fn copy_of(design: Design) -> Result<Array2<f64>> {
+    if design.x.ncols() < SHORT_LINE {
+        return Ok(design.to_columns(None)?.reversed_axes());
+    }
+    design.to_dense(None)
 }
 
 /// The estimated seconds of the passes over X, with this many `reads` of it in place for each.
@@ -61,7 +69,7 @@ fn run(
 ) -> Result<Components> {
     let Task { problem, components, .. } = task;
     let (weights, (n, p, _)) = (&problem.weights, problem.shape());
-    let copy = copy_pays(problem.matrix, components).then(|| problem.design().to_dense(None));
+    let copy = copy_pays(problem.matrix, components).then(|| copy_of(problem.design()));
     let copy = copy.transpose()?.map(|cells| (cells, Unchanged::new(p)));
     let design = copy.as_ref().map_or(problem.design(), |(cells, units)| units.design(cells));
     let y_norm = problem.y.norm();
