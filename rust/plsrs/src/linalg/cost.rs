@@ -35,6 +35,8 @@ costs! {
     ReadFar = 0.9e-9,
     /// Starting on one more row or column, which matters when they are short.
     LineStart = 35e-9,
+    /// The same among the consecutive rows of Y'X.
+    ShortRow = 6e-9,
     /// A term of a product with a further vector, once the matrix has been read.
     ProductTerm = 0.085e-9,
     /// A stored cell of a sparse product.

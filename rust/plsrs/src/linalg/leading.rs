@@ -7,7 +7,7 @@ use ndarray::Array2;
 
 use super::decompose::{self, SMALL};
 use super::vector::{combine, dot, largest, norm, orthogonalize, scale};
-use super::{Rows, control, gemm, tridiagonal};
+use super::{Rows, control, each_row, gemm, tridiagonal};
 use crate::Result;
 use crate::error::ensure_finite;
 
@@ -67,7 +67,7 @@ pub(crate) fn eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
     if size <= LARGEST_DECOMPOSED {
         return decompose::top_eigenvector(a);
     }
-    by_products(size, size, |v| Ok(a.lines().map(|row| dot(row, v)).collect()))
+    by_products(size, size, |v| Ok(each_row::dots(a.flat(), v)))
 }
 
 /// A multiple of the first left singular vector, from the smaller of AA' and A'A.
@@ -91,7 +91,7 @@ pub(crate) fn left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
 
 /// The unit left singular vector that goes with a right one.
 pub(crate) fn left_of(a: &Array2<f64>, right: &[f64]) -> Vec<f64> {
-    let mut left: Vec<f64> = a.lines().map(|row| dot(row, right)).collect();
+    let mut left = each_row::dots(a.flat(), right);
     scale(1.0 / norm(&left), &mut left);
     left
 }

@@ -11,6 +11,7 @@ mod cblas;
 pub(crate) mod control;
 pub(crate) mod cost;
 pub(crate) mod decompose;
+pub(crate) mod each_row;
 pub(crate) mod fused;
 pub(crate) mod gemm;
 pub(crate) mod leading;

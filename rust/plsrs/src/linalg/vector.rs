@@ -8,7 +8,7 @@ use super::simd::{WIDEST, bodies, dispatch, prefetch, vectorized};
 const SIGN_TIE: f64 = 1e-8;
 
 /// Σ aᵢbᵢ, or Σ (aᵢbᵢ)² if `SQUARE`.
-struct Reduce<'a, const SQUARE: bool>(&'a [f64], &'a [f64]);
+pub(super) struct Reduce<'a, const SQUARE: bool>(pub &'a [f64], pub &'a [f64]);
 
 impl<const SQUARE: bool> WithSimd for Reduce<'_, SQUARE> {
     type Output = f64;
@@ -70,6 +70,40 @@ pub(crate) fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
     );
 }
 
+/// y −= a·x, and then y·y and y·z. The length is a multiple of [`WIDEST`].
+pub(crate) fn subtract_and_measure(a: f64, x: &[f64], z: &[f64], y: &mut [f64]) -> [f64; 2] {
+    dispatch(Measured { a, x, z, y })
+}
+
+struct Measured<'a> {
+    a: f64,
+    x: &'a [f64],
+    z: &'a [f64],
+    y: &'a mut [f64],
+}
+
+impl WithSimd for Measured<'_> {
+    type Output = [f64; 2];
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> [f64; 2] {
+        let y = S::as_mut_simd_f64s(self.y).0;
+        let [x, z] = bodies::<S, 2>(y.len(), |i| [self.x, self.z][i]);
+        let (factor, zero) = (simd.splat_f64s(-self.a), simd.splat_f64s(0.0));
+        // Two of each sum take turns, so that no addition waits for the one before.
+        let (mut squares, mut sums) = ([zero; 2], [zero; 2]);
+        for j in 0..y.len() {
+            y[j] = simd.mul_add_e_f64s(factor, x[j], y[j]);
+            squares = [squares[1], simd.mul_add_e_f64s(y[j], y[j], squares[0])];
+            sums = [sums[1], simd.mul_add_e_f64s(y[j], z[j], sums[0])];
+        }
+        [
+            simd.reduce_sum_f64s(simd.add_f64s(squares[0], squares[1])),
+            simd.reduce_sum_f64s(simd.add_f64s(sums[0], sums[1])),
+        ]
+    }
+}
+
 /// x *= a.
 pub(crate) fn scale(a: f64, x: &mut [f64]) {
     vectorized(
@@ -117,9 +151,14 @@ pub(crate) fn multiply(factors: Option<&[f64]>, x: &mut [f64]) {
 /// Σₖ coefficientsₖ · (row k), for consecutive rows of length `width`.
 pub(crate) fn combine(coefficients: &[f64], rows: &[f64], width: usize) -> Vec<f64> {
     let mut sum = vec![0.0; width];
-    for (&coefficient, row) in coefficients.iter().zip(rows.chunks_exact(width)) {
-        axpy(coefficient, row, &mut sum);
-    }
+    vectorized(
+        #[inline(always)]
+        || {
+            for (coefficient, row) in coefficients.iter().zip(rows.chunks_exact(width)) {
+                sum.iter_mut().zip(row).for_each(|(sum, x)| *sum += coefficient * x);
+            }
+        },
+    );
     sum
 }
 

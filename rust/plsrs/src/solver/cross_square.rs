@@ -6,7 +6,7 @@ use ndarray::Array2;
 use crate::Result;
 use crate::data::design::Unchanged;
 use crate::linalg::vector::{axpy, combine, dot};
-use crate::linalg::{Rows, fused, leading};
+use crate::linalg::{Rows, each_row, fused, leading};
 
 /// Its rounding stays relative to its size when it was formed, so it may shrink by this much.
 const LEAST_SHARE: f64 = 1e-3;
@@ -38,8 +38,7 @@ impl CrossSquare {
         }
         // The factor keeps the squares of the result in range.
         let top = Vec::from_iter(top.iter().map(|entry| entry / self.formed.sqrt()));
-        let [_, product] = Unchanged::new(size).design(cross).sweep_rows(&top, None)?;
-        Ok(product)
+        Ok(combine(&each_row::dots(cross.flat(), &top), cross.flat(), size))
     }
 
     /// Follows C ← C − c·p', given C before that. `None` if it has shrunk too far.
@@ -48,13 +47,11 @@ impl CrossSquare {
         let (u, v, mut h) = if c.len() > p.len() {
             (p, c, combine(c, cross.flat(), p.len()))
         } else {
-            (c, p, cross.lines().map(|row| dot(row, p)).collect())
+            (c, p, each_row::dots(cross.flat(), p))
         };
         axpy(-dot(v, v) / 2.0, u, &mut h);
-        for (i, row) in self.square.lines_mut().enumerate() {
-            axpy(-u[i], &h, row);
-            axpy(-h[i], u, row);
-        }
+        each_row::subtract(u, &h, self.square.flat_mut());
+        each_row::subtract(&h, u, self.square.flat_mut());
         (self.square.diag().sum() > LEAST_SHARE * self.formed).then_some(self)
     }
 }

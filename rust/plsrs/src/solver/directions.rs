@@ -113,24 +113,27 @@ fn by_square(short: f64, long: f64) -> f64 {
         + 2.0 * cost::read(short * short)
 }
 
+/// The same if none is kept.
+fn by_products(short: f64, long: f64) -> f64 {
+    if short <= LARGEST_FORMED as f64 {
+        cost::product(short * long, short) + cost::leading(cost::read(short * short))
+    } else {
+        cost::leading(cost::read(short * long))
+    }
+}
+
 pub(super) fn square_pays(q: usize, p: usize) -> bool {
     let (short, long) = (q.min(p) as f64, q.max(p) as f64);
-    are_many(q.min(p)) && by_square(short, long) < cost::leading(cost::read(short * long))
+    are_many(q) && by_square(short, long) < by_products(short, long)
 }
 
 /// The estimated seconds of [`dominant_responses`] for many responses, and of the other passes over
 /// their Y'X in a recursion of this many components.
 pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
-    let short = q.min(p);
-    let products = if square_pays(q as usize, p as usize) {
-        by_square(short, q.max(p))
-    } else if short <= LARGEST_FORMED as f64 {
-        cost::product(q * p, short) + cost::leading(cost::read(short * short))
-    } else {
-        cost::leading(cost::read(q * p))
-    };
+    let (short, long) = (q.min(p), q.max(p));
+    let products = by_square(short, long).min(by_products(short, long));
     let passes = Cost::CrossPasses.value() + components / 2.0 / COMPONENTS_PER_CLEANING;
-    products + passes * (cost::read(q * p) + q * Cost::LineStart.value())
+    products + passes * (cost::read(q * p) + q * Cost::ShortRow.value())
 }
 
 /// What the recursion spends on the responses themselves. For few it is lost beside the rest.

@@ -6,6 +6,7 @@
 use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::linalg::decompose::SvdErrors;
+use crate::linalg::each_row;
 use crate::linalg::vector::product_squares;
 
 /// Multiples of the unit roundoff that count as noise in X'y and in a score.
@@ -129,7 +130,7 @@ impl NoiseFloor {
 
     /// The squares of such rows, with each entry in units of its noise for y of norm 1.
     pub(super) fn squares_over_noise(&self, cross: &[f64]) -> f64 {
-        cross.chunks(self.spread.len()).map(|row| product_squares(row, &self.sharpness)).sum()
+        each_row::product_squares(cross, &self.sharpness).iter().sum()
     }
 
     /// Whether those squares, over all responses, are noise.

@@ -15,7 +15,7 @@ use super::weight_rule::WeightRule;
 use crate::Result;
 use crate::data::squares::Image;
 use crate::linalg::vector::{dot, extend_scaled, project_out};
-use crate::linalg::{Rows, control, from_rows, memory};
+use crate::linalg::{Rows, control, each_row, from_rows, memory};
 
 /// Once a stored X'X has raised the noise in Y'X this many times, an early end may be premature.
 const NOISE_GROWTH: f64 = 30.0;
@@ -160,7 +160,8 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
         // c = Y't / t't and p = X't / t't
         let first = self.y_loadings.len();
-        let of_rows = self.cross.lines().map(|row| dot(row, &self.proposal) / squares);
+        let of_rows =
+            each_row::dots(self.cross.flat(), &self.proposal).into_iter().map(|sum| sum / squares);
         let own = if let Some(y_product) = y_product {
             self.y_loadings.extend(y_product.iter().map(|entry| entry / squares));
             Some(Vec::from_iter(of_rows))

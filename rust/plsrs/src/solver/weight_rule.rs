@@ -8,8 +8,8 @@ use super::task::Task;
 use crate::Result;
 use crate::data::targets::are_many;
 use crate::features::metric::Metric;
-use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, combine, dot};
+use crate::linalg::{Rows, each_row};
 
 /// The Y'X of many responses is cleaned when its squares have shrunk to this share. Until then its
 /// part along the earlier weights stays under a thousand roundings.
@@ -39,7 +39,7 @@ pub(crate) trait WeightRule {
 
 /// Y'X ← Y'X − c·t'X
 fn remove_explained(cross: &mut Array2<f64>, product: &[f64], y_loading: &[f64]) {
-    cross.lines_mut().zip(y_loading).for_each(|(row, c)| axpy(-c, product, row));
+    each_row::subtract(y_loading, product, cross.flat_mut());
 }
 
 /// What is removed from Y'X after each component.

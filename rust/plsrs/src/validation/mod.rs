@@ -2,6 +2,7 @@
 
 pub(crate) mod by_features;
 pub(crate) mod cross_validation;
+mod errors;
 pub(crate) mod folds;
 mod from_statistics;
 mod groups;

@@ -2,20 +2,16 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, s};
+use ndarray::Array2;
 
+use super::errors::Errors;
 use super::folds::Split;
 use crate::data::dataset::{Sample, Weights};
 use crate::data::squares::Whole;
 use crate::fit::classes::ClassMoments;
-use crate::linalg::vector::{axpy, dot, multiply};
-use crate::linalg::{Rows, blocks, row_major};
+use crate::linalg::{Rows, row_major};
 use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
-
-/// From this many held-out rows on they are scored as vectors, in pieces that stay in cache.
-const MANY_ROWS: usize = 48;
-const SCORED_TOGETHER: usize = 512;
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
 pub(super) struct FoldModel {
@@ -134,11 +130,10 @@ impl<'a> Scorer<'a> {
         model: FoldModel,
     ) -> Outcome {
         let mut extras = Extras::default();
-        let sums = if split.test.len() >= MANY_ROWS {
-            self.sums_by_response(split, responses, &model)
-        } else {
-            self.sums_by_row(split, responses, &model)
-        };
+        let FoldModel { scores, y_loadings, y_mean, .. } = &model;
+        let (y, weights, rows) = (self.y, &self.weights, &split.test);
+        let sums = Errors { y, weights, rows, responses, scores, y_loadings, y_mean }
+            .sums(self.components);
         if self.keep.predictions {
             extras.predictions = model.path(0..split.test.len(), self.components);
         }
@@ -156,69 +151,6 @@ impl<'a> Scorer<'a> {
             lost_accuracy: model.lost_accuracy,
             extras: kept.then(|| extras.into()),
         }
-    }
-
-    /// The sums of an [`Outcome`], with vectors along the responses.
-    fn sums_by_row(
-        &self,
-        split: &Split,
-        responses: Range<usize>,
-        model: &FoldModel,
-    ) -> Vec<[f64; 2]> {
-        let (q, found) = (responses.len(), model.score_squares.len());
-        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
-        let mut errors = vec![0.0; q];
-        let y_loadings = model.y_loadings.as_standard_layout();
-        let y_loadings = y_loadings.as_slice().unwrap_or_default();
-        for (i, &row) in split.test.iter().enumerate() {
-            let (weight, truth) = (self.weights.at(row), self.y.slice(s![responses.clone(), row]));
-            for ((error, y), mean) in errors.iter_mut().zip(truth).zip(&model.y_mean) {
-                *error = y - mean;
-            }
-            for (count, sums) in sums.chunks_exact_mut(q).enumerate() {
-                if (1..=found).contains(&count) {
-                    let (score, loadings) =
-                        (model.scores[[count - 1, i]], &y_loadings[(count - 1) * q..]);
-                    errors.iter_mut().zip(loadings).for_each(|(error, c)| *error -= c * score);
-                }
-                for ([squares, sum], error) in sums.iter_mut().zip(&errors) {
-                    *squares += weight * error * error;
-                    *sum += weight * error;
-                }
-            }
-        }
-        sums
-    }
-
-    /// The same with vectors along the rows, each times the root of its weight.
-    fn sums_by_response(
-        &self,
-        split: &Split,
-        responses: Range<usize>,
-        model: &FoldModel,
-    ) -> Vec<[f64; 2]> {
-        let q = responses.len();
-        let mut sums = vec![[0.0; 2]; (self.components + 1) * q];
-        for piece in blocks(0..split.test.len(), SCORED_TOGETHER) {
-            let rows = &split.test[piece.clone()];
-            let roots = Vec::from_iter(rows.iter().map(|&row| self.weights.at(row).sqrt()));
-            let mut scores = row_major(model.scores.slice(s![.., piece]));
-            scores.lines_mut().for_each(|score| multiply(Some(&roots), score));
-            for (j, y) in responses.clone().map(|k| self.y.line(k)).enumerate() {
-                let mut errors = Vec::from_iter(rows.iter().map(|&row| y[row] - model.y_mean[j]));
-                multiply(Some(&roots), &mut errors);
-                for count in 0..=self.components {
-                    if (1..=scores.nrows()).contains(&count) {
-                        let loading = model.y_loadings[[count - 1, j]];
-                        axpy(-loading, scores.line(count - 1), &mut errors);
-                    }
-                    let [squares, sum] = &mut sums[count * q + j];
-                    *squares += dot(&errors, &errors);
-                    *sum += dot(&errors, &roots);
-                }
-            }
-        }
-        sums
     }
 
     fn classify(&self, split: &Split, classes: &[usize], model: &FoldModel, extras: &mut Extras) {

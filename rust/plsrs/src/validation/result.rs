@@ -7,7 +7,7 @@ use super::held_out::{gather_classes, gather_predictions, untrained_classes};
 use super::outcome::{Outcome, Scorer};
 use super::overlap::Overlap;
 use crate::Result;
-use crate::data::moments::Moments;
+use crate::data::moments::{ColumnSums, Moments};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::Rows;
 
@@ -146,7 +146,8 @@ impl CvResult {
         let y = Moments::new(scorer.y.t().into(), weights, "y")?;
         let mut fold_squares = Vec::with_capacity(splits.len() * counts * q);
         let mut fold_weights = Vec::new();
-        let (mut error_sums, mut y_squares) = (Array2::zeros((counts, q)), Array1::zeros(q));
+        let (mut error_sums, mut held_out) =
+            (Array2::zeros((counts, q)), vec![0.0; scorer.y.ncols()]);
         for (split, outcome) in splits.iter().zip(outcomes) {
             let weight: f64 = split.test.iter().map(|&row| weights.at(row)).sum();
             if weight == 0.0 {
@@ -159,12 +160,11 @@ impl CvResult {
                 .iter_mut()
                 .zip(&outcome.sums)
                 .for_each(|(total, sums)| *total += sums[1]);
-            for k in (0..q).filter(|&k| !y.is_constant(k)) {
-                let square =
-                    |&row: &usize| weights.at(row) * (scorer.y[[k, row]] - y.mean[k]).powi(2);
-                y_squares[k] += split.test.iter().map(square).sum::<f64>();
-            }
+            split.test.iter().for_each(|&row| held_out[row] += weights.at(row));
         }
+        let squares = ColumnSums::new(scorer.y.t().into(), &y.mean, Some(&held_out))?.squares;
+        let y_squares =
+            Array1::from_shape_fn(q, |k| if y.is_constant(k) { 0.0 } else { squares[k] });
         let shape = (fold_weights.len(), counts, q);
         let overlap = Overlap::of(splits, weights, scorer.y.ncols());
         let totals = Totals {

@@ -19,8 +19,8 @@ use crate::data::design::Unchanged;
 use crate::data::problem::Responses;
 use crate::data::targets::are_many;
 use crate::linalg::cost::Cost;
-use crate::linalg::vector::{combine, dot, multiply};
-use crate::linalg::{Rows, control, cost, gemm, leading};
+use crate::linalg::vector::{combine, multiply};
+use crate::linalg::{Rows, control, cost, each_row, gemm, leading};
 
 /// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' often doubts itself.
 pub(crate) const TOO_STEEP: f64 = 1e-7;
@@ -31,7 +31,7 @@ pub(crate) const STEEP_ODDS: f64 = 3.0;
 /// The estimated seconds of a fit of many responses.
 pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {
     let rows = n as f64;
-    let pass = |q: usize| cost::read(rows * q as f64) + q as f64 * Cost::LineStart.value();
+    let pass = |q: usize| cost::read(rows * q as f64) + q as f64 * Cost::ShortRow.value();
     let step = |q| {
         cost::leading(2.0 * pass(q) + cost::read(rows * rows)) + Cost::CrossPasses.value() * pass(q)
     };
@@ -80,7 +80,7 @@ fn dominant_mix(
             multiply(weights.roots(), &mut rows);
             let mut image = centred(unchanged.design(kernel).apply(&rows)?, weights, intercept);
             multiply(weights.roots(), &mut image);
-            Ok(residuals.lines().map(|residual| dot(residual, &image)).collect())
+            Ok(each_row::dots(residuals.flat(), &image))
         });
     }
     let mut weighted = residuals.clone();

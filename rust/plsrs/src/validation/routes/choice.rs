@@ -190,7 +190,9 @@ impl Shape {
 
     /// Taking the held-out rows, of this width, out of every product.
     fn subtraction(&self, width: f64) -> f64 {
-        let cell = Cost::HeldOutCell.value() + self.components * Cost::HeldOutTerm.value();
+        let cell = Cost::HeldOutCell.value()
+            + self.components * Cost::HeldOutTerm.value()
+            + self.q * Cost::ProductTerm.value();
         self.jobs * self.held_out * width * cell
     }
 
@@ -210,8 +212,8 @@ impl Shape {
         let (best, accurate) = solver::best_cost(x, q as usize, components as usize);
         let fit = if plan.priority == Priority::Speed { best } else { best + accurate };
         let passes = Cost::RefitReads.value() * x.product_cost(1.0)
-            + Cost::RefitRow.value() * n
-            + Cost::RefitColumn.value() * p
+            + (Cost::RefitRow.value() + Cost::HeldOutCell.value() * q) * n
+            + Cost::RefitColumn.value() * (p + q)
             + STEP_PASSES * cost::read(p * components);
         let fixed = Cost::RefitStart.value() + components * Cost::RefitStep.value();
         self.jobs * (fixed + (fit + passes) * self.trained / n)

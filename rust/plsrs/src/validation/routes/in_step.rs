@@ -184,12 +184,13 @@ impl<'a> SteppingFold<'a> {
         let (plan, scaling) = (coordinates.plan, &held_out.scaling);
         let responses = plan.variants[job.variant].responses.clone();
         let mut cross = row_major(all.cross.slice(s![responses.clone(), ..]));
-        for (cross, k) in cross.lines_mut().zip(responses) {
-            let rows = held_out.rows.chunks(cross.len()).zip(&held_out.weights);
-            for ((row, weight), &i) in rows.zip(&plan.splits[job.split].test) {
-                axpy(-weight * (all.y[[k, i]] - scaling.y.mean[k]), row, cross);
-            }
-        }
+        let (test, width) = (&plan.splits[job.split].test, cross.ncols());
+        let deviations = Array2::from_shape_fn((responses.len(), test.len()), |(j, i)| {
+            let k = responses.start + j;
+            held_out.weights[i] * (all.y[[k, test[i]]] - scaling.y.mean[k])
+        });
+        let rows = ArrayView2::from_shape((test.len(), width), held_out.rows).expect("sizes agree");
+        gemm::add_product(-1.0, deviations.view(), rows, cross.view_mut());
         Self {
             job,
             held_out,
