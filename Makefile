@@ -9,9 +9,12 @@ export CARGO_TARGET_DIR ?= $(CURDIR)/target
 # "develop" links the checkout into the environment. "wheel" installs what a release would ship.
 INSTALL ?= develop
 
+# Of the random shapes that `make map` draws.
+SEED ?= 1
+
 CARGO_TEST := cargo test --locked --workspace --release --config .cargo/test.toml
 
-.PHONY: demo test test-blas lint lint-rust lint-python bench costs develop wheel
+.PHONY: demo test test-blas lint lint-rust lint-python bench map costs develop wheel
 
 demo: $(INSTALL)
 	$(BIN)/python examples/demo.py
@@ -38,7 +41,10 @@ lint-python: $(VENV)/group-test $(VENV)/group-lint
 
 bench: $(VENV)/group-bench $(INSTALL)
 	$(BIN)/python benches/run.py $(WORKLOADS)
-	$(if $(WORKLOADS),,$(BIN)/python benches/features.py)
+	$(if $(WORKLOADS),,$(BIN)/python benches/yardsticks.py && $(BIN)/python benches/features.py)
+
+map: $(VENV)/group-bench $(INSTALL)
+	$(BIN)/python benches/random_map.py $(SEED) --routes
 
 costs:
 	cargo test --locked --workspace --release --lib derive_the_costs -- --ignored --nocapture

@@ -121,22 +121,40 @@ impl<'a> Matrix<'a> {
         match self.compressed_rows() {
             Some(x) => vectors * Cost::SparseTerm.value() * (n * (2.0 + x.cells_per_row()) + p),
             None => {
-                cost::product(n * p, vectors)
-                    + self.conversion_cost()
+                // Singles take half the memory, but no less arithmetic.
+                let halved = cost::read(n * p / 2.0).max(n * p * Cost::ReadNear.value());
+                let saved = if self.is_single() { cost::read(n * p) - halved } else { 0.0 };
+                cost::product(n * p, vectors) - saved
                     + Cost::LineStart.value() * if self.by_rows() { n } else { p }
             }
         }
     }
 
-    /// The part of that which turns singles into doubles.
-    pub(crate) fn conversion_cost(&self) -> f64 {
-        let cells = self.nrows() as f64 * self.ncols() as f64;
-        if self.is_single() { cells * Cost::ReadNear.value() } else { 0.0 }
-    }
-
     /// The seconds of a fit, roughly: enough to decide whether many of them are worth threads.
     pub(crate) fn rough_fit_cost(&self, components: usize) -> f64 {
         Cost::RefitStart.value() + self.product_cost(1.0) * components as f64
+    }
+
+    /// A block as lines of the storage, if that holds it in runs of singles.
+    pub(crate) fn single_lines(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+    ) -> Option<Vec<&'a [f32]>> {
+        let Storage::Single(x) = self.storage else { return None };
+        let (axis, across, along) = self.stretches(rows, columns);
+        across.lines_of((x, axis), along.positions.stored_run(along.span)?)
+    }
+
+    /// The axis that counts lines, the lines of a block, and its positions along them.
+    fn stretches(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+    ) -> (Axis, Stretch<'a>, Stretch<'a>) {
+        let [rows, columns] = [(self.rows, rows), (self.columns, columns)]
+            .map(|(positions, span)| Stretch { positions, span });
+        if self.by_rows() { (Axis(0), rows, columns) } else { (Axis(1), columns, rows) }
     }
 
     /// A block as `f64` lines: the storage itself where possible, or else a copy in `buffer`.
@@ -146,17 +164,12 @@ impl<'a> Matrix<'a> {
         columns: Range<usize>,
         buffer: &'b mut Vec<f64>,
     ) -> Vec<&'b [f64]> {
-        let by_rows = self.by_rows();
-        let [rows, columns] = [(self.rows, rows), (self.columns, columns)]
-            .map(|(positions, span)| Stretch { positions, span });
-        let (across, along) = if by_rows { (rows, columns) } else { (columns, rows) };
+        let (axis, across, along) = self.stretches(rows, columns);
         let run = along.positions.stored_run(along.span.clone());
-        let axis = Axis(usize::from(!by_rows));
-        if let (Storage::Double(x), Some(run)) = (self.storage, run.clone()) {
-            let line = |i| x.index_axis_move(axis, i).to_slice().map(|line| &line[run.clone()]);
-            if let Some(lines) = across.stored().map(line).collect() {
-                return lines;
-            }
+        if let (Storage::Double(x), Some(run)) = (self.storage, run.clone())
+            && let Some(lines) = across.lines_of((x, axis), run)
+        {
+            return lines;
         }
         let length = along.span.len();
         buffer.resize(across.span.len() * length, 0.0);
@@ -284,6 +297,19 @@ impl Stretch<'_> {
     /// Their places in the storage.
     fn stored(&self) -> impl Iterator<Item = usize> {
         self.span.clone().map(|index| self.positions.stored(index))
+    }
+
+    /// A run of each of these lines, if they are contiguous.
+    fn lines_of<'x, T>(
+        &self,
+        (x, axis): (ArrayView2<'x, T>, Axis),
+        run: Range<usize>,
+    ) -> Option<Vec<&'x [T]>> {
+        let mut lines = Vec::with_capacity(self.span.len());
+        for i in self.stored() {
+            lines.push(&x.index_axis_move(axis, i).to_slice()?[run.clone()]);
+        }
+        Some(lines)
     }
 
     /// Copies their cells of one stored line. `run` is their places, if those are consecutive.

@@ -95,9 +95,13 @@ impl ColumnSums {
             };
             for rows in blocks(rows.clone(), height) {
                 let weights = weights.map_or(&ones[..], |weights| &weights[rows.clone()]);
-                let lines = x.lines(rows, piece.clone(), &mut buffer);
                 let (sums, squares) = (&mut out.sums[span.clone()], &mut out.squares[span.clone()]);
-                sums::accumulate(&lines, shift, weights, sums, squares);
+                if let Some(lines) = x.single_lines(rows.clone(), piece.clone()) {
+                    sums::accumulate(&lines, shift, weights, sums, squares);
+                } else {
+                    let lines = x.lines(rows, piece.clone(), &mut buffer);
+                    sums::accumulate(&lines, shift, weights, sums, squares);
+                }
             }
         }
         out

@@ -188,8 +188,8 @@ impl Design<'_> {
                 control::checkpoint()?;
                 let (rows, columns) = over.block(terms.clone(), results.clone());
                 let shift = self.shift(columns.clone());
-                let lines = self.x.lines(rows, columns, &mut buffer);
                 if many {
+                    let lines = self.x.lines(rows, columns, &mut buffer);
                     let ones = [1.0; TILE];
                     let block = ScaledLines {
                         lines: &lines,
@@ -209,10 +209,12 @@ impl Design<'_> {
                 }
                 let vectors: Vec<_> = vectors.lines().map(|v| &v[terms.clone()]).collect();
                 let mut out: Vec<_> = out.outer_iter_mut().flat_map(|v| v.into_slice()).collect();
-                if along_lines {
-                    skinny::dots(&lines, shift, &vectors, &mut out)
+                if let Some(lines) = self.x.single_lines(rows.clone(), columns.clone()) {
+                    let product = if along_lines { skinny::dots } else { skinny::axpys };
+                    product(&lines, shift, &vectors, &mut out);
                 } else {
-                    skinny::axpys(&lines, shift, &vectors, &mut out)
+                    let product = if along_lines { skinny::dots } else { skinny::axpys };
+                    product(&self.x.lines(rows, columns, &mut buffer), shift, &vectors, &mut out);
                 }
             }
         }

@@ -106,8 +106,13 @@ impl Design<'_> {
                 let first = lines.start;
                 let (rows, columns) = if by_rows { (lines, 0..p) } else { (0..n, lines) };
                 let shift = self.shift(columns.clone());
-                let lines = self.x.lines(rows, columns, &mut buffer);
-                fused::sweep(&lines, shift, v, &|i, dot| factor(first + i, dot), dots, &mut out);
+                let factor = |i, dot| factor(first + i, dot);
+                if let Some(lines) = self.x.single_lines(rows.clone(), columns.clone()) {
+                    fused::sweep(&lines, shift, v, &factor, dots, &mut out);
+                } else {
+                    let lines = self.x.lines(rows, columns, &mut buffer);
+                    fused::sweep(&lines, shift, v, &factor, dots, &mut out);
+                }
             }
             Ok(out)
         })?;

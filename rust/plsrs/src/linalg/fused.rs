@@ -6,6 +6,7 @@ use ndarray::Array2;
 use pulp::{Simd, WithSimd};
 
 use super::simd::{bodies, dispatch};
+use super::stored::{Stored, heads};
 use super::{Rows, Shift, blocks, skinny};
 
 /// Lines in flight. The sum of one group overlaps the memory reads of the next.
@@ -15,8 +16,8 @@ pub(crate) const GROUP: usize = 4;
 const BAND: usize = 64;
 
 /// With zᵢ = `lines[i]` − shift: `dots[i] = zᵢ·v`, then `out += Σᵢ factor(i, dots[i]) zᵢ`.
-pub(crate) fn sweep(
-    lines: &[&[f64]],
+pub(crate) fn sweep<T: Stored>(
+    lines: &[&[T]],
     shift: Shift,
     v: &[f64],
     factor: &dyn Fn(usize, f64) -> f64,
@@ -26,8 +27,8 @@ pub(crate) fn sweep(
     dispatch(Sweep { lines, shift, v, factor, dots, out });
 }
 
-struct Sweep<'a> {
-    lines: &'a [&'a [f64]],
+struct Sweep<'a, T> {
+    lines: &'a [&'a [T]],
     shift: Shift<'a>,
     v: &'a [f64],
     factor: &'a dyn Fn(usize, f64) -> f64,
@@ -35,7 +36,7 @@ struct Sweep<'a> {
     out: &'a mut [f64],
 }
 
-impl WithSimd for Sweep<'_> {
+impl<T: Stored> WithSimd for Sweep<'_, T> {
     type Output = ();
 
     #[inline(always)]
@@ -47,7 +48,7 @@ impl WithSimd for Sweep<'_> {
     }
 }
 
-impl Sweep<'_> {
+impl<T: Stored> Sweep<'_, T> {
     #[inline(always)]
     fn run<S: Simd, const PER_LINE: bool>(self, simd: S, shift: &[f64]) {
         let (width, height) = (self.v.len(), self.lines.len());
@@ -60,8 +61,8 @@ impl Sweep<'_> {
         let mut factors = [0.0; GROUP];
         for next in (0..height + GROUP).step_by(GROUP) {
             let last = next.saturating_sub(GROUP);
-            let reading = bodies::<S, GROUP>(count, |r| self.lines[index(next + r)]);
-            let adding = bodies::<S, GROUP>(count, |r| self.lines[index(last + r)]);
+            let reading = heads::<S, T, GROUP>(count, |r| self.lines[index(next + r)]);
+            let adding = heads::<S, T, GROUP>(count, |r| self.lines[index(last + r)]);
             let [mut sums, mut wide, mut read_shift, mut add_shift] = [[zero; GROUP]; 4];
             for r in 0..GROUP {
                 wide[r] = simd.splat_f64s(factors[r]);
@@ -76,9 +77,9 @@ impl Sweep<'_> {
                 }
                 let mut sum = out[j];
                 for r in 0..GROUP {
-                    let read = simd.sub_f64s(reading[r][j], read_shift[r]);
+                    let read = simd.sub_f64s(T::load::<S>(reading[r], j), read_shift[r]);
                     sums[r] = simd.mul_add_e_f64s(read, v[j], sums[r]);
-                    let added = simd.sub_f64s(adding[r][j], add_shift[r]);
+                    let added = simd.sub_f64s(T::load::<S>(adding[r], j), add_shift[r]);
                     sum = simd.mul_add_e_f64s(wide[r], added, sum);
                 }
                 out[j] = sum;
@@ -89,7 +90,7 @@ impl Sweep<'_> {
             }
             factors = [0.0; GROUP];
             for (r, i) in (next..height.min(next + GROUP)).enumerate() {
-                let centred = |j: usize| self.lines[i][j] - self.shift.at(i, j);
+                let centred = |j: usize| self.lines[i][j].into() - self.shift.at(i, j);
                 let tail: f64 = (done..width).map(|j| centred(j) * self.v[j]).sum();
                 self.dots[i] = totals[r] + tail;
                 factors[r] = (self.factor)(i, self.dots[i]);
@@ -121,7 +122,8 @@ pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
 mod tests {
     use super::*;
     use crate::linalg::simd::testing::{
-        RAGGED, at_every_width, for_each_block, integers, plain_dot, plain_sum, vectors,
+        RAGGED, at_every_width, borrowed, for_each_block, integers, plain_dot, plain_sum, singles,
+        vectors,
     };
 
     #[test]
@@ -132,6 +134,10 @@ mod tests {
                 let (mut dots, mut out) = (vec![f64::NAN; lines.len()], v.clone());
                 sweep(lines, shift, &v, &|i, dot| dot + i as f64, &mut dots, &mut out);
                 assert_eq!(dots, Vec::from_iter(shifted.iter().map(|line| plain_dot(line, &v))));
+                let (mut single_dots, mut single_out) = (dots.clone(), v.clone());
+                let (cells, factor) = (singles(lines), |i, dot| dot + i as f64);
+                sweep(&borrowed(&cells), shift, &v, &factor, &mut single_dots, &mut single_out);
+                assert_eq!((&single_dots, &single_out), (&dots, &out));
                 let factors =
                     Vec::from_iter(dots.iter().enumerate().map(|(i, dot)| dot + i as f64));
                 assert_eq!(

@@ -23,6 +23,7 @@ pub(crate) mod parallel;
 pub(crate) mod prepacked;
 pub(crate) mod simd;
 pub(crate) mod skinny;
+mod stored;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
 mod tridiagonal;

@@ -99,7 +99,11 @@ pub(crate) mod testing {
         (0..count).map(|index| integers(length, 1000 * seed + index)).collect()
     }
 
-    pub(crate) fn borrowed(vectors: &[Vec<f64>]) -> Vec<&[f64]> {
+    pub(crate) fn singles(lines: &[&[f64]]) -> Vec<Vec<f32>> {
+        lines.iter().map(|line| line.iter().map(|&cell| cell as f32).collect()).collect()
+    }
+
+    pub(crate) fn borrowed<T>(vectors: &[Vec<T>]) -> Vec<&[T]> {
         vectors.iter().map(Vec::as_slice).collect()
     }
 

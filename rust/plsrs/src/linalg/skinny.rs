@@ -4,6 +4,7 @@ use pulp::{Simd, WithSimd};
 
 use super::Shift;
 use super::simd::{bodies, dispatch, has_many_registers, prefetch};
+use super::stored::{Stored, heads};
 
 /// The most vectors whose sums are held in registers at once.
 pub(crate) const GROUP: usize = 5;
@@ -12,23 +13,33 @@ pub(crate) const GROUP: usize = 5;
 const STREAMS: usize = 16;
 
 /// `out[k][i] += Σⱼ (lines[i][j] − shift) · vectors[k][j]`.
-pub(crate) fn dots(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
-    dispatch(Product::<true> { lines, shift, vectors, out });
+pub(crate) fn dots<T: Stored>(
+    lines: &[&[T]],
+    shift: Shift,
+    vectors: &[&[f64]],
+    out: &mut [&mut [f64]],
+) {
+    dispatch(Product::<T, true> { lines, shift, vectors, out });
 }
 
 /// `out[k][j] += Σᵢ (lines[i][j] − shift) · vectors[k][i]`.
-pub(crate) fn axpys(lines: &[&[f64]], shift: Shift, vectors: &[&[f64]], out: &mut [&mut [f64]]) {
-    dispatch(Product::<false> { lines, shift, vectors, out });
+pub(crate) fn axpys<T: Stored>(
+    lines: &[&[T]],
+    shift: Shift,
+    vectors: &[&[f64]],
+    out: &mut [&mut [f64]],
+) {
+    dispatch(Product::<T, false> { lines, shift, vectors, out });
 }
 
-struct Product<'a, 'b, const DOTS: bool> {
-    lines: &'a [&'a [f64]],
+struct Product<'a, 'b, T, const DOTS: bool> {
+    lines: &'a [&'a [T]],
     shift: Shift<'a>,
     vectors: &'a [&'a [f64]],
     out: &'a mut [&'b mut [f64]],
 }
 
-impl<const DOTS: bool> WithSimd for Product<'_, '_, DOTS> {
+impl<T: Stored, const DOTS: bool> WithSimd for Product<'_, '_, T, DOTS> {
     type Output = ();
 
     #[inline(always)]
@@ -42,7 +53,7 @@ impl<const DOTS: bool> WithSimd for Product<'_, '_, DOTS> {
     }
 }
 
-impl<const DOTS: bool> Product<'_, '_, DOTS> {
+impl<T: Stored, const DOTS: bool> Product<'_, '_, T, DOTS> {
     /// `R` × [`GROUP`] sums fill the registers.
     #[inline(always)]
     fn run<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {
@@ -91,7 +102,7 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
         for j in at..width {
             let mut sums = [0.0; K];
             for (factors, i) in factors.iter().zip(lines.clone()) {
-                let x = self.lines[i][j] - self.shift.at(i, j);
+                let x = self.lines[i][j].into() - self.shift.at(i, j);
                 for k in 0..K {
                     sums[k] += factors[k] * x;
                 }
@@ -114,9 +125,9 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
         let count = width / S::F64_LANES;
         // A short last block repeats its last line and discards the extra sums.
         let index = |r: usize| (line + r).min(self.lines.len() - 1);
-        let lines = bodies::<S, R>(count, |r| self.lines[index(r)]);
+        let lines = heads::<S, T, R>(count, |r| self.lines[index(r)]);
         let vectors = bodies::<S, K>(count, |k| self.vectors[first + k]);
-        let [along] = bodies::<S, 1>(count, |_| if PER_LINE { self.lines[0] } else { shift });
+        let [along] = bodies::<S, 1>(count, |_| if PER_LINE { self.vectors[0] } else { shift });
         let zero = simd.splat_f64s(0.0);
         let mut across = [zero; R];
         if PER_LINE {
@@ -128,7 +139,10 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
         for j in 0..count {
             let mut x = [zero; R];
             for r in 0..R {
-                x[r] = simd.sub_f64s(lines[r][j], if PER_LINE { across[r] } else { along[j] });
+                x[r] = simd.sub_f64s(
+                    T::load::<S>(lines[r], j),
+                    if PER_LINE { across[r] } else { along[j] },
+                );
             }
             for k in 0..K {
                 for r in 0..R {
@@ -144,7 +158,7 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
         }
         for (i, totals) in (line..self.lines.len()).zip(&mut totals) {
             for j in count * S::F64_LANES..width {
-                let x = self.lines[i][j] - self.shift.at(i, j);
+                let x = self.lines[i][j].into() - self.shift.at(i, j);
                 for (total, vector) in totals.iter_mut().zip(&self.vectors[first..first + K]) {
                     *total += x * vector[j];
                 }
@@ -176,16 +190,15 @@ impl<const DOTS: bool> Product<'_, '_, DOTS> {
             if PER_LINE {
                 offset = [simd.splat_f64s(shift[line + i]); R];
             }
-            let values = &S::as_simd_f64s(&values[span.clone()]).0[..R];
+            let values = &values[at..][..R * S::F64_LANES];
             if first == 0 && K > 1 {
-                // With this much arithmetic between loads, the hardware falls behind.
-                values
-                    .iter()
-                    .for_each(|value| prefetch(std::ptr::from_ref(value).wrapping_add(2 * R)));
+                for r in 0..R {
+                    prefetch(values.as_ptr().wrapping_add((2 * R + r) * S::F64_LANES));
+                }
             }
             let mut x = [zero; R];
             for r in 0..R {
-                x[r] = simd.sub_f64s(values[r], offset[r]);
+                x[r] = simd.sub_f64s(T::load::<S>(values, r), offset[r]);
             }
             for k in 0..K {
                 let factor = simd.splat_f64s(factors[k]);

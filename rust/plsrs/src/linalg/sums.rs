@@ -4,11 +4,12 @@ use pulp::{Simd, WithSimd};
 
 use super::Shift;
 use super::simd::{bodies, dispatch};
+use super::stored::{Stored, heads};
 
 /// For each column, with d = x − shift: `sums += Σ w·d` and `squares += Σ w·d²`.
 /// The lines are columns if the shift is per line, and rows otherwise.
-pub(crate) fn accumulate(
-    lines: &[&[f64]],
+pub(crate) fn accumulate<T: Stored>(
+    lines: &[&[T]],
     shift: Shift,
     weights: &[f64],
     sums: &mut [f64],
@@ -17,15 +18,15 @@ pub(crate) fn accumulate(
     dispatch(Sums { lines, shift, weights, sums, squares });
 }
 
-struct Sums<'a> {
-    lines: &'a [&'a [f64]],
+struct Sums<'a, T> {
+    lines: &'a [&'a [T]],
     shift: Shift<'a>,
     weights: &'a [f64],
     sums: &'a mut [f64],
     squares: &'a mut [f64],
 }
 
-impl WithSimd for Sums<'_> {
+impl<T: Stored> WithSimd for Sums<'_, T> {
     type Output = ();
 
     #[inline(always)]
@@ -40,12 +41,12 @@ impl WithSimd for Sums<'_> {
             self.group::<S, 1>(simd, first, count);
         }
         for (i, line) in self.lines.iter().enumerate() {
-            for (j, x) in line.iter().enumerate().skip(count * S::F64_LANES) {
+            for (j, &x) in line.iter().enumerate().skip(count * S::F64_LANES) {
                 let (row, column) = match self.shift {
                     Shift::PerLine(_) => (j, i),
                     Shift::PerPosition(_) => (i, j),
                 };
-                let d = x - self.shift.at(i, j);
+                let d = x.into() - self.shift.at(i, j);
                 self.sums[column] += self.weights[row] * d;
                 self.squares[column] += self.weights[row] * d * d;
             }
@@ -53,10 +54,10 @@ impl WithSimd for Sums<'_> {
     }
 }
 
-impl Sums<'_> {
+impl<T: Stored> Sums<'_, T> {
     #[inline(always)]
     fn group<S: Simd, const R: usize>(&mut self, simd: S, first: usize, count: usize) {
-        let lines = bodies::<S, R>(count, |r| self.lines[first + r]);
+        let lines = heads::<S, T, R>(count, |r| self.lines[first + r]);
         let per_line = match self.shift {
             Shift::PerPosition(_) => self.weights,
             Shift::PerLine(shift) => shift,
@@ -73,7 +74,12 @@ impl Sums<'_> {
             for j in 0..count {
                 let mut pair = (sums[j], squares[j]);
                 for r in 0..R {
-                    pair = add(simd, simd.sub_f64s(lines[r][j], shift[j]), wide[r], pair);
+                    pair = add(
+                        simd,
+                        simd.sub_f64s(T::load::<S>(lines[r], j), shift[j]),
+                        wide[r],
+                        pair,
+                    );
                 }
                 (sums[j], squares[j]) = pair;
             }
@@ -82,7 +88,7 @@ impl Sums<'_> {
         let [weights] = bodies::<S, 1>(count, |_| self.weights);
         for j in 0..count {
             for r in 0..R {
-                let d = simd.sub_f64s(lines[r][j], wide[r]);
+                let d = simd.sub_f64s(T::load::<S>(lines[r], j), wide[r]);
                 (sums[r], squares[r]) = add(simd, d, weights[j], (sums[r], squares[r]));
             }
         }

@@ -100,7 +100,8 @@ fn factored_cost(x: Matrix, responses: usize, count: f64) -> f64 {
         return f64::INFINITY;
     }
     let (n, q) = (x.nrows() as f64, responses as f64);
-    cost::qr(q, n) + count * cost::read(n * q) + responses_cost(x, x.nrows(), count)
+    // That QR has one thread, so it counts double.
+    2.0 * cost::qr(q, n) + count * cost::read(n * q) + responses_cost(x, x.nrows(), count)
 }
 
 fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision: Precision) -> f64 {

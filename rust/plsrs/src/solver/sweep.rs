@@ -26,8 +26,7 @@ const FEWEST_COMPONENTS: usize = 8;
 const READS_PER_COPY: f64 = 5.0;
 
 fn copy_pays(x: Matrix, components: usize) -> bool {
-    let is_slow = x.is_single() || !x.by_rows();
-    is_slow && x.nrows() * x.ncols() <= MOST_COPIED && components >= FEWEST_COMPONENTS
+    !x.by_rows() && x.nrows() * x.ncols() <= MOST_COPIED && components >= FEWEST_COMPONENTS
 }
 
 /// The standardized X in the order that is swept fastest.
@@ -42,7 +41,7 @@ fn copy_of(design: Design) -> Result<Array2<f64>> {
 pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
     let (count, surcharge) = (components as f64, Cost::SweepSurcharge.value());
     if copy_pays(x, components) {
-        let read = x.product_cost(1.0) - x.conversion_cost();
+        let read = x.product_cost(1.0);
         return (READS_PER_COPY + count * (surcharge + 1.0)) * read;
     }
     count * (surcharge + reads) * x.product_cost(1.0)
