@@ -122,22 +122,22 @@ pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
 mod tests {
     use super::*;
     use crate::linalg::simd::testing::{
-        RAGGED, at_every_width, borrowed, for_each_block, integers, plain_dot, plain_sum, singles,
-        vectors,
+        RAGGED, at_every_width, for_each_block, integers, plain_dot, plain_sum, vectors,
     };
 
     #[test]
     fn a_sweep_equals_two_plain_products() {
+        check::<f64>();
+        check::<f32>();
+    }
+
+    fn check<T: Stored + From<i16>>() {
         at_every_width(|| {
-            for_each_block(|lines, shift, shifted| {
+            for_each_block::<T>(|lines, shift, shifted| {
                 let v = integers(lines[0].len(), 7);
                 let (mut dots, mut out) = (vec![f64::NAN; lines.len()], v.clone());
                 sweep(lines, shift, &v, &|i, dot| dot + i as f64, &mut dots, &mut out);
                 assert_eq!(dots, Vec::from_iter(shifted.iter().map(|line| plain_dot(line, &v))));
-                let (mut single_dots, mut single_out) = (dots.clone(), v.clone());
-                let (cells, factor) = (singles(lines), |i, dot| dot + i as f64);
-                sweep(&borrowed(&cells), shift, &v, &factor, &mut single_dots, &mut single_out);
-                assert_eq!((&single_dots, &single_out), (&dots, &out));
                 let factors =
                     Vec::from_iter(dots.iter().enumerate().map(|(i, dot)| dot + i as f64));
                 assert_eq!(

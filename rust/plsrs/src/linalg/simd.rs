@@ -8,7 +8,8 @@ pub(crate) const WIDEST: usize = 8;
 /// Whether there are the 32 registers of AVX-512 and NEON, which hold tiles twice as large.
 #[inline(always)]
 pub(super) fn has_many_registers<S: Simd>() -> bool {
-    S::REGISTER_COUNT >= 32
+    // The tests emulate both by their widths.
+    S::REGISTER_COUNT >= 32 || (cfg!(test) && matches!(S::F64_LANES, 2 | 8))
 }
 
 /// Runs a kernel with the best instructions that the processor has.
@@ -16,7 +17,11 @@ pub(super) fn has_many_registers<S: Simd>() -> bool {
 pub(super) fn dispatch<Kernel: WithSimd>(kernel: Kernel) -> Kernel::Output {
     #[cfg(test)]
     if let Some(forced) = testing::FORCED.get() {
-        return forced.dispatch(kernel);
+        return match forced {
+            testing::Set::Real(arch) => arch.dispatch(kernel),
+            testing::Set::TwoLanes => kernel.with_simd(pulp::Scalar128b),
+            testing::Set::EightLanes => kernel.with_simd(pulp::Scalar512b),
+        };
     }
     Arch::new().dispatch(kernel)
 }
@@ -62,14 +67,23 @@ pub(crate) mod testing {
 
     use crate::linalg::Shift;
 
+    /// Instructions of this processor, or plain arithmetic in the shapes of NEON and AVX-512.
+    #[derive(Clone, Copy, Debug)]
+    pub(super) enum Set {
+        Real(Arch),
+        TwoLanes,
+        EightLanes,
+    }
+
     thread_local! {
-        pub(super) static FORCED: Cell<Option<Arch>> = const { Cell::new(None) };
+        pub(super) static FORCED: Cell<Option<Set>> = const { Cell::new(None) };
     }
 
     /// Lengths on both sides of one, two, three and four registers of each width.
     pub(crate) const RAGGED: [usize; 16] = [1, 2, 3, 4, 5, 7, 8, 9, 15, 16, 17, 24, 31, 32, 33, 75];
 
-    /// Runs a check with each instruction set that this processor has, and with none.
+    /// Runs a check with each instruction set that this processor has, with none, and with
+    /// the emulated ones.
     pub(crate) fn at_every_width(check: impl Fn()) {
         let mut sets = vec![Arch::Scalar];
         #[cfg(target_arch = "x86_64")]
@@ -79,7 +93,7 @@ pub(crate) mod testing {
         }
         #[cfg(not(target_arch = "x86_64"))]
         sets.push(Arch::new());
-        for set in sets {
+        for set in sets.into_iter().map(Set::Real).chain([Set::TwoLanes, Set::EightLanes]) {
             println!("with {set:?}");
             FORCED.set(Some(set));
             check();
@@ -99,26 +113,24 @@ pub(crate) mod testing {
         (0..count).map(|index| integers(length, 1000 * seed + index)).collect()
     }
 
-    pub(crate) fn singles(lines: &[&[f64]]) -> Vec<Vec<f32>> {
-        lines.iter().map(|line| line.iter().map(|&cell| cell as f32).collect()).collect()
-    }
-
     pub(crate) fn borrowed<T>(vectors: &[Vec<T>]) -> Vec<&[T]> {
         vectors.iter().map(Vec::as_slice).collect()
     }
 
     /// A block of lines, with its two kinds of shift and the block that each leaves.
-    pub(crate) fn for_each_block(check: impl Fn(&[&[f64]], Shift, &[Vec<f64>])) {
+    pub(crate) fn for_each_block<T: From<i16>>(check: impl Fn(&[&[T]], Shift, &[Vec<f64>])) {
         for (height, width) in [1, 3, 4, 5, 9, 18].into_iter().flat_map(|h| RAGGED.map(|w| (h, w)))
         {
             let lines = vectors(height, width, 1);
+            let stored = |line: &Vec<f64>| Vec::from_iter(line.iter().map(|&x| T::from(x as i16)));
+            let cells = Vec::from_iter(lines.iter().map(stored));
             let (across, along) = (integers(height, 2), integers(width, 3));
             let per_line = |i: usize| lines[i].iter().map(|x| x - across[i]).collect();
             let per_position = |i: usize| lines[i].iter().zip(&along).map(|(x, s)| x - s).collect();
             let shifted = Vec::from_iter((0..height).map(per_line));
-            check(&borrowed(&lines), Shift::PerLine(&across), &shifted);
+            check(&borrowed(&cells), Shift::PerLine(&across), &shifted);
             let shifted = Vec::from_iter((0..height).map(per_position));
-            check(&borrowed(&lines), Shift::PerPosition(&along), &shifted);
+            check(&borrowed(&cells), Shift::PerPosition(&along), &shifted);
         }
     }
 
@@ -144,7 +156,9 @@ pub(crate) mod testing {
         let seen = std::cell::RefCell::new(Vec::new());
         at_every_width(|| seen.borrow_mut().push(super::dispatch(Width)));
         let seen = seen.into_inner();
-        assert_eq!((seen[0], seen[seen.len() - 1]), (1, super::dispatch(Width)));
-        assert!(seen.is_sorted_by(|a, b| a < b));
+        let (real, emulated) = seen.split_at(seen.len() - 2);
+        assert_eq!((real[0], real[real.len() - 1]), (1, super::dispatch(Width)));
+        assert!(real.is_sorted_by(|a, b| a < b));
+        assert_eq!(emulated, [2, 8]);
     }
 }

@@ -226,8 +226,13 @@ mod tests {
 
     #[test]
     fn both_products_equal_plain_loops() {
+        check::<f64>();
+        check::<f32>();
+    }
+
+    fn check<T: Stored + From<i16>>() {
         at_every_width(|| {
-            for_each_block(|lines, shift, shifted| {
+            for_each_block::<T>(|lines, shift, shifted| {
                 let (height, width) = (lines.len(), lines[0].len());
                 for count in [1, 2, 3, 4, GROUP, 2 * GROUP + 1] {
                     let (along, mut out) =

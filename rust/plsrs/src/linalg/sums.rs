@@ -117,8 +117,13 @@ mod tests {
 
     #[test]
     fn sums_equal_plain_loops() {
+        check::<f64>();
+        check::<f32>();
+    }
+
+    fn check<T: Stored + From<i16>>() {
         at_every_width(|| {
-            for_each_block(|lines, shift, shifted| {
+            for_each_block::<T>(|lines, shift, shifted| {
                 let transposed = |j: usize| shifted.iter().map(|line| line[j]).collect();
                 let columns: Vec<Vec<f64>> = match shift {
                     Shift::PerLine(_) => shifted.to_vec(),
