@@ -99,14 +99,22 @@ def test_dask_is_as_accurate_as_refits():
     np.testing.assert_allclose(plsrs.dask.cross_validate(PLS(30), *lazy, cv=3).press, press, 1e-6)
 
 
-@pytest.mark.parametrize("shape", [TALL, WIDE])
-def test_the_jackknife_equals_refits(shape):
-    X, Y = bands(*shape)
+@pytest.mark.parametrize(
+    ("shape", "noise", "model", "folds"),
+    [
+        (TALL, 1e-4, PLS(25), 5),
+        (WIDE, 1e-4, PLS(25), 5),
+        *[((50, 130), noise, PLS(12, scale=False), 50) for noise in (1e-6, 1e-7)],
+    ],
+)
+def test_the_jackknife_equals_refits(shape, noise, model, folds):
+    X, Y = bands(*shape, noise=noise)
     origin = np.r_[np.zeros((1, shape[1])), np.eye(shape[1])]
-    fits = [extended.predictions(PLS(25), X[a], Y[a], origin)[-1] for a, _ in KFold(5).split(X)]
+    splits = KFold(folds).split(X)
+    fits = [extended.predictions(model, X[a], Y[a], origin)[-1] for a, _ in splits]
     coefs = np.array([fit[1:, 0] - fit[0, 0] for fit in fits])
-    found = plsrs.infer(PLS(25), X, Y[:, 0], method="jackknife", cv=5).stderr
-    assert_close(found, coefs.std(0) * 2, 1e-6)
+    found = plsrs.infer(model, X, Y[:, 0], method="jackknife", cv=folds).stderr
+    assert_close(found, coefs.std(0) * np.sqrt(folds - 1), 1e-7)
 
 
 @pytest.mark.skipif(plsrs._plsrs_native.SYSTEM_BLAS, reason="a system BLAS splits its own sums")

@@ -1,5 +1,7 @@
 """Inputs at the edge of double precision, against extended precision or an exact reduction."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -324,3 +326,42 @@ def test_a_heavy_penalty_does_not_end_the_derivative_before_the_fit():
     model = plsrs.SplinePLS(7, alpha=1e7, n_basis=5, order=3)
     # By central differences of a fit in 80 digits.
     assert abs(degrees_of_freedom(model, CLUSTERED_X, CLUSTERED_Y).dof[7] - 6.97066) < 1e-4
+
+
+# The last column is the weakest singular vector of the others.
+SINGULAR = np.array(
+    [
+        [571.4909429919153, 0.0003357994424697536, -0.38190723735812304, -0.33356948400732445],
+        [304.1767736273212, 0.0002992723716416597, 0.26508940136826586, 0.3581266709461029],
+        [-402.04471795327794, -0.0009573967874514655, -0.2627364591275203, 0.6089081162121981],
+        [-498.7946415325542, 0.00035108715341728754, -0.0586275315953157, -0.2186054463154555],
+        [-384.5123768666535, 0.000734381585375345, 0.1595838301555476, -0.25336111251236154],
+        [-325.4044757274956, 0.0006350686318117307, 0.16003891937312203, -0.16149874432315953],
+    ]
+)
+
+
+def test_a_derivative_that_ends_before_its_fit_warns():
+    X, y, model = SINGULAR[:, :3], SINGULAR[:, 3], plsrs.PenalizedPLS(3, alpha=0.0)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        dof = degrees_of_freedom(model, scipy.sparse.csr_array(X), y).dof
+    # With every component it is least squares.
+    assert AccuracyWarning in [warning.category for warning in caught] or abs(dof[3] - 4) < 1e-6
+
+
+def test_rounding_in_a_direction_that_is_unpenalized_and_unseen_stays_out_of_new_rows():
+    X, y = np.round(4 * randn(8, 2)) @ [[1, 0, 1], [0, 1, -1]], randn(8, seed=1)
+    new, weights = np.c_[X[:, 0], X[::-1, 1:]], 10 ** (np.arange(8) % 4)
+    model = plsrs.SplinePLS(7, alpha=1e7, n_basis=7)
+    expected = extended.predictions(model, X.repeat(weights, 0), y.repeat(weights), new)
+    assert_close(model.fit(X, y, weights).predict_path(new), expected[..., 0], 1e-7)
+
+
+def test_statistics_warn_where_the_covariance_of_a_huge_column_has_cancelled():
+    X = randn(13, 3)
+    X[7, 2] = 7e9
+    y = np.linalg.svd(X, full_matrices=False)[0][:, 1]
+    statistics = plsrs.CrossProducts().update(X, y)
+    with pytest.warns(AccuracyWarning):
+        PLS(2, fit_intercept=False, scale=False).fit_cross_products(statistics)

@@ -5,6 +5,7 @@ import sys
 
 import numpy as np
 import pytest
+import scipy.linalg
 from sklearn.base import clone
 from sklearn.model_selection import KFold
 
@@ -74,6 +75,19 @@ def test_pls_svd_equals_the_svd_of_the_cross_products(rank):
     assert_close(fitted.x_weights_ * signs, left[:, :rank], 1e-7)
     assert_close(fitted.y_weights_ * signs, right[:rank].T, 1e-7)
     assert_close(fitted.y_weights_.T @ fitted.y_weights_, np.eye(rank), 1e-14)
+
+
+@pytest.mark.parametrize("algorithm", MULTI_ALGORITHMS)
+@pytest.mark.parametrize("width", [10, 13, 20, 35, 200])
+@pytest.mark.parametrize("copies", [1, 8])
+def test_tied_directions_all_come_before_weaker_ones(algorithm, width, copies):
+    X = scipy.linalg.hadamard(64 if width < 64 else 256)[:, 1 : width + 1].astype(float)
+    Y = np.tile(np.c_[X, X[:, :3]], copies)
+    expected = np.tile(np.c_[X * (np.arange(width) < 3), X[:, :3]], copies)
+    if algorithm == "wide_kernel":
+        # On tall data it is compared with another fit, which may order the ties otherwise.
+        X = np.c_[X, np.zeros((len(X), len(X)))]
+    assert_close(PLS(3, algorithm=algorithm).fit(X, Y).predict(X), expected)
 
 
 def test_the_bits_do_not_depend_on_the_threads():

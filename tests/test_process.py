@@ -25,10 +25,12 @@ exact = pytest.mark.skipif(
 PRELUDE = """
 import os, pathlib, numpy as np, plsrs, threadpoolctl
 X = np.random.default_rng(0).standard_normal((2000, 300)); y = X[:, 0] + X[:, 1] ** 2
+def threads():
+    return len(list(pathlib.Path("/proc/self/task").glob("*")))
+before = threads()
 def helpers(**settings):
     plsrs.PLS(3, **settings).fit(X, y)
-    names = pathlib.Path("/proc/self/task").glob("*/comm")
-    return sum(name.read_text().startswith("plsrs") for name in names)
+    return threads() - before
 """
 
 

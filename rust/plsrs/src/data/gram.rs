@@ -2,26 +2,17 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
 use super::design::Design;
 use super::peel::Peel;
 use super::targets::are_many;
 use crate::Result;
 use crate::linalg::packing::Packed;
-use crate::linalg::{
-    Rows, blocks, control, cost, decompose, gemm, memory, parallel, row_major, symmetric, vector,
-};
+use crate::linalg::{blocks, control, gemm, memory, parallel, symmetric, tall_qr};
 
 /// The rows of a symmetric product's factor that are packed at a time, which bounds any copy.
 const PACKED_TOGETHER: usize = 512;
-
-/// A block of a QR is so tall that the triangle stacked on it adds little.
-const QR_ROWS_PER_COLUMN: usize = 6;
-const FEWEST_QR_ROWS: usize = 1024;
-
-/// The most parts that threads factor on their own. Each costs one more triangle.
-const QR_PIECES: usize = 8;
 
 /// The most columns of X, or of many responses, and the rows, in blocks that share the L2 cache.
 const CROSS_TILE: usize = 320;
@@ -151,30 +142,28 @@ impl Design<'_> {
         roots: Option<&[f64]>,
     ) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
-        let width = p + extra.nrows();
-        let height = (QR_ROWS_PER_COLUMN * width).max(FEWEST_QR_ROWS);
-        let stack = |top: &Array2<f64>, bottom: ArrayView2<f64>| {
-            let both = concatenate(Axis(0), &[top.view(), bottom]).expect("equal widths");
-            decompose::triangular_factor(both.view())
-        };
-        let pieces = blocks(0..n, n.div_ceil(QR_PIECES).max(height));
-        let parts = parallel::map_steps(pieces, cost::qr(n as f64, width as f64), |piece| {
-            let mut factor = Array2::zeros((0, width));
-            for rows in blocks(piece, height) {
-                let mut z = Array2::zeros((rows.len(), p));
-                self.copy_rows(rows.clone(), z.flat_mut());
-                let sides = [z.view(), extra.slice(s![.., rows.clone()]).reversed_axes()];
-                let mut block =
-                    row_major(concatenate(Axis(1), &sides).expect("equal heights").view());
-                if let Some(roots) = roots {
-                    block.lines_mut().zip(&roots[rows]).for_each(|(row, &r)| vector::scale(r, row));
-                }
-                factor = stack(&factor, block.view())?;
+        tall_qr::factor((n, p + extra.nrows()), |rows, block| {
+            let (mut z, mut rest) = block.split_at(Axis(1), p);
+            z.assign(&self.tile(rows.clone(), 0..p, roots, &mut Vec::new()));
+            rest.assign(&extra.slice(s![.., rows.clone()]).t());
+            if let Some(roots) = roots {
+                rest *= &aview1(&roots[rows]).insert_axis(Axis(1));
             }
-            Ok(factor)
-        })?;
-        let mut parts = parts.into_iter();
-        let first = parts.next().unwrap_or_default();
-        parts.try_fold(first, |factor, part| stack(&factor, part.view()))
+        })
+    }
+
+    /// The same for the transposed, weighted Z with one more row, (n). R'R is ZZ' + row·row'.
+    pub(crate) fn outer_factor(&self, row: &[f64], roots: Option<&[f64]>) -> Result<Array2<f64>> {
+        let (n, p) = (self.x.nrows(), self.x.ncols());
+        tall_qr::factor((p + 1, n), |lines, block| {
+            let columns = lines.start..lines.end.min(p);
+            let (mut z, mut rest) = block.split_at(Axis(0), columns.len());
+            for (some, mut z) in
+                blocks(columns, CROSS_TILE).zip(z.axis_chunks_iter_mut(Axis(0), CROSS_TILE))
+            {
+                z.assign(&self.tile(0..n, some, roots, &mut Vec::new()).t());
+            }
+            rest.assign(&aview1(row));
+        })
     }
 }

@@ -6,7 +6,7 @@
 use ndarray::Array2;
 
 use super::decompose::{self, SMALL};
-use super::vector::{combine, dot, largest, norm, orthogonalize, scale};
+use super::vector::{combine, dot, largest, norm, orthogonalize, random_unit, scale};
 use super::{Rows, control, each_row, gemm, tridiagonal};
 use crate::Result;
 use crate::error::ensure_finite;
@@ -27,13 +27,17 @@ const FIRST_LOOK: usize = 8;
 /// Every vector is orthogonalized twice against all earlier ones, so AV = VT + βve' holds to the
 /// rounding of the products, and β times the last entry of T's eigenvector is the residual. At worst
 /// the steps span the whole range of A, and that is a direct solve.
+///
+/// Each `component` has a start of its own. Among tied eigenvectors, a deflation removes just the
+/// one that the last start had a part in, and the same start would then miss all the others.
 pub(crate) fn by_products(
     size: usize,
     rank: usize,
+    component: usize,
     mut product: impl FnMut(&[f64]) -> Result<Vec<f64>>,
 ) -> Result<Vec<f64>> {
     let most_steps = size.min(rank + 1);
-    let mut basis = decompose::probe(size).to_vec();
+    let mut basis = random_unit(size, component as u64);
     let (mut diagonal, mut below) = (Vec::new(), Vec::<f64>::new());
     // The images are divided by the size of the first, because their squares could overflow.
     let mut unit = None;
@@ -62,22 +66,22 @@ pub(crate) fn by_products(
 }
 
 /// The same for a symmetric matrix.
-pub(crate) fn eigenvector(a: &Array2<f64>) -> Result<Vec<f64>> {
+pub(crate) fn eigenvector(a: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
     let size = a.nrows();
     if size <= LARGEST_DECOMPOSED {
         return decompose::top_eigenvector(a);
     }
-    by_products(size, size, |v| Ok(each_row::dots(a.flat(), v)))
+    by_products(size, size, component, |v| Ok(each_row::dots(a.flat(), v)))
 }
 
 /// A multiple of the first left singular vector, from the smaller of AA' and A'A.
-pub(crate) fn left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
+pub(crate) fn left_vector(a: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
     let (height, width) = a.dim();
     if height > width {
-        return Ok(left_of(a, &eigenvector(&gemm::multiply(a.t(), a.view())?)?));
+        return Ok(left_of(a, &eigenvector(&gemm::multiply(a.t(), a.view())?, component)?));
     }
     if height > SMALL {
-        return eigenvector(&gemm::multiply(a.view(), a.t())?);
+        return eigenvector(&gemm::multiply(a.view(), a.t())?, component);
     }
     let mut gram = Array2::zeros((height, height));
     for i in 0..height {
@@ -86,7 +90,7 @@ pub(crate) fn left_vector(a: &Array2<f64>) -> Result<Vec<f64>> {
             gram[[j, i]] = gram[[i, j]];
         }
     }
-    eigenvector(&gram)
+    eigenvector(&gram, component)
 }
 
 /// The unit left singular vector that goes with a right one.
@@ -123,7 +127,7 @@ mod tests {
                 };
                 let (a, expected) =
                     with_spectrum(&Array1::from_shape_fn(size, |k| unit * value(k)));
-                let found = Array1::from(eigenvector(&a).unwrap());
+                let found = Array1::from(eigenvector(&a, 0).unwrap());
                 let error = &found * found.dot(&expected).signum() - expected;
                 assert!(error.dot(&error).sqrt() < 1e-13 / gap, "{size} {gap}: {error}");
             }
@@ -136,7 +140,7 @@ mod tests {
             for repeats in 0..=size {
                 let (a, _) =
                     with_spectrum(&Array1::from_shape_fn(size, |k| 3.0 * f64::from(k < repeats)));
-                let v = Array1::from(eigenvector(&a).unwrap());
+                let v = Array1::from(eigenvector(&a, 0).unwrap());
                 let value = 3.0 * f64::from(repeats > 0);
                 assert!((v.dot(&v) - 1.0).abs() < 1e-12);
                 assert!((a.dot(&v) - value * &v).iter().all(|error| error.abs() < 1e-12));

@@ -26,6 +26,7 @@ pub(crate) mod skinny;
 mod stored;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
+pub(crate) mod tall_qr;
 mod tridiagonal;
 pub(crate) mod twofold;
 pub(crate) mod vector;

@@ -1,6 +1,8 @@
 //! Operations on vectors, with vector instructions chosen at run time.
 
 use pulp::{Simd, WithSimd};
+use rand::{RngExt, SeedableRng};
+use rand_chacha::ChaCha8Rng;
 
 use super::simd::{WIDEST, bodies, dispatch, prefetch, vectorized};
 
@@ -236,6 +238,14 @@ fn project<S: Simd, const K: usize>(simd: S, tests: &[f64], basis: &[f64], v: &m
             *v += coefficients[k] * basis;
         }
     }
+}
+
+/// A unit vector with no pattern, the same for the same seed.
+pub(crate) fn random_unit(length: usize, seed: u64) -> Vec<f64> {
+    let mut random = ChaCha8Rng::seed_from_u64(seed);
+    let mut unit = Vec::from_iter((0..length).map(|_| random.random_range(-1.0..1.0)));
+    scale(1.0 / norm(&unit), &mut unit);
+    unit
 }
 
 /// The largest size of an entry.

@@ -22,6 +22,8 @@ pub(super) struct ClosedForm {
     pub fitted_squares: Vec<f64>,
     /// T, (k, r).
     pub scores: Array2<f64>,
+    /// Whether the fit goes on, along a direction in which y has no digits here.
+    pub cut_short: bool,
     /// ρ after k components.
     rho: Vec<f64>,
     /// 1 − ρ, summed on its own. For a small eigenvalue the difference would have no digits.
@@ -83,6 +85,7 @@ impl ClosedForm {
             residual_squares,
             fitted_squares,
             scores: from_rows(scores, rank),
+            cut_short: false,
             rho,
             complement,
         })

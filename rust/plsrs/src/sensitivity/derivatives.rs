@@ -126,6 +126,7 @@ impl Derivative {
     /// Whether the rounding of X, or of a kernel matrix, probably shows in the derivative.
     pub(super) fn lost_accuracy(&self, source: &Source) -> bool {
         let magnification = match self {
+            Self::Diagonal(_, exact) if exact.cut_short => return true,
             Self::Diagonal(spectrum, exact) => exact.magnification(spectrum),
             Self::Steps(..) => 1.0,
         };
@@ -260,7 +261,10 @@ fn closed_form(
         }
     }
     let (fit, _) = solver::solve(Task::new(problem, metric, components)?, Algorithm::Auto)?;
-    ClosedForm::new(spectrum, fit.score_squares.len(), SPECTRAL_NOISE.powi(2))
+    let count = fit.score_squares.len();
+    let mut form = ClosedForm::new(spectrum, count, SPECTRAL_NOISE.powi(2))?;
+    form.cut_short = form.components() < count.min(spectrum.z.len());
+    Ok(form)
 }
 
 fn steps_of(method: Method, rank: usize) -> usize {

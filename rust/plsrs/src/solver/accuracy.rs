@@ -65,6 +65,9 @@ pub(super) struct Doubt {
     /// How many times a training score that of a row can be, if its cells are of the usual size
     /// but follow no pattern of the training rows.
     pub gain: f64,
+    /// How many times more such a row feels of it. The rounding can lie in a direction that is far
+    /// larger, or less penalized, than the weight itself.
+    pub exposure: f64,
 }
 
 /// The largest of some sizes, one for each response, in units of that response's spread.
@@ -92,15 +95,15 @@ impl Doubts {
         self.shares.extend(varying.map(|(size, spread)| (size.abs() / spread).min(1.0)));
     }
 
-    /// The most roundings at any size, given how far the rows reach on each component.
-    fn roundings(&self, reaches: impl Iterator<Item = f64>) -> f64 {
+    /// The most roundings at any size, given the rows' reach and exposure on each component.
+    fn roundings(&self, reaches: impl Iterator<Item = (f64, f64)>) -> f64 {
         let responses = (self.shares.len() / self.components.len().max(1)).max(1);
         let mut error = 0.0;
         let mut sizes = vec![1.0; responses];
         let mut most = 0.0_f64;
         let steps = self.components.iter().zip(self.shares.chunks(responses));
-        for ((doubt, shares), reach) in steps.zip(reaches) {
-            error += doubt.roundings * reach;
+        for ((doubt, shares), (reach, exposure)) in steps.zip(reaches) {
+            error += doubt.roundings * reach * exposure;
             sizes.iter_mut().zip(shares).for_each(|(size, share)| *size += share * reach);
             let largest = sizes.iter().copied().fold(1.0, f64::max);
             let smallest = sizes.iter().copied().fold(largest, f64::min);
@@ -111,12 +114,13 @@ impl Doubts {
 
     /// For rows whose largest score on each component is `reaches` times the usual one.
     pub(crate) fn for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
-        Accuracy::of_roundings(self.roundings(reaches.map(|reach| reach.max(1.0))), HARMLESS)
+        Accuracy::of_roundings(self.roundings(reaches.map(|reach| (reach.max(1.0), 1.0))), HARMLESS)
     }
 
     /// For any row, and so for the coefficients. Their errors add up over `width` columns.
     pub(crate) fn for_any_row(&self, width: f64) -> Accuracy {
-        let roundings = self.roundings(self.components.iter().map(|doubt| doubt.gain.max(1.0)));
+        let roundings = self
+            .roundings(self.components.iter().map(|doubt| (doubt.gain.max(1.0), doubt.exposure)));
         Accuracy::of_roundings(roundings * width.sqrt(), HARMLESS_ANYWHERE)
     }
 }

@@ -29,10 +29,11 @@ impl CrossSquare {
 
     /// A multiple of the first right singular vector of C. It is C' times the left one, so that each
     /// entry is as accurate as its column.
-    pub(super) fn right_vector(&self, cross: &Array2<f64>) -> Result<Vec<f64>> {
+    pub(super) fn right_vector(&self, cross: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
         let size = self.square.nrows();
-        let top =
-            leading::by_products(size, size, |v| Ok(fused::symmetric_times(&self.square, v)))?;
+        let top = leading::by_products(size, size, component, |v| {
+            Ok(fused::symmetric_times(&self.square, v))
+        })?;
         if cross.nrows() <= size {
             return Ok(combine(&top, cross.flat(), cross.ncols()));
         }

@@ -74,6 +74,22 @@ impl<'a> Orthonormal<'a> {
         image
     }
 
+    /// Projects the newest vector out of `v`, and returns the image of what is left.
+    pub(super) fn image_beside_last(&self, v: &mut [f64]) -> Vec<f64> {
+        let start = self.vectors.len() - v.len();
+        project_out(&self.images()[start..], &self.vectors[start..], v);
+        let mut image = v.to_vec();
+        if let Some(metric) = self.metric {
+            metric.apply(&mut image);
+        }
+        image
+    }
+
+    /// The number of vectors, of this length.
+    pub(super) fn count(&self, length: usize) -> usize {
+        self.vectors.len() / length
+    }
+
     /// The newest vector, of this length.
     pub(super) fn last(&self, length: usize) -> &[f64] {
         &self.vectors[self.vectors.len() - length..]
@@ -86,23 +102,27 @@ impl<'a> Orthonormal<'a> {
 }
 
 /// The combination c of the responses whose covariance c'(Y'X) is longest in the metric.
-pub(crate) fn dominant_responses(cross: &Array2<f64>, metric: Option<&Metric>) -> Result<Vec<f64>> {
+pub(crate) fn dominant_responses(
+    cross: &Array2<f64>,
+    metric: Option<&Metric>,
+    component: usize,
+) -> Result<Vec<f64>> {
     match (cross.nrows(), metric) {
         (1, _) => Ok(vec![1.0]),
-        (_, None) => left_vector(cross),
-        _ => left_vector(&solved(metric, Solve::Lower, cross.clone())?),
+        (_, None) => left_vector(cross, component),
+        _ => left_vector(&solved(metric, Solve::Lower, cross.clone())?, component),
     }
 }
 
-fn left_vector(cross: &Array2<f64>) -> Result<Vec<f64>> {
+fn left_vector(cross: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
     let (q, p) = cross.dim();
     if q.min(p) <= LARGEST_FORMED {
-        return leading::left_vector(cross);
+        return leading::left_vector(cross, component);
     }
     let unchanged = Unchanged::new(p);
     let square =
         |v: &[f64]| unchanged.design(cross).sweep_rows(v, None).map(|[_, product]| product);
-    Ok(leading::left_of(cross, &leading::by_products(p, q, square)?))
+    Ok(leading::left_of(cross, &leading::by_products(p, q, component, square)?))
 }
 
 /// The seconds of a component, if the square of a Y'X with these sides is kept.

@@ -136,7 +136,7 @@ pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
             break;
         }
         let mut direction = vec![Twofold::default(); p];
-        for (share, row) in dominant_responses(&plain, metric)?.into_iter().zip(&cross) {
+        for (share, row) in dominant_responses(&plain, metric, count)?.into_iter().zip(&cross) {
             axpy(share.into(), row, &mut direction);
         }
         let weight = directions.push(direction);

@@ -52,13 +52,20 @@ pub(super) fn checked(
 
 /// Whether the coefficients and the fitted values are the same at every size.
 fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
-    let (problem, right) = (task.problem, right.mixed_path(task));
-    let errors = found.mixed_path(task) - &right;
+    let problem = task.problem;
     let norms: Vec<f64> = problem.x.scaling.squares.iter().map(|squares| squares.sqrt()).collect();
     let size = |coef: &[f64]| product_squares(coef, &norms).sqrt();
-    let close = |(error, right)| size(error) <= AGREEMENT * (size(right) / CANCELLATION).max(1.0);
+    let close = |(error, right): (&[f64], &[f64])| {
+        size(error) <= AGREEMENT * (size(right) / CANCELLATION).max(1.0)
+    };
+    let is_close = |(response, spread): (usize, f64)| {
+        let [found, right] = [found, right].map(|fit| fit.path(task, |c| c[response] / spread));
+        (found - &right).lines().zip(right.lines()).all(close)
+    };
+    let mut varying = problem.y.columns.spreads().into_iter().enumerate().filter(|own| own.1 > 0.0);
+    let errors = found.mixed_path(task) - right.mixed_path(task);
     let mean_weight = problem.weights.total / problem.matrix.nrows() as f64;
     let fitted = problem.design().times(errors.view())?;
-    Ok(errors.lines().zip(right.lines()).all(close)
+    Ok(varying.all(is_close)
         && fitted.lines().all(|errors| norm(errors) * mean_weight.sqrt() <= AGREEMENT))
 }

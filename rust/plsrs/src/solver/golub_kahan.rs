@@ -82,7 +82,11 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         axpy(-coordinate, &score, &mut residual);
         let gain = noise_floor.gain(&weight, &rotation, alpha * alpha);
         let roundings = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
-        doubts.push(Doubt { roundings, gain }, [coordinate].into_iter(), &[y_spread]);
+        doubts.push(
+            Doubt { roundings, gain, exposure: 1.0 },
+            [coordinate].into_iter(),
+            &[y_spread],
+        );
 
         left.extend_from_slice(&score);
         right.extend_from_slice(&v);

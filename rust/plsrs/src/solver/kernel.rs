@@ -8,13 +8,14 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
+use super::directions::mixing_cost;
 use super::noise_floor::NoiseFloor;
 use super::recursion::{Recursion, RecursionSettings};
 use super::task::{Components, Task};
 use super::weight_rule::{Deflation, MostCovariance};
 use crate::Result;
 use crate::data::peel::{self, Peel};
-use crate::data::squares::Image;
+use crate::data::squares::{Image, products_cost};
 use crate::linalg::{control, cost};
 
 /// A look at X is worth at most this share of the work that it may save.
@@ -26,16 +27,20 @@ pub(super) fn solve(task: Task, at_stake: f64) -> Result<Components> {
         let image = |rotation: &[f64]| whole.products.times(&whole.peel, rotation);
         return from_products(task, whole.products.cross.clone(), image);
     }
-    let (problem, (n, p, _)) = (task.problem, task.problem.shape());
+    let (problem, (n, p, q)) = (task.problem, task.problem.shape());
     let seconds = cost::symmetric(p as f64, n as f64).max(at_stake);
     let peel = if peel::level_cost(n, p, task.components) < WORTH_A_LOOK * seconds {
         problem.peel(task.components)?
     } else {
         Peel::none(p)
     };
-    let mut products = control::stage(0.0, 0.9, || problem.products(&peel, None))?;
+    let product = products_cost(problem.matrix, q);
+    let formed = 0.9 * product / (product + mixing_cost(p as f64, q, task.components as f64));
+    let mut products = control::stage(0.0, formed, || problem.products(&peel, None))?;
     let cross = std::mem::take(&mut products.cross);
-    from_products(task, cross, |rotation| products.times(&peel, rotation))
+    control::stage(formed, 0.95, || {
+        from_products(task, cross, |rotation| products.times(&peel, rotation))
+    })
 }
 
 /// From Y'X, (q, p), and the `image` of each rotation under a stored X'X.
@@ -52,7 +57,5 @@ pub(super) fn from_products(
         Cow::Owned(NoiseFloor::of(problem)),
         RecursionSettings { components, y_norm: problem.y.norm(), squared: true, lean: false },
     );
-    control::stage(0.9, 0.95, || {
-        recursion.run(|rotation| control::checkpoint().map(|()| image(rotation)))
-    })
+    recursion.run(|rotation| control::checkpoint().map(|()| image(rotation)))
 }

@@ -7,7 +7,7 @@ use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::linalg::decompose::SvdErrors;
 use crate::linalg::each_row;
-use crate::linalg::vector::product_squares;
+use crate::linalg::vector::{multiply, product_squares, random_unit};
 
 /// Multiples of the unit roundoff that count as noise in X'y and in a score.
 const COVARIANCE_NOISE: f64 = 4.0 * f64::EPSILON;
@@ -99,6 +99,11 @@ impl NoiseFloor {
         self.grading > EXTREME
     }
 
+    /// Whether they differ enough that the rounding of the large ones matters to the small ones.
+    pub(super) fn is_graded(&self) -> bool {
+        self.grading > GRADED
+    }
+
     /// The number of columns that are not zero.
     pub(crate) fn active(&self) -> f64 {
         self.active
@@ -120,7 +125,7 @@ impl NoiseFloor {
 
     /// The kind of SVD that sees every column as a fit does.
     pub(crate) fn svd_errors(&self) -> SvdErrors {
-        if self.grading > GRADED { SvdErrors::ByLine } else { SvdErrors::Overall }
+        if self.is_graded() { SvdErrors::ByLine } else { SvdErrors::Overall }
     }
 
     /// Whether the consecutive rows of `cross` (Y'X) are noise, for responses of norm `y_norm`.
@@ -147,6 +152,13 @@ impl NoiseFloor {
     /// How many times a score with these squares the terms are that cancel in it.
     pub(super) fn gain(&self, weight: &[f64], rotation: &[f64], score_squares: f64) -> f64 {
         (self.gross_squares(rotation).max(self.gross_squares(weight)) / score_squares).sqrt()
+    }
+
+    /// What the rounding of a row of Y'X may look like, up to a factor.
+    pub(super) fn example(&self) -> Vec<f64> {
+        let mut error = random_unit(self.spread.len(), 0);
+        multiply(Some(&self.spread), &mut error);
+        error
     }
 
     /// The size of the terms that cancel in r'X'Xr.

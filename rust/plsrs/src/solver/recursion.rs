@@ -46,6 +46,8 @@ pub(crate) struct Recursion<'a, Rule> {
     proposal: Vec<f64>,
     /// The gross squares of the weight behind it, whose terms may cancel in the proposal.
     weight_size: f64,
+    /// An example of the rounding in Y'X, unless the settings are lean.
+    error: Option<Vec<f64>>,
     rotations: Vec<f64>,
     loadings: Vec<f64>,
     y_loadings: Vec<f64>,
@@ -71,6 +73,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         Self {
             settings: RecursionSettings { lean, ..settings },
             rule,
+            error: (!settings.lean).then(|| noise_floor.example()),
             noise_floor,
             cross,
             y_spreads,
@@ -182,7 +185,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         let roundings =
             coarseness * gain * self.noise_norm * relative / size.max(f64::MIN_POSITIVE);
         let sizes = y_loading.iter().map(|loading| loading * squares.sqrt());
-        self.doubts.push(Doubt { roundings, gain }, sizes, &self.y_spreads);
+        let graded = self.noise_floor.is_graded();
+        let effect = self.error.as_mut().and_then(|error| self.rule.effect_of(error, graded));
+        let turn = effect.map_or(0.0, |effect| self.noise_floor.gross_squares(&effect).sqrt());
+        let exposure = (turn / gross.max(self.weight_size)).max(1.0);
+        self.doubts.push(Doubt { roundings, gain, exposure }, sizes, &self.y_spreads);
         self.rule.deflate(&mut self.cross, product, squares, own.as_deref().unwrap_or(y_loading));
         if self.settings.lean {
             self.rotations.clear();

@@ -7,7 +7,7 @@ use ndarray::{Array2, Axis, aview1};
 
 use crate::Result;
 use crate::data::dataset::Weights;
-use crate::data::design::{Design, Unchanged};
+use crate::data::design::Design;
 use crate::data::problem::Responses;
 use crate::data::targets::are_many;
 use crate::linalg::vector::{axpy, dot};
@@ -54,13 +54,11 @@ pub(super) fn reduced(
 
 /// F for the weighted responses: (n, n).
 pub(super) fn from_qr(y: &Responses, weights: &Weights, centred: bool) -> Result<Array2<f64>> {
-    let mut given = y.times(weights.roots())?;
-    let (n, constant) = (given.ncols(), weights.unit_constant(given.ncols()));
+    let constant = weights.unit_constant(y.design().x.nrows());
     // Dependent columns would take a far slower QR, so the direction that centring empties is filled.
     let filler = f64::from(centred) * y.norm() / (weights.count as f64).sqrt();
-    given.push_row((&aview1(&constant) * filler).view()).expect("equal widths");
-    let none = Array2::zeros((0, given.nrows()));
-    let mut factor = Unchanged::new(n).design(&given).triangular_factor(none.view(), None)?;
+    let row = Vec::from_iter(constant.iter().map(|entry| filler * entry));
+    let mut factor = y.design().outer_factor(&row, weights.roots())?;
     for row in factor.lines_mut() {
         axpy(-f64::from(centred) * dot(row, &constant), &constant, row);
     }

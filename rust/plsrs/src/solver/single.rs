@@ -66,7 +66,9 @@ pub(super) fn solve(task: Task) -> Result<Option<Components>> {
         return Ok(None);
     }
     let products = control::stage(0.05, 0.9, || problem.single_products(None))?;
-    let Some(Trial { mut found, difference, .. }) = trial(task, &products, expected)? else {
+    let Some(Trial { mut found, difference, .. }) =
+        control::stage(0.9, 0.95, || trial(task, &products, expected))?
+    else {
         return Ok(None);
     };
     let count = found.score_squares.len();

@@ -48,14 +48,15 @@ pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
 }
 
 pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
-    run(task, rule, task.problem.cross()?, false)
+    run(task, rule, control::stage(0.0, 0.1, || task.problem.cross())?, false)
 }
 
 /// The same with n responses that stand for more. The rule of PLS cannot tell them apart.
 pub(super) fn solve_factored(task: Task, rule: MostCovariance) -> Result<Components> {
     let (problem, weights) = (task.problem, &task.problem.weights);
-    let mut factor =
-        response_factor::from_qr(&problem.y, weights, problem.preprocessing.intercept)?;
+    let mut factor = control::stage(0.0, 0.3, || {
+        response_factor::from_qr(&problem.y, weights, problem.preprocessing.intercept)
+    })?;
     factor.lines_mut().for_each(|row| vector::multiply(weights.roots(), row));
     run(task, rule, problem.design().transposed_times(&factor)?, true)
 }

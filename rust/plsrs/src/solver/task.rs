@@ -37,17 +37,23 @@ impl Components {
     /// The coefficients at each size from 1 on, (A, p), by which two fits can be compared. They are
     /// those of one mix of the responses, in which each has about the norm 1/√q.
     pub(super) fn mixed_path(&self, task: Task) -> Array2<f64> {
-        let (_, p, q) = task.problem.shape();
+        let q = task.problem.shape().2;
         let share = |(k, spread): (usize, f64)| {
             let uneven = 1.0 + UNEVENNESS * (k as f64).sin();
             if spread > 0.0 { uneven / (spread * (q as f64).sqrt()) } else { 0.0 }
         };
         let mix =
             Vec::from_iter(task.problem.y.columns.spreads().into_iter().enumerate().map(share));
+        self.path(task, |y_loadings| dot(y_loadings, &mix))
+    }
+
+    /// The same for whatever `pick` makes of a component's y loadings.
+    pub(super) fn path(&self, task: Task, pick: impl Fn(&[f64]) -> f64) -> Array2<f64> {
+        let p = task.problem.shape().1;
         let (mut path, mut coef) = (Array2::zeros((task.components, p)), vec![0.0; p]);
         for (k, slot) in path.lines_mut().enumerate() {
             if k < self.score_squares.len() {
-                axpy(dot(self.y_loadings.line(k), &mix), self.rotations.line(k), &mut coef);
+                axpy(pick(self.y_loadings.line(k)), self.rotations.line(k), &mut coef);
             }
             slot.copy_from_slice(&coef);
         }

@@ -9,7 +9,7 @@ use crate::Result;
 use crate::data::targets::are_many;
 use crate::features::metric::Metric;
 use crate::linalg::vector::{axpy, combine, dot};
-use crate::linalg::{Rows, each_row};
+use crate::linalg::{Rows, control, each_row};
 
 /// The Y'X of many responses is cleaned when its squares have shrunk to this share. Until then its
 /// part along the earlier weights stays under a thousand roundings.
@@ -25,6 +25,12 @@ pub(crate) trait WeightRule {
 
     /// Removes from Y'X what the rule knows to be rounding. `thoroughly` asks for all of it.
     fn remove_rounding(&mut self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
+
+    /// What an `error` in Y'X adds to the newest weight, times that weight's covariance. It keeps
+    /// the part that can reach later weights.
+    fn effect_of(&self, _error: &mut [f64], _thoroughly: bool) -> Option<Vec<f64>> {
+        None
+    }
 
     /// Removes from Y'X a component with this X't, t't and y loadings.
     fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], _squares: f64, c: &[f64]) {
@@ -85,11 +91,16 @@ impl WeightRule for MostCovariance<'_> {
         }
         let follows = self.deflation == Deflation::Nipals && self.metric.is_none();
         if self.square.is_none() && follows && square_pays(cross.nrows(), cross.ncols()) {
-            self.square = Some(CrossSquare::new(cross)?);
+            self.square = Some(control::stage(0.0, 0.0, || CrossSquare::new(cross))?);
         }
+        let component = self.weights.count(cross.ncols());
         let mut direction = match &self.square {
-            Some(square) => square.right_vector(cross)?,
-            None => combine(&dominant_responses(cross, self.metric)?, cross.flat(), cross.ncols()),
+            Some(square) => square.right_vector(cross, component)?,
+            None => combine(
+                &dominant_responses(cross, self.metric, component)?,
+                cross.flat(),
+                cross.ncols(),
+            ),
         };
         if self.deflation == Deflation::Simpls {
             self.weights.exclude_from(&mut direction);
@@ -97,6 +108,13 @@ impl WeightRule for MostCovariance<'_> {
             self.weights.project_out(&mut direction);
         }
         Ok(self.weights.push(&direction))
+    }
+
+    fn effect_of(&self, error: &mut [f64], thoroughly: bool) -> Option<Vec<f64>> {
+        if thoroughly {
+            self.weights.exclude_from(error);
+        }
+        Some(self.weights.image_beside_last(error))
     }
 
     fn into_weights(self) -> Vec<f64> {

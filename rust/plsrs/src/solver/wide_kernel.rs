@@ -9,16 +9,22 @@ use super::dual;
 use super::noise_floor::NoiseFloor;
 use super::task::{Components, Task};
 use crate::Result;
+use crate::data::targets::are_many;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::{Rows, control, gemm};
+use crate::linalg::{Rows, control, cost, gemm};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components, .. } = task;
     let (design, weights) = (problem.design(), &problem.weights);
-    let kernel = control::stage(0.0, 0.8, || metric::outer_gram(design, metric))?;
+    let (n, p, q) = problem.shape();
+    let product = cost::symmetric(n as f64, p as f64);
+    let mixing = if are_many(q) { dual::many_responses_cost(n, q, components as f64) } else { 0.0 };
+    let formed = 0.8 * product / (product + mixing);
+    let kernel = control::stage(0.0, formed, || metric::outer_gram(design, metric))?;
     let (y, intercept) = (&problem.y, problem.preprocessing.intercept);
-    let dual =
-        control::stage(0.8, 0.9, || dual::solve(kernel.view(), y, weights, intercept, components))?;
+    let dual = control::stage(formed, 0.9, || {
+        dual::solve(kernel.view(), y, weights, intercept, components)
+    })?;
 
     // P = X'T, and W = M·X'U follows from it and X'(the residuals).
     let products = design.transposed_times(&dual.generators)?;
@@ -31,7 +37,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let mut accuracy = dual.accuracy_for_any_row(coarseness);
     // Tall data leave residuals that XX' should not see at all, and its rounding of them is more
     // than the estimate allows for. A fit on X costs little beside this one, so it is the judge.
-    let tall = weights.count > problem.shape().1;
+    let tall = weights.count > p;
     if tall || dual.is_incomplete(problem)? {
         accuracy.lower_to(Accuracy::Doubtful);
     }

@@ -58,7 +58,7 @@ pub(super) fn descending(values: &[f64]) -> Vec<usize> {
 }
 
 /// A fixed unit vector with no pattern that data could share.
-pub(crate) fn probe(length: usize) -> Array1<f64> {
+pub(super) fn probe(length: usize) -> Array1<f64> {
     let entries = Array1::from_shape_fn(length, |i| ((i * i) as f64 * 0.7 + i as f64 + 1.0).sin());
     &entries / entries.dot(&entries).sqrt()
 }

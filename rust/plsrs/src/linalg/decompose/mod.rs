@@ -11,9 +11,8 @@ mod precise;
 use nalgebra::{Complex, DMatrix, SymmetricEigen};
 use ndarray::{Array2, ArrayView2, aview1};
 
-pub(super) use self::factors::probe;
 pub(crate) use self::factors::{Eigen, Svd};
-use self::factors::{ROUNDINGS, length, reproduces};
+use self::factors::{ROUNDINGS, length, probe, reproduces};
 use super::parallel::abandonable;
 use super::{Rows, cost, memory, row_major, vector};
 use crate::error::ensure_finite;

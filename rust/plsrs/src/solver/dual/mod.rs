@@ -54,11 +54,12 @@ pub(crate) fn solve(
     let unchanged = Unchanged::new(kernel.nrows());
     let trace =
         kernel.diag().iter().enumerate().map(|(i, entry)| weights.at(i) * entry.abs()).sum();
+    let products = KernelProducts { trace, stored: true };
     let mut steps =
-        Steps::new(y, weights, intercept, components, KernelProducts { trace, stored: true })?;
-    let mix = |residuals: &Array2<f64>| dominant_mix(kernel, residuals, weights, intercept);
+        control::stage(0.0, 0.1, || Steps::new(y, weights, intercept, components, products))?;
     for k in 0.. {
         control::advance(k, components);
+        let mix = |residuals: &Array2<f64>| dominant_mix(kernel, residuals, weights, intercept, k);
         let Some(rows) = steps.propose(mix)? else { break };
         steps.accept(unchanged.design(kernel).apply(&rows)?)?;
     }
@@ -71,11 +72,12 @@ fn dominant_mix(
     residuals: &Array2<f64>,
     weights: &Weights,
     intercept: bool,
+    component: usize,
 ) -> Result<Vec<f64>> {
     let (q, n) = residuals.dim();
     let unchanged = Unchanged::new(n);
     if are_many(q) {
-        return leading::by_products(q, n, |mix| {
+        return leading::by_products(q, n, component, |mix| {
             let mut rows = combine(mix, residuals.flat(), n);
             multiply(weights.roots(), &mut rows);
             let mut image = centred(unchanged.design(kernel).apply(&rows)?, weights, intercept);
@@ -86,5 +88,5 @@ fn dominant_mix(
     let mut weighted = residuals.clone();
     weighted.lines_mut().for_each(|row| multiply(weights.roots(), row));
     let images = unchanged.design(kernel).times(weighted.view())?;
-    leading::eigenvector(&gemm::multiply(weighted.view(), images.t())?)
+    leading::eigenvector(&gemm::multiply(weighted.view(), images.t())?, component)
 }

@@ -127,7 +127,9 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
         (&basis.eigen.values[..rank], basis.eigen.vectors.slice(s![..rank, ..]));
 
     // What the eigenvalues dropped is noise only if the fit ends before it comes to need them.
-    let trustworthy = rank == plan.problem.rank_bound() || rank > 2 * plan.components() + 2;
+    // Coefficients have a part in every direction, however little it adds to the scores.
+    let unneeded = rank > 2 * plan.components() + 2 && !plan.scorer.keep.coefficients;
+    let trustworthy = rank == plan.problem.rank_bound() || unneeded;
     if rank == 0 || !trustworthy {
         return Ok(jobs.iter().map(|&job| (job, None)).collect());
     }
