@@ -207,16 +207,20 @@ impl Shape {
     }
 
     fn refit(&self, plan: &Plan) -> f64 {
-        let Self { n, p, q, components, .. } = *self;
-        let x = plan.problem.matrix;
-        let (best, accurate) = solver::best_cost(x, q as usize, components as usize);
+        let Self { trained: n, p, q, components, .. } = *self;
+        let rows = Vec::from_iter((0..self.n as usize).cycle().take(n.max(1.0) as usize));
+        let x = plan.problem.matrix.select_rows(&rows);
+        let (mut best, accurate) = solver::best_cost(x, q as usize, components as usize);
+        if n < p && plan.level < dual::TOO_STEEP {
+            best = accurate.min(dual::STEEP_ODDS * best);
+        }
         let fit = if plan.priority == Priority::Speed { best } else { best + accurate };
         let passes = Cost::RefitReads.value() * x.product_cost(1.0)
             + (Cost::RefitRow.value() + Cost::HeldOutCell.value() * q) * n
             + Cost::RefitColumn.value() * (p + q)
             + STEP_PASSES * cost::read(p * components);
         let fixed = Cost::RefitStart.value() + components * Cost::RefitStep.value();
-        self.jobs * (fixed + (fit + passes) * self.trained / n)
+        self.jobs * (fixed + fit + passes)
     }
 
     fn fold_grams(&self, plan: &Plan) -> f64 {
@@ -253,11 +257,17 @@ impl Shape {
             return kernels
                 + self.jobs * dual::many_responses_cost(n as usize, q as usize, components);
         }
-        let products = if q > 1.0 { 2.0 * components + q } else { components };
-        let product = Cost::DualProduct.value()
+        let mut step = Cost::DualProduct.value()
             + cost::read(n * n)
             + Cost::DualEntry.value() * n * components;
-        kernels + self.jobs * (Cost::DualFoldStart.value() + products * product)
+        if q > 1.0 {
+            // Every residual is kept orthogonal, and multiplied for the mix.
+            step += Cost::MixStart.value()
+                + q * q * Cost::MixCell.value()
+                + cost::product(n * n, q)
+                + q * Cost::DualEntry.value() * n * components;
+        }
+        kernels + self.jobs * (Cost::DualFoldStart.value() + components * step)
     }
 
     fn masked(&self, plan: &Plan) -> f64 {
