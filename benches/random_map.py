@@ -104,7 +104,8 @@ def measure(work: Workload, peers: bool, routes: bool) -> Point:
     patience = PATIENCE[0] + PATIENCE[1] * own.seconds
     found = time_peers(work, data, BUDGET, patience) if peers else {}
     peer = min(found, key=lambda name: found[name].seconds, default="none in time")
-    seconds, theirs = own.seconds, found[peer].seconds if found else patience
+    # Peers with worker processes get longer, so one that was stopped may have been faster.
+    seconds, theirs = own.seconds, min(found[peer].seconds, patience) if found else patience
     for _ in range(2 if found and theirs < CLOSE * seconds else 0):
         seconds = min(seconds, time_ours(work, data, 3 * BUDGET).seconds)
         again = timed(contenders(work)[peer], work, data, 0, 3 * BUDGET)
