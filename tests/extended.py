@@ -159,3 +159,25 @@ def exact_derivatives(X, y, count):
         slopes = ([list((own[k] - base[k]) / step) for own in moved] for k in (0, 1))
         rss = float(mpmath.norm(target - base[0]) ** 2)
         return rss, *(np.array(slope, dtype=float).T for slope in slopes)
+
+
+def kernel_dof(model, x, y):
+    """Of unscaled Gaussian kernel PLS on one feature, with 0 to A components, by differences."""
+    with mpmath.workdps(80):
+        x, y = (np.array([mpmath.mpf(cell) for cell in own.ravel()]) for own in (x, y))
+        step = mpmath.mpf(10) ** -30
+        K = np.vectorize(mpmath.exp)(-model.gamma * (x[:, None] - x) ** 2)
+
+        def residuals(target):
+            path, scores = [target - target.mean()], [np.ones(len(x), object)]
+            for _ in range(model.n_components):
+                score = K @ path[-1]
+                for earlier in scores:
+                    score = score - earlier * (earlier @ score / (earlier @ earlier))
+                scores.append(score)
+                path.append(path[-1] - score * (score @ path[-1] / (score @ score)))
+            return np.array(path)
+
+        base = residuals(y)
+        kept = sum((residuals(y + step * unit) - base) @ unit for unit in np.eye(len(x), dtype=int))
+        return len(x) - (kept / step).astype(float)

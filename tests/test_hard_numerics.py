@@ -313,10 +313,27 @@ def test_a_fold_that_varies_little_keeps_its_faint_component(route, seed):
     weights = np.array([5e3, 0.5, 1e2, 2e-3, 3e3, 5e-4, 4e3, 2e-2, 4e3, 2e-4, 2e-3])
     train, test = np.array([1, 3, 6, 8, 9]), np.array([0, 2, 4, 5, 7, 10])
     rows, model = scipy.sparse.csr_array(X), PLS(3, scale="x")
-    with any_rank():
-        errors = model.fit(rows[train], Y[train], weights[train]).predict_path(X[test]) - Y[test]
+    shares, roots = weights[train] / weights[train].sum(), np.sqrt(weights[train])[:, None]
+    Z, E = (own - shares.astype(np.longdouble) @ own[train] for own in (X, Y))
+    Z /= np.sqrt(shares @ Z[train] ** 2)
+    bare = PLS(3, scale=False, fit_intercept=False)
+    errors = extended.predictions(bare, roots * Z[train], roots * E[train], Z[test]) - E[test]
     found = cross_validate(model, rows, Y, cv=[(train, test)], sample_weight=weights)
     np.testing.assert_allclose(found.press, weights[test] @ errors**2, 1e-4)
+
+
+def test_degrees_of_freedom_of_an_all_but_flat_kernel_are_right_or_warn():
+    model, outcomes = KernelPLS(2, gamma=1e-4, scale=False), set()
+    for seed in range(16):
+        X = randn(16, 1, seed=seed)
+        y = X[:, 0] + randn(16, seed=seed + 50) * 10.0 ** -(seed % 4)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", AccuracyWarning)
+            found = degrees_of_freedom(model, X, y).dof
+        outcomes.add(bool(caught))
+        if not caught:
+            np.testing.assert_allclose(found, extended.kernel_dof(model, X, y), 1e-6)
+    assert outcomes == {False, True}
 
 
 def test_intervals_of_a_kernel_warn_before_its_fit_does():

@@ -24,6 +24,8 @@ pub(super) struct ClosedForm {
     pub scores: Array2<f64>,
     /// Whether the fit goes on, along a direction in which y has no digits here.
     pub cut_short: bool,
+    /// The most by which the traces magnify the rounding of a kernel matrix.
+    of_kernel: f64,
     /// ρ after k components.
     rho: Vec<f64>,
     /// 1 − ρ, summed on its own. For a small eigenvalue the difference would have no digits.
@@ -86,9 +88,27 @@ impl ClosedForm {
             fitted_squares,
             scores: from_rows(scores, rank),
             cut_short: false,
+            of_kernel: 0.0,
             rho,
             complement,
         })
+    }
+
+    /// The same for a kernel matrix with entries of this size. Each eigenvalue may be off by one
+    /// rounding of an entry, so a second fit finds out what that does to the traces.
+    pub(super) fn of_kernel(
+        spectrum: &Spectrum,
+        entry_size: f64,
+        components: usize,
+        noise: f64,
+    ) -> Result<Self> {
+        let form = Self::new(spectrum, components, noise)?;
+        let moved = Self::new(&spectrum.raised(f64::EPSILON * entry_size), components, noise)?;
+        let change = |(own, other): (&Traces, &Traces)| {
+            (own.fitted - other.fitted).abs() / (1.0 + own.fitted.abs())
+        };
+        let most = form.traces.iter().zip(&moved.traces).map(change).fold(0.0, f64::max);
+        Ok(Self { of_kernel: most / f64::EPSILON, ..form })
     }
 
     /// The most by which the fit magnifies the rounding of a singular value: it fits the share
@@ -99,7 +119,7 @@ impl ClosedForm {
         directions
             .map(|((share, sigma), size)| share.abs().min(1.0) * size / sigma)
             .chain(self.traces.iter().map(|traces| traces.residual.sqrt()))
-            .fold(0.0, f64::max)
+            .fold(self.of_kernel, f64::max)
     }
 
     /// k.

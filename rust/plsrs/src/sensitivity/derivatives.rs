@@ -5,7 +5,7 @@ use ndarray::Array2;
 use super::closed_form::ClosedForm;
 use super::perturbation::Bidiagonal;
 use super::reduction::Reduction;
-use super::source::Source;
+use super::source::{Decomposable, Source};
 use super::spectrum::{Spectrum, rotate};
 use super::{Cores, Method, SPECTRAL_NOISE, Traces, Visit, differentiated, krylov};
 use crate::data::problem::Problem;
@@ -248,12 +248,16 @@ fn closed_form(
     metric: Option<&Metric>,
     components: usize,
 ) -> Result<ClosedForm> {
-    let by_spectrum = || ClosedForm::new(spectrum, components, SPECTRAL_NOISE);
-    let Some(problem) = source.problem() else { return by_spectrum() };
+    let problem = match &source.matrix {
+        Decomposable::Matrix(problem) => problem,
+        Decomposable::Kernel(_, entry_size) => {
+            return ClosedForm::of_kernel(spectrum, *entry_size, components, SPECTRAL_NOISE);
+        }
+    };
     // A fit judges each column by its own size. Singular vectors mix the columns, so where
     // those differ much, only the fit itself can say how far it goes.
     if NoiseFloor::of(problem).svd_errors() == SvdErrors::Overall {
-        let form = by_spectrum()?;
+        let form = ClosedForm::new(spectrum, components, SPECTRAL_NOISE)?;
         // The same holds for the last traces of y, where a penalty scales them down.
         let ended_early = form.components() < components.min(spectrum.z.len());
         if !(ended_early && metric.is_some()) {

@@ -191,6 +191,12 @@ impl Spectrum {
         Self { sigma, unit, z, outside, sizes, left, right }
     }
 
+    /// With each eigenvalue raised by `step`, and without the vectors.
+    pub(super) fn raised(&self, step: f64) -> Self {
+        let values = self.sigma.iter().map(|sigma| (sigma * self.unit).hypot(step.sqrt()));
+        Self::new(values.collect(), self.z.clone(), self.outside, None, None)
+    }
+
     /// Each row over its singular value.
     fn divided(&self, rows: Array2<f64>) -> Array2<f64> {
         rows / (&aview1(&self.sigma) * self.unit).insert_axis(Axis(1))

@@ -19,7 +19,8 @@ use crate::solver::weight_rule::MostCovariance;
 use crate::validation::entries::Entries;
 use crate::validation::outcome::FoldModel;
 
-/// Training rows are narrow under this share of the squares of all rows.
+/// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
+/// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
 const NARROW_SHARE: f64 = 0.05;
 
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
