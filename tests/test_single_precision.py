@@ -11,7 +11,7 @@ from oracles import bands, randn, regression, spectra
 from plsrs import PLS, PenalizedPLS
 
 # Smaller products stay in double.
-SHAPE = (10_000, 100)
+SHAPE = (10_000, 160)
 
 
 def wild(X, y):

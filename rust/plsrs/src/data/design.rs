@@ -6,7 +6,7 @@ use ndarray::{Array2, ArrayViewMut2};
 
 use super::matrix::Matrix;
 use crate::Result;
-use crate::linalg::packing::ScaledLines;
+use crate::linalg::scaled_lines::ScaledLines;
 use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::{Rows, Shift, TILE_CELLS, blocks, memory, parallel, vector};
 

@@ -7,9 +7,10 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, NdFloat, ShapeBuilde
 
 use super::positions::Positions;
 use super::sparse::SparseMatrix;
+use super::stretch::{Places, Stretch};
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major, vector};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.
@@ -38,11 +39,6 @@ pub(crate) const SHORT_LINE: usize = 16;
 const COPIED_ROWS: usize = 256;
 const COPIED_ALONG: usize = 512;
 const COPIED_ACROSS: usize = 16;
-
-/// A copy fetches this many cells ahead, in this many lines at most. The hardware does not see a
-/// jump to the next line coming.
-const FETCHED_AHEAD: usize = 2048;
-const MOST_LINES_AHEAD: usize = 8;
 
 impl<'a> Matrix<'a> {
     /// The number of rows.
@@ -115,14 +111,16 @@ impl<'a> Matrix<'a> {
         strides[1].unsigned_abs() <= strides[0].unsigned_abs()
     }
 
-    /// Whether those lines run across the storage, so that each read must gather their cells.
+    /// Whether those lines run across the storage or skip some of it, so that each read must gather
+    /// their cells.
     pub(crate) fn is_gathered(&self) -> bool {
-        let along = usize::from(self.by_rows());
-        match &self.storage {
-            Storage::Double(x) => x.strides()[along] != 1,
-            Storage::Single(x) => x.strides()[along] != 1,
-            Storage::Sparse(_) => false,
-        }
+        let (across, _, along) = self.stretches(0..self.nrows(), 0..self.ncols());
+        let step = match &self.storage {
+            Storage::Double(x) => x.strides()[1 - across.index()],
+            Storage::Single(x) => x.strides()[1 - across.index()],
+            Storage::Sparse(_) => return false,
+        };
+        step != 1 || along.positions.stored_run(along.span).is_none()
     }
 
     /// The estimated seconds of a product with `vectors` vectors.
@@ -175,21 +173,21 @@ impl<'a> Matrix<'a> {
         buffer: &'b mut Vec<f64>,
     ) -> Vec<&'b [f64]> {
         let (axis, across, along) = self.stretches(rows, columns);
-        let run = along.positions.stored_run(along.span.clone());
-        if let (Storage::Double(x), Some(run)) = (self.storage, run.clone())
-            && let Some(lines) = across.lines_of((x, axis), run)
+        let places = along.places();
+        if let (Storage::Double(x), Places::Run(run)) = (self.storage, &places)
+            && let Some(lines) = across.lines_of((x, axis), run.clone())
         {
             return lines;
         }
         let length = along.span.len();
         buffer.resize(across.span.len() * length, 0.0);
         for (i, line) in across.stored().zip(buffer.chunks_exact_mut(length)) {
-            match (self.storage, &run) {
-                (Storage::Double(x), _) => along.gather((x, axis, i), &run, line),
-                (Storage::Single(x), _) => along.gather((x, axis, i), &run, line),
-                (Storage::Sparse(x), Some(run)) => x.expand_row(i, run.start, line),
-                (Storage::Sparse(x), None) => {
-                    line.iter_mut().zip(along.stored()).for_each(|(cell, j)| *cell = x.at(i, j));
+            match (self.storage, &places) {
+                (Storage::Double(x), _) => places.gather((x, axis, i), line),
+                (Storage::Single(x), _) => places.gather((x, axis, i), line),
+                (Storage::Sparse(x), Places::Run(run)) => x.expand_row(i, run.start, line),
+                (Storage::Sparse(x), Places::Listed(listed)) => {
+                    line.iter_mut().zip(listed).for_each(|(cell, &j)| *cell = x.at(i, j));
                 }
             }
         }
@@ -295,51 +293,6 @@ fn all_finite<T: NdFloat>(x: ArrayView2<T>) -> bool {
             None => x.fold(true, |all, cell| all & cell.is_finite()),
         },
     )
-}
-
-/// Consecutive rows or columns of a view.
-struct Stretch<'a> {
-    positions: Positions<'a>,
-    span: Range<usize>,
-}
-
-impl Stretch<'_> {
-    /// Their places in the storage.
-    fn stored(&self) -> impl Iterator<Item = usize> {
-        self.span.clone().map(|index| self.positions.stored(index))
-    }
-
-    /// A run of each of these lines, if they are contiguous.
-    fn lines_of<'x, T>(
-        &self,
-        (x, axis): (ArrayView2<'x, T>, Axis),
-        run: Range<usize>,
-    ) -> Option<Vec<&'x [T]>> {
-        let mut lines = Vec::with_capacity(self.span.len());
-        for i in self.stored() {
-            lines.push(&x.index_axis_move(axis, i).to_slice()?[run.clone()]);
-        }
-        Some(lines)
-    }
-
-    /// Copies their cells of one stored line. `run` is their places, if those are consecutive.
-    fn gather<T: Copy + Into<f64>>(
-        &self,
-        (x, axis, index): (ArrayView2<T>, Axis, usize),
-        run: &Option<Range<usize>>,
-        out: &mut [f64],
-    ) {
-        let line = x.index_axis(axis, index);
-        let ahead =
-            x.stride_of(axis) * (FETCHED_AHEAD / out.len()).clamp(1, MOST_LINES_AHEAD) as isize;
-        match (run, line.as_slice()) {
-            (Some(run), Some(cells)) => vector::widen(&cells[run.clone()], ahead, out),
-            (Some(run), None) => {
-                out.iter_mut().zip(run.clone()).for_each(|(to, j)| *to = line[j].into());
-            }
-            (None, _) => out.iter_mut().zip(self.stored()).for_each(|(to, j)| *to = line[j].into()),
-        }
-    }
 }
 
 macro_rules! matrix_from {

@@ -17,6 +17,7 @@ mod residuals;
 pub(crate) mod scaling;
 pub(crate) mod sparse;
 pub(crate) mod squares;
+mod stretch;
 mod sweeps;
 pub(crate) mod targets;
 mod twofold_products;

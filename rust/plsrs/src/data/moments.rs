@@ -222,7 +222,8 @@ fn rough_mean(x: Matrix, weights: &Weights) -> Vec<f64> {
     let (mut mean, mut row) = (vec![0.0; x.ncols()], vec![0.0; x.ncols()]);
     let kept = (0..x.nrows()).filter(|&i| weights.at(i) > 0.0);
     for (seen, i) in kept.step_by(weights.count.div_ceil(GUESSING_ROWS).max(1)).enumerate() {
-        x.copy_rows(i..i + 1, &mut row);
+        // A view of one row is read along that row, whatever the storage.
+        x.select_rows(&[i]).copy_rows(0..1, &mut row);
         let share = 1.0 / (seen + 1) as f64;
         mean.iter_mut().zip(&row).for_each(|(mean, x)| *mean += (x - *mean) * share);
     }

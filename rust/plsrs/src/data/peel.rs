@@ -11,7 +11,8 @@ use super::dataset::Weights;
 use super::design::Design;
 use crate::Result;
 use crate::linalg::cost::Cost;
-use crate::linalg::packing::{Packed, ScaledLines};
+use crate::linalg::packing::Packed;
+use crate::linalg::scaled_lines::ScaledLines;
 use crate::linalg::vector::{axpy, combine, dot, multiply, norm, orthogonalize, scale};
 use crate::linalg::{Rows, Shift, cost, from_rows, gemm, memory, row_major};
 
@@ -114,7 +115,12 @@ pub(crate) fn level_cost(n: usize, p: usize, components: usize) -> f64 {
 
 /// The seconds that a peel adds to Z'Z, if it has about as many directions as a fit has components.
 pub(crate) fn cost(n: f64, p: f64, components: usize) -> f64 {
-    cost::product(n * p, 3.0 * (components.min(MOST_DIRECTIONS) as f64).min(p))
+    let (count, most) = ((components.min(MOST_DIRECTIONS) as f64).min(p), reach(components));
+    let sample = n.min((2 * most + SPARE_LINES) as f64) * p;
+    // Finding them takes three passes over the sample for each, on one thread, so it counts double.
+    let finding = 6.0 * (most as f64).min(p) * cost::read(sample);
+    let widening = cost::symmetric(p + count, n) - cost::symmetric(p, n);
+    finding + cost::product(n * p, 2.0 * count) + n * p * Cost::SymmetricPacking.value() + widening
 }
 
 impl Peel {

@@ -8,8 +8,8 @@ use super::design::Design;
 use super::sparse::SparseMatrix;
 use crate::Result;
 use crate::linalg::memory::Aligned;
-use crate::linalg::packing::ScaledLines;
 use crate::linalg::prepacked::Prepacked;
+use crate::linalg::scaled_lines::ScaledLines;
 use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, blocks, control, gemm, memory, parallel, skinny, vector};
 

@@ -30,11 +30,11 @@ costs! {
     /// Reading a number of an array that fits the L2 cache.
     ReadNear = 0.3e-9,
     /// The same for one that fits the last cache.
-    ReadCached = 0.65e-9,
+    ReadCached = 0.47e-9,
     /// The same from memory.
     ReadFar = 0.9e-9,
     /// Starting on one more row or column, which matters when they are short.
-    LineStart = 35e-9,
+    LineStart = 15e-9,
     /// The same among the consecutive rows of Y'X.
     ShortRow = 6e-9,
     /// A term of a product with a further vector, once the matrix has been read.
@@ -46,7 +46,7 @@ costs! {
     /// Centring and packing a cell for it.
     SymmetricPacking = 2.5e-9,
     /// Allocating and mirroring a cell of its result.
-    SymmetricCell = 8e-9,
+    SymmetricCell = 6e-9,
     /// An eigendecomposition, over the cube of its size. It has one thread, so it counts double.
     EigenTerm = 0.45e-9,
     /// The same over the square.
@@ -146,18 +146,19 @@ impl Cost {
     }
 }
 
-/// The numbers that fit the L2 cache of a usual processor, and its last cache.
+/// The numbers that fit the L2 cache of a usual processor, and its last cache. The hits in that one
+/// fade out, up to the third size.
 const NEAR_CELLS: f64 = 1e5;
-const CACHED_CELLS: f64 = 2e6;
+const CACHED_CELLS: f64 = 1.5e6;
+const FAR_CELLS: f64 = 6e6;
 
 /// Streaming through `cells` numbers once.
 pub(crate) fn read(cells: f64) -> f64 {
-    let per_cell = match cells {
-        ..NEAR_CELLS => Cost::ReadNear,
-        ..CACHED_CELLS => Cost::ReadCached,
-        _ => Cost::ReadFar,
-    };
-    cells * per_cell.value()
+    if cells < NEAR_CELLS {
+        return cells * Cost::ReadNear.value();
+    }
+    let far = ((cells - CACHED_CELLS) / (FAR_CELLS - CACHED_CELLS)).clamp(0.0, 1.0);
+    cells * (far * Cost::ReadFar.value() + (1.0 - far) * Cost::ReadCached.value())
 }
 
 /// A product of a matrix of `cells` numbers with `vectors` vectors.

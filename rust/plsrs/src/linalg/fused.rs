@@ -6,7 +6,7 @@ use ndarray::Array2;
 use pulp::{Simd, WithSimd};
 
 use super::simd::{bodies, dispatch};
-use super::stored::{Stored, heads};
+use super::stored::{Stored, Upcoming, heads};
 use super::{Rows, Shift, blocks, skinny};
 
 /// Lines in flight. The sum of one group overlaps the memory reads of the next.
@@ -71,7 +71,9 @@ impl<T: Stored> Sweep<'_, T> {
                     add_shift[r] = simd.splat_f64s(shift[index(last + r)]);
                 }
             }
+            let upcoming = Upcoming::<T, GROUP>::after(self.lines, next);
             for j in 0..count {
+                upcoming.fetch::<S>(j);
                 if !PER_LINE {
                     (read_shift, add_shift) = ([along[j]; GROUP], [along[j]; GROUP]);
                 }

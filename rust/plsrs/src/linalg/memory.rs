@@ -9,7 +9,7 @@ use crate::{Error, Result};
 const UNCHECKED_BYTES: f64 = 256e6;
 
 /// In bytes. It is also the size of the widest register.
-const CACHE_LINE: usize = 64;
+pub(super) const CACHE_LINE: usize = 64;
 
 /// Fails unless `cells` numbers of 8 bytes fit in the memory that is free now. Whole numbers in
 /// a caller's estimate count the arrays of that shape which it holds at once.

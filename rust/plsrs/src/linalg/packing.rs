@@ -2,10 +2,9 @@
 
 use std::ops::Range;
 
-use ndarray::ArrayViewMut2;
-
-use super::Shift;
-use super::simd::{WIDEST, prefetch, vectorized};
+use super::scaled_lines::ScaledLines;
+use super::simd::{WIDEST, vectorized};
+use super::transpose;
 
 /// The rows that are mirrored together, so that a column is read by whole cache lines.
 const MIRRORED_ROWS: usize = 16;
@@ -29,14 +28,6 @@ pub(crate) struct Packed<'a> {
     pub(super) values: &'a mut [f64],
     pub(super) width: usize,
     pub(super) depth: usize,
-}
-
-/// A block of lines, each entry standing for (x − shift) · line factor · position factor.
-pub(crate) struct ScaledLines<'a> {
-    pub lines: &'a [&'a [f64]],
-    pub shift: Shift<'a>,
-    pub line_factors: &'a [f64],
-    pub position_factors: &'a [f64],
 }
 
 impl<'a> Packed<'a> {
@@ -70,10 +61,7 @@ impl<'a> Packed<'a> {
         let whole = if self.width == WIDEST { block.lines.len() / WIDEST * WIDEST } else { 0 };
         for line in (0..whole).step_by(WIDEST) {
             let panel = &mut self.values[(first + line) * self.depth..][..WIDEST * self.depth];
-            vectorized(
-                #[inline(always)]
-                || block.transpose_eight(line, panel.as_chunks_mut().0),
-            );
+            transpose::eight_lines(block, line, panel.as_chunks_mut().0);
         }
         for i in whole..block.lines.len() {
             self.set_row(first + i, (0..self.depth).map(|j| block.at(i, j)));
@@ -109,81 +97,5 @@ impl<'a> Packed<'a> {
                 }
             },
         );
-    }
-}
-
-impl ScaledLines<'_> {
-    #[inline(always)]
-    pub(crate) fn at(&self, i: usize, j: usize) -> f64 {
-        (self.lines[i][j] - self.shift.at(i, j)) * self.line_factors[i] * self.position_factors[j]
-    }
-
-    /// The block as a (lines, positions) array in `buffer`.
-    pub(crate) fn copy_to<'b>(&self, buffer: &'b mut Vec<f64>) -> ArrayViewMut2<'b, f64> {
-        let shape = (self.lines.len(), self.lines[0].len());
-        buffer.resize(shape.0 * shape.1, 0.0);
-        vectorized(
-            #[inline(always)]
-            || {
-                for (i, line) in buffer.chunks_exact_mut(shape.1).enumerate() {
-                    self.copy(i, 0, line);
-                }
-            },
-        );
-        ArrayViewMut2::from_shape(shape, buffer).expect("sized above")
-    }
-
-    /// Copies line `i` from position `start` on.
-    #[inline(always)]
-    pub(crate) fn copy(&self, i: usize, start: usize, out: &mut [f64]) {
-        let span = start..start + out.len();
-        let (line, factor) = (&self.lines[i][span.clone()], self.line_factors[i]);
-        let cells = out.iter_mut().zip(line).zip(&self.position_factors[span.clone()]);
-        match self.shift {
-            Shift::PerLine(shift) => {
-                let shift = shift[i];
-                cells.for_each(|((out, x), f)| *out = (x - shift) * factor * f);
-            }
-            Shift::PerPosition(shift) => cells
-                .zip(&shift[span])
-                .for_each(|(((out, x), f), shift)| *out = (x - shift) * factor * f),
-        }
-    }
-
-    #[inline(always)]
-    fn fetch(&self, i: usize, j: usize) {
-        if let Some(line) = self.lines.get(i) {
-            prefetch(line.as_ptr().wrapping_add(j));
-        }
-    }
-
-    /// Goes through a local array, which cannot alias the input and so becomes one register.
-    #[inline(always)]
-    fn copy_eight(&self, i: usize, start: usize, out: &mut [f64]) {
-        let mut values = [0.0; WIDEST];
-        self.copy(i, start, &mut values);
-        out.copy_from_slice(&values);
-    }
-
-    #[inline(always)]
-    fn transpose_eight(&self, first: usize, panel: &mut [[f64; WIDEST]]) {
-        let (squares, rest) = panel.as_chunks_mut::<WIDEST>();
-        for (index, square) in squares.iter_mut().enumerate() {
-            let mut rows = [[0.0; WIDEST]; WIDEST];
-            for (i, row) in rows.iter_mut().enumerate() {
-                self.fetch(first + i + WIDEST, WIDEST * index);
-                self.copy_eight(first + i, WIDEST * index, row);
-            }
-            for (j, column) in square.iter_mut().enumerate() {
-                for (slot, row) in column.iter_mut().zip(&rows) {
-                    *slot = row[j];
-                }
-            }
-        }
-        for (column, j) in rest.iter_mut().zip(WIDEST * squares.len()..) {
-            for (i, slot) in column.iter_mut().enumerate() {
-                *slot = self.at(first + i, j);
-            }
-        }
     }
 }

@@ -3,6 +3,12 @@
 use pulp::Simd;
 use pulp::bytemuck::{cast_slice, pod_read_unaligned};
 
+use super::memory::CACHE_LINE;
+use super::simd::prefetch;
+
+/// The hardware does not follow lines of up to this many bytes that are read side by side.
+const PAGE: usize = 4096;
+
 /// The type of the cells of a line.
 pub(crate) trait Stored: Copy + Into<f64> + Sync {
     /// The register with this number.
@@ -35,6 +41,29 @@ fn widened<S: Simd, const LANES: usize>(cells: &[f32], register: usize) -> S::f6
         doubles[lane] = f64::from(singles[lane]);
     }
     pod_read_unaligned(cast_slice(&doubles))
+}
+
+/// The `N` lines after those being read, if they are short and lie end to end.
+pub(super) struct Upcoming<T, const N: usize>(Option<*const T>);
+
+impl<T, const N: usize> Upcoming<T, N> {
+    /// For the `N` lines from `first` on. What follows the last line is probably the next block.
+    #[inline(always)]
+    pub(super) fn after(lines: &[&[T]], first: usize) -> Self {
+        let Some([line, next, ..]) = lines.get(first..) else { return Self(None) };
+        let suits = size_of_val(*line) <= PAGE && line.as_ptr_range().end == next.as_ptr();
+        Self(suits.then(|| line.as_ptr().wrapping_add(N * line.len())))
+    }
+
+    /// Fetches as much of them as is read with this register of each line.
+    #[inline(always)]
+    pub(super) fn fetch<S: Simd>(&self, register: usize) {
+        let (Some(start), cells) = (self.0, N * S::F64_LANES) else { return };
+        let per_line = CACHE_LINE / size_of::<T>();
+        for part in 0..cells.div_ceil(per_line) {
+            prefetch(start.wrapping_add(register * cells + part * per_line));
+        }
+    }
 }
 
 /// The cells of the first `count` registers of `N` lines. Equal lengths remove the bounds checks.

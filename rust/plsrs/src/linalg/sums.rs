@@ -4,7 +4,7 @@ use pulp::{Simd, WithSimd};
 
 use super::Shift;
 use super::simd::{bodies, dispatch};
-use super::stored::{Stored, heads};
+use super::stored::{Stored, Upcoming, heads};
 
 /// For each column, with d = x − shift: `sums += Σ w·d` and `squares += Σ w·d²`.
 /// The lines are columns if the shift is per line, and rows otherwise.
@@ -58,6 +58,7 @@ impl<T: Stored> Sums<'_, T> {
     #[inline(always)]
     fn group<S: Simd, const R: usize>(&mut self, simd: S, first: usize, count: usize) {
         let lines = heads::<S, T, R>(count, |r| self.lines[first + r]);
+        let upcoming = Upcoming::<T, R>::after(self.lines, first);
         let per_line = match self.shift {
             Shift::PerPosition(_) => self.weights,
             Shift::PerLine(shift) => shift,
@@ -72,6 +73,7 @@ impl<T: Stored> Sums<'_, T> {
             let sums = &mut S::as_mut_simd_f64s(self.sums).0[..count];
             let squares = &mut S::as_mut_simd_f64s(self.squares).0[..count];
             for j in 0..count {
+                upcoming.fetch::<S>(j);
                 let mut pair = (sums[j], squares[j]);
                 for r in 0..R {
                     pair = add(
@@ -87,6 +89,7 @@ impl<T: Stored> Sums<'_, T> {
         }
         let [weights] = bodies::<S, 1>(count, |_| self.weights);
         for j in 0..count {
+            upcoming.fetch::<S>(j);
             for r in 0..R {
                 let d = simd.sub_f64s(T::load::<S>(lines[r], j), wide[r]);
                 (sums[r], squares[r]) = add(simd, d, weights[j], (sums[r], squares[r]));

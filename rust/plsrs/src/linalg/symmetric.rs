@@ -41,7 +41,8 @@ mod tests {
     use super::*;
     use crate::Control;
     use crate::linalg::Shift;
-    use crate::linalg::packing::{Packed, ScaledLines};
+    use crate::linalg::packing::Packed;
+    use crate::linalg::scaled_lines::ScaledLines;
     use crate::linalg::simd::testing::{
         RAGGED, at_every_width, borrowed, integers, plain_dot, vectors,
     };

@@ -48,15 +48,22 @@ pub(super) fn sample_rows(
     }
     // Irrational offsets keep the round values of designed data off the edges.
     let bins = (BINS_PER_ROW * total).min(MOST_BINS).round();
-    let bin = |i: usize| (bins * t2[i] / (t2[i] + std::f64::consts::FRAC_PI_4)) as usize;
+    let bin_of = t2.mapv(|t2| (bins * t2 / (t2 + std::f64::consts::FRAC_PI_4)) as u32);
+    let bin = |i: usize| bin_of[i] as usize;
     let mut shares = vec![0.0; bins as usize + 1];
     kept.clone().for_each(|i| shares[bin(i)] += weights.at(i));
-    let picks_below = |weight: f64| (weight * count / total + std::f64::consts::LOG10_E).floor();
-    let mut below = 0.0;
-    for share in shares.iter_mut().filter(|weight| **weight > 0.0) {
-        let picks = picks_below(below + *share) - picks_below(below);
-        below += *share;
-        *share = picks / *share;
+    // Pick k falls where the weight below reaches this. Few bins hold one.
+    let place = |k: f64| (k - std::f64::consts::LOG10_E) * total / count;
+    let (mut below, mut next) = (0.0, 1.0);
+    let mut due = place(next);
+    for share in &mut shares {
+        let (weight, first) = (std::mem::take(share), next);
+        below += weight;
+        while below >= due {
+            next += 1.0;
+            due = place(next);
+            *share = (next - first) / weight;
+        }
     }
     kept.filter(|&i| shares[bin(i)] > 0.0).map(|i| (i, weights.at(i) * shares[bin(i)])).unzip()
 }

@@ -16,18 +16,27 @@ use crate::{Error, Matrix, Result};
 /// A fit this short, in seconds, has nothing to gain from cross-products.
 const NEGLIGIBLE: f64 = 50e-6;
 
+/// The passes over all its scores in a step of bidiagonalization: four over half of them, which
+/// count double on their one thread.
+const SCORE_PASSES: usize = 4;
+
 pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let x = task.problem.matrix;
     let (n, p, q) = task.problem.shape();
-    let reads = if x.by_rows() || suits_bidiagonalization(task) { 1.0 } else { 2.0 };
-    let direct = direct_cost(x, q, task.components, reads);
+    let direct = direct_cost(x, q, task.components, suits_bidiagonalization(task));
     let squared = cross_product_cost(x, q, task.components, task.precision);
     let peak = if n >= p { products_peak(n, p, q) } else { dual::peak(n, q) };
     // Sparse weights are no combinations of rows.
     let applies = peak <= room(n, p, q) && (n >= p || task.sparsity.is_none());
     let is_cheaper = applies && direct > NEGLIGIBLE && squared < direct;
-    let is_cheap = n >= p || dual::STEEP_ODDS * squared < direct;
-    if task.whole.is_some() || (is_cheaper && (is_cheap || !is_too_steep(task, squared)?)) {
+    // Steep data cost X'X a peel, and may well make an attempt on XX' vain.
+    let if_steep = if n >= p {
+        squared + peel::cost(n as f64, p as f64, task.components)
+    } else {
+        dual::STEEP_ODDS * squared
+    };
+    let is_cheap = if_steep < direct;
+    if task.whole.is_some() || (is_cheaper && (is_cheap || !looks_steep(task, squared)?)) {
         let attempt = if n >= p {
             by_kernel(task).map(|found| (found, Algorithm::Kernel))
         } else {
@@ -47,22 +56,35 @@ pub(super) fn by_kernel(task: Task) -> Result<Components> {
     let (x, q) = (task.problem.matrix, task.problem.shape().2);
     let allowed =
         task.precision == Precision::Single && task.whole.is_none() && task.sparsity.is_none();
-    let quick =
-        if allowed && single::pays(x, q, task.components) { single::solve(task)? } else { None };
-    quick.map_or_else(|| kernel::solve(task, direct_cost(x, q, task.components, 1.0)), Ok)
+    let pays = allowed && single::saving(x, q, task.components) > 0.0;
+    let quick = if pays { single::solve(task)? } else { None };
+    quick.map_or_else(|| kernel::solve(task, direct_cost(x, q, task.components, false)), Ok)
 }
 
-/// Whether a look at wide data shows that an attempt on XX', of these seconds, may well be in vain.
-fn is_too_steep(task: Task, seconds: f64) -> Result<bool> {
+/// Whether work of these seconds is worth a look at X, and that finds it steep.
+fn looks_steep(task: Task, seconds: f64) -> Result<bool> {
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
-    Ok(peel::level_cost(n, p, task.components) < kernel::WORTH_A_LOOK * seconds
-        && peel::level(problem.design(), &problem.weights, task.components)? < dual::TOO_STEEP)
+    // A peel must hold every direction that a fit may touch, but XX' fails only by those that it
+    // fits, which are about two thirds as many.
+    let (count, steep) = if n >= p {
+        (task.components, peel::STEEP)
+    } else {
+        (2 * task.components / 3, dual::TOO_STEEP)
+    };
+    Ok(peel::level_cost(n, p, count) < kernel::WORTH_A_LOOK * seconds
+        && peel::level(problem.design(), &problem.weights, count)? < steep)
 }
 
-/// Bidiagonalization reads a column-major X once for each component, where NIPALS reads twice.
 fn suits_bidiagonalization(task: Task) -> bool {
     let is_plain = task.metric.is_none() && task.sparsity.is_none();
-    is_plain && !task.problem.matrix.by_rows() && task.problem.shape().2 == 1
+    is_plain && bidiagonalization_pays(task.problem.matrix, task.problem.shape().2, task.components)
+}
+
+/// It reads a column-major X once for each component, where NIPALS reads twice. But it keeps its
+/// scores orthogonal, which costs more than that read if X is narrow.
+fn bidiagonalization_pays(x: Matrix, responses: usize, components: usize) -> bool {
+    let is_read_twice = !x.by_rows() && !sweep::gathers_once(x, components);
+    responses == 1 && is_read_twice && x.ncols() > SCORE_PASSES * components
 }
 
 /// By passes over X itself.
@@ -88,16 +110,28 @@ pub(super) fn by_sweeps(task: Task, deflation: Deflation) -> Result<Components> 
 
 /// The estimated seconds of a fit, and of one that does not square the condition number.
 pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64, f64) {
-    let direct = direct_cost(x, responses, components, 1.0);
+    let bidiagonal = bidiagonalization_pays(x, responses, components);
+    let direct = direct_cost(x, responses, components, bidiagonal);
     (direct.min(cross_product_cost(x, responses, components, Precision::Double)), direct)
 }
 
-fn direct_cost(x: Matrix, responses: usize, components: usize, reads: f64) -> f64 {
-    let (p, count) = (x.ncols() as f64, components as f64);
-    let sweeps = sweep::seconds(x, components, reads);
-    sweeps
-        + count * cost::read(p * count) * 2.0
+fn direct_cost(x: Matrix, responses: usize, components: usize, bidiagonal: bool) -> f64 {
+    let (n, p, count) = (x.nrows() as f64, x.ncols() as f64, components as f64);
+    let reads = if x.by_rows() || bidiagonal { 1.0 } else { 2.0 };
+    let scores = if bidiagonal { SCORE_PASSES as f64 * count * cost::read(n * count) } else { 0.0 };
+    sweep::seconds(x, components, reads)
+        + scores
+        + vector_cost(p, responses, count)
         + responses_cost(x, responses, count).min(factored_cost(x, responses, count))
+}
+
+/// The recursion's passes over its earlier vectors, and over the Y'X of few responses. They have
+/// one thread, so they count double.
+fn vector_cost(p: f64, responses: usize, count: f64) -> f64 {
+    let projections = if responses == 1 { 2.0 } else { 4.0 };
+    let few = if are_many(responses) { 0.0 } else { responses as f64 };
+    let cross = (Cost::CrossPasses.value() + few / 2.0) * cost::read(few * p);
+    2.0 * count * (projections * cost::read(p * count / 2.0) + cross)
 }
 
 /// Y'X and the work on it.
@@ -120,10 +154,11 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision:
     let p = x.ncols() as f64;
     let count = components as f64;
     if n >= p {
-        let in_single = precision == Precision::Single && single::pays(x, responses, components);
-        let saved = if in_single { single::saving(x) } else { 0.0 };
+        let allowed = precision == Precision::Single;
+        let saved = if allowed { single::saving(x, responses, components) } else { 0.0 };
         return products_cost(x, responses) - saved
             + count * cost::read(p * p)
+            + vector_cost(p, responses, count)
             + x.product_cost(count)
             + mixing_cost(p, responses, count);
     }
@@ -132,8 +167,16 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision:
             + dual::many_responses_cost(x.nrows(), responses, count)
             + x.product_cost(2.0 * count);
     }
-    let passes = if responses > 1 { 2.0 } else { 1.0 };
+    let q = responses as f64;
+    let mut step = Cost::DualStep.value() + Cost::DualReads.value() * cost::read(n * n);
+    if responses > 1 {
+        // Every residual is kept orthogonal, and multiplied for the mix.
+        step += Cost::DualStep.value()
+            + cost::product(n * n, q)
+            + q * Cost::DualEntry.value() * n * count;
+    }
     cost::symmetric(n, p)
-        + passes * count * (Cost::DualStep.value() + Cost::DualReads.value() * cost::read(n * n))
-        + x.product_cost(count + responses as f64)
+        + count * step
+        + mixing_cost(p, responses, count)
+        + x.product_cost(count + q)
 }

@@ -156,7 +156,13 @@ pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
     products + passes * (cost::read(q * p) + q * Cost::ShortRow.value())
 }
 
-/// What the recursion spends on the responses themselves. For few it is lost beside the rest.
+/// What the recursion spends on the mix of the responses.
 pub(super) fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
-    if are_many(responses) { count * many_responses_cost(responses as f64, p, count) } else { 0.0 }
+    let q = responses as f64;
+    count
+        * match responses {
+            1 => 0.0,
+            _ if are_many(responses) => many_responses_cost(q, p, count),
+            _ => Cost::MixStart.value() + q * q * Cost::MixCell.value(),
+        }
 }

@@ -44,17 +44,15 @@ fn tried_rows(x: Matrix) -> usize {
     (x.nrows() / ROWS_PER_TRIED).max(2 * x.ncols())
 }
 
-/// The seconds that the product saves.
-pub(super) fn saving(x: Matrix) -> f64 {
-    x.nrows() as f64 * (x.ncols() as f64).powi(2) * Cost::SymmetricTerm.value() / 2.0
-}
-
-pub(super) fn pays(x: Matrix, responses: usize, components: usize) -> bool {
-    let (p, count) = (x.ncols() as f64, components as f64);
+/// The seconds that single precision saves. They are 0 if it is not worth its trials.
+pub(super) fn saving(x: Matrix, responses: usize, components: usize) -> f64 {
+    let (n, p, count) = (x.nrows() as f64, x.ncols() as f64, components as f64);
+    // It halves the terms, and packs each cell once more.
+    let saved = n * p * (p * Cost::SymmetricTerm.value() - Cost::SymmetricPacking.value()) / 2.0;
     let fit =
         count * (cost::read(p * p) + Cost::RefitStep.value()) + mixing_cost(p, responses, count);
-    let trial = cost::symmetric(p, tried_rows(x) as f64) / 2.0;
-    saving(x) > MARGIN * (EXTRA_FITS * fit + trial)
+    let trials = EXTRA_FITS * fit + cost::symmetric(p, tried_rows(x) as f64) / 2.0;
+    if saved > MARGIN * trials { saved - trials } else { 0.0 }
 }
 
 /// `None` if the fit cannot be trusted.

@@ -18,19 +18,27 @@ use crate::linalg::cost::Cost;
 use crate::linalg::{control, from_rows, memory, vector};
 use crate::{Matrix, Result};
 
-/// An X that is slow to sweep is copied first, up to this many cells and from this many components,
-/// or from fewer if each pass would gather its cells.
+/// An X that is slow to sweep is copied first, up to this many cells and from this many components.
 const MOST_COPIED: usize = 500_000;
 const FEWEST_COMPONENTS: usize = 8;
+
+/// The same if each pass would gather its cells, as in some rows of a column-major X.
+const MOST_IF_GATHERED: usize = 4_000_000;
 const FEWEST_IF_GATHERED: usize = 2;
 
 /// That copy takes as long as this many reads, and a gathering pass as that many.
 const READS_PER_COPY: f64 = 5.0;
 const READS_PER_GATHER: f64 = 3.0;
 
+/// Whether a copy spares the passes their gathering.
+pub(super) fn gathers_once(x: Matrix, components: usize) -> bool {
+    let fits = x.nrows() * x.ncols() <= MOST_IF_GATHERED;
+    fits && components >= FEWEST_IF_GATHERED && x.is_gathered()
+}
+
 fn copy_pays(x: Matrix, components: usize) -> bool {
-    let fewest = if x.is_gathered() { FEWEST_IF_GATHERED } else { FEWEST_COMPONENTS };
-    !x.by_rows() && x.nrows() * x.ncols() <= MOST_COPIED && components >= fewest
+    let fits = x.nrows() * x.ncols() <= MOST_COPIED;
+    (fits && components >= FEWEST_COMPONENTS && !x.by_rows()) || gathers_once(x, components)
 }
 
 /// The standardized X in the order that is swept fastest.

@@ -7,13 +7,17 @@ use super::directions::{Orthonormal, dominant_responses, square_pays};
 use super::sparsity::Sparsity;
 use super::task::Task;
 use crate::Result;
-use crate::data::targets::{are_many, room};
+use crate::data::targets::room;
 use crate::features::metric::Metric;
-use crate::linalg::vector::{axpy, combine, dot, extend_scaled, norm};
+use crate::linalg::vector::{axpy, combine, extend_scaled, norm};
 use crate::linalg::{Rows, control, each_row, symmetric};
 
-/// The Y'X of many responses is cleaned when its squares have shrunk to this share. Until then its
-/// part along the earlier weights stays under a thousand roundings.
+/// From this many responses on, it costs less to keep X't and the weight clean of the earlier
+/// weights than to clean every row of Y'X for each component.
+const CLEANED_RARELY: usize = 5;
+
+/// A row is then cleaned when its squares have shrunk to this share. Until then its part along the
+/// earlier weights stays under a thousand roundings.
 const CLEANED_AT: f64 = 1e-6;
 
 /// Picks weights from the deflated Y'X, which has shape (q, p). They need not be orthogonal.
@@ -74,8 +78,8 @@ pub(crate) struct MostCovariance<'a> {
     square: Option<CrossSquare>,
     /// The numbers that it and Y'X may take.
     room: f64,
-    /// Many responses only: the squares of Y'X when its rounding was last removed.
-    cleaned: f64,
+    /// The largest squares of each row of Y'X since it was last cleaned, if that is rare.
+    peaks: Vec<f64>,
 }
 
 impl<'a> MostCovariance<'a> {
@@ -92,7 +96,7 @@ impl<'a> MostCovariance<'a> {
             loading_span,
             square: None,
             room: f64::INFINITY,
-            cleaned: 0.0,
+            peaks: Vec::new(),
         }
     }
 
@@ -116,6 +120,10 @@ impl<'a> MostCovariance<'a> {
         self.weights.exclude_from(&mut weight);
         self.weights.push(&weight);
         Ok(&self.sparse_weights[start..])
+    }
+
+    fn cleans_rarely(&self, responses: usize) -> bool {
+        responses >= CLEANED_RARELY && self.sparsity.is_none()
     }
 
     /// Y'X ← Y'X − c·v', and the same for its square if that is kept.
@@ -145,7 +153,7 @@ impl WeightRule for MostCovariance<'_> {
         };
         if self.deflation == Deflation::Simpls {
             self.weights.exclude_from(&mut direction);
-        } else if are_many(q) {
+        } else if self.cleans_rarely(q) {
             self.weights.project_out(&mut direction);
         }
         Ok(self.weights.push(&direction))
@@ -165,14 +173,20 @@ impl WeightRule for MostCovariance<'_> {
     /// NIPALS leaves Y'X orthogonal to the earlier weights, and SIMPLS to the loadings. Its rounding
     /// is not, and is as large as the square of the condition number.
     fn remove_rounding(&mut self, cross: &mut Array2<f64>, thoroughly: bool) {
-        if are_many(cross.nrows()) && !thoroughly && self.sparsity.is_none() {
-            let squares = dot(cross.flat(), cross.flat());
-            if self.cleaned > 0.0 && squares > CLEANED_AT * self.cleaned {
-                return;
-            }
-            self.cleaned = squares;
+        let (q, p) = cross.dim();
+        let mut squares = Vec::new();
+        if self.cleans_rarely(q) && !thoroughly {
+            squares = each_row::product_squares(cross.flat(), &vec![1.0; p]);
+            self.peaks.resize(q, 0.0);
         }
-        for row in cross.lines_mut() {
+        for (k, row) in cross.lines_mut().enumerate() {
+            if let Some((&squares, peak)) = squares.get(k).zip(self.peaks.get_mut(k)) {
+                if squares > CLEANED_AT * *peak {
+                    *peak = peak.max(squares);
+                    continue;
+                }
+                *peak = squares;
+            }
             match self.deflation {
                 Deflation::Simpls => self.loading_span.exclude_from(row),
                 Deflation::Nipals if thoroughly => self.weights.exclude_from(row),
@@ -183,9 +197,8 @@ impl WeightRule for MostCovariance<'_> {
 
     fn deflate(&mut self, cross: &mut Array2<f64>, product: &[f64], squares: f64, c: &[f64]) {
         match self.deflation {
-            Deflation::Nipals if are_many(cross.nrows()) && self.sparsity.is_none() => {
-                // X't has t't along its own weight and nothing along earlier ones. To set it so
-                // costs less than to clean every row of Y'X.
+            Deflation::Nipals if self.cleans_rarely(cross.nrows()) => {
+                // X't has t't along its own weight and nothing along earlier ones.
                 let mut product = product.to_vec();
                 self.weights.project_out(&mut product);
                 axpy(squares, self.weights.last(product.len()), &mut product);

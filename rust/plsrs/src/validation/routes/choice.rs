@@ -161,10 +161,9 @@ impl Shape {
 
     /// The cross-products of X and y over this many rows, with their peel.
     fn products(&self, plan: &Plan, rows: f64) -> f64 {
-        let (n, _, q) = plan.problem.shape();
         let peeled =
-            if plan.is_steep() { peel::cost(n as f64, self.p, plan.components()) } else { 0.0 };
-        (products_cost(plan.problem.matrix, q) + peeled) * rows / self.n
+            if plan.is_steep() { peel::cost(rows, self.p, plan.components()) } else { 0.0 };
+        products_cost(plan.problem.matrix, plan.problem.shape().2) * rows / self.n + peeled
     }
 
     /// The recursion's own work for all jobs, on vectors of this length.
@@ -208,7 +207,8 @@ impl Shape {
 
     fn refit(&self, plan: &Plan) -> f64 {
         let Self { trained: n, p, q, components, .. } = *self;
-        let rows = Vec::from_iter((0..self.n as usize).cycle().take(n.max(1.0) as usize));
+        // Like a training set, these are no run of the stored rows.
+        let rows = Vec::from_iter((0..self.n as usize).rev().cycle().take(n.max(1.0) as usize));
         let x = plan.problem.matrix.select_rows(&rows);
         let (mut best, accurate) = solver::best_cost(x, q as usize, components as usize);
         if n < p && plan.level < dual::TOO_STEEP {
