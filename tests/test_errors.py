@@ -59,6 +59,7 @@ BAD = (ValueError, TypeError)
         (PLSCV(progress="yes"), "progress must be"),
         (PLSIC(criterion="cp"), "criterion must be one of"),
         (PLSIC(PLSDA()), "estimator must be a plsrs"),
+        (PLSCV(5), r"as in PLS\(5\), or in max_components"),
         (PLSDA(), "Unknown label type"),
     ],
 )

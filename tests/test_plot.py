@@ -68,6 +68,45 @@ def test_names_or_wavelengths_label_the_axis(data, ax, draw):
         assert ax.lines[0].get_xdata()[-1] == 2498
 
 
+@pytest.mark.parametrize(
+    ("pattern", "title"),
+    [
+        ("ENSG{:011d}", "Feature"),
+        ("{}_at", "Feature"),
+        ("OTU_{}", "Feature"),
+        ("{} cm-1", "Wavenumber (cm⁻¹)"),
+        ("{} ppm", "Feature (ppm)"),
+    ],
+)
+def test_rising_ids_are_no_wavelengths(pattern, title, ax):
+    X, y = regression(20, 50)
+    names = [pattern.format(400 + j * j) for j in range(50)]
+    plot.vip(PLS().fit(pd.DataFrame(X, columns=names), y), ax)
+    assert ax.get_xlabel() == title
+    assert ax.lines[0].get_xdata()[-1] == (49 if title == "Feature" else 400 + 49 * 49)
+    assert (ax.get_xticklabels()[0].get_text() == names[0]) == (title == "Feature")
+
+
+def test_the_vip_of_opls_has_kinds(ax):
+    X, y = regression(20, 50)
+    model = plsrs.OPLS(3).fit(X, y)
+    assert_close(
+        plot.vip(model, ax, kind="predictive").lines[0].get_ydata(), model.vip("predictive")
+    )
+    with pytest.raises(TypeError, match="OPLS for that kind"):
+        plot.vip(PLS().fit(X, y), kind="orthogonal")
+
+
+def test_nested_predictions_are_drawn(ax):
+    X, y = regression(30, 5)
+    nested = plsrs.nested_cross_validate(plsrs.PLSCV(), X, y, cv=3)
+    drawn = plot.predicted(nested, None, y, ax).collections[0].get_offsets()
+    assert_close(drawn, np.c_[y, nested.predictions])
+    classes = plsrs.nested_cross_validate(plsrs.PLSCV(plsrs.PLSDA(), cv=3), X, y > y.mean(), cv=3)
+    with pytest.raises(ValueError, match="confusion"):
+        plot.predicted(classes, None, y > y.mean())
+
+
 def test_coefficient_path_and_terms(data, ax):
     assert len(plot.coefficient_path(PLS(4).fit(*data), ax).lines) == (
         10 if data[0].shape[1] == 10 else 4

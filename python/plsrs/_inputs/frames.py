@@ -20,9 +20,8 @@ def _is_from(value: object, package: str) -> bool:
 
 
 def _not_numeric(name: str, column: object, kind: object) -> ValueError:
-    return ValueError(
-        f"column {column!r} of {name} is not numeric (it holds {kind}); encode it or drop it"
-    )
+    advice = "for classes, use PLSDA" if name == "y" else "encode it or drop it"
+    return ValueError(f"column {column!r} of {name} is not numeric (it holds {kind}); {advice}")
 
 
 def _from_pandas(table: Any, name: str) -> object:

@@ -179,6 +179,8 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
             outcome = "probabilities are rough"
             if self.calibration_ == "training":
                 outcome = "rule had to be fitted to the training scores, and is too sure of itself"
+            if self.classes_.dtype.kind in "iuf" and len(scarce) > max(len(self.classes_) / 2, 5):
+                outcome += "; if y is a quantity, use PLS"
             warn(
                 f"some classes have under three distinct rows or groups ({some(scarce)}), so the "
                 f"{outcome}",

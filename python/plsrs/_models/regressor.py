@@ -1,6 +1,7 @@
 """The base of the regression models."""
 
 from abc import abstractmethod
+from numbers import Integral
 from typing import Any, TypeVar
 
 import numpy as np
@@ -223,7 +224,13 @@ def require_regressor(estimator: object) -> Regressor:
     if not isinstance(estimator, Regressor):
         models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]
         *others, last = sorted((cls.__name__ for cls in models), key=len)
-        hint = "; pass its best_estimator_" if hasattr(estimator, "best_estimator_") else ""
+        hint = ""
+        if hasattr(estimator, "max_components"):
+            hint = "; pass its best_estimator_ once fitted, or use nested_cross_validate"
+        elif hasattr(estimator, "best_estimator_"):
+            hint = "; pass its best_estimator_"
+        elif isinstance(estimator, Integral):
+            hint = f"; a size goes in the model, as in PLS({estimator}), or in max_components"
         raise TypeError(
             f"estimator must be a plsrs {', '.join(others)} or {last}, got {estimator!r}{hint}"
         )

@@ -205,7 +205,7 @@ def nested_cross_validate(
     sample_weight: ArrayLike | None = None,
     progress: Progress = "auto",
 ) -> NestedResult:
-    """The error of a selector, with its whole choice repeated inside each outer fold.
+    """The error of a search, with its whole choice repeated inside each outer fold.
 
     The error that guided a choice is too low. This one is not, since no held-out row has any part
     in the model that predicts it.
@@ -213,7 +213,7 @@ def nested_cross_validate(
     Parameters
     ----------
     estimator : PLSCV, PLSIC or Pipeline
-        It is not changed. A pipeline must end in one of the others. The selector's own `cv` makes
+        It is not changed. A pipeline must end in one of the others. The search's own `cv` makes
         the inner folds of each training set; fold labels there may be given for all n rows.
     X : array-like or sparse matrix of shape (n, p)
         The rows. `SplinePLS` and `KernelPLS` take no sparse matrix.
@@ -250,7 +250,8 @@ def nested_cross_validate(
     if not isinstance(selector, PLSCV | PLSIC):
         raise TypeError(
             f"estimator must be a PLSCV or PLSIC, or a pipeline that ends in one, got "
-            f"{selector!r}. A model that chooses nothing needs only cross_validate"
+            f"{selector!r}. Put a selector of features in a pipeline before a PLSCV. A model that "
+            "chooses nothing needs only cross_validate"
         )
     template, rows = selector._template(), pipelines.Rows.of(X, y, sample_weight, groups)
     if isinstance(selector, PLSIC) and isinstance(template, PLSDA):

@@ -309,7 +309,7 @@ class PLSCV(Selector[CVResult, Model]):
     grid : dict, list of dict or None, default=None
         Parameter names to lists of values, as for scikit-learn's `ParameterGrid`, but without
         `n_components`. The point with the least error wins. Parameters of a pipeline's earlier
-        steps are named `step__parameter`.
+        steps are named `step__parameter`. Inside a `PLSDA`, `keep` is short for `estimator__keep`.
     cv : int, "loo", array-like of shape (n,), splitter or iterable, default=None
         A number of consecutive folds, which are stratified for `PLSDA`; leave-one-out; a fold label
         for each row; a scikit-learn splitter; or (train, test) pairs of row numbers. None is 10
@@ -326,7 +326,7 @@ class PLSCV(Selector[CVResult, Model]):
     best_estimator_ : plsrs regression model, PLSDA or Pipeline
         The chosen model, refitted on all rows.
     best_params_ : dict
-        The winning point of the grid, with the chosen size.
+        The winning point of the grid, named as it is there, with the chosen size.
     best_index_ : int
         The place of that point in `candidates_`.
     candidates_ : list of dict

@@ -6,6 +6,7 @@ from typing import Any, TypeAlias, TypeVar
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
+from sklearn.pipeline import Pipeline
 
 from .._inference.intervals import Inference
 from .._inputs import options
@@ -48,7 +49,8 @@ def model_of(source: object, kind: type[Wanted], name: str) -> Wanted:
     model = getattr(model, "best_estimator_", model)
     model = getattr(model, "estimator_", model)
     if not isinstance(model, kind):
-        raise TypeError(f"this plot takes {name}, got {type(model).__name__}")
+        hint = "; pass its last step, as in best_estimator_[-1]" * isinstance(model, Pipeline)
+        raise TypeError(f"this plot takes {name}, got {type(model).__name__}{hint}")
     return model
 
 

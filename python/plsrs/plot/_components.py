@@ -1,6 +1,7 @@
 """Plots of what the components are made of."""
 
 from collections.abc import Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,10 @@ _LETTER_WIDTH, _LETTER_HEIGHT, _GAP = 0.6, 1.2, 0.5
 def _name_points(
     ax: Axes, points: Array, names: Sequence[Label], order: Sequence[int], most: int
 ) -> None:
-    """Write up to `most` names beside their points (2, p), in this order, where they have room."""
+    """Write up to `most` names beside their points (2, p), in this order, where they have room.
+
+    Each takes the corner that hides the fewest points.
+    """
     ax.autoscale_view()
     ax.apply_aspect()
     size = FontProperties(size=BESIDE["fontsize"]).get_size_in_points()
@@ -48,15 +52,19 @@ def _name_points(
             break
         (x, y), name = places[j], str(names[j])
         inward = -1 if x > frame.intervalx.mean() else 1
-        for side in (inward, -inward):
-            ends = x + side * pixels * np.array([_GAP, _GAP + _LETTER_WIDTH * len(name)])
-            box = Bbox.from_extents(ends.min(), y, ends.max(), y + pixels * _LETTER_HEIGHT)
+        free = []
+        for side, up in product((inward, -inward), (1, -1)):
+            ends = x + side * pixels * np.array([_GAP, 2 * _GAP + _LETTER_WIDTH * len(name)])
+            low, high = sorted((y, y + up * pixels * _LETTER_HEIGHT))
+            box = Bbox.from_extents(ends.min(), low, ends.max(), high)
             if (side == inward or frame.containsx(ends[1])) and not any(map(box.overlaps, taken)):
-                taken.append(box)
-                align = "right" if side < 0 else "left"
-                style: dict[str, Any] = BESIDE | {"xytext": (side * _GAP * size, 2), "ha": align}
-                ax.annotate(name, tuple(points[:, j]), in_layout=False, **style, **PLAIN)
-                break
+                free.append((box.padded(_GAP * pixels / 2).count_contains(places), side, up, box))
+        if free:
+            _, side, up, box = min(free, key=lambda place: place[0])
+            taken.append(box)
+            align = {"ha": "right" if side < 0 else "left", "va": "top" if up < 0 else "bottom"}
+            style: dict[str, Any] = BESIDE | align | {"xytext": (side * _GAP * size, 0)}
+            ax.annotate(name, tuple(points[:, j]), in_layout=False, **style, **PLAIN)
 
 
 def s_plot(model: Fitted, ax: Axes | None = None, *, component: int = 1, n_labels: int = 8) -> Axes:

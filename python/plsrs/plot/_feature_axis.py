@@ -14,29 +14,35 @@ from ._common import PLAIN
 
 # Up to this many features are drawn one by one. More are a spectrum.
 FEW = 30
+# Beside anything but these, a whole number is an ID, as that of a gene.
+_UNITS = {"", "nm", "um", "µm", "μm", "cm", "cm⁻¹", "ppm", "mz", "m/z", "hz", "ev", "kev", "x"}
+_UNITS |= {"wl", "wn", "wavelength", "wavenumber"}
 _NUMBER = r"\d+(?:\.\d+)?(?:[eE][-+]\d+)?"
 
 
-def _numbers_in(labels: list[Label], number: str) -> tuple[Array, str] | None:
+def _numbers_in(names: list[str], number: str) -> tuple[Array, str] | None:
     """The numbers in names that differ in nothing else, and the rest of those names."""
-    parts = [re.fullmatch(rf"(\D*?)({number})(\D*)", str(label)) for label in labels]
+    parts = [re.fullmatch(rf"(\D*?)({number})(\D*)", name) for name in names]
     found = [part for part in parts if part]
     if not found or len(found) < len(parts) or len({part.group(1, 3) for part in found}) > 1:
         return None
-    return np.array([float(part[2]) for part in found]), (found[0][1] + found[0][3]).strip(" _-")
+    return np.array([float(part[2]) for part in found]), (found[0][1] + found[0][3]).strip(" _-.")
 
 
 def _wavelengths(labels: list[Label]) -> tuple[Array, str] | None:
     """The steadily rising or falling numbers in names such as -0.5, "nm1100" or "1100 nm"."""
+    names = [re.sub(r"cm\^?-1$", "cm⁻¹", str(label)) for label in labels]
     # A dash after a letter is a hyphen, as in "nm-1100", unless only some names have it.
-    found = _numbers_in(labels, rf"(?:(?<!\w)-)?{_NUMBER}") or _numbers_in(labels, f"-?{_NUMBER}")
+    found = _numbers_in(names, rf"(?:(?<!\w)-)?{_NUMBER}") or _numbers_in(names, f"-?{_NUMBER}")
     if found is None:
         return None
     values, unit = found
+    if unit.lower() not in _UNITS and np.all(values == np.round(values)):
+        return None
     steady = abs(np.sign(np.diff(values)).sum()) == len(values) - 1
     bare = "Wavelength" if values.min() > 0 else "Feature"
-    title = {"": bare, "nm": "Wavelength (nm)"}.get(unit, f"Feature ({unit})")
-    return (values, title) if steady else None
+    titles = {"": bare, "nm": "Wavelength (nm)", "cm⁻¹": "Wavenumber (cm⁻¹)"}
+    return (values, titles.get(unit, f"Feature ({unit})")) if steady else None
 
 
 def feature_axis(schema: Schema, ax: Axes, wavelengths: ArrayLike | None) -> tuple[Array, bool]:

@@ -1,7 +1,7 @@
 """Plots along the features."""
 
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 from matplotlib import colormaps
@@ -16,6 +16,7 @@ from .._inputs import options
 from .._inputs.schema import Schema
 from .._inputs.types import MatrixLike
 from .._models.contributions import Contributions, Distance
+from .._models.orthogonal import OPLS, VipKind
 from .._models.spline import SplinePLS
 from ._common import (
     GUIDE,
@@ -214,7 +215,13 @@ def _profile(schema: Schema, values: Array, ax: Axes, wavelengths: ArrayLike | N
         ax.bar(places, values)
 
 
-def vip(model: Fitted, ax: Axes | None = None, *, wavelengths: ArrayLike | None = None) -> Axes:
+def vip(
+    model: Fitted,
+    ax: Axes | None = None,
+    *,
+    wavelengths: ArrayLike | None = None,
+    kind: VipKind = "total",
+) -> Axes:
     """Variable importance in projection, against its root mean square of 1.
 
     Parameters
@@ -226,6 +233,8 @@ def vip(model: Fitted, ax: Axes | None = None, *, wavelengths: ArrayLike | None 
     wavelengths : array-like of shape (p,), default=None
         Each feature's place on the x axis. By default over 30 column names such as "1100" or
         "nm1100" give the places, and other names label the features.
+    kind : {"total", "predictive", "orthogonal"}, default="total"
+        The components that count. Only `OPLS` has the last two.
 
     Returns
     -------
@@ -239,10 +248,12 @@ def vip(model: Fitted, ax: Axes | None = None, *, wavelengths: ArrayLike | None 
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plsrs.plot.vip(plsrs.PLS(3).fit(X, y))
     """
-    model, ax = linear_of(model), axes(ax)
-    _profile(model._schema, model.vip(), ax, wavelengths)
+    linear, is_total = linear_of(model), options.choice("kind", kind, get_args(VipKind)) == "total"
+    values = linear.vip() if is_total else model_of(model, OPLS, "OPLS for that kind").vip(kind)
+    ax = axes(ax)
+    _profile(linear._schema, values, ax, wavelengths)
     ax.axhline(1, **GUIDE)
-    ax.set_ylabel("VIP")
+    ax.set_ylabel("VIP" if is_total else f"{kind.capitalize()} VIP")
     return ax
 
 
@@ -266,7 +277,8 @@ def contributions(
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     row : int or None, default=None
-        The position of the row. None is the one with the largest such distance.
+        The position of the row in X, though the title gives its label. None is the one with the
+        largest such distance.
     of : {"q", "t2"}, default="q"
         The distance.
     wavelengths : array-like of shape (p,), default=None

@@ -12,6 +12,7 @@ from .._inputs.types import Label, MatrixLike
 from .._models.classifier import PLSDA
 from .._models.outliers import Outliers
 from .._validation.cross_validation import CVResult
+from .._validation.nested import NestedResult
 from ._colors import Coloring
 from ._common import (
     BESIDE,
@@ -50,7 +51,7 @@ def _observed(y: ArrayLike, classes: list[Label] | None) -> Array:
 
 
 def predicted(
-    model: Fitted | CVResult,
+    model: Fitted | CVResult | NestedResult,
     X: MatrixLike | None,
     y: ArrayLike,
     ax: Axes | None = None,
@@ -61,11 +62,12 @@ def predicted(
 
     Parameters
     ----------
-    model : fitted model or CVResult
+    model : fitted model, CVResult or NestedResult
         A regression model, `PLSDA`, `PLSCV`, `PLSIC` or `Inference`. For held-out predictions, pass
-        a `CVResult` that kept them; it is shown at its size of least error.
+        a `CVResult` that kept them, which is shown at its size of least error, or the
+        `NestedResult` of a regression.
     X : array-like of shape (m, p) or None
-        The rows to predict. None for a `CVResult`.
+        The rows to predict. None for a result.
     y : array-like of shape (m,) or (m, q)
         The observed responses, or the class labels.
     ax : matplotlib.axes.Axes, default=None
@@ -91,9 +93,13 @@ def predicted(
             raise ValueError("the result has no predictions; use keep_predictions=True")
         values, names = model.predictions[model.best()], model.responses
         is_classifier = model.error_rate is not None
+    elif isinstance(model, NestedResult):
+        if model.classes is not None:
+            raise ValueError("this result predicts classes; use plot.confusion")
+        values, names, is_classifier = model.predictions, model.responses, False
     else:
         if X is None:
-            raise ValueError("pass the rows X, or a CVResult that kept its predictions")
+            raise ValueError("pass the rows X, or a result that has held-out predictions")
         regressor = regressor_of(model)
         frames.check_index(X, y=y)
         values, names = regressor.predict(X), response_labels(regressor)
