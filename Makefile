@@ -62,7 +62,10 @@ map: $(VENV)/group-bench $(INSTALL)
 costs:
 	$(CARGO_TEST) --lib derive_the_costs -- --ignored --nocapture
 
-develop: $(VENV)/group-build
+# The crates that all else waits for compile while pip installs. maturin then waits for cargo's lock.
+develop:
+	cargo build -q --locked --release --manifest-path rust/plsrs-python/Cargo.toml -p nano-gemm -p gemm &
+	@$(MAKE) -s $(VENV)/group-build
 	$(BIN)/maturin develop --release
 
 # The wheel is built from the source distribution, which checks that one too.

@@ -16,6 +16,7 @@ use super::attempt;
 use super::choice::{Route, Shape};
 use super::plan::{Plan, Priority, Variant, all_jobs};
 use crate::data::design::Unchanged;
+use crate::data::peel::Level;
 use crate::data::problem::Problem;
 use crate::data::scaling::Standardization;
 use crate::features::kernel::Support;
@@ -197,7 +198,7 @@ fn time_routes(timings: &mut Timings, random: &mut ChaCha8Rng) -> Result<()> {
         splits,
         scorer: &Scorer::new(sample, model.n_components, Keep::default())?,
         priority: Priority::Speed,
-        level: 1.0,
+        level: Level::FLAT,
         whole: None,
     };
     let jobs = all_jobs(1, splits.len());

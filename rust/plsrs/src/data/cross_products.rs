@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::dataset::{Data, Weights};
-use super::design::Design;
+use super::design::{Design, Unchanged};
 use super::fine_squares::FineSquares;
 use super::moments::Moments;
 use super::peel::{self, MOST_DIRECTIONS, Peel, SLACK, STEEP};
@@ -71,8 +71,9 @@ impl CrossProducts {
         let design = Design { x: sample.x, center: &x.mean, factors: &vec![1.0; p] };
         let peel = self.peel_for(design, &weights, &x.squares)?;
         let width = p + peel.count();
-        let mut gram =
-            design.peeled_gram(&peel, extra.view(), weights.roots(), None)? / weights.total;
+        let unchanged = Unchanged::new(q + 1);
+        let extra = Some(unchanged.design(extra.t()));
+        let mut gram = design.peeled_gram(&peel, extra, weights.roots(), None)? / weights.total;
         let mut fine = None;
         if width > p {
             let mut peeled = row_major(gram.slice(s![..width, ..width]));
@@ -119,7 +120,7 @@ impl CrossProducts {
         let factors = peel::inverses(&covariance.diag().abs().sqrt().to_vec());
         let design = Design { x: covariance.into(), center: &vec![0.0; p], factors: &factors };
         // The spectrum of a covariance is the square of that of the rows.
-        Ok(peel::level(design, &Weights::new(None, p)?, MOST_DIRECTIONS)? < STEEP * STEEP)
+        Ok(peel::level(design, &Weights::new(None, p)?, MOST_DIRECTIONS)?.reached < STEEP * STEEP)
     }
 
     /// The block of X in extended precision, whether or not it has more digits there.

@@ -6,7 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView1, Ix1};
 
 use super::matrix::Matrix;
-use super::targets::{Targets, are_many};
+use super::targets::Targets;
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{Rows, View, from_rows, memory};
@@ -96,7 +96,7 @@ impl<'a> Data<'a> {
 
 fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Targets> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
-    if let Some(responses) = y.transposed().filter(|_| are_many(y.ncols()) && !allow_nan) {
+    if let Some(responses) = y.transposed().filter(|_| y.ncols() > 1 && !allow_nan) {
         let what = || format!("a copy of {} responses", y.ncols());
         memory::require(y.nrows() as f64 * y.ncols() as f64, what, "fit fewer at a time")?;
         if !y.is_finite() {

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
-use super::design::Design;
+use super::design::{Design, Unchanged};
 use super::peel::Peel;
 use super::targets::are_many;
 use crate::Result;
@@ -28,20 +28,24 @@ impl Design<'_> {
         extra: ArrayView2<f64>,
         roots: Option<&[f64]>,
     ) -> Result<Array2<f64>> {
+        let unchanged = Unchanged::new(extra.nrows());
+        let extra = (extra.nrows() > 0).then(|| unchanged.design(extra.t()));
         self.peeled_gram(&Peel::none(self.x.ncols()), extra, roots, None)
     }
 
-    /// The same with the p + k columns of the peeled Z. `single` is that of [`symmetric::product`].
+    /// The same with the p + k columns of the peeled Z, and an (n, e) matrix as E. `single` is that
+    /// of [`symmetric::product`].
     pub(crate) fn peeled_gram(
         &self,
         peel: &Peel,
-        extra: ArrayView2<f64>,
+        extra: Option<Design>,
         roots: Option<&[f64]>,
         single: Option<&[f64]>,
     ) -> Result<Array2<f64>> {
         let (n, p, by_rows) = (self.x.nrows(), self.x.ncols(), self.x.by_rows());
         let width = p + peel.count();
-        symmetric::product(width + extra.nrows(), n, single, &|rows, packed| {
+        let size = width + extra.map_or(0, |extra| extra.x.ncols());
+        symmetric::product(size, n, single, &|rows, packed| {
             for columns in blocks(0..p, if width > p { p } else { PACKED_TOGETHER }) {
                 let first = columns.start;
                 self.with_block(rows.clone(), columns, roots, |block| {
@@ -54,9 +58,10 @@ impl Design<'_> {
                     }
                 });
             }
-            for (k, values) in extra.outer_iter().enumerate() {
-                let weighted = rows.clone().map(|i| values[i] * roots.map_or(1.0, |r| r[i]));
-                packed.set_row(width + k, weighted);
+            let (Some(extra), mut buffer) = (extra, Vec::new()) else { return };
+            let tile = extra.tile(rows, 0..size - width, roots, &mut buffer);
+            for (k, column) in tile.columns().into_iter().enumerate() {
+                packed.set_row(width + k, (0..column.len()).map(|i| column[i]));
             }
         })
     }

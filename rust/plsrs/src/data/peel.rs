@@ -96,13 +96,29 @@ fn weakest(levels: &[f64]) -> f64 {
     levels.iter().copied().filter(|&level| level >= EXHAUSTED).fold(1.0, f64::min)
 }
 
-/// The variance in the weakest direction that a fit can reach, over that of a column, as a small
-/// sample of Z shows it. Its inverse is about the factor by which Z'Z magnifies its rounding.
-pub(crate) fn level(design: Design, weights: &Weights, components: usize) -> Result<f64> {
+/// The variance in a weak direction over that of a column. Its inverse is about the factor by which
+/// Z'Z magnifies its rounding there.
+#[derive(Clone, Copy)]
+pub(crate) struct Level {
+    /// In the weakest direction that a fit can reach, which a peel must allow for.
+    pub reached: f64,
+    /// In about the weakest that it fits, which decides whether a plain square will do.
+    pub fitted: f64,
+}
+
+impl Level {
+    /// That of data which were not worth a look.
+    pub(crate) const FLAT: Self = Self { reached: 1.0, fitted: 1.0 };
+}
+
+/// As a small sample of Z shows it.
+pub(crate) fn level(design: Design, weights: &Weights, components: usize) -> Result<Level> {
     let most = reach(components);
     let rows = weighted_rows(design, weights, 2 * most + SPARE_LINES);
     let columns = spread(&Vec::from_iter(0..design.x.ncols()), CELLS_PER_DIRECTION * most);
-    Ok(weakest(&strongest_first(cells(design, &rows, &columns)?, most).1))
+    let levels = strongest_first(cells(design, &rows, &columns)?, most).1;
+    let fitted = &levels[..levels.len().min(components.saturating_add(3))];
+    Ok(Level { reached: weakest(&levels), fitted: weakest(fitted) })
 }
 
 /// The seconds of [`level`].
@@ -174,7 +190,7 @@ impl Peel {
         let mut factors = design.factors.to_vec();
         multiply(Some(&inverses), &mut factors);
         let design = Design { factors: &factors, ..design };
-        if level(design, weights, components)? >= steep {
+        if level(design, weights, components)?.reached >= steep {
             return Ok(Self::none(squares.len()));
         }
         let unit = Self::of_columns(design, weights, components, slack)?.directions;

@@ -53,12 +53,12 @@ pub(crate) fn products_cost(x: Matrix, q: usize) -> f64 {
 }
 
 /// The most numbers that they hold at once.
-pub(crate) fn products_peak(n: usize, p: usize, q: usize) -> f64 {
+pub(crate) fn products_peak(p: usize, q: usize) -> f64 {
     let cross = p as f64 * q as f64;
     if multiplies_apart(p, q) {
         cross + symmetric::peak(p as f64)
     } else {
-        cross + n as f64 * q as f64 + symmetric::peak((p + q) as f64)
+        cross + symmetric::peak((p + q) as f64)
     }
 }
 
@@ -89,13 +89,13 @@ impl Problem<'_> {
             })
         });
         let (width, apart) = (p + peel.count(), multiplies_apart(p, q));
-        let extra = if apart { Array2::zeros((0, x.x.nrows())) } else { y.to_columns(None)? };
         let units = single.then(|| {
-            let y_squares = &self.y.columns.scaling.squares[..extra.nrows()];
+            let y_squares = &self.y.columns.scaling.squares[..if apart { 0 } else { q }];
             let squares = [&self.x.scaling.squares, y_squares].concat();
             inverses(&Vec::from_iter(squares.iter().map(|squares| squares.sqrt())))
         });
-        let squares = x.peeled_gram(peel, extra.view(), roots.as_deref(), units.as_deref())?;
+        let squares =
+            x.peeled_gram(peel, (!apart).then_some(y), roots.as_deref(), units.as_deref())?;
         let cross = if apart {
             x.cross(y, weights.as_deref())?
         } else {

@@ -1,4 +1,4 @@
-//! The responses as given. Many of them can outweigh X, so those are copied only on demand.
+//! The responses as given. Several can outweigh X, so those are copied only on demand.
 
 use std::ops::Range;
 use std::sync::OnceLock;

@@ -51,12 +51,18 @@ pub(super) fn sample_rows(
     let bin_of = t2.mapv(|t2| (bins * t2 / (t2 + std::f64::consts::FRAC_PI_4)) as u32);
     let bin = |i: usize| bin_of[i] as usize;
     let mut shares = vec![0.0; bins as usize + 1];
-    kept.clone().for_each(|i| shares[bin(i)] += weights.at(i));
+    // Most bins are empty, so a bit marks each of the others.
+    let mut filled = vec![0_u64; shares.len().div_ceil(64)];
+    for i in kept.clone() {
+        shares[bin(i)] += weights.at(i);
+        filled[bin(i) / 64] |= 1 << (bin(i) % 64);
+    }
     // Pick k falls where the weight below reaches this. Few bins hold one.
     let place = |k: f64| (k - std::f64::consts::LOG10_E) * total / count;
     let (mut below, mut next) = (0.0, 1.0);
     let mut due = place(next);
-    for share in &mut shares {
+    for index in set_bits(&filled) {
+        let share = &mut shares[index];
         let (weight, first) = (std::mem::take(share), next);
         below += weight;
         while below >= due {
@@ -66,6 +72,15 @@ pub(super) fn sample_rows(
         }
     }
     kept.filter(|&i| shares[bin(i)] > 0.0).map(|i| (i, weights.at(i) * shares[bin(i)])).unzip()
+}
+
+/// The positions of the bits that are set, in rising order.
+fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> {
+    words.iter().enumerate().flat_map(|(index, &word)| {
+        let remaining = |word: u64| (word != 0).then_some(word);
+        std::iter::successors(remaining(word), move |word| remaining(word & (word - 1)))
+            .map(move |word| 64 * index + word.trailing_zeros() as usize)
+    })
 }
 
 /// The weighted mean and standard deviation of the residuals that are not wild.

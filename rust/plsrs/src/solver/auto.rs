@@ -25,7 +25,7 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let (n, p, q) = task.problem.shape();
     let direct = direct_cost(x, q, task.components, suits_bidiagonalization(task));
     let squared = cross_product_cost(x, q, task.components, task.precision);
-    let peak = if n >= p { products_peak(n, p, q) } else { dual::peak(n, q) };
+    let peak = if n >= p { products_peak(p, q) } else { dual::peak(n, q) };
     // Sparse weights are no combinations of rows.
     let applies = peak <= room(n, p, q) && (n >= p || task.sparsity.is_none());
     let is_cheaper = applies && direct > NEGLIGIBLE && squared < direct;
@@ -64,15 +64,11 @@ pub(super) fn by_kernel(task: Task) -> Result<Components> {
 /// Whether work of these seconds is worth a look at X, and that finds it steep.
 fn looks_steep(task: Task, seconds: f64) -> Result<bool> {
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
-    // A peel must hold every direction that a fit may touch, but XX' fails only by those that it
-    // fits, which are about two thirds as many.
-    let (count, steep) = if n >= p {
-        (task.components, peel::STEEP)
-    } else {
-        (2 * task.components / 3, dual::TOO_STEEP)
-    };
-    Ok(peel::level_cost(n, p, count) < kernel::WORTH_A_LOOK * seconds
-        && peel::level(problem.design(), &problem.weights, count)? < steep)
+    if peel::level_cost(n, p, task.components) > kernel::WORTH_A_LOOK * seconds {
+        return Ok(false);
+    }
+    let level = peel::level(problem.design(), &problem.weights, task.components)?;
+    Ok(if n >= p { level.reached < peel::STEEP } else { level.fitted < dual::TOO_STEEP })
 }
 
 fn suits_bidiagonalization(task: Task) -> bool {

@@ -15,7 +15,7 @@ use super::weight_rule::{MostCovariance, WeightRule};
 use crate::data::design::{Design, Unchanged};
 use crate::data::matrix::SHORT_LINE;
 use crate::linalg::cost::Cost;
-use crate::linalg::{control, from_rows, memory, vector};
+use crate::linalg::{control, cost, from_rows, memory, vector};
 use crate::{Matrix, Result};
 
 /// An X that is slow to sweep is copied first, up to this many cells and from this many components.
@@ -52,12 +52,16 @@ fn copy_of(design: Design) -> Result<Array2<f64>> {
 /// The estimated seconds of the passes over X, with this many `reads` of it in place for each.
 pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
     let (count, surcharge) = (components as f64, Cost::SweepSurcharge.value());
+    let (n, p) = (x.nrows() as f64, x.ncols() as f64);
+    // A sweep by rows starts on each twice, and sums its registers in between.
+    let row_starts = n * Cost::LineStart.value();
     if copy_pays(x, components) {
-        let read = x.product_cost(1.0);
-        return (READS_PER_COPY + count * (surcharge + 1.0)) * read;
+        let read = cost::read(n * p);
+        let sweep = if x.ncols() < SHORT_LINE { 2.0 * read } else { read + 2.0 * row_starts };
+        return READS_PER_COPY * read + count * (surcharge * read + sweep);
     }
     let reads = if x.is_gathered() { READS_PER_GATHER * reads } else { reads };
-    count * (surcharge + reads) * x.product_cost(1.0)
+    count * ((surcharge + reads) * x.product_cost(1.0) + f64::from(x.by_rows()) * row_starts)
 }
 
 pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {

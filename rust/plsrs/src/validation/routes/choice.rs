@@ -84,8 +84,9 @@ pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
 
 /// Whether a route cannot peel this X, and may well decline every fold.
 fn is_risky(route: Route, plan: &Plan) -> bool {
-    plan.level < dual::TOO_STEEP
-        && (route == Route::Dual || (route == Route::Eigenbasis && !eigenbasis::can_peel(plan)))
+    let unpeeled = || route == Route::Eigenbasis && !eigenbasis::can_peel(plan);
+    (plan.level.fitted < dual::TOO_STEEP && route == Route::Dual)
+        || (plan.level.reached < dual::TOO_STEEP && unpeeled())
 }
 
 /// The sizes that the cost of a route depends on.
@@ -211,7 +212,7 @@ impl Shape {
         let rows = Vec::from_iter((0..self.n as usize).rev().cycle().take(n.max(1.0) as usize));
         let x = plan.problem.matrix.select_rows(&rows);
         let (mut best, accurate) = solver::best_cost(x, q as usize, components as usize);
-        if n < p && plan.level < dual::TOO_STEEP {
+        if n < p && plan.level.fitted < dual::TOO_STEEP {
             best = accurate.min(dual::STEEP_ODDS * best);
         }
         let fit = if plan.priority == Priority::Speed { best } else { best + accurate };

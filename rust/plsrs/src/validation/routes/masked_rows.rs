@@ -30,7 +30,7 @@ pub(super) fn applies(plan: &Plan) -> bool {
         && plan.priority == Priority::Speed
         && !plan.problem.matrix.is_sparse()
         && plan.variants.iter().all(|variant| variant.metric.is_none())
-        && !(plan.scorer.keep.coefficients && plan.level < TOO_STEEP)
+        && !(plan.scorer.keep.coefficients && plan.level.reached < TOO_STEEP)
 }
 
 fn batch_size(plan: &Plan, jobs: usize) -> usize {

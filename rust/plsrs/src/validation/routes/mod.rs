@@ -28,6 +28,7 @@ use self::plan::{Attempts, Job, Plan, Priority, Variant, all_jobs, report};
 use super::folds::Split;
 use super::outcome::{Report, Scorer};
 use crate::data::dataset::Sample;
+use crate::data::peel::Level;
 use crate::data::problem::Problem;
 use crate::{Error, Pls, Result};
 
@@ -42,8 +43,17 @@ pub(super) fn run(
     let problem = &Problem::new(sample, model.preprocessing())?;
     let (priority, found) = (Priority::Speed, OnceLock::new());
     let whole = scorer.keep.whole.then_some(&found);
-    let mut plan =
-        Plan { model, sample, problem, variants, splits, scorer, priority, level: 1.0, whole };
+    let mut plan = Plan {
+        model,
+        sample,
+        problem,
+        variants,
+        splits,
+        scorer,
+        priority,
+        level: Level::FLAT,
+        whole,
+    };
     let (mut pending, mut done) = (all_jobs(variants.len(), splits.len()), Vec::new());
     let first = choice::choose_first(&mut plan, &pending)?;
     let mut route = first;

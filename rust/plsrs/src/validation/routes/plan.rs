@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::sync::OnceLock;
 
 use crate::data::dataset::Sample;
-use crate::data::peel::{Peel, STEEP};
+use crate::data::peel::{Level, Peel, STEEP};
 use crate::data::problem::Problem;
 use crate::data::squares::Whole;
 use crate::features::metric::Metric;
@@ -49,8 +49,8 @@ pub(super) struct Plan<'a> {
     pub splits: &'a [Split],
     pub scorer: &'a Scorer<'a>,
     pub priority: Priority,
-    /// The [`level`](crate::data::peel::level) of X, or 1 if that was not worth a look.
-    pub level: f64,
+    /// That of X.
+    pub level: Level,
     /// Takes the cross-products of all rows, if they are wanted and a route has them.
     pub whole: Option<&'a OnceLock<Whole>>,
 }
@@ -73,7 +73,7 @@ impl Plan<'_> {
     }
 
     pub(super) fn is_steep(&self) -> bool {
-        self.level < STEEP
+        self.level.reached < STEEP
     }
 
     /// The peel of the columns, for a route that stores X'X.
