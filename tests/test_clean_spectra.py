@@ -32,6 +32,29 @@ def test_the_kernel_algorithm_keeps_its_fit(model, q, form):
     assert_exact(fitted.predict_path(X), extended.predictions(model, X[20:], Y[20:], X), Y)
 
 
+@pytest.mark.parametrize("shape", [TALL, WIDE])
+@pytest.mark.parametrize("scale", [True, False])
+@pytest.mark.parametrize("algorithm", ["auto", "simpls"])
+def test_responses_that_are_fitted_at_different_paces(shape, scale, algorithm):
+    X, Y = bands(*shape, 8)
+    Y = np.c_[X[:, 7], np.sin(np.arange(len(X)) ** 2), Y * np.geomspace(1e-2, 1e2, 8)]
+    model = PLS(30, scale=scale, algorithm=algorithm)
+    expected = extended.predictions(model, X[20:], Y[20:], X)
+    errors = model.fit(X[20:], Y[20:]).predict_path(X) - expected
+    assert np.max(np.abs(errors) / Y.std(0)) < 1e-8
+
+
+@pytest.mark.parametrize("form", [np.float64, np.float32])
+@pytest.mark.parametrize("q", [1, 6])
+def test_scattered_rows_of_a_column_major_matrix(form, q, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", "refit")
+    X, Y = bands(*TALL, q)
+    X, splits = np.asfortranarray(X, form), list(ShuffleSplit(2, random_state=0).split(X))
+    truth = np.concatenate([Y[test] for _, test in splits])
+    press = np.sum((extended.held_out(PLS(6), X, Y, splits) - truth) ** 2, axis=1)
+    np.testing.assert_allclose(plsrs.cross_validate(PLS(6), X, Y, cv=splits).press, press, 1e-9)
+
+
 @cache
 def refits(shape, q, scale, folds):
     X, Y = bands(*shape, q)
