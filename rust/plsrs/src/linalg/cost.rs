@@ -2,6 +2,7 @@
 //!
 //! They are constants rather than measurements so that a given input always takes the same route
 //! and gives the same bits; only their ratios matter. `make costs` derives each from timings.
+//! Where a Xeon and an EPYC differ much on a read or a line, the table lies between them.
 //! Where an estimate elsewhere has a whole number as a factor, that counts passes over the data.
 
 /// Makes the enum [`Cost`] from lines of a meaning, a name and a value.
