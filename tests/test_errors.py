@@ -1,6 +1,7 @@
 """Bad input gets an error that names its cause."""
 
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.sparse
 from sklearn.exceptions import NotFittedError
@@ -172,3 +173,17 @@ def test_a_failed_fit_keeps_the_earlier_one():
     with pytest.raises(ValueError, match="NaN"):
         model.fit(X[:, :2], y * np.nan)
     assert np.array_equal(model.predict(X), before)
+
+
+def test_a_likely_mistake_is_told_the_way_forward():
+    with pytest.raises(TypeError, match="use nested_cross_validate"):
+        plsrs.cross_validate(PLSCV(), X, y)
+    with pytest.raises(TypeError, match="estimator must be") as caught:
+        plsrs.cross_validate(plsrs.selection.IntervalSelector(), X, y)
+    assert "best_estimator_" not in str(caught.value)
+    with pytest.raises(TypeError, match="in a pipeline before a PLSCV"):
+        plsrs.nested_cross_validate(plsrs.selection.IntervalSelector(), X, y)
+    with pytest.raises(ValueError, match="for classes, use PLSDA"):
+        PLS().fit(X, pd.Series(["a", "b"] * 10))
+    with pytest.warns(UserWarning, match="if y is a quantity, use PLS"):
+        PLSDA().fit(X, np.arange(20) // 2)

@@ -11,6 +11,7 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 from sklearn.datasets import load_breast_cancer, load_wine
+from sklearn.pipeline import make_pipeline
 
 import plsrs
 from oracles import assert_close, regression
@@ -95,6 +96,12 @@ def test_the_vip_of_opls_has_kinds(ax):
     )
     with pytest.raises(TypeError, match="OPLS for that kind"):
         plot.vip(PLS().fit(X, y), kind="orthogonal")
+
+
+def test_a_search_over_a_pipeline_is_told_which_step_to_draw():
+    search = plsrs.PLSCV(make_pipeline(PLS()), max_components=2, cv=3).fit(*regression(20, 5))
+    with pytest.raises(TypeError, match=r"best_estimator_\[-1\]"):
+        plot.vip(search)
 
 
 def test_nested_predictions_are_drawn(ax):

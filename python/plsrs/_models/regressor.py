@@ -225,7 +225,7 @@ def require_regressor(estimator: object) -> Regressor:
         models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]
         *others, last = sorted((cls.__name__ for cls in models), key=len)
         hint = ""
-        if hasattr(estimator, "max_components"):
+        if hasattr(estimator, "grid"):
             hint = "; pass its best_estimator_ once fitted, or use nested_cross_validate"
         elif hasattr(estimator, "best_estimator_"):
             hint = "; pass its best_estimator_"
