@@ -47,6 +47,11 @@ fn reach(components: usize) -> usize {
     (components.saturating_add(components / 2 + 2)).min(MOST_DIRECTIONS)
 }
 
+/// The lines of the sample that finds this many directions.
+fn sampled(directions: usize) -> usize {
+    2 * directions + SPARE_LINES
+}
+
 /// At most `count` evenly spaced items.
 pub(crate) fn spread(items: &[usize], count: usize) -> Vec<usize> {
     let count = count.min(items.len());
@@ -114,7 +119,7 @@ impl Level {
 /// As a small sample of Z shows it.
 pub(crate) fn level(design: Design, weights: &Weights, components: usize) -> Result<Level> {
     let most = reach(components);
-    let rows = weighted_rows(design, weights, 2 * most + SPARE_LINES);
+    let rows = weighted_rows(design, weights, sampled(most));
     let columns = spread(&Vec::from_iter(0..design.x.ncols()), CELLS_PER_DIRECTION * most);
     let levels = strongest_first(cells(design, &rows, &columns)?, most).1;
     let fitted = &levels[..levels.len().min(components.saturating_add(3))];
@@ -124,7 +129,7 @@ pub(crate) fn level(design: Design, weights: &Weights, components: usize) -> Res
 /// The seconds of [`level`].
 pub(crate) fn level_cost(n: usize, p: usize, components: usize) -> f64 {
     let most = reach(components).min(n).min(p);
-    let rows = n.min(2 * most + SPARE_LINES) as f64;
+    let rows = n.min(sampled(most)) as f64;
     let line = cost::read(p.min(CELLS_PER_DIRECTION * most) as f64);
     rows * (most + 2) as f64 * (line + Cost::LineStart.value())
 }
@@ -132,7 +137,7 @@ pub(crate) fn level_cost(n: usize, p: usize, components: usize) -> f64 {
 /// The seconds that a peel adds to Z'Z, if it has about as many directions as a fit has components.
 pub(crate) fn cost(n: f64, p: f64, components: usize) -> f64 {
     let (count, most) = ((components.min(MOST_DIRECTIONS) as f64).min(p), reach(components));
-    let sample = n.min((2 * most + SPARE_LINES) as f64) * p;
+    let sample = n.min(sampled(most) as f64) * p;
     // Finding them takes three passes over the sample for each, on one thread, so it counts double.
     let finding = 6.0 * (most as f64).min(p) * cost::read(sample);
     let widening = cost::symmetric(p + count, n) - cost::symmetric(p, n);
@@ -163,14 +168,14 @@ impl Peel {
         slack: f64,
     ) -> Result<Self> {
         let most = reach(components);
-        let rows = weighted_rows(design, weights, 2 * most + SPARE_LINES);
+        let rows = weighted_rows(design, weights, sampled(most));
         Ok(Self::of_lines(design.select_rows(&rows).to_dense(None)?, most, slack))
     }
 
     /// Orthonormal directions among the weighted rows of Z, for ZZ'.
     pub(crate) fn of_rows(design: Design, weights: &Weights, components: usize) -> Result<Self> {
         let (most, rows) = (reach(components), Vec::from_iter(0..design.x.nrows()));
-        let columns = spread(&Vec::from_iter(0..design.x.ncols()), 2 * most + SPARE_LINES);
+        let columns = spread(&Vec::from_iter(0..design.x.ncols()), sampled(most));
         let mut lines = row_major(cells(design, &rows, &columns)?.t());
         lines.lines_mut().for_each(|line| multiply(weights.roots(), line));
         Ok(Self::of_lines(lines, most, 0.0))
