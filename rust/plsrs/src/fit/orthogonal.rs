@@ -113,6 +113,7 @@ impl OplsRotation {
                 scores: found.scores.as_ref().map(|scores| self.of_scores(scores.view())),
                 score_squares: self.score_squares.clone(),
                 accuracy: found.accuracy,
+                roundings: found.roundings,
                 loadings,
                 y_loadings,
             };

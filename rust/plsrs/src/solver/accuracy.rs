@@ -112,6 +112,11 @@ impl Doubts {
         most
     }
 
+    /// The error on a usual row with all components, in units of the unit roundoff.
+    pub(crate) fn on_usual_row(&self) -> f64 {
+        self.components.iter().map(|doubt| doubt.roundings).sum()
+    }
+
     /// For rows whose largest score on each component is `reaches` times the usual one.
     pub(crate) fn for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
         Accuracy::of_roundings(self.roundings(reaches.map(|reach| (reach.max(1.0), 1.0))), HARMLESS)

@@ -111,5 +111,6 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         score_squares: alphas.iter().map(|alpha| alpha * alpha).collect(),
         scores: roots.is_none().then_some(scores),
         accuracy,
+        roundings: doubts.on_usual_row(),
     })
 }

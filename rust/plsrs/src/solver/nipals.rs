@@ -115,6 +115,7 @@ pub(super) fn deflate(
         scores: roots.is_none().then(|| from_rows(scores, n)),
         // No more careful fit can skip cells.
         accuracy: gaps.map_or_else(|| doubts.for_any_row(noise_floor.active()), |_| Accuracy::Full),
+        roundings: doubts.on_usual_row(),
     };
     Ok((found, x_explained))
 }

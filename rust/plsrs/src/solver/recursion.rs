@@ -14,7 +14,7 @@ use super::task::Components;
 use super::weight_rule::WeightRule;
 use crate::Result;
 use crate::data::squares::Image;
-use crate::linalg::vector::{dot, extend_scaled, project_out};
+use crate::linalg::vector::{dot, extend_scaled, norm, project_out};
 use crate::linalg::{Rows, control, each_row, from_rows, memory};
 
 /// Once a stored X'X has raised the noise in Y'X this many times, an early end may be premature.
@@ -90,11 +90,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         }
     }
 
-    /// Finds the next [`Self::rotation`], or returns false when the fit is complete.
-    pub(crate) fn propose(&mut self) -> Result<bool> {
+    /// Whether all components are found, or only rounding is left of Y'X.
+    pub(crate) fn is_complete(&mut self) -> bool {
         self.finished |= self.score_squares.len() == self.settings.components;
         if self.finished {
-            return Ok(false);
+            return true;
         }
         self.rule.remove_rounding(&mut self.cross, self.noise_floor.is_extreme());
         if self.noise_floor.exhausted(self.cross.flat(), self.noise_norm) {
@@ -102,6 +102,28 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
                 self.accuracy.lower_to(Accuracy::Doubtful);
             }
             self.finished = true;
+        }
+        self.finished
+    }
+
+    /// The Frobenius norm of the deflated Y'X.
+    pub(crate) fn cross_norm(&self) -> f64 {
+        norm(self.cross.flat())
+    }
+
+    /// Replaces the deflated Y'X by F'X, for the residuals F so far. Deflation keeps the rounding
+    /// of the whole Y'X, however little is left of it. Not for lean settings.
+    pub(crate) fn renew(&mut self, cross: Array2<f64>) {
+        self.cross = cross;
+        // The part of F along the scores is rounding, and F'X has it along the loadings.
+        self.cross.lines_mut().for_each(|row| project_out(&self.rotations, &self.loadings, row));
+        self.rule.forget_cross();
+        self.rule.remove_rounding(&mut self.cross, true);
+    }
+
+    /// Finds the next [`Self::rotation`], or returns false when the fit is complete.
+    pub(crate) fn propose(&mut self) -> Result<bool> {
+        if self.is_complete() {
             return Ok(false);
         }
         let weight = self.rule.next(&self.cross)?;
@@ -220,6 +242,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         self.accuracy
     }
 
+    /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
+    pub(crate) fn roundings(&self) -> f64 {
+        self.doubts.on_usual_row()
+    }
+
     /// Whether the data supported fewer components than were asked for.
     pub(crate) fn ended_early(&self) -> bool {
         self.score_squares.len() < self.settings.components
@@ -262,6 +289,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             score_squares: self.score_squares,
             scores: None,
             accuracy,
+            roundings: self.doubts.on_usual_row(),
         }
     }
 }

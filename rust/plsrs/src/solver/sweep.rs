@@ -14,8 +14,9 @@ use super::task::{Components, Task};
 use super::weight_rule::{MostCovariance, WeightRule};
 use crate::data::design::{Design, Unchanged};
 use crate::data::matrix::SHORT_LINE;
+use crate::data::problem::Problem;
 use crate::linalg::cost::Cost;
-use crate::linalg::{control, cost, from_rows, memory, vector};
+use crate::linalg::{Rows, control, cost, each_row, from_rows, memory, vector};
 use crate::{Matrix, Result};
 
 /// An X that is slow to sweep is copied first, up to this many cells and from this many components.
@@ -29,6 +30,10 @@ const FEWEST_IF_GATHERED: usize = 2;
 /// That copy takes as long as this many reads, and a gathering pass as that many.
 const READS_PER_COPY: f64 = 5.0;
 const READS_PER_GATHER: f64 = 3.0;
+
+/// Once the components leave only this share of the squares of X, as they do after a wild row, the
+/// first rounding of Y'X is large beside what is left of it.
+const SPENT: f64 = 1e-10;
 
 /// Whether a copy spares the passes their gathering.
 pub(super) fn gathers_once(x: Matrix, components: usize) -> bool {
@@ -73,6 +78,21 @@ pub(super) fn solve_factored(task: Task, rule: MostCovariance) -> Result<Compone
     run(task, rule, control::stage(0.0, 0.3, || response_factor::cross(task.problem))?, true)
 }
 
+/// (Y − TC)'W, (q, n), from the scores and the y loadings of each component in turn.
+fn weighted_residuals(
+    problem: &Problem,
+    scores: &[f64],
+    y_loadings: &[f64],
+) -> Result<Array2<f64>> {
+    let (n, _, q) = problem.shape();
+    let mut residuals = problem.y.times(None)?;
+    for (score, y_loading) in scores.chunks(n).zip(y_loadings.chunks(q)) {
+        each_row::subtract(y_loading, score, residuals.flat_mut());
+    }
+    residuals.lines_mut().for_each(|row| vector::multiply(problem.weights.values(), row));
+    Ok(residuals)
+}
+
 fn run(
     task: Task,
     rule: impl WeightRule,
@@ -94,6 +114,8 @@ fn run(
         Cow::Owned(NoiseFloor::of(problem)),
         settings,
     );
+    let x_squares: f64 = problem.x.scaling.squares.iter().sum();
+    let (mut left, mut may_renew) = (1.0, !factored);
     while recursion.propose()? {
         let [mut score, product] = design.sweep_rows(recursion.rotation(), weights.values())?;
         scores.extend_from_slice(&score);
@@ -106,6 +128,12 @@ fn run(
             problem.y.design().apply_transposed(score)
         });
         recursion.accept_for(&product, squares, None, y_product.transpose()?.as_deref());
+        left -= (vector::norm(&product) / squares.sqrt()).powi(2) / x_squares;
+        if may_renew && left < SPENT && !recursion.is_complete() {
+            let residuals = weighted_residuals(problem, &scores, recursion.y_loadings())?;
+            recursion.renew(design.transposed_times(&residuals)?);
+            may_renew = false;
+        }
         control::advance(recursion.score_squares().len(), components);
     }
     let mut found = recursion.finish();

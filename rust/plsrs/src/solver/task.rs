@@ -32,6 +32,8 @@ pub(crate) struct Components {
     /// T, (k, n), not weighted, where the algorithm has it anyway.
     pub scores: Option<Array2<f64>>,
     pub accuracy: Accuracy,
+    /// The estimated error of a usual prediction, in unit roundoffs of sd(y), or 0 if it has none.
+    pub roundings: f64,
 }
 
 impl Components {

@@ -31,6 +31,9 @@ pub(crate) trait WeightRule {
     /// Removes from Y'X what the rule knows to be rounding. `thoroughly` asks for all of it.
     fn remove_rounding(&mut self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
 
+    /// Forgets what it derived from a Y'X that has been formed anew.
+    fn forget_cross(&mut self) {}
+
     /// What an `error` in Y'X adds to the newest weight, times that weight's covariance. It keeps
     /// the part that can reach later weights.
     fn effect_of(&self, _error: &mut [f64], _thoroughly: bool) -> Option<Vec<f64>> {
@@ -157,6 +160,10 @@ impl WeightRule for MostCovariance<'_> {
             self.weights.project_out(&mut direction);
         }
         Ok(self.weights.push(&direction))
+    }
+
+    fn forget_cross(&mut self) {
+        self.square = None;
     }
 
     fn effect_of(&self, error: &mut [f64], thoroughly: bool) -> Option<Vec<f64>> {

@@ -42,6 +42,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {
+        roundings: dual.roundings(),
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,
         weights: x_weights,
         loadings: products.slice_move(s![..found, ..]),

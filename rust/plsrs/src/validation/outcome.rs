@@ -34,6 +34,8 @@ pub(crate) struct FoldModel {
     /// On request.
     pub entries: Option<Entries>,
     pub lost_accuracy: bool,
+    /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
+    pub roundings: f64,
 }
 
 impl FoldModel {
@@ -99,6 +101,7 @@ impl FoldModel {
             class_rule: model.fit.class_rule.clone(),
             entries: keep.entries.then(|| Entries::of_model(model)),
             lost_accuracy: model.lost_accuracy(),
+            roundings: model.fit.components.roundings,
         }
     }
 }
@@ -119,6 +122,8 @@ pub(crate) struct Outcome {
     /// Σ w·e² and Σ w·e, laid out as (A + 1, q).
     pub sums: Box<[[f64; 2]]>,
     pub lost_accuracy: bool,
+    /// Those of the [`FoldModel`], or 0 if they are not known.
+    pub roundings: f32,
     pub extras: Option<Box<Extras>>,
 }
 
@@ -195,7 +200,7 @@ impl<'a> Scorer<'a> {
             extras.winners.extend(values.lines().map(|values| winner(values) as u32));
             extras.decisions.extend_from_slice(values.flat());
         }
-        Outcome { sums: sums.into(), lost_accuracy, extras: Some(extras.into()) }
+        Outcome { sums: sums.into(), lost_accuracy, roundings: 0.0, extras: Some(extras.into()) }
     }
 
     pub(super) fn score(
@@ -224,13 +229,13 @@ impl<'a> Scorer<'a> {
                 }
             });
         }
-        let lost_accuracy = model.lost_accuracy;
+        let (lost_accuracy, roundings) = (model.lost_accuracy, model.roundings as f32);
         extras.coef = model.coef.take();
         extras.entries.clone_from(&model.entries);
         extras.model = split.keeps_model.then_some(model);
         let Keep { predictions, coefficients, entries, .. } = self.keep;
         let asked = predictions || coefficients || entries || split.keeps_model;
         let extras = (asked || self.classes.is_some()).then(|| extras.into());
-        Outcome { sums: sums.into(), lost_accuracy, extras }
+        Outcome { sums: sums.into(), lost_accuracy, roundings, extras }
     }
 }

@@ -50,6 +50,11 @@ impl Dual {
         self.accuracy.max(self.doubts.for_any_row(coarseness * coarseness))
     }
 
+    /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
+    pub(crate) fn roundings(&self) -> f64 {
+        self.doubts.on_usual_row()
+    }
+
     /// Whether the fit ended early because K has lost a direction that the problem's X has. If it
     /// has not, the final residuals are orthogonal to X.
     pub(crate) fn is_incomplete(&self, problem: &Problem) -> Result<bool> {

@@ -149,8 +149,11 @@ impl Shape {
     fn cheapest(&self, plan: &Plan) -> (Route, f64) {
         let forced = std::env::var(OVERRIDE).ok();
         let is_forced = |route: Route| forced.as_deref() == Some(route.name());
-        let allowed =
-            |route: &Route| plan.priority == Priority::Speed || !route.squares_the_condition();
+        let allowed = |route: &Route| match plan.priority {
+            Priority::Speed => true,
+            Priority::Accuracy => !route.squares_the_condition(),
+            Priority::Residuals => matches!(route, Route::Factor | Route::Masked),
+        };
         let priced = Route::ALL.into_iter().filter(allowed);
         let priced = priced.filter_map(|route| Some((route, self.seconds(route, plan)?)));
         let price = |&(route, seconds): &(Route, f64)| {

@@ -54,6 +54,7 @@ impl<'a> Training<'a> {
             class_rule: None,
             entries: None,
             lost_accuracy: found.accuracy == Accuracy::Lost,
+            roundings: found.roundings(),
         }
     }
 }

@@ -10,7 +10,7 @@ use super::plan::{Job, Plan, Priority};
 use crate::Result;
 use crate::data::dataset::Weights;
 use crate::linalg::simd::vectorized;
-use crate::linalg::vector::{axpy, largest, multiply, scale};
+use crate::linalg::vector::{axpy, largest, multiply, norm, scale};
 use crate::linalg::{Rows, View, from_rows, gemm};
 use crate::solver::Accuracy;
 use crate::solver::noise_floor::NoiseFloor;
@@ -22,6 +22,13 @@ use crate::validation::outcome::FoldModel;
 /// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
 /// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
 const NARROW_SHARE: f64 = 0.05;
+
+/// Y'X is formed again once it has shrunk to this share, if the plan asks for that.
+const STALE: f64 = 1e-3;
+
+/// A fit that ends in the rounding of Y'X may miss a component, which is taken to magnify that
+/// rounding this many times more than the others do.
+const UNSEEN_GAIN: f64 = 100.0;
 
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
 pub(super) struct Coordinates<'a> {
@@ -54,6 +61,8 @@ pub(super) struct FoldFit<'a> {
     rescaled: Vec<f64>,
     /// Σ c·direction', if coefficients are kept.
     coef: Option<Array2<f64>>,
+    /// The norm of Y'X when it was last formed, if it is to be formed again.
+    formed: Option<f64>,
 }
 
 impl<'a> FoldFit<'a> {
@@ -69,11 +78,10 @@ impl<'a> FoldFit<'a> {
             return None;
         }
         let (factors, y) = (scaling.x.factors.as_deref(), &plan.problem.y.columns);
+        scaling.rescale_cross(&mut cross, variant.responses.clone());
         let (mut y_squares, mut y_spreads) = (0.0, Vec::new());
-        for (row, response) in cross.lines_mut().zip(variant.responses.clone()) {
-            let y_factor = scaling.y.factors.as_ref().map_or(1.0, |factors| factors[response]);
-            multiply(factors, row);
-            scale(y_factor, row);
+        for response in variant.responses.clone() {
+            let y_factor = scaling.y.factor(response);
             y_squares += y.scaling.squares[response] * y_factor * y_factor;
             y_spreads.push(y.spread(response) * y_factor);
         }
@@ -95,10 +103,36 @@ impl<'a> FoldFit<'a> {
             scaling,
             responses: variant.responses.clone(),
             coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
+            formed: (plan.priority == Priority::Residuals).then(|| norm(cross.flat())),
             recursion: Recursion::new(rule, cross, y_spreads, noise_floor, settings),
             active: false,
             rescaled: Vec::new(),
         })
+    }
+
+    /// Forms Y'X again, if the plan asks for that and it has shrunk far. `of_residuals` takes the
+    /// coefficients B so far and returns (Y − ZB)'Z, all as `cross` is for [`Self::new`].
+    pub(super) fn renew_if_stale(
+        &mut self,
+        of_residuals: impl FnOnce(&Array2<f64>) -> Result<Array2<f64>>,
+    ) -> Result<()> {
+        let Some(formed) = self.formed else { return Ok(()) };
+        if self.recursion.is_complete() || self.recursion.cross_norm() > STALE * formed {
+            return Ok(());
+        }
+        let count = self.recursion.score_squares().len();
+        let [y_loadings, rotations] = [self.recursion.y_loadings(), self.recursion.rotations()]
+            .map(|cells| from_rows(cells.to_vec(), cells.len() / count));
+        let mut coef = gemm::multiply(y_loadings.t(), rotations.view())?;
+        for (row, response) in coef.lines_mut().zip(self.responses.clone()) {
+            multiply(self.scaling.x.factors.as_deref(), row);
+            scale(1.0 / self.scaling.y.factor(response), row);
+        }
+        let mut cross = of_residuals(&coef)?;
+        self.scaling.rescale_cross(&mut cross, self.responses.clone());
+        self.recursion.renew(cross);
+        self.formed = Some(self.recursion.cross_norm());
+        Ok(())
     }
 
     /// Finds the next direction, unless the fold is complete or is going to be declined.
@@ -189,7 +223,7 @@ impl<'a> FoldFit<'a> {
         }
         let (problem, own) = (self.coordinates.plan.problem, &self.scaling.y);
         let y = &problem.y.columns.scaling;
-        let unit = |k: usize| y.scale[k] / own.factors.as_ref().map_or(1.0, |factors| factors[k]);
+        let unit = |k: usize| y.scale[k] / own.factor(k);
         let units: Vec<f64> = self.responses.clone().map(unit).collect();
         let coef = self.coef.map(|mut coef| {
             coef.lines_mut().zip(&units).for_each(|(row, &unit)| scale(unit, row));
@@ -203,6 +237,7 @@ impl<'a> FoldFit<'a> {
         // A refit would rescale the weights of the training rows by their own mean.
         let (total, divisor) = (self.scaling.total, problem.weights.divisor);
         let rescaled = divisor / Weights::divisor(total * divisor, self.scaling.count);
+        let unseen_gain = if self.recursion.ended_early() { UNSEEN_GAIN } else { 1.0 };
         Ok(Some(FoldModel {
             scores,
             y_loadings: from_rows(self.recursion.y_loadings().to_vec(), units.len())
@@ -220,6 +255,7 @@ impl<'a> FoldFit<'a> {
             class_rule: None,
             entries,
             lost_accuracy: false,
+            roundings: unseen_gain * self.recursion.roundings(),
         }))
     }
 }

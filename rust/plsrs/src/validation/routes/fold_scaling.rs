@@ -1,10 +1,16 @@
 //! A fold's own means and scales, relative to those of all rows.
 
+use std::ops::Range;
+
+use ndarray::Array2;
+
 use super::plan::Plan;
 use crate::data::dataset::Weights;
 use crate::data::moments::{ColumnSums, Moments};
 use crate::data::problem::Columns;
 use crate::data::scaling::Standardization;
+use crate::linalg::Rows;
+use crate::linalg::vector::{multiply, scale};
 use crate::validation::folds::Split;
 use crate::{Matrix, Result};
 
@@ -97,6 +103,14 @@ impl FoldScaling {
         };
         Ok(usable.then_some(Self { total, count, x, y }))
     }
+
+    /// Takes Y'Z of these responses, (q, p), from the scales of all rows to the fold's own.
+    pub(super) fn rescale_cross(&self, cross: &mut Array2<f64>, responses: Range<usize>) {
+        for (row, response) in cross.lines_mut().zip(responses) {
+            multiply(self.x.factors.as_deref(), row);
+            scale(self.y.factor(response), row);
+        }
+    }
 }
 
 fn sums_over(plan: &Plan, matrix: Matrix, columns: &Columns, rows: &[usize]) -> Result<ColumnSums> {
@@ -120,6 +134,10 @@ fn all_constant(plan: &Plan, split: &Split, columns: &[usize]) -> Result<bool> {
 }
 
 impl FoldColumns {
+    pub(super) fn factor(&self, column: usize) -> f64 {
+        self.factors.as_ref().map_or(1.0, |factors| factors[column])
+    }
+
     fn new(
         sums: ColumnSums,
         columns: &Columns,

@@ -4,7 +4,7 @@
 //! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
 //! matrix product.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
@@ -39,9 +39,9 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let factor = control::stage(0.0, 0.05, || problem.design().triangular_factor(y.view(), roots))?;
     let cross = gemm::multiply(factor.slice(s![.., p..]).t(), factor.slice(s![.., ..p]))?;
     let coordinates = Coordinates::of_features(plan, false);
-    let factor = factor.slice(s![..p, ..p]);
-    let squares =
-        Squares::Factor([Prepacked::new(factor, None)?, Prepacked::new(factor.t(), None)?]);
+    let of_x = factor.slice(s![..p, ..p]);
+    let packed = [Prepacked::new(of_x, None)?, Prepacked::new(of_x.t(), None)?];
+    let squares = Squares::Factor(packed, factor.slice(s![..p, ..]));
     run(&coordinates, &squares, cross.view(), jobs)
 }
 
@@ -76,10 +76,54 @@ struct AllRows<'a> {
 /// The held-out rows of a fold.
 struct HeldOut<'a> {
     scaling: FoldScaling,
-    rows: &'a [f64],
+    /// (m, width).
+    rows: ArrayView2<'a, f64>,
     weights: Vec<f64>,
     /// m = −mean_share · Σ wᵢhᵢ.
     mean_share: f64,
+}
+
+impl HeldOut<'_> {
+    /// Their weighted responses about the training means, for a job: (q, m).
+    fn deviations(&self, plan: &Plan, job: Job, all: &AllRows) -> Array2<f64> {
+        let (responses, test) =
+            (&plan.variants[job.variant].responses, &plan.splits[job.split].test);
+        Array2::from_shape_fn((responses.len(), test.len()), |(j, i)| {
+            let k = responses.start + j;
+            self.weights[i] * (all.y[[k, test[i]]] - self.scaling.y.mean[k])
+        })
+    }
+
+    /// The training mean of a combination of the columns, from its values on these rows.
+    fn centre(&self, values: &[f64]) -> f64 {
+        -self.mean_share * values.iter().zip(&self.weights).map(|(t, w)| t * w).sum::<f64>()
+    }
+
+    /// (Y − ZB)'Z over the training rows, centred on them, for the coefficients B of a job. Over
+    /// all rows it is (U − RB)'R, where `factor` is [R, U].
+    fn residual_cross(
+        &self,
+        plan: &Plan,
+        job: Job,
+        all: &AllRows,
+        factor: ArrayView2<f64>,
+        coef: &Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let (of_x, of_y) = factor.split_at(Axis(1), coef.ncols());
+        let responses = plan.variants[job.variant].responses.clone();
+        let mut rotated = row_major(of_y.slice(s![.., responses]).t());
+        gemm::add_product(-1.0, coef.view(), of_x.t(), rotated.view_mut());
+        let mut cross = gemm::multiply(rotated.view(), of_x)?;
+        let mut residuals = self.deviations(plan, job, all);
+        let fitted = gemm::multiply(coef.view(), self.rows.t())?;
+        for (residuals, fitted) in residuals.lines_mut().zip(fitted.lines()) {
+            let centre = self.centre(fitted);
+            let cells = residuals.iter_mut().zip(fitted).zip(&self.weights);
+            cells.for_each(|((cell, fitted), weight)| *cell -= weight * (fitted - centre));
+        }
+        gemm::add_product(-1.0, residuals.view(), self.rows, cross.view_mut());
+        Ok(cross)
+    }
 }
 
 /// A fold under way.
@@ -118,6 +162,7 @@ fn run_batch(
     let (mut remaining, mut held_out) = (rows.flat(), Vec::new());
     for (split, _) in folds() {
         let rows = remaining.split_off(..split.test.len() * width).expect("gathered above");
+        let rows = ArrayView2::from_shape((split.test.len(), width), rows).expect("sizes agree");
         let weights: Vec<f64> =
             split.test.iter().map(|&row| plan.problem.weights.at(row)).collect();
         held_out.push(FoldScaling::new(plan, split)?.map(|scaling| {
@@ -149,6 +194,12 @@ fn run_batch(
             for (fold, (product, &stored)) in active.iter_mut().zip(images) {
                 if step > 0 {
                     fold.accept(&mut product[..width], stored);
+                    if let (Squares::Factor(_, factor), Some(fit)) = (squares, &mut fold.fit) {
+                        let (own, job) = (fold.held_out, fold.job);
+                        fit.renew_if_stale(|coef| {
+                            own.residual_cross(plan, job, all, *factor, coef)
+                        })?;
+                    }
                 }
                 fold.fit.as_mut().map(FoldFit::propose).transpose()?;
             }
@@ -183,14 +234,9 @@ impl<'a> SteppingFold<'a> {
     ) -> Self {
         let (plan, scaling) = (coordinates.plan, &held_out.scaling);
         let responses = plan.variants[job.variant].responses.clone();
-        let mut cross = row_major(all.cross.slice(s![responses.clone(), ..]));
-        let (test, width) = (&plan.splits[job.split].test, cross.ncols());
-        let deviations = Array2::from_shape_fn((responses.len(), test.len()), |(j, i)| {
-            let k = responses.start + j;
-            held_out.weights[i] * (all.y[[k, test[i]]] - scaling.y.mean[k])
-        });
-        let rows = ArrayView2::from_shape((test.len(), width), held_out.rows).expect("sizes agree");
-        gemm::add_product(-1.0, deviations.view(), rows, cross.view_mut());
+        let mut cross = row_major(all.cross.slice(s![responses, ..]));
+        let deviations = held_out.deviations(plan, job, all);
+        gemm::add_product(-1.0, deviations.view(), held_out.rows, cross.view_mut());
         Self {
             job,
             held_out,
@@ -207,13 +253,13 @@ impl<'a> SteppingFold<'a> {
     fn accept(&mut self, product: &mut [f64], stored: Option<f64>) {
         let (Some(fit), own) = (&mut self.fit, self.held_out) else { return };
         let (direction, start) = (fit.direction(), self.scores.len());
-        let rows = || own.rows.chunks(direction.len()).zip(&own.weights);
+        let cells = own.rows.to_slice().expect("row-major");
+        let rows = || cells.chunks(direction.len()).zip(&own.weights);
         let all = dot(direction, product);
         self.scores.extend(rows().map(|(row, _)| dot(row, direction)));
         // m is a combination of the held-out rows, so its term joins theirs.
         let scores = &mut self.scores[start..];
-        let centre =
-            -own.mean_share * scores.iter().zip(&own.weights).map(|(t, w)| t * w).sum::<f64>();
+        let centre = own.centre(scores);
         let mut squares = all;
         for ((row, weight), score) in rows().zip(scores) {
             squares -= weight * *score * (*score - centre);

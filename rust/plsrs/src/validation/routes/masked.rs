@@ -25,8 +25,7 @@ const WORKING_VECTORS: usize = 10;
 pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
     let (n, p, _) = plan.problem.shape();
     let q = plan.responses();
-    let bases =
-        if q > 1 || plan.is_sparse() || plan.priority == Priority::Accuracy { 3 } else { 1 };
+    let bases = if q > 1 || plan.is_sparse() || plan.priority != Priority::Speed { 3 } else { 1 };
     // With few rows X is cheap to read again, and a smaller batch stays in cache.
     let largest = (n / 2).clamp(LARGEST_LONE_BATCH, LARGEST_BATCH);
     let most = (BATCH_CELLS
@@ -52,6 +51,33 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
 struct Mask {
     scaling: FoldScaling,
     weights: Vec<f64>,
+}
+
+impl Mask {
+    /// The training mean of values for all rows, or 0 without an intercept.
+    fn mean(&self, plan: &Plan, values: &[f64]) -> f64 {
+        f64::from(plan.problem.preprocessing.intercept) * dot(values, &self.weights)
+            / self.scaling.total
+    }
+
+    /// (Y − ZB)'Z over the training rows, centred on them, for the coefficients B of a job.
+    fn residual_cross(
+        &self,
+        plan: &Plan,
+        job: Job,
+        y: &Array2<f64>,
+        coef: &Array2<f64>,
+    ) -> Result<Array2<f64>> {
+        let design = plan.problem.design();
+        let mut residuals = design.times(coef.view())?;
+        for (row, k) in residuals.lines_mut().zip(plan.variants[job.variant].responses.clone()) {
+            row.iter_mut().zip(y.line(k)).for_each(|(cell, y)| *cell = y - *cell);
+            let mean = self.mean(plan, row);
+            row.iter_mut().for_each(|cell| *cell -= mean);
+            multiply(Some(&self.weights), row);
+        }
+        design.transposed_times(&residuals)
+    }
 }
 
 struct MaskedFold<'a> {
@@ -129,8 +155,7 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             8.0 * cost::read((jobs.len() * n) as f64),
             |(fold, score)| {
                 let (mask, test) = (fold.mask, &plan.splits[fold.job.split].test);
-                let mean = f64::from(problem.preprocessing.intercept) * dot(score, &mask.weights)
-                    / mask.scaling.total;
+                let mean = mask.mean(plan, score);
                 fold.scores.extend(test.iter().map(|&row| score[row] - mean));
                 let centred: Vec<f64> = score.iter().map(|t| t - mean).collect();
                 score.copy_from_slice(&centred);
@@ -146,6 +171,8 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
                 if !fold.fit.accept(product, squares, None) {
                     fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
                 }
+                fold.fit
+                    .renew_if_stale(|coef| fold.mask.residual_cross(plan, fold.job, y, coef))?;
                 fold.fit.propose()
             },
         )?;

@@ -1,7 +1,8 @@
 //! Exact ways to fit many folds of one matrix, one to a file, and the cost model that picks one.
 //!
 //! A route may decline any fold that it cannot compute accurately. Those go on to the cheapest
-//! route that does not square the condition number, and then to a plain refit.
+//! route that does not square the condition number, and then to a plain refit. Folds that
+//! predict almost without error may get one more attempt, in `near_perfect.rs`.
 
 mod cells;
 mod choice;
@@ -16,6 +17,7 @@ mod fold_scaling;
 mod in_step;
 mod masked;
 mod masked_rows;
+mod near_perfect;
 pub(super) mod plan;
 pub(super) mod refit;
 mod shared_squares;
@@ -58,12 +60,7 @@ pub(super) fn run(
     let first = choice::choose_first(&mut plan, &pending)?;
     let mut route = first;
     while !pending.is_empty() {
-        let attempts = match attempt(route, &plan, &pending) {
-            Err(Error::TooLarge { .. }) if route != Route::Refit => {
-                pending.iter().map(|&job| (job, None)).collect()
-            }
-            attempts => attempts?,
-        };
+        let attempts = attempt(route, &plan, &pending)?;
         pending = attempts
             .iter()
             .filter(|attempt| attempt.1.is_none())
@@ -82,10 +79,21 @@ pub(super) fn run(
             Route::Refit
         };
     }
+    near_perfect::sharpen(&plan, &mut done)?;
     Ok(Report { whole: found.into_inner(), ..report(done, variants.len(), first.name()) })
 }
 
+/// A shared route declines every job if it does not fit in memory.
 fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    match run_route(route, plan, jobs) {
+        Err(Error::TooLarge { .. }) if route != Route::Refit => {
+            Ok(jobs.iter().map(|&job| (job, None)).collect())
+        }
+        attempts => attempts,
+    }
+}
+
+fn run_route(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     match route {
         Route::Refit => refit::run(plan, jobs),
         Route::FoldGrams => fold_grams::run(plan, jobs),

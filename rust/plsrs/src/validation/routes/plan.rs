@@ -21,6 +21,8 @@ pub(super) enum Priority {
     Speed,
     /// Only routes that do not square the condition number, with their full recurrences.
     Accuracy,
+    /// The same, and they form Y'X again from the residuals as it shrinks. No refit does that.
+    Residuals,
 }
 
 /// A model, its metric and some responses, to be fitted on every split.
@@ -98,8 +100,12 @@ impl Plan<'_> {
     pub(super) fn tolerated(&self) -> Accuracy {
         // Up to these, refits cost a few times what the route did.
         const MANY_FOLDS: usize = 200;
-        let last_resort = self.priority == Priority::Accuracy && self.splits.len() > MANY_FOLDS;
-        if last_resort { Accuracy::Fair } else { Accuracy::Full }
+        match self.priority {
+            Priority::Accuracy if self.splits.len() > MANY_FOLDS => Accuracy::Fair,
+            Priority::Speed | Priority::Accuracy => Accuracy::Full,
+            // The estimate does not know that Y'X is renewed, and the fold has a worse result already.
+            Priority::Residuals => Accuracy::Lost,
+        }
     }
 
     pub(super) fn conclude(&self, job: Job, fold: Option<FoldModel>) -> (Job, Option<Outcome>) {
