@@ -177,3 +177,13 @@ def test_the_wide_kernel_says_when_it_cannot_see_small_columns():
     X, y = regression(40, 5)
     with any_rank(), pytest.warns(plsrs.AccuracyWarning):
         PLS(5, scale=False, algorithm="wide_kernel").fit(X * [1e9, 1, 1, 1, 1], y)
+
+
+@pytest.mark.parametrize(("n", "p"), [(9001, 7), (4203, 37), (2500, 128), (2500, 129)])
+@pytest.mark.parametrize(("dtype", "step"), [("f8", 1), ("f4", 1), ("f8", 2)])
+def test_passes_over_long_columns_equal_repeated_rows(n, p, dtype, step):
+    X, y = regression(n, p)
+    X, y = np.asarray(X, dtype, "F")[::step], y[::step]
+    counts = np.arange(len(y)) % 4
+    expected = nipals(X.repeat(counts, 0), y.repeat(counts), 5)[-1][-1]
+    assert_close(PLS(5, algorithm="simpls").fit(X, y, counts).coef_.ravel(), expected.ravel())

@@ -9,7 +9,7 @@ mod gram;
 pub(crate) mod matrix;
 pub(crate) mod moments;
 pub(crate) mod peel;
-mod peeled_eigen;
+pub(crate) mod peeled_eigen;
 mod positions;
 pub(crate) mod problem;
 mod products;

@@ -43,7 +43,7 @@ pub(crate) struct Peel {
 }
 
 /// The directions that a fit can reach. It finds weak ones sooner than their rank would say.
-fn reach(components: usize) -> usize {
+pub(super) fn reach(components: usize) -> usize {
     (components.saturating_add(components / 2 + 2)).min(MOST_DIRECTIONS)
 }
 
@@ -150,14 +150,14 @@ impl Peel {
     }
 
     /// The orthonormal directions of some lines, down to `slack` times the weakest. With a `slack`
-    /// of 0 they are all that were found.
-    fn of_lines(lines: Array2<f64>, most: usize, slack: f64) -> Self {
+    /// of 0 they are all that were found. Also returns that weakest level.
+    fn of_lines(lines: Array2<f64>, most: usize, slack: f64) -> (Self, f64) {
         let width = lines.ncols();
         let (mut directions, levels) = strongest_first(lines, most);
         let enough = slack * weakest(&levels);
         directions.truncate(width * levels.iter().take_while(|&&level| level > enough).count());
         let directions = from_rows(directions, width);
-        Self { tests: directions.clone(), directions }
+        (Self { tests: directions.clone(), directions }, weakest(&levels))
     }
 
     /// Orthonormal directions among the columns of Z, for Z'Z.
@@ -167,6 +167,15 @@ impl Peel {
         components: usize,
         slack: f64,
     ) -> Result<Self> {
+        Ok(Self::of_sampled_rows(design, weights, components, slack)?.0)
+    }
+
+    fn of_sampled_rows(
+        design: Design,
+        weights: &Weights,
+        components: usize,
+        slack: f64,
+    ) -> Result<(Self, f64)> {
         let most = reach(components);
         let rows = weighted_rows(design, weights, sampled(most));
         Ok(Self::of_lines(design.select_rows(&rows).to_dense(None)?, most, slack))
@@ -178,7 +187,7 @@ impl Peel {
         let columns = spread(&Vec::from_iter(0..design.x.ncols()), sampled(most));
         let mut lines = row_major(cells(design, &rows, &columns)?.t());
         lines.lines_mut().for_each(|line| multiply(weights.roots(), line));
-        Ok(Self::of_lines(lines, most, 0.0))
+        Ok(Self::of_lines(lines, most, 0.0).0)
     }
 
     /// For Z'Z, if its [`level`] is under `steep`. Each column counts in units of its own norm,
@@ -195,10 +204,16 @@ impl Peel {
         let mut factors = design.factors.to_vec();
         multiply(Some(&inverses), &mut factors);
         let design = Design { factors: &factors, ..design };
-        if level(design, weights, components)?.reached >= steep {
+        // The look at a narrow Z would take all its columns, and so do the same work twice.
+        let is_wide = squares.len() > CELLS_PER_DIRECTION * reach(components);
+        if is_wide && level(design, weights, components)?.reached >= steep {
             return Ok(Self::none(squares.len()));
         }
-        let unit = Self::of_columns(design, weights, components, slack)?.directions;
+        let (found, reached) = Self::of_sampled_rows(design, weights, components, slack)?;
+        if !is_wide && reached >= steep {
+            return Ok(Self::none(squares.len()));
+        }
+        let unit = found.directions;
         Ok(Self { tests: &unit * &aview1(&inverses), directions: unit * aview1(&norms) })
     }
 

@@ -6,17 +6,27 @@
 
 use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 
-use super::peel::Peel;
+use super::peel::{Peel, reach};
 use crate::Result;
 use crate::linalg::decompose::{self, Eigen, SvdErrors};
 use crate::linalg::vector::{extend_scaled, norm, orthogonalize};
-use crate::linalg::{Rows, control, from_rows, gemm, row_major};
+use crate::linalg::{Rows, control, cost, from_rows, gemm, row_major};
 
 /// These rounds settle every eigenvalue that is a few hundred times the first one outside the peel.
 const ROUNDS: usize = 5;
 
 /// The residual of a settled pair, over √(λ·the largest λ): what an SVD would leave.
 const SETTLED: f64 = 16.0 * f64::EPSILON;
+
+/// With k directions, the rounds and their SVD take as long as this many eigendecompositions of size k.
+const SMALL_DECOMPOSITIONS: f64 = 7.0;
+
+/// The seconds that a peel adds to an eigendecomposition of this size.
+pub(crate) fn cost(size: f64, components: usize) -> f64 {
+    let count = (reach(components) as f64).min(size);
+    let product = cost::product((size + count) * (size + count), count);
+    SMALL_DECOMPOSITIONS * cost::eigen(count) + 2.0 * ROUNDS as f64 * product
+}
 
 impl Peel {
     /// For orthonormal directions and the cross-products of [E, T], (w + k, w + k). Also returns the

@@ -3,9 +3,13 @@
 use ndarray::Array2;
 
 use super::design::Design;
+use super::matrix::Matrix;
 use crate::Result;
 use crate::linalg::simd::WIDEST;
-use crate::linalg::{Rows, TILE_CELLS, blocks, control, from_rows, fused, gemm, parallel, vector};
+use crate::linalg::stored::Stored;
+use crate::linalg::{
+    Rows, Shift, TILE_CELLS, blocks, control, from_rows, fused, gemm, parallel, skinny, vector,
+};
 
 /// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
 const FEWEST_LINES: usize = 16;
@@ -14,10 +18,25 @@ const MOST_LINES: usize = 256;
 /// A general product needs this many terms in each sum to run at speed.
 const FEWEST_COLUMNS: usize = 96;
 
+/// A band of a column-major X stays in the L2 cache between its two products. With more columns
+/// than this, their pieces are too short to be read at speed.
+const BAND_CELLS: usize = 1 << 16;
+const WIDEST_BAND: usize = 128;
+
+/// Its scores stay in the L1 cache.
+const MOST_BAND_ROWS: usize = 2048;
+
+impl Matrix<'_> {
+    /// Whether [`Design::sweep_rows`] reads it from memory only once.
+    pub(crate) fn is_swept_once(&self) -> bool {
+        self.by_rows() || self.ncols() <= WIDEST_BAND
+    }
+}
+
 impl Design<'_> {
-    /// t = Z·r and Z'(weights ∘ t), in one read if X is stored by rows.
+    /// t = Z·r and Z'(weights ∘ t).
     pub(crate) fn sweep_rows(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
-        if !self.x.by_rows() {
+        if !self.x.is_swept_once() {
             let t = self.apply(r)?;
             let mut weighted = t.clone();
             vector::multiply(weights, &mut weighted);
@@ -25,9 +44,43 @@ impl Design<'_> {
         }
         let mut r = r.to_vec();
         vector::multiply(Some(self.factors), &mut r);
-        let [t, mut product] = self.sweep(&r, &|i, t| weights.map_or(t, |w| w[i] * t))?;
+        let [t, mut product] = if self.x.by_rows() {
+            self.sweep(&r, &|i, t| weights.map_or(t, |w| w[i] * t))?
+        } else {
+            self.sweep_bands(&r, weights)?
+        };
         vector::multiply(Some(self.factors), &mut product);
         Ok([t, product])
+    }
+
+    /// The same two products with a centred, column-major X, one band of rows at a time.
+    fn sweep_bands(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
+        let (n, p, seconds) = (self.x.nrows(), self.x.ncols(), self.x.product_cost(2.0));
+        let (mut scores, length) = (vec![0.0; n], parallel::piece_length(n, seconds));
+        let height = (BAND_CELLS / p).min(MOST_BAND_ROWS).next_multiple_of(8 * WIDEST);
+        let pieces = blocks(0..n, length).zip(scores.chunks_mut(length));
+        let parts = parallel::map(pieces, seconds, |(piece, scores)| {
+            let (mut out, mut buffer) = (vec![0.0; p], Vec::new());
+            for (rows, t) in blocks(piece, height).zip(scores.chunks_mut(height)) {
+                let (shift, weights) = (self.shift(0..p), weights.map(|all| &all[rows.clone()]));
+                if let Some(lines) = self.x.single_lines(rows.clone(), 0..p) {
+                    sweep_band(&lines, shift, r, weights, t, &mut out);
+                } else {
+                    sweep_band(
+                        &self.x.lines(rows, 0..p, &mut buffer),
+                        shift,
+                        r,
+                        weights,
+                        t,
+                        &mut out,
+                    );
+                }
+            }
+            Ok(out)
+        })?;
+        let mut sum = vec![0.0; p];
+        parts.iter().for_each(|part| vector::axpy(1.0, part, &mut sum));
+        Ok([scores, sum])
     }
 
     /// g = Z'·u and Z(g − offset), in one read of an X that is stored by columns.
@@ -120,4 +173,19 @@ impl Design<'_> {
         parts.iter().for_each(|part| vector::axpy(1.0, part, &mut sum));
         Ok([dots, sum])
     }
+}
+
+/// t += Z·r and out += Z'(weights ∘ t), where Z has these shifted columns.
+fn sweep_band<T: Stored>(
+    columns: &[&[T]],
+    shift: Shift,
+    r: &[f64],
+    weights: Option<&[f64]>,
+    t: &mut [f64],
+    out: &mut [f64],
+) {
+    skinny::axpys(columns, shift, &[r], &mut [t]);
+    let mut weighted = t.to_vec();
+    vector::multiply(weights, &mut weighted);
+    skinny::dots(columns, shift, &[&weighted], &mut [out]);
 }

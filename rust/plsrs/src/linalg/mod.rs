@@ -24,7 +24,7 @@ pub(crate) mod prepacked;
 pub(crate) mod scaled_lines;
 pub(crate) mod simd;
 pub(crate) mod skinny;
-mod stored;
+pub(crate) mod stored;
 pub(crate) mod sums;
 pub(crate) mod symmetric;
 pub(crate) mod tall_qr;

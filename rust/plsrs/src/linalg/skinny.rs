@@ -44,16 +44,32 @@ impl<T: Stored, const DOTS: bool> WithSimd for Product<'_, '_, T, DOTS> {
 
     #[inline(always)]
     fn with_simd<S: Simd>(self, simd: S) {
-        match (has_many_registers::<S>(), self.shift) {
-            (true, Shift::PerLine(_)) => self.run::<S, 4, true>(simd),
-            (true, Shift::PerPosition(_)) => self.run::<S, 4, false>(simd),
-            (false, Shift::PerLine(_)) => self.run::<S, 2, true>(simd),
-            (false, Shift::PerPosition(_)) => self.run::<S, 2, false>(simd),
+        match self.shift {
+            Shift::PerLine(_) => self.run_shifted::<S, true>(simd),
+            Shift::PerPosition(_) => self.run_shifted::<S, false>(simd),
         }
     }
 }
 
 impl<T: Stored, const DOTS: bool> Product<'_, '_, T, DOTS> {
+    #[inline(always)]
+    fn run_shifted<S: Simd, const PER_LINE: bool>(self, simd: S) {
+        match self.vectors.len() {
+            1 if DOTS => self.run_lone::<S, 4, PER_LINE>(simd),
+            1 => self.run_lone::<S, 8, PER_LINE>(simd),
+            _ if has_many_registers::<S>() => self.run::<S, 4, PER_LINE>(simd),
+            _ => self.run::<S, 2, PER_LINE>(simd),
+        }
+    }
+
+    /// One vector leaves registers for more sums, which do not wait for each other.
+    #[inline(always)]
+    fn run_lone<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {
+        for line in (0..self.lines.len()).step_by(if DOTS { R } else { STREAMS }) {
+            self.block::<S, R, 1, PER_LINE>(simd, line, 0);
+        }
+    }
+
     /// `R` × [`GROUP`] sums fill the registers.
     #[inline(always)]
     fn run<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {

@@ -79,7 +79,7 @@ fn suits_bidiagonalization(task: Task) -> bool {
 /// It reads a column-major X once for each component, where NIPALS reads twice. But it keeps its
 /// scores orthogonal, which costs more than that read if X is narrow.
 fn bidiagonalization_pays(x: Matrix, responses: usize, components: usize) -> bool {
-    let is_read_twice = !x.by_rows() && !sweep::gathers_once(x, components);
+    let is_read_twice = !x.is_swept_once() && !sweep::gathers_once(x, components);
     responses == 1 && is_read_twice && x.ncols() > SCORE_PASSES * components
 }
 
@@ -113,7 +113,7 @@ pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64,
 
 fn direct_cost(x: Matrix, responses: usize, components: usize, bidiagonal: bool) -> f64 {
     let (n, p, count) = (x.nrows() as f64, x.ncols() as f64, components as f64);
-    let reads = if x.by_rows() || bidiagonal { 1.0 } else { 2.0 };
+    let reads = if bidiagonal { 1.0 } else { sweep::reads(x) };
     let scores = if bidiagonal { SCORE_PASSES as f64 * count * cost::read(n * count) } else { 0.0 };
     sweep::seconds(x, components, reads)
         + scores
@@ -166,10 +166,7 @@ fn cross_product_cost(x: Matrix, responses: usize, components: usize, precision:
     let q = responses as f64;
     let mut step = Cost::DualStep.value() + Cost::DualReads.value() * cost::read(n * n);
     if responses > 1 {
-        // Every residual is kept orthogonal, and multiplied for the mix.
-        step += Cost::DualStep.value()
-            + cost::product(n * n, q)
-            + q * Cost::DualEntry.value() * n * count;
+        step += Cost::DualStep.value() + dual::few_responses_cost(n, q, count);
     }
     cost::symmetric(n, p)
         + count * step

@@ -156,6 +156,11 @@ pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
     products + passes * (cost::read(q * p) + q * Cost::ShortRow.value())
 }
 
+/// The eigenproblem that mixes a few responses.
+pub(crate) fn small_mix_cost(q: f64) -> f64 {
+    Cost::MixStart.value() + q * q * Cost::MixCell.value()
+}
+
 /// What the recursion spends on the mix of the responses.
 pub(super) fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
     let q = responses as f64;
@@ -163,6 +168,6 @@ pub(super) fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
         * match responses {
             1 => 0.0,
             _ if are_many(responses) => many_responses_cost(q, p, count),
-            _ => Cost::MixStart.value() + q * q * Cost::MixCell.value(),
+            _ => small_mix_cost(q),
         }
 }

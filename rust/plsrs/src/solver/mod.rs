@@ -27,7 +27,7 @@ mod wide_kernel;
 pub(crate) use self::accuracy::Accuracy;
 use self::algorithm::Algorithm;
 pub(crate) use self::auto::best_cost;
-pub(crate) use self::directions::many_responses_cost;
+pub(crate) use self::directions::{many_responses_cost, small_mix_cost};
 pub(crate) use self::task::{Components, Task};
 use self::weight_rule::Deflation;
 use crate::Result;

@@ -31,6 +31,9 @@ const FEWEST_IF_GATHERED: usize = 2;
 const READS_PER_COPY: f64 = 5.0;
 const READS_PER_GATHER: f64 = 3.0;
 
+/// The second product with a band of a column-major X finds it in the cache.
+const READS_PER_BANDED_SWEEP: f64 = 1.3;
+
 /// Once the components leave only this share of the squares of X, as they do after a wild row, the
 /// first rounding of Y'X is large beside what is left of it.
 const SPENT: f64 = 1e-10;
@@ -43,7 +46,7 @@ pub(super) fn gathers_once(x: Matrix, components: usize) -> bool {
 
 fn copy_pays(x: Matrix, components: usize) -> bool {
     let fits = x.nrows() * x.ncols() <= MOST_COPIED;
-    (fits && components >= FEWEST_COMPONENTS && !x.by_rows()) || gathers_once(x, components)
+    (fits && components >= FEWEST_COMPONENTS && !x.is_swept_once()) || gathers_once(x, components)
 }
 
 /// The standardized X in the order that is swept fastest.
@@ -54,6 +57,15 @@ fn copy_of(design: Design) -> Result<Array2<f64>> {
     design.to_dense(None)
 }
 
+/// What a sweep of X in place takes, in reads of it.
+pub(super) fn reads(x: Matrix) -> f64 {
+    match (x.by_rows(), x.is_swept_once()) {
+        (true, _) => 1.0,
+        (false, true) => READS_PER_BANDED_SWEEP,
+        (false, false) => 2.0,
+    }
+}
+
 /// The estimated seconds of the passes over X, with this many `reads` of it in place for each.
 pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
     let (count, surcharge) = (components as f64, Cost::SweepSurcharge.value());
@@ -62,7 +74,11 @@ pub(super) fn seconds(x: Matrix, components: usize, reads: f64) -> f64 {
     let row_starts = n * Cost::LineStart.value();
     if copy_pays(x, components) {
         let read = cost::read(n * p);
-        let sweep = if x.ncols() < SHORT_LINE { 2.0 * read } else { read + 2.0 * row_starts };
+        let sweep = if x.ncols() < SHORT_LINE {
+            READS_PER_BANDED_SWEEP * read
+        } else {
+            read + 2.0 * row_starts
+        };
         return READS_PER_COPY * read + count * (surcharge * read + sweep);
     }
     let reads = if x.is_gathered() { READS_PER_GATHER * reads } else { reads };

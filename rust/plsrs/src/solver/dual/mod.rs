@@ -22,11 +22,16 @@ use crate::linalg::cost::Cost;
 use crate::linalg::vector::{combine, multiply};
 use crate::linalg::{Rows, control, cost, each_row, gemm, leading, symmetric};
 
-/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' often doubts itself.
+/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' mostly doubts itself.
 pub(crate) const TOO_STEEP: f64 = 1e-7;
 
 /// It is then tried only if it is this many times cheaper than the alternative.
-pub(crate) const STEEP_ODDS: f64 = 3.0;
+pub(crate) const STEEP_ODDS: f64 = 6.0;
+
+/// What a few responses add to a step: each residual is kept orthogonal, and multiplied for the mix.
+pub(crate) fn few_responses_cost(n: f64, q: f64, components: f64) -> f64 {
+    cost::product(n * n, q) + q * Cost::DualEntry.value() * n * components
+}
 
 /// The estimated seconds of a fit of many responses.
 pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {

@@ -3,9 +3,9 @@
 use super::plan::{Job, Plan, Priority};
 use super::{cells, eigenbasis, masked, masked_rows};
 use crate::Result;
-use crate::data::peel;
 use crate::data::squares::products_cost;
 use crate::data::targets::are_many;
+use crate::data::{peel, peeled_eigen};
 use crate::features::metric::SOLVED_TOGETHER;
 use crate::linalg::cost;
 use crate::linalg::cost::Cost;
@@ -180,8 +180,7 @@ impl Shape {
             let leading = if are_many(q as usize) {
                 solver::many_responses_cost(q, length, components)
             } else {
-                Cost::MixStart.value()
-                    + q * q * (Cost::MixCell.value() + Cost::MixTerm.value() * length)
+                solver::small_mix_cost(q) + q * q * Cost::MixTerm.value() * length
             };
             mix = leading + q * solve / SOLVED_TOGETHER as f64;
         }
@@ -191,12 +190,17 @@ impl Shape {
         self.jobs * (start + components * step)
     }
 
-    /// Taking the held-out rows, of this width, out of every product.
-    fn subtraction(&self, width: f64) -> f64 {
+    /// Taking the held-out rows, of this width, out of every product. Those of the folds that
+    /// advance `together` may not fit in the cache.
+    fn subtraction(&self, width: f64, together: f64) -> f64 {
+        let held = (self.held_out * width * together).max(1.0);
+        let misses = cost::read(held) / held - Cost::ReadNear.value();
         let cell = Cost::HeldOutCell.value()
-            + self.components * Cost::HeldOutTerm.value()
+            + self.components * (Cost::HeldOutTerm.value() + misses)
             + self.q * Cost::ProductTerm.value();
-        self.jobs * self.held_out * width * cell
+        // The responses are copied once, and gathered for each fold.
+        let responses = (self.n + self.jobs * self.held_out) * self.q * Cost::HeldOutCell.value();
+        self.jobs * self.held_out * width * cell + responses
     }
 
     /// Folds in step, with this many products with a p × p matrix for each component.
@@ -205,7 +209,8 @@ impl Shape {
         let reads = cost::read(p * p) * (jobs / TYPICAL_BATCH).ceil();
         let product = Cost::InStepTerm.value() * p * p * jobs + reads;
         products * components * product
-            + self.subtraction(p)
+            + products * p * p * Cost::SymmetricPacking.value()
+            + self.subtraction(p, self.folds.min(TYPICAL_BATCH))
             + self.recursion(p, Cost::RecursionTermInStep)
     }
 
@@ -239,13 +244,23 @@ impl Shape {
         grams + scoring + products + self.recursion(p, Cost::RecursionTermAlone)
     }
 
-    fn eigenbasis(&self) -> f64 {
-        let Self { n, p, .. } = *self;
-        let size = n.min(p);
-        let basis = self.metrics * (cost::symmetric(size, n.max(p)) + cost::eigen(size));
-        let rotated = if n >= p { self.folds * self.held_out } else { 0.0 };
+    fn eigenbasis(&self, plan: &Plan) -> f64 {
+        let Self { n, p, q, .. } = *self;
+        let (size, peels) = (n.min(p), plan.is_steep() && eigenbasis::can_peel(plan));
+        let squares = if n >= p {
+            self.products(plan, n)
+        } else {
+            let peeled = if peels { peel::cost(p, n, plan.components()) } else { 0.0 };
+            cost::symmetric(n, p) + peeled + cost::product(n * n, q)
+        };
+        let strong = if peels { peeled_eigen::cost(size, plan.components()) } else { 0.0 };
+        let basis = self.metrics * (squares + strong + cost::eigen(size));
+        let rotated = if n >= p { self.folds * self.held_out + q } else { 0.0 };
         let rotation = rotated * p * p * Cost::RotationTerm.value();
-        basis + rotation + self.subtraction(size) + self.recursion(size, Cost::RecursionTermAlone)
+        basis
+            + rotation
+            + self.subtraction(size, 1.0)
+            + self.recursion(size, Cost::RecursionTermAlone)
     }
 
     fn dual(&self, plan: &Plan) -> f64 {
@@ -265,11 +280,7 @@ impl Shape {
             + cost::read(n * n)
             + Cost::DualEntry.value() * n * components;
         if q > 1.0 {
-            // Every residual is kept orthogonal, and multiplied for the mix.
-            step += Cost::MixStart.value()
-                + q * q * Cost::MixCell.value()
-                + cost::product(n * n, q)
-                + q * Cost::DualEntry.value() * n * components;
+            step += solver::small_mix_cost(q) + dual::few_responses_cost(n, q, components);
         }
         kernels + self.jobs * (Cost::DualFoldStart.value() + components * step)
     }
@@ -280,11 +291,10 @@ impl Shape {
             return masked_rows::seconds(plan, jobs, self.listed);
         }
         let batches = (jobs / masked::batch_size(plan, jobs as usize) as f64).ceil();
-        let products =
-            batches * (2.0 * components + q) * plan.problem.matrix.product_cost(jobs / batches);
-        Cost::MaskedFactor.value() * products
+        let pass = |vectors: f64| plan.problem.matrix.product_cost(vectors * jobs / batches);
+        Cost::MaskedFactor.value() * batches * (2.0 * components * pass(1.0) + pass(q))
             + components * Cost::MaskedStep.value()
-            + jobs * components * n * Cost::MaskedRow.value()
+            + jobs * (components + q) * n * Cost::MaskedRow.value()
             + self.recursion(p, Cost::RecursionTermInStep)
     }
 
@@ -306,7 +316,7 @@ impl Shape {
             Route::Eigenbasis | Route::Dual if plan.is_sparse() => None,
             Route::Eigenbasis => {
                 let has_basis = by_rows || (tall && self.solve == 0.0);
-                (unscaled && self.subtractable && has_basis).then(|| self.eigenbasis())
+                (unscaled && self.subtractable && has_basis).then(|| self.eigenbasis(plan))
             }
             Route::Dual => {
                 (by_rows && plan.deflation() == Deflation::Nipals).then(|| self.dual(plan))

@@ -88,10 +88,14 @@ impl HeldOut<'_> {
     fn deviations(&self, plan: &Plan, job: Job, all: &AllRows) -> Array2<f64> {
         let (responses, test) =
             (&plan.variants[job.variant].responses, &plan.splits[job.split].test);
-        Array2::from_shape_fn((responses.len(), test.len()), |(j, i)| {
-            let k = responses.start + j;
-            self.weights[i] * (all.y[[k, test[i]]] - self.scaling.y.mean[k])
-        })
+        let mut cells = Vec::with_capacity(responses.len() * test.len());
+        for k in responses.clone() {
+            let (y, mean) = (all.y.line(k), self.scaling.y.mean[k]);
+            cells.extend(
+                test.iter().zip(&self.weights).map(|(&row, weight)| weight * (y[row] - mean)),
+            );
+        }
+        Array2::from_shape_vec((responses.len(), test.len()), cells).expect("sizes agree")
     }
 
     /// The training mean of a combination of the columns, from its values on these rows.

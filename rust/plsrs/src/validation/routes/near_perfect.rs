@@ -44,7 +44,7 @@ pub(super) fn sharpen(plan: &Plan, done: &mut Attempts) -> Result<()> {
 
 /// The sums over the held-out rows of one variant.
 #[derive(Clone, Default)]
-struct Totals {
+struct VariantSums {
     rows: usize,
     /// Σ w·δ², in units of sd(y).
     rounding: f64,
@@ -55,10 +55,10 @@ struct Totals {
 /// Whether rounding may show in the PRESS of each variant, for some size and response.
 fn blurred_variants(plan: &Plan, done: &Attempts) -> Vec<bool> {
     let weights = &plan.scorer.weights;
-    let mut totals = vec![Totals::default(); plan.variants.len()];
+    let mut sums = vec![VariantSums::default(); plan.variants.len()];
     for (job, outcome) in done {
         let Some(outcome) = outcome else { continue };
-        let (own, test) = (&mut totals[job.variant], &plan.splits[job.split].test);
+        let (own, test) = (&mut sums[job.variant], &plan.splits[job.split].test);
         let weight: f64 = test.iter().map(|&row| weights.at(row)).sum();
         own.rows += test.iter().filter(|&&row| weights.at(row) > 0.0).count();
         own.rounding += weight * (f64::from(outcome.roundings) * f64::EPSILON).powi(2);
@@ -66,12 +66,12 @@ fn blurred_variants(plan: &Plan, done: &Attempts) -> Vec<bool> {
         own.press.iter_mut().zip(&outcome.sums).for_each(|(sum, [squares, _])| *sum += squares);
     }
     let y = &plan.problem.y.columns.moments;
-    let is_blurred = |(own, variant): (&Totals, &Variant)| {
+    let is_blurred = |(own, variant): (&VariantSums, &Variant)| {
         let root_rows = (own.rows.min(weights.count) as f64).sqrt();
         own.press.iter().zip(variant.responses.clone().cycle()).any(|(&press, k)| {
             let ratio = (own.rounding * y.variance[k] / press).sqrt();
             !y.is_constant(k) && ratio * (2.0 / root_rows + ratio) > TOLERANCE
         })
     };
-    totals.iter().zip(plan.variants).map(is_blurred).collect()
+    sums.iter().zip(plan.variants).map(is_blurred).collect()
 }
