@@ -414,3 +414,20 @@ def test_a_huge_column_does_not_end_the_folds_early(shape, responses, route):
     model, folds = PLS(8, scale=False, fit_intercept=False), KFold(len(X))
     found = cross_validate(model, X, Y, cv=folds, keep_predictions=True).predictions
     assert_close(found[1:] - 1e7, extended.held_out(model, X, Y, folds.split(X))[1:] - 1e7, 1e-6)
+
+
+@pytest.mark.parametrize("row", [0, 5])
+@pytest.mark.parametrize("cells", [slice(1, 2), slice(None)], ids=["cell", "row"])
+def test_the_jackknife_fold_without_a_wild_row_keeps_its_digits(route, row, cells):
+    X, y, new = randn(16, 4), randn(16), randn(3, 4)
+    X[row, cells] *= 1e11 if cells.start else 1e8
+    model, splits = PLS(3, scale=False), list(KFold(4).split(X))
+    bounds = []
+    for train, test in splits:
+        found = extended.predictions(model, X[train], y[train], np.r_[X[test], new])[-1, :, 0]
+        bounds.extend(found[4:] + error for error in np.abs(y[test] - found[:4]))
+    upper = np.sort(bounds, axis=0).astype(float)
+    result = infer(model, X, y, method="jackknife", cv=4)
+    for rank in range(4, 15):
+        found = result.predict_interval(new, (rank + 0.5) / 17)[:, 1]
+        np.testing.assert_allclose(found, upper[rank], rtol=0, atol=3e-8)

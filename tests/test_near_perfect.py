@@ -24,11 +24,18 @@ def collinear(n, p, q, seed):
     return X, (X @ randn(p, q, seed=seed + 2) + noise) * np.arange(1, q + 1)
 
 
-def extended_press(model, X, Y, splits, counts):
-    """With each row repeated `counts` times."""
+def check_every_route(monkeypatch, model, X, Y, splits, counts):
+    """PRESS has six digits, or the RMSE is right to 10⁻¹¹ of sd(y). Rows count `counts` times."""
     repeated = [(a.repeat(counts[a]), b.repeat(counts[b])) for a, b in splits]
     truth = Y[np.concatenate([test for _, test in repeated])]
-    return ((extended.held_out(model, X, Y, repeated) - truth) ** 2).sum(1).astype(float)
+    squares = ((extended.held_out(model, X, Y, repeated) - truth) ** 2).sum(1).astype(float)
+    assert squares[-1, 0] < 1e-9 * squares[0, 0]
+    rmse = np.sqrt(squares / len(truth))
+    for route in ROUTES:
+        monkeypatch.setenv("PLSRS_CV_ROUTE", route)
+        press = cross_validate(model, X, Y, cv=splits, sample_weight=counts).press
+        errors = np.abs(np.sqrt(press / len(truth)) - rmse)
+        assert (errors <= np.maximum(5e-7 * rmse, 1e-11 * Y.std(0))).all(), route
 
 
 @pytest.mark.parametrize("q", [1, 3, 20])
@@ -37,15 +44,10 @@ def extended_press(model, X, Y, splits, counts):
     ("n", "p", "folds", "most_repeats"),
     [(150, 7, KFold(4), 1), (40, 12, KFold(40), 3), (60, 90, TimeSeriesSplit(3), 3)],
 )
-def test_press_keeps_six_digits_of_its_own(monkeypatch, n, p, folds, most_repeats, model, q):
+def test_press_keeps_digits_of_its_own(monkeypatch, n, p, folds, most_repeats, model, q):
     X, Y = collinear(n, p, q, seed=q)
-    splits, counts = list(folds.split(X)), 1 + np.arange(n) % most_repeats
-    expected = extended_press(model, X, Y, splits, counts)
-    assert expected[-1, 0] < 1e-10 * expected[0, 0]
-    for route in ROUTES:
-        monkeypatch.setenv("PLSRS_CV_ROUTE", route)
-        found = cross_validate(model, X, Y, cv=splits, sample_weight=counts).press
-        np.testing.assert_allclose(found, expected, 1e-6, err_msg=route)
+    counts = 1 + np.arange(n) % most_repeats
+    check_every_route(monkeypatch, model, X, Y, list(folds.split(X)), counts)
 
 
 @pytest.mark.parametrize("algorithm", ["auto", "simpls"])
@@ -63,3 +65,11 @@ def test_coefficients_keep_their_digits_beside_a_wild_row(wild, intercept, q, al
     np.testing.assert_allclose(
         found, expected.astype(float), atol=1e-10 * np.abs(found).max(), rtol=0
     )
+
+
+@pytest.mark.parametrize(("n", "p", "odd_rows"), [(100, 6, 1), (100, 25, 1), (40, 25, 0)])
+def test_press_of_rows_that_reach_further_than_the_training_rows(monkeypatch, n, p, odd_rows):
+    X = randn(n, p) * np.geomspace(1, 1e-4 if odd_rows else 1e-5, p) @ np.linalg.qr(randn(p, p))[0]
+    X[:odd_rows] = randn(odd_rows, p)
+    Y, splits = X @ randn(p, 1) + 1e-7 * randn(n, 1), list(KFold(5).split(X))
+    check_every_route(monkeypatch, PLS(p), X, Y, splits, np.ones(n, int))

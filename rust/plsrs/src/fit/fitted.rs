@@ -89,7 +89,15 @@ impl Fit {
         features: Matrix,
         vectors: ArrayView2<f64>,
     ) -> Result<Array2<f64>> {
-        let factors = &vec![1.0; self.x.center.len()];
-        Design { x: features, center: &self.x.center, factors }.times(vectors)
+        project_about(&self.x.center, features, vectors)
     }
+}
+
+/// The same for rows about any centre, (w).
+pub(crate) fn project_about(
+    center: &[f64],
+    features: Matrix,
+    vectors: ArrayView2<f64>,
+) -> Result<Array2<f64>> {
+    Design { x: features, center, factors: &vec![1.0; center.len()] }.times(vectors)
 }

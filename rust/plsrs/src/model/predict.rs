@@ -7,6 +7,7 @@ use crate::data::design::Design;
 use crate::data::targets::are_many;
 use crate::error::{ensure, ensure_finite};
 use crate::features::map::FeatureMap;
+use crate::fit::fitted;
 use crate::linalg::{Rows, blocks, control, gemm, memory, row_major, vector};
 use crate::solver::missing;
 use crate::{Error, Kernel, Matrix, Missing, Result};
@@ -263,8 +264,18 @@ impl Model {
 
     /// The centred model features of X times each row of `vectors`: (v, w) to (v, m).
     pub(crate) fn project(&self, x: Matrix, vectors: ArrayView2<f64>) -> Result<Array2<f64>> {
+        self.project_about(&self.fit.x.center, x, vectors)
+    }
+
+    /// The same for features about any centre, (w).
+    pub(crate) fn project_about(
+        &self,
+        center: &[f64],
+        x: Matrix,
+        vectors: ArrayView2<f64>,
+    ) -> Result<Array2<f64>> {
         self.ensure_width(x)?;
-        let times = |features: Matrix| self.fit.project(features, vectors);
+        let times = |features: Matrix| fitted::project_about(center, features, vectors);
         let in_blocks = |height: usize, product: &dyn Fn(Matrix) -> Result<Array2<f64>>| {
             let mut out = memory::zeros(vectors.nrows(), x.nrows())?;
             let pieces =

@@ -6,9 +6,10 @@ use rand::RngExt;
 
 use super::spread::{Prediction, Replicates, Spread};
 use crate::data::dataset::{Sample, Weights};
+use crate::data::peel::spread;
 use crate::error::ensure;
 use crate::features::metric::Metric;
-use crate::linalg::{blocks, control, memory, parallel};
+use crate::linalg::{Rows, blocks, control, memory, parallel};
 use crate::model::parameters::Accepted;
 use crate::validation::folds::is_partition;
 use crate::validation::outcome::{Extras, Outcome};
@@ -19,6 +20,9 @@ use crate::{Data, Folds, Missing, Model, Result, Split};
 const BATCH_ROWS: usize = 1 << 21;
 const FEWEST_IN_BATCH: usize = 8;
 const MOST_IN_BATCH: usize = 384;
+
+/// The rows of which [`typical_row`] is the median.
+const TYPICAL_ROWS: usize = 9;
 
 /// The shares of the rows that a resample holds and lacks, 1 − 1/e and 1/e, as Efron rounds them.
 const IN_BAG: f64 = 0.632;
@@ -37,6 +41,18 @@ struct Pool<'a> {
     incomplete: bool,
     /// Whether a replicate is more than its coefficients in features that all of them share.
     keeps_models: bool,
+    /// The features at which such replicates state their predictions.
+    origin: Vec<f64>,
+}
+
+/// The median of each column over a few usable rows. A wild row would draw a mean far from the
+/// others, and a replicate without that row would then lose its digits on the way there and back.
+fn typical_row(sample: &Sample) -> Result<Vec<f64>> {
+    let usable = Vec::from_iter((0..sample.x.nrows()).filter(|&row| sample.weight(row) > 0.0));
+    let mut columns = sample.x.select_rows(&spread(&usable, TYPICAL_ROWS)).to_columns()?;
+    let median =
+        |cells: &mut [f64]| *cells.select_nth_unstable_by(cells.len() / 2, f64::total_cmp).1;
+    Ok(columns.lines_mut().map(median).collect())
 }
 
 /// Each row as often as the whole number nearest to its weight, with equal shares of that. `None` if
@@ -81,7 +97,8 @@ impl Pool<'_> {
             Some(rows) => Sample { weights, ..given.select(rows, 0..given.y.count()) },
             None => given.clone(),
         };
-        work(&Pool { full, given, sample, copies, metric, incomplete, keeps_models })
+        let origin = if keeps_models { Vec::new() } else { typical_row(given)? };
+        work(&Pool { full, given, sample, copies, metric, incomplete, keeps_models, origin })
     }
 
     fn require(&self, count: usize) -> Result<()> {
@@ -127,14 +144,14 @@ impl Pool<'_> {
     fn record(
         &self,
         fit: Extras,
-        split: &Split,
         index: usize,
         (coef, offsets): (&mut Array3<f64>, &mut Array2<f64>),
     ) {
         let (own, mut row) = (fit.coef.unwrap_or_default(), vec![0.0; self.sample.x.ncols()]);
-        self.sample.x.copy_rows(split.test[0]..split.test[0] + 1, &mut row);
-        let centred = &aview1(&row) - &self.full.x_mean();
-        offsets.column_mut(index).assign(&(&aview1(&fit.anchor) - &own.dot(&centred)));
+        let (anchor, predicted) = fit.anchor;
+        self.sample.x.copy_rows(anchor..anchor + 1, &mut row);
+        let centred = &aview1(&row) - &aview1(&self.origin);
+        offsets.column_mut(index).assign(&(&aview1(&predicted) - &own.dot(&centred)));
         coef.index_axis_mut(Axis(1), index).assign(&own);
     }
 
@@ -189,9 +206,9 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
                         .column_mut(i)
                         .assign(&(&sample.y.values().column(i) - &aview1(predicted)));
                 }
-                pool.record(*extras, &splits[fold], fold, (&mut coef, &mut offsets));
+                pool.record(*extras, fold, (&mut coef, &mut offsets));
             }
-            Replicates::Linear { coef, offsets }
+            Replicates::Linear { coef, offsets, origin: pool.origin.clone() }
         };
         let weights = Weights::new(sample.weights.as_deref(), n)?;
         let mut rows = vec![(0, 0.0); n];
@@ -282,7 +299,6 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
                     }
                     pool.record(
                         *outcome.extras.unwrap_or_default(),
-                        split,
                         replicate,
                         (&mut coef, &mut offsets),
                     );
@@ -299,7 +315,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         let replicates = if pool.keeps_models {
             Replicates::Models(models)
         } else {
-            Replicates::Linear { coef, offsets }
+            Replicates::Linear { coef, offsets, origin: pool.origin.clone() }
         };
         Ok(Spread {
             deviations: replicates.deviations(full),

@@ -30,8 +30,8 @@ pub(super) enum Prediction {
 /// The refitted models, as far as prediction needs them.
 #[derive(Clone, Debug)]
 pub(super) enum Replicates {
-    /// Coefficients (q, m, w), and predictions (q, m) at the centre of the full model.
-    Linear { coef: Array3<f64>, offsets: Array2<f64> },
+    /// Coefficients (q, m, w), and predictions (q, m) for the features at `origin`, (w).
+    Linear { coef: Array3<f64>, offsets: Array2<f64>, origin: Vec<f64> },
     /// Whole models, where predictions are not linear in shared features.
     Models(Vec<Model>),
 }
@@ -40,9 +40,10 @@ impl Replicates {
     /// (q, replicates, rows).
     pub(super) fn predict(&self, full: &Model, x: Matrix) -> Result<Array3<f64>> {
         match self {
-            Self::Linear { coef, offsets } => {
+            Self::Linear { coef, offsets, origin } => {
                 let (q, m, width) = coef.dim();
-                let values = full.project(
+                let values = full.project_about(
+                    origin,
                     x,
                     coef.view().into_shape_with_order((q * m, width)).expect("row-major"),
                 )?;

@@ -90,11 +90,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         }
     }
 
-    /// Whether all components are found, or only rounding is left of Y'X.
-    pub(crate) fn is_complete(&mut self) -> bool {
+    /// Cleans Y'X for one more component. Returns false if none is wanted, or only rounding is left.
+    pub(crate) fn prepare_next(&mut self) -> bool {
         self.finished |= self.score_squares.len() == self.settings.components;
         if self.finished {
-            return true;
+            return false;
         }
         self.rule.remove_rounding(&mut self.cross, self.noise_floor.is_extreme());
         if self.noise_floor.exhausted(self.cross.flat(), self.noise_norm) {
@@ -103,7 +103,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             }
             self.finished = true;
         }
-        self.finished
+        !self.finished
     }
 
     /// The Frobenius norm of the deflated Y'X.
@@ -123,7 +123,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
     /// Finds the next [`Self::rotation`], or returns false when the fit is complete.
     pub(crate) fn propose(&mut self) -> Result<bool> {
-        if self.is_complete() {
+        if !self.prepare_next() {
             return Ok(false);
         }
         let weight = self.rule.next(&self.cross)?;

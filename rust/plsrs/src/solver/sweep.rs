@@ -145,7 +145,7 @@ fn run(
         });
         recursion.accept_for(&product, squares, None, y_product.transpose()?.as_deref());
         left -= (vector::norm(&product) / squares.sqrt()).powi(2) / x_squares;
-        if may_renew && left < SPENT && !recursion.is_complete() {
+        if may_renew && left < SPENT && recursion.prepare_next() {
             let residuals = weighted_residuals(problem, &scores, recursion.y_loadings())?;
             recursion.renew(design.transposed_times(&residuals)?);
             may_renew = false;

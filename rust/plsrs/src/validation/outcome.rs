@@ -58,6 +58,26 @@ impl FoldModel {
         path
     }
 
+    /// How many times further than usual ones the held-out rows reach, and so enlarge an error.
+    fn reach(&self) -> f64 {
+        // The largest of many usual scores is about this many times their root mean square.
+        const USUAL_LARGEST: f64 = 3.0;
+        let each = self.scores.outer_iter().zip(&self.score_squares).map(|(scores, squares)| {
+            let largest = scores.fold(0.0, |most: f64, score| most.max(score.abs()));
+            largest * (self.n_samples / squares).sqrt()
+        });
+        each.fold(USUAL_LARGEST, f64::max) / USUAL_LARGEST
+    }
+
+    /// The position of the held-out row of least leverage, whose prediction has the smallest terms.
+    fn most_central_row(&self) -> usize {
+        let mut leverages = vec![0.0; self.scores.ncols()];
+        for (scores, squares) in self.scores.outer_iter().zip(&self.score_squares) {
+            leverages.iter_mut().zip(scores).for_each(|(sum, t)| *sum += t * t / squares);
+        }
+        (0..leverages.len()).min_by(|&a, &b| leverages[a].total_cmp(&leverages[b])).unwrap_or(0)
+    }
+
     /// The predictions of all held-out rows with at most `size` components: (m, q).
     pub(super) fn predictions(&self, size: usize) -> Result<Array2<f64>> {
         let own = s![..size.min(self.score_squares.len()), ..];
@@ -122,7 +142,7 @@ pub(crate) struct Outcome {
     /// Σ w·e² and Σ w·e, laid out as (A + 1, q).
     pub sums: Box<[[f64; 2]]>,
     pub lost_accuracy: bool,
-    /// Those of the [`FoldModel`], or 0 if they are not known.
+    /// The estimated error of its predictions, in unit roundoffs of sd(y), or 0 if it has none.
     pub roundings: f32,
     pub extras: Option<Box<Extras>>,
 }
@@ -136,8 +156,8 @@ pub(crate) struct Extras {
     /// With the predictions, the decision values, laid out as (A + 1, m, classes).
     pub decisions: Vec<f64>,
     pub coef: Option<Array2<f64>>,
-    /// With the coefficients, the last prediction of the first held-out row, which fixes the intercept.
-    pub anchor: Vec<f64>,
+    /// With the coefficients, a held-out row and its last prediction, which fix the intercept.
+    pub anchor: (usize, Vec<f64>),
     pub entries: Option<Entries>,
     /// If the split asks for it.
     pub model: Option<FoldModel>,
@@ -219,7 +239,8 @@ impl<'a> Scorer<'a> {
         }
         if model.coef.is_some() && !split.test.is_empty() {
             let last = self.components * model.y_mean.len();
-            extras.anchor = model.path(0..1, self.components).split_off(last);
+            let i = model.most_central_row();
+            extras.anchor = (split.test[i], model.path(i..i + 1, self.components).split_off(last));
         }
         if self.classes.is_some() {
             model.for_each_decision(self.components, |values| {
@@ -229,7 +250,8 @@ impl<'a> Scorer<'a> {
                 }
             });
         }
-        let (lost_accuracy, roundings) = (model.lost_accuracy, model.roundings as f32);
+        let (lost_accuracy, roundings) =
+            (model.lost_accuracy, (model.roundings * model.reach()) as f32);
         extras.coef = model.coef.take();
         extras.entries.clone_from(&model.entries);
         extras.model = split.keeps_model.then_some(model);

@@ -24,7 +24,7 @@ use crate::validation::outcome::FoldModel;
 const NARROW_SHARE: f64 = 0.05;
 
 /// Y'X is formed again once it has shrunk to this share, if the plan asks for that.
-const STALE: f64 = 1e-3;
+const STALE: f64 = 0.01;
 
 /// A fit that ends in the rounding of Y'X may miss a component, which is taken to magnify that
 /// rounding this many times more than the others do.
@@ -117,7 +117,7 @@ impl<'a> FoldFit<'a> {
         of_residuals: impl FnOnce(&Array2<f64>) -> Result<Array2<f64>>,
     ) -> Result<()> {
         let Some(formed) = self.formed else { return Ok(()) };
-        if self.recursion.is_complete() || self.recursion.cross_norm() > STALE * formed {
+        if !self.recursion.prepare_next() || self.recursion.cross_norm() > STALE * formed {
             return Ok(());
         }
         let count = self.recursion.score_squares().len();
@@ -213,12 +213,15 @@ impl<'a> FoldFit<'a> {
             };
             self.recursion.accuracy_for_rows(components.map(reach))
         };
+        let mut tolerated = self.coordinates.plan.tolerated();
         if unseen {
             accuracy.lower_to(self.accuracy_in_cancelled_columns());
+            // A renewed Y'X does nothing for those.
+            tolerated = tolerated.min(Accuracy::Fair);
         }
         let cut_short = self.recursion.accuracy() != Accuracy::Full
             || (self.recursion.ended_early() && (self.coordinates.blind || self.is_narrow()));
-        if cut_short || accuracy > self.coordinates.plan.tolerated() || self.may_count_noise() {
+        if cut_short || accuracy > tolerated || self.may_count_noise() {
             return Ok(None);
         }
         let (problem, own) = (self.coordinates.plan.problem, &self.scaling.y);

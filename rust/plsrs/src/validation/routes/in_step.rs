@@ -8,7 +8,7 @@ use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
-use super::plan::{Attempts, Job, Plan};
+use super::plan::{Attempts, Job, Plan, Priority};
 use super::shared_squares::Squares;
 use crate::Result;
 use crate::data::problem::Columns;
@@ -21,6 +21,9 @@ use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
 
 /// A score with less than this share of its squares in the training rows has cancelled.
 const LEAST_SHARE: f64 = 1e-6;
+
+/// The same where the last digits of the held-out errors are wanted.
+const LEAST_SHARE_FOR_RESIDUALS: f64 = 1e-3;
 
 /// More folds than this gain nothing in the product, and push their vectors out of the cache.
 const MOST_IN_STEP: usize = 48;
@@ -197,7 +200,7 @@ fn run_batch(
             let images = products.chunks_mut(stride).zip(&stored);
             for (fold, (product, &stored)) in active.iter_mut().zip(images) {
                 if step > 0 {
-                    fold.accept(&mut product[..width], stored);
+                    fold.accept(plan, &mut product[..width], stored);
                     if let (Squares::Factor(_, factor), Some(fit)) = (squares, &mut fold.fit) {
                         let (own, job) = (fold.held_out, fold.job);
                         fit.renew_if_stale(|coef| {
@@ -254,7 +257,7 @@ impl<'a> SteppingFold<'a> {
     }
 
     /// `product` is S times the fit's direction.
-    fn accept(&mut self, product: &mut [f64], stored: Option<f64>) {
+    fn accept(&mut self, plan: &Plan, product: &mut [f64], stored: Option<f64>) {
         let (Some(fit), own) = (&mut self.fit, self.held_out) else { return };
         let (direction, start) = (fit.direction(), self.scores.len());
         let cells = own.rows.to_slice().expect("row-major");
@@ -270,7 +273,11 @@ impl<'a> SteppingFold<'a> {
             *score -= centre;
             axpy(-weight * *score, row, product);
         }
-        if squares < LEAST_SHARE * all {
+        let least = match plan.priority {
+            Priority::Speed | Priority::Accuracy => LEAST_SHARE,
+            Priority::Residuals => LEAST_SHARE_FOR_RESIDUALS,
+        };
+        if squares < least * all {
             self.fit = None;
         } else if !fit.accept(product, squares, stored) {
             self.scores.truncate(start);

@@ -32,7 +32,11 @@ use super::outcome::{Report, Scorer};
 use crate::data::dataset::Sample;
 use crate::data::peel::Level;
 use crate::data::problem::Problem;
+use crate::linalg::control;
 use crate::{Error, Pls, Result};
+
+/// The share of the progress that comes before the rare second attempt at nearly perfect folds.
+const USUAL_WORK: f64 = 0.98;
 
 /// Cross-validates a linear model in the columns of `sample.x`.
 pub(super) fn run(
@@ -56,17 +60,19 @@ pub(super) fn run(
         level: Level::FLAT,
         whole,
     };
-    let (mut pending, mut done) = (all_jobs(variants.len(), splits.len()), Vec::new());
-    let first = choice::choose_first(&mut plan, &pending)?;
-    let mut route = first;
+    let jobs = all_jobs(variants.len(), splits.len());
+    let first = choice::choose_first(&mut plan, &jobs)?;
+    let mut done = control::stage(0.0, USUAL_WORK, || attempt_all(first, plan, jobs))?;
+    control::stage(USUAL_WORK, 1.0, || near_perfect::sharpen(&plan, &mut done))?;
+    Ok(Report { whole: found.into_inner(), ..report(done, variants.len(), first.name()) })
+}
+
+/// From this route on to safer ones, until every job has an outcome.
+fn attempt_all(mut route: Route, mut plan: Plan, mut pending: Vec<Job>) -> Result<Attempts> {
+    let mut done = Vec::new();
     while !pending.is_empty() {
         let attempts = attempt(route, &plan, &pending)?;
-        pending = attempts
-            .iter()
-            .filter(|attempt| attempt.1.is_none())
-            .map(|attempt| attempt.0)
-            .collect();
-        pending.sort_unstable_by_key(|job| (job.split, job.variant));
+        pending = declined(&attempts);
         if done.is_empty() {
             done = attempts
         } else {
@@ -79,8 +85,15 @@ pub(super) fn run(
             Route::Refit
         };
     }
-    near_perfect::sharpen(&plan, &mut done)?;
-    Ok(Report { whole: found.into_inner(), ..report(done, variants.len(), first.name()) })
+    Ok(done)
+}
+
+/// The jobs without an outcome, in order.
+fn declined(attempts: &Attempts) -> Vec<Job> {
+    let unfinished = attempts.iter().filter(|(_, outcome)| outcome.is_none());
+    let mut jobs = Vec::from_iter(unfinished.map(|&(job, _)| job));
+    jobs.sort_unstable_by_key(Job::order);
+    jobs
 }
 
 /// A shared route declines every job if it does not fit in memory.

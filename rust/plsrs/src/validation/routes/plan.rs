@@ -40,6 +40,13 @@ pub(super) struct Job {
     pub split: usize,
 }
 
+impl Job {
+    /// Routes take their jobs in this order.
+    pub(super) fn order(&self) -> (usize, usize) {
+        (self.split, self.variant)
+    }
+}
+
 /// What every route is given.
 #[derive(Clone, Copy)]
 pub(super) struct Plan<'a> {
@@ -103,8 +110,8 @@ impl Plan<'_> {
         match self.priority {
             Priority::Accuracy if self.splits.len() > MANY_FOLDS => Accuracy::Fair,
             Priority::Speed | Priority::Accuracy => Accuracy::Full,
-            // The estimate does not know that Y'X is renewed, and the fold has a worse result already.
-            Priority::Residuals => Accuracy::Lost,
+            // The estimate does not allow for the renewal, and a refit that passes may have as much.
+            Priority::Residuals => Accuracy::Doubtful,
         }
     }
 
