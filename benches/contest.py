@@ -5,6 +5,7 @@ import multiprocessing
 import os
 import resource
 import signal
+import tempfile
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -39,8 +40,9 @@ def load_peers() -> None:
         importlib.import_module(package)
 
 
-def _child(prepare: Any, limit: float, budget: float, pipe: Connection) -> None:
+def _child(prepare: Any, limit: float, budget: float, pipe: Connection, scratch: str) -> None:
     os.setsid()
+    os.environ["JOBLIB_TEMP_FOLDER"] = scratch
     os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
     resource.setrlimit(resource.RLIMIT_DATA, (MEMORY_LIMIT, MEMORY_LIMIT))
     warnings.simplefilter("ignore")
@@ -61,7 +63,10 @@ def timed(
     """Calls for about `budget` seconds. None if it fails, or its first call exceeds `limit`."""
     context = multiprocessing.get_context("fork")
     results, pipe = context.Pipe(duplex=False)
-    child = context.Process(target=_child, args=(lambda: adapter(work, *data), limit, budget, pipe))
+    # A peer that is stopped leaves its workers' copies of the data in shared memory.
+    scratch = tempfile.TemporaryDirectory(dir="/dev/shm" if os.path.isdir("/dev/shm") else None)
+    arguments = (lambda: adapter(work, *data), limit, budget, pipe, scratch.name)
+    child = context.Process(target=_child, args=arguments)
     with warnings.catch_warnings(category=DeprecationWarning, action="ignore"):
         child.start()
     pipe.close()
@@ -76,6 +81,7 @@ def timed(
         with suppress(ProcessLookupError):
             os.killpg(child.pid, signal.SIGKILL)
     child.join()
+    scratch.cleanup()
     return timing
 
 
