@@ -4,25 +4,31 @@ use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 
+use super::chunk;
 use super::dataset::{Data, Weights};
-use super::design::{Design, Unchanged};
+use super::design::Design;
 use super::fine_squares::FineSquares;
 use super::moments::Moments;
-use super::peel::{self, MOST_DIRECTIONS, Peel, SLACK, STEEP};
+use super::peel::{self, MOST_DIRECTIONS, STEEP};
 use crate::Result;
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::{Rows, row_major, vector};
+use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::{Rows, vector};
 
 /// These rows show as much of the spectrum as a peel would look at.
 const WATCHED_ROWS: usize = 4 * MOST_DIRECTIONS;
+
+/// So few rows span one direction, and cannot show that it will dwarf the others. They keep 32
+/// digits until more rows have decided.
+pub(super) const BLIND_ROWS: usize = 2;
 
 /// Means and centred cross-products of [X, y], gathered chunk by chunk.
 ///
 /// They hold (p + q)² numbers however many rows they have seen, and
 /// [`Pls::fit_cross_products`](crate::Pls::fit_cross_products) fits a model from them. Chunks are
 /// centred on their own means and merged by the update of Chan, Golub and LeVeque, so a large
-/// offset costs no accuracy. Data with a few strong directions, such as clean spectra, are noticed
-/// and keep X'X in 32 digits, which takes three times the memory.
+/// offset costs no accuracy. Data with a few strong directions, such as clean spectra or data with
+/// a wild row, are noticed and keep X'X and X'y in 32 digits, which takes three times the memory.
 #[derive(Clone, Debug, Default)]
 pub struct CrossProducts {
     pub(crate) n_features: usize,
@@ -35,7 +41,7 @@ pub struct CrossProducts {
     pub(crate) offset: Array1<f64>,
     /// The weighted mean of (v − mean)(v − mean)' over the rows v of [X, y].
     pub(crate) covariance: Array2<f64>,
-    /// Its block of X in 32 digits, if X has a few strong directions.
+    /// Its first p columns in 32 digits, if X has a few strong directions.
     pub(crate) fine: Option<Box<FineSquares>>,
 }
 
@@ -60,72 +66,37 @@ impl CrossProducts {
         if (0..n).all(|i| sample.weight(i) == 0.0) {
             return sample.x.ensure_finite("X", false);
         }
-        let weights = Weights::new(sample.weights.as_deref(), n)?;
-        let x = Moments::new(sample.x, &weights, "X")?;
-        let y = Moments::new(sample.y.matrix(), &weights, "y")?;
-
-        // A column of ones yields the sums about the rounded means, and so their remainders.
-        let mut extra = Array2::ones((q + 1, n));
-        let centred = sample.y.values() - &ndarray::aview1(&y.mean).insert_axis(ndarray::Axis(1));
-        extra.slice_mut(s![..q, ..]).assign(&centred);
-        let design = Design { x: sample.x, center: &x.mean, factors: &vec![1.0; p] };
-        let peel = self.peel_for(design, &weights, &x.squares)?;
-        let width = p + peel.count();
-        let unchanged = Unchanged::new(q + 1);
-        let extra = Some(unchanged.design(extra.t()));
-        let mut gram = design.peeled_gram(&peel, extra, weights.roots(), None)? / weights.total;
-        let mut fine = None;
-        if width > p {
-            let mut peeled = row_major(gram.slice(s![..width, ..width]));
-            add_outer(-1.0, &gram.slice(s![width + q, ..width]).to_owned(), &mut peeled);
-            fine = Some(Box::new(FineSquares::of_peeled(&peel, peeled.view())?));
-            gram = lowered(&peel, lowered(&peel, gram.view())?.t())?;
-            // The two triangles have rounded apart.
-            gram = (&gram + &gram.t()) / 2.0;
-        }
-        let offset = gram.slice(s![p + q, ..p + q]).to_owned();
-        let mut covariance = row_major(gram.slice(s![..p + q, ..p + q]));
-        add_outer(-1.0, &offset, &mut covariance);
-        for (j, &variance) in x.variance.iter().chain(&y.variance).enumerate() {
-            if variance == f64::MIN_POSITIVE {
-                // Keeps the mark of a spread too small to square.
-                covariance[[j, j]] = variance;
-            }
-        }
-        self.merge(&Self {
-            n_features: p,
-            count: weights.count,
-            weight: weights.total * weights.divisor,
-            origin: x.mean.into_iter().chain(y.mean).collect(),
-            offset,
-            covariance,
-            fine,
-        })
+        self.merge(&chunk::statistics(&sample, self.is_known_steep())?)
     }
 
-    /// The peel of a chunk whose columns have these squares.
-    fn peel_for(&self, design: Design, weights: &Weights, squares: &[f64]) -> Result<Peel> {
-        // A few rows cannot show whether they are steep. If the earlier ones were, all is peeled.
-        let depth = match self.fine {
-            Some(_) if weights.count <= MOST_DIRECTIONS => (f64::INFINITY, 0.0),
-            Some(_) | None => (STEEP, SLACK),
+    fn is_known_steep(&self) -> bool {
+        self.fine.is_some() && self.count > BLIND_ROWS
+    }
+
+    /// Whether some columns vary far less here than in a whole with this covariance, as they do
+    /// once a wild row joins them.
+    fn is_drowned_in(&self, whole: &Array2<f64>) -> bool {
+        let shares = (0..self.n_features).map(|j| self.covariance[[j, j]] / whole[[j, j]]);
+        shares.filter(|&share| share > 0.0 && share < STEEP).count() > 1
+    }
+
+    /// Whether a merge with this covariance needs 32 digits.
+    fn merges_finely(&self, other: &Self, covariance: &Array2<f64>) -> Result<bool> {
+        let (fewer, more) = (self.count.min(other.count), self.count.max(other.count));
+        let needs = |part: &Self| {
+            part.is_known_steep() || (part.count == more && part.is_drowned_in(covariance))
         };
-        Peel::if_steep(design, weights, squares, MOST_DIRECTIONS, depth)
+        if fewer + more <= BLIND_ROWS || needs(self) || needs(other) {
+            return Ok(true);
+        }
+        // Chunks too small to show a steep X must show it together, while they are still few.
+        let x = covariance.slice(s![..self.n_features, ..self.n_features]);
+        Ok(fewer <= MOST_DIRECTIONS && more <= WATCHED_ROWS && is_steep(x)?)
     }
 
-    /// Whether the rows so far have a few strong directions.
-    fn is_steep(&self) -> Result<bool> {
-        let p = self.n_features;
-        let covariance = self.covariance.slice(s![..p, ..p]);
-        let factors = peel::inverses(&covariance.diag().abs().sqrt().to_vec());
-        let design = Design { x: covariance.into(), center: &vec![0.0; p], factors: &factors };
-        // The spectrum of a covariance is the square of that of the rows.
-        Ok(peel::level(design, &Weights::new(None, p)?, MOST_DIRECTIONS)?.reached < STEEP * STEEP)
-    }
-
-    /// The block of X in extended precision, whether or not it has more digits there.
-    fn fine_squares(&self) -> Result<Cow<'_, FineSquares>> {
-        let covariance = self.covariance.slice(s![..self.n_features, ..self.n_features]);
+    /// The covariance with X in extended precision, whether or not it has more digits there.
+    pub(crate) fn fine_squares(&self) -> Result<Cow<'_, FineSquares>> {
+        let covariance = self.covariance.slice(s![.., ..self.n_features]);
         match &self.fine {
             Some(fine) => Ok(Cow::Borrowed(fine)),
             None => FineSquares::of_doubles(covariance).map(Cow::Owned),
@@ -149,29 +120,36 @@ impl CrossProducts {
         }
         let weight = self.weight + other.weight;
         let (own, share) = (self.weight / weight, other.weight / weight);
-        let gap = self.gap_to(other);
+        let gap = self.fine_gap_to(other);
         let mut covariance = &self.covariance * own;
         vector::axpy(share, other.covariance.flat(), covariance.flat_mut());
-        add_outer(own * share, &gap, &mut covariance);
+        add_outer(own * share, &twofold::rounded(&gap), &mut covariance);
         ensure_finite(covariance.diag(), "the cross-products")?;
-        // Chunks too small to show a steep X must show it together, while they are still few.
-        let unseen = other.count <= MOST_DIRECTIONS && self.count <= WATCHED_ROWS;
-        if self.fine.is_some() || other.fine.is_some() || (unseen && self.is_steep()?) {
+        let mut fine = None;
+        if self.merges_finely(other, &covariance)? {
             let (ours, theirs) = (self.fine_squares()?, other.fine_squares()?);
-            self.fine = Some(Box::new(ours.merged(own, &theirs, share, &gap.to_vec())));
+            fine = Some(Box::new(ours.merged(own, &theirs, share, &gap)));
         }
-        // Move the origin to the new mean, and keep in the offset what that rounds away.
-        let offset = &self.offset + &(gap * share);
-        let origin = &self.origin + &offset;
-        self.offset = offset - (&origin - &self.origin);
-        (self.origin, self.covariance) = (origin, covariance);
+        let mut mean = self.fine_mean();
+        twofold::axpy(share.into(), &gap, &mut mean);
+        [self.origin, self.offset] = halves(&mean);
+        (self.covariance, self.fine) = (covariance, fine);
         (self.weight, self.count) = (weight, self.count + other.count);
         Ok(())
     }
 
     /// The mean of `other` minus this one.
     pub(crate) fn gap_to(&self, other: &Self) -> Array1<f64> {
-        (&other.origin - &self.origin) + (&other.offset - &self.offset)
+        twofold::rounded(&self.fine_gap_to(other)).into()
+    }
+
+    fn fine_gap_to(&self, other: &Self) -> Vec<Twofold> {
+        other.fine_mean().into_iter().zip(self.fine_mean()).map(|(to, from)| to - from).collect()
+    }
+
+    /// The means of [X, y] with all their digits.
+    pub(crate) fn fine_mean(&self) -> Vec<Twofold> {
+        self.origin.iter().zip(&self.offset).map(|(&high, &low)| Twofold::sum(high, low)).collect()
     }
 
     fn ensure_shape(&self, p: usize, q: usize) -> Result<()> {
@@ -230,18 +208,23 @@ impl CrossProducts {
     }
 }
 
-/// Rows with the p + k entries of a peeled X and some others, as rows with p and those others.
-fn lowered(peel: &Peel, rows: ArrayView2<f64>) -> Result<Array2<f64>> {
-    let (peeled, others) = rows.split_at(ndarray::Axis(1), peel.width() + peel.count());
-    let sides = [peel.lower_rows(peeled)?, others.to_owned()];
-    Ok(ndarray::concatenate(ndarray::Axis(1), &[sides[0].view(), sides[1].view()])
-        .expect("equal heights"))
+/// Whether rows with this covariance have a few strong directions.
+fn is_steep(covariance: ArrayView2<f64>) -> Result<bool> {
+    let p = covariance.nrows();
+    let factors = peel::inverses(&covariance.diag().abs().sqrt().to_vec());
+    let design = Design { x: covariance.into(), center: &vec![0.0; p], factors: &factors };
+    // The spectrum of a covariance is the square of that of the rows.
+    Ok(peel::level(design, &Weights::new(None, p)?, MOST_DIRECTIONS)?.reached < STEEP * STEEP)
+}
+
+/// A mean as its origin and offset.
+pub(super) fn halves(mean: &[Twofold]) -> [Array1<f64>; 2] {
+    [0, 1].map(|half| mean.iter().map(|cell| cell.settled().halves()[half]).collect())
 }
 
 /// matrix += factor · vv'.
-fn add_outer(factor: f64, v: &Array1<f64>, matrix: &mut Array2<f64>) {
-    let v = v.to_vec();
-    for (row, &entry) in matrix.lines_mut().zip(&v) {
-        vector::axpy(factor * entry, &v, row);
+pub(super) fn add_outer(factor: f64, v: &[f64], matrix: &mut Array2<f64>) {
+    for (row, &entry) in matrix.lines_mut().zip(v) {
+        vector::axpy(factor * entry, v, row);
     }
 }

@@ -1,9 +1,11 @@
-//! The covariance of X in 32 digits, for statistics of data with a few strong directions.
+//! The covariance of [X, y] with X in 32 digits, for statistics of data with a few strong directions.
 //!
 //! A stream cannot go back to its rows, and its chunks need not agree on a peel. So each chunk is
 //! peeled on its own, and only the strong part is multiplied out in extended precision.
 
-use ndarray::{Array2, ArrayView2, s};
+use std::slice::Chunks;
+
+use ndarray::{Array2, ArrayView2, Axis, s};
 
 use super::peel::Peel;
 use crate::Result;
@@ -19,31 +21,43 @@ const READS_PER_TERM: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct FineSquares {
-    /// (p, p), row by row.
+    /// (p + q, p), row by row.
     pub cells: Vec<Twofold>,
     /// The part of each variance that was summed in double precision: (p).
     pub rounded: Vec<f64>,
 }
 
+fn require_memory((rows, p): (usize, usize)) -> Result<()> {
+    let what = || format!("the cross-products of {p} features");
+    memory::require(COPIES * rows as f64 * p as f64, what, "use fewer features")
+}
+
 impl FineSquares {
-    /// From a covariance in double precision.
+    /// From a covariance in double precision: (p + q, p).
     pub(super) fn of_doubles(covariance: ArrayView2<f64>) -> Result<Self> {
-        let p = covariance.nrows();
-        let what = || format!("the cross-products of {p} features");
-        memory::require(COPIES * covariance.len() as f64, what, "use fewer features")?;
+        require_memory(covariance.dim())?;
         let cells = covariance.iter().map(|&cell| cell.into()).collect();
         Ok(Self { cells, rounded: covariance.diag().abs().to_vec() })
     }
 
-    /// From the covariance of [E, T]. It is E'E + V'H + H'V, with H = T'E + T'T·V / 2.
-    pub(super) fn of_peeled(peel: &Peel, covariance: ArrayView2<f64>) -> Result<Self> {
+    /// From the covariance of [E, T, Y]. X'X is E'E + V'H + H'V, with H = T'E + T'T·V / 2, and
+    /// Y'X is Y'E + Y'T·V.
+    pub(super) fn of_peeled(
+        peel: &Peel,
+        covariance: ArrayView2<f64>,
+        rounded: Vec<f64>,
+    ) -> Result<Self> {
         let (p, v) = (peel.width(), &peel.directions);
-        let mut fine = Self::of_doubles(covariance.slice(s![..p, ..p]))?;
-        let mut h = row_major(covariance.slice(s![p.., ..p]));
-        gemm::add_product(0.5, covariance.slice(s![p.., p..]), v.view(), h.view_mut());
+        let (x, y) = covariance.split_at(Axis(0), p + peel.count());
+        require_memory((p + y.nrows(), p))?;
+        let rest = x.slice(s![..p, ..p]).into_iter().chain(y.slice(s![.., ..p]));
+        let mut cells = Vec::from_iter(rest.map(|&cell| Twofold::from(cell)));
+        let (square, cross) = cells.split_at_mut(p * p);
+        let mut h = row_major(x.slice(s![p.., ..p]));
+        gemm::add_product(0.5, x.slice(s![p.., p..x.nrows()]), v.view(), h.view_mut());
         let seconds = READS_PER_TERM * cost::read((p * p) as f64) * peel.count() as f64;
         // Rows take their part of the lower triangle, and are then mirrored.
-        parallel::map(fine.cells.chunks_mut(p).enumerate(), seconds, |(i, row)| {
+        parallel::map(square.chunks_mut(p).enumerate(), seconds, |(i, row)| {
             for (v, h) in v.lines().zip(h.lines()) {
                 twofold::add_doubles(v[i].into(), &h[..=i], row);
                 twofold::add_doubles(h[i].into(), &v[..=i], row);
@@ -51,19 +65,26 @@ impl FineSquares {
             Ok(())
         })?;
         for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            let cell = fine.cells[i * p + j].settled();
-            (fine.cells[i * p + j], fine.cells[j * p + i]) = (cell, cell);
+            let cell = square[i * p + j].settled();
+            (square[i * p + j], square[j * p + i]) = (cell, cell);
         }
-        Ok(fine)
+        let seconds = seconds * y.nrows() as f64 / p as f64;
+        parallel::map(cross.chunks_mut(p).enumerate(), seconds, |(k, row)| {
+            for (a, v) in v.lines().enumerate() {
+                twofold::add_doubles(y[[k, p + a]].into(), v, row);
+            }
+            row.iter_mut().for_each(|cell| *cell = cell.settled());
+            Ok(())
+        })?;
+        Ok(Self { cells, rounded })
     }
 
     /// own·self + share·other + own·share·gap·gap'
-    pub(super) fn merged(&self, own: f64, other: &Self, share: f64, gap: &[f64]) -> Self {
+    pub(super) fn merged(&self, own: f64, other: &Self, share: f64, gap: &[Twofold]) -> Self {
         let p = self.rounded.len();
-        let gap = Vec::from_iter(gap[..p].iter().map(|gap| gap * (own * share).sqrt()));
-        let mut cells = vec![Twofold::default(); p * p];
+        let mut cells = vec![Twofold::default(); self.cells.len()];
         for (i, row) in cells.chunks_mut(p).enumerate() {
-            twofold::add_doubles(gap[i].into(), &gap, row);
+            twofold::axpy(gap[i] * (own * share), gap, row);
             twofold::axpy(own.into(), &self.cells[i * p..], row);
             twofold::axpy(share.into(), &other.cells[i * p..], row);
         }
@@ -72,9 +93,16 @@ impl FineSquares {
         Self { cells, rounded }
     }
 
-    /// The covariance times a vector, rounded once.
+    /// The p rows of X'X and the q rows of Y'X.
+    pub(crate) fn rows(&self) -> [Chunks<'_, Twofold>; 2] {
+        let p = self.rounded.len();
+        [&self.cells[..p * p], &self.cells[p * p..]].map(|cells| cells.chunks(p))
+    }
+
+    /// The covariance of X times a vector, rounded once.
     pub(crate) fn times(&self, v: &[f64]) -> Vec<f64> {
-        self.cells.chunks(v.len()).map(|row| twofold::dot_doubles(row, v).rounded()).collect()
+        let [square, _] = self.rows();
+        square.map(|row| twofold::dot_doubles(row, v).rounded()).collect()
     }
 
     /// The size of the terms in v'·covariance·v that have only 16 digits.
@@ -82,7 +110,7 @@ impl FineSquares {
         product_squares(v, &Vec::from_iter(self.rounded.iter().map(|part| part.sqrt())))
     }
 
-    /// The two doubles of each cell, as (p, 2p).
+    /// The two doubles of each cell, as (p + q, 2p).
     pub(crate) fn to_pairs(&self) -> Array2<f64> {
         let pairs = self.cells.iter().flat_map(|cell| cell.halves()).collect();
         from_rows(pairs, 2 * self.rounded.len())

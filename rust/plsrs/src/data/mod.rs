@@ -1,6 +1,7 @@
 //! Views of the data, their centring and scaling, and products with them.
 
 pub(crate) mod blocks;
+mod chunk;
 pub(crate) mod cross_products;
 pub(crate) mod dataset;
 pub(crate) mod design;

@@ -58,7 +58,8 @@ pub(crate) fn spread(items: &[usize], count: usize) -> Vec<usize> {
     (0..count).map(|i| items[(2 * i + 1) * items.len() / (2 * count)]).collect()
 }
 
-fn weighted_rows(design: Design, weights: &Weights, count: usize) -> Vec<usize> {
+/// At most `count` evenly spaced rows of positive weight.
+pub(super) fn weighted_rows(design: Design, weights: &Weights, count: usize) -> Vec<usize> {
     spread(&Vec::from_iter((0..design.x.nrows()).filter(|&i| weights.at(i) > 0.0)), count)
 }
 

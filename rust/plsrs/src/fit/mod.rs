@@ -7,3 +7,4 @@ pub(crate) mod fitted;
 pub(crate) mod linear;
 pub(crate) mod orthogonal;
 pub(crate) mod request;
+pub(crate) mod statistics;

@@ -23,7 +23,7 @@ impl From<f64> for Twofold {
 impl Twofold {
     /// a + b, exactly.
     #[inline(always)]
-    fn sum(a: f64, b: f64) -> Self {
+    pub(crate) fn sum(a: f64, b: f64) -> Self {
         let high = a + b;
         let from_b = high - a;
         Self { high, low: (a - (high - from_b)) + (b - from_b) }

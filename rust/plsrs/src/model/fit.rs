@@ -10,9 +10,8 @@ use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::fit::classes::ClassMoments;
 use crate::fit::fitted::Fit;
-use crate::fit::linear;
 use crate::fit::request::Request;
-use crate::{CrossProducts, Result};
+use crate::{CrossProducts, Result, fit};
 
 impl Pls {
     /// A whole model, except that a classifier has the training rule. `whole` is the cross-products
@@ -98,12 +97,8 @@ impl Pls {
         self.algorithm.check(statistics.n_responses())?;
         self.check_width(p)?;
         let metric = self.metric(p)?;
-        let (fit, mut gram) = linear::fit_cross_products(
-            self.settings(),
-            metric.as_ref(),
-            self.sparsity(),
-            statistics,
-        )?;
+        let (fit, mut gram) =
+            fit::statistics::solve(self.settings(), metric.as_ref(), self.sparsity(), statistics)?;
         let mut model = self.with_fit(fit)?;
         model.derive_residuals(gram.slice_mut(s![..p, ..]));
         Ok(model)

@@ -6,6 +6,7 @@
 
 use super::directions::dominant_responses;
 use super::noise_floor::NoiseFloor;
+use super::sparsity::Sparsity;
 use super::task::{Components, Task};
 use super::weight_rule::Deflation;
 use crate::Result;
@@ -113,69 +114,102 @@ fn times(v: &[Twofold], factor: Twofold) -> Vector {
 }
 
 pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
-    let Task { problem, metric, components, .. } = task;
+    let Task { problem, metric, sparsity, components, .. } = task;
     let (_, p, q) = problem.shape();
-    let noise_floor = NoiseFloor::of(problem);
-    memory::require(
-        p as f64 * (16 * components + 22 * (q + 1)) as f64,
-        || "a fit of these ill-conditioned data in extended precision".into(),
-        "use fewer components or responses",
-    )?;
-    let (z, mut cross) = Standardized::new(problem)?;
-    let [mut directions, mut loading_span] = [(); 2].map(|()| Orthogonal { metric, pairs: vec![] });
-    let (mut rotations, mut loadings) = (Vec::<Vector>::new(), Vec::<Vector>::new());
-    let mut weights = Vec::new();
-    let mut y_loadings = Vec::new();
-    let mut score_squares = Vec::new();
-    for count in 0..components {
-        control::advance(count, components);
-        let avoided = if deflation == Deflation::Simpls { &loading_span } else { &directions };
-        cross.iter_mut().for_each(|row| avoided.exclude_from(row));
-        let plain = from_rows(rounded(&cross.concat()), p);
-        if noise_floor.exhausted(plain.flat(), problem.y.norm()) {
-            break;
-        }
-        let mut direction = vec![Twofold::default(); p];
-        let mix = dominant_responses(&plain, metric, count)?;
-        mix.iter().zip(&cross).for_each(|(&share, row)| axpy(share.into(), row, &mut direction));
-        let sparse = task.sparsity.map(|sparsity| sparsity.weight(&plain, &mix, count));
-        let weight = match sparse.transpose()?.flatten() {
-            Some(weight) => {
-                let weight = Vec::from_iter(weight.into_iter().map(Twofold::from));
-                directions.push(weight.clone());
-                weight
-            }
-            None => directions.push(direction),
-        };
+    let (noise_floor, y_norm) = (&NoiseFloor::of(problem), problem.y.norm());
+    let extended = Extended { metric, sparsity, components, deflation, noise_floor, y_norm };
+    extended.require_memory(p, q)?;
+    let (z, cross) = Standardized::new(problem)?;
+    extended.run(cross, |rotation| z.sweep(rotation))
+}
 
-        // r = w − Σ (pⱼ'w) rⱼ
-        let mut rotation = weight.clone();
-        for (loading, earlier) in loadings.iter().zip(&rotations) {
-            axpy(-dot(loading, &rotation), earlier, &mut rotation);
-        }
-        let (product, squares) = z.sweep(&rotation)?;
-        if noise_floor.negligible(&rounded(&rotation), squares.rounded()) {
-            break;
-        }
-        for row in &mut cross {
-            let y_loading = dot(row, &rotation) / squares;
-            axpy(-y_loading, &product, row);
-            y_loadings.push(y_loading.rounded());
-        }
-        loadings.push(times(&product, Twofold::from(1.0) / squares));
-        if deflation == Deflation::Simpls {
-            loading_span.push(product);
-        }
-        rotations.push(rotation);
-        weights.extend(rounded(&weight));
-        score_squares.push(squares.rounded());
+/// The recursion, wherever its products come from.
+#[derive(Clone, Copy)]
+pub(crate) struct Extended<'a> {
+    pub metric: Option<&'a Metric>,
+    pub sparsity: Option<&'a Sparsity>,
+    pub components: usize,
+    pub deflation: Deflation,
+    pub noise_floor: &'a NoiseFloor,
+    /// The Frobenius norm of Y, against which Y'X is judged.
+    pub y_norm: f64,
+}
+
+impl Extended<'_> {
+    pub(crate) fn require_memory(self, p: usize, q: usize) -> Result<()> {
+        memory::require(
+            p as f64 * (16 * self.components + 22 * (q + 1)) as f64,
+            || "a fit of these ill-conditioned data in extended precision".into(),
+            "use fewer components or responses",
+        )
     }
-    Ok(Components {
-        weights: from_rows(weights, p),
-        loadings: from_rows(rounded(&loadings.concat()), p),
-        rotations: from_rows(rounded(&rotations.concat()), p),
-        y_loadings: from_rows(y_loadings, q),
-        score_squares,
-        ..Components::default()
-    })
+
+    /// From the q rows of Y'X, and the `image` X'X·r and t't of each rotation.
+    pub(crate) fn run(
+        self,
+        mut cross: Vec<Vector>,
+        image: impl Fn(&[Twofold]) -> Result<(Vector, Twofold)>,
+    ) -> Result<Components> {
+        let Self { metric, sparsity, components, deflation, noise_floor, y_norm } = self;
+        let (q, p) = (cross.len(), cross[0].len());
+        let [mut directions, mut loading_span] =
+            [(); 2].map(|()| Orthogonal { metric, pairs: vec![] });
+        let (mut rotations, mut loadings) = (Vec::<Vector>::new(), Vec::<Vector>::new());
+        let mut weights = Vec::new();
+        let mut y_loadings = Vec::new();
+        let mut score_squares = Vec::new();
+        for count in 0..components {
+            control::advance(count, components);
+            let avoided = if deflation == Deflation::Simpls { &loading_span } else { &directions };
+            cross.iter_mut().for_each(|row| avoided.exclude_from(row));
+            let plain = from_rows(rounded(&cross.concat()), p);
+            if noise_floor.exhausted(plain.flat(), y_norm) {
+                break;
+            }
+            let mut direction = vec![Twofold::default(); p];
+            let mix = dominant_responses(&plain, metric, count)?;
+            mix.iter()
+                .zip(&cross)
+                .for_each(|(&share, row)| axpy(share.into(), row, &mut direction));
+            let sparse = sparsity.map(|sparsity| sparsity.weight(&plain, &mix, count));
+            let weight = match sparse.transpose()?.flatten() {
+                Some(weight) => {
+                    let weight = Vec::from_iter(weight.into_iter().map(Twofold::from));
+                    directions.push(weight.clone());
+                    weight
+                }
+                None => directions.push(direction),
+            };
+
+            // r = w − Σ (pⱼ'w) rⱼ
+            let mut rotation = weight.clone();
+            for (loading, earlier) in loadings.iter().zip(&rotations) {
+                axpy(-dot(loading, &rotation), earlier, &mut rotation);
+            }
+            let (product, squares) = image(&rotation)?;
+            if noise_floor.negligible(&rounded(&rotation), squares.rounded()) {
+                break;
+            }
+            for row in &mut cross {
+                let y_loading = dot(row, &rotation) / squares;
+                axpy(-y_loading, &product, row);
+                y_loadings.push(y_loading.rounded());
+            }
+            loadings.push(times(&product, Twofold::from(1.0) / squares));
+            if deflation == Deflation::Simpls {
+                loading_span.push(product);
+            }
+            rotations.push(rotation);
+            weights.extend(rounded(&weight));
+            score_squares.push(squares.rounded());
+        }
+        Ok(Components {
+            weights: from_rows(weights, p),
+            loadings: from_rows(rounded(&loadings.concat()), p),
+            rotations: from_rows(rounded(&rotations.concat()), p),
+            y_loadings: from_rows(y_loadings, q),
+            score_squares,
+            ..Components::default()
+        })
+    }
 }

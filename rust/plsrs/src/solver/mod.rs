@@ -7,7 +7,7 @@ mod cross_square;
 pub(crate) mod cross_svd;
 pub(crate) mod directions;
 pub(crate) mod dual;
-mod extended;
+pub(crate) mod extended;
 mod fallback;
 mod gaps;
 mod golub_kahan;

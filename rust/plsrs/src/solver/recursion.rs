@@ -277,7 +277,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
     /// The components so far. Not for lean settings.
     pub(super) fn finish(self) -> Components {
-        let accuracy = self.accuracy_for_any_row();
+        let (accuracy, roundings) = (self.accuracy_for_any_row(), self.roundings());
         let (q, p) = (self.y_spreads.len(), self.cross.ncols());
         let mut weights = self.rule.into_weights();
         weights.truncate(self.rotations.len());
@@ -289,7 +289,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             score_squares: self.score_squares,
             scores: None,
             accuracy,
-            roundings: self.doubts.on_usual_row(),
+            roundings,
         }
     }
 }

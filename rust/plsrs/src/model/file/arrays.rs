@@ -1,6 +1,6 @@
 //! Which arrays each kind of content has in a file, and the shapes that they must agree on.
 
-use ndarray::Array2;
+use ndarray::{Array2, Axis, s};
 
 use crate::container::{Container, damaged};
 use crate::data::fine_squares::FineSquares;
@@ -23,8 +23,8 @@ const WEIGHT_ROUNDING: f64 = 1e-9;
 /// A count of rows that merging cannot overflow.
 const MOST_ROWS: usize = 1 << 60;
 
-/// The first format version with cross-products in 32 digits.
-const FINE_SQUARES: u64 = 3;
+/// The first format version whose cross-products in 32 digits include those of the responses.
+const FINE_CROSS: u64 = 6;
 
 fn consistent(condition: bool, what: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(damaged(what)) }
@@ -197,8 +197,11 @@ pub(super) fn write_statistics(statistics: &CrossProducts, out: &mut Container) 
     out.put("offset", statistics.offset.view());
     out.put("covariance", statistics.covariance.view());
     if let Some(fine) = &statistics.fine {
-        out.needs_version(FINE_SQUARES);
-        out.put("fine_covariance", fine.to_pairs().view());
+        out.needs_version(FINE_CROSS);
+        let pairs = fine.to_pairs();
+        let (square, cross) = pairs.view().split_at(Axis(0), statistics.n_features);
+        out.put("fine_covariance", square);
+        out.put("fine_cross", cross);
         out.put("fine_rounded", ndarray::aview1(&fine.rounded));
     }
 }
@@ -220,7 +223,15 @@ pub(super) fn read_statistics(
     let offset = from.vector("offset", width)?.into();
     let mut fine = None;
     if from.arrays.contains_key("fine_covariance") {
-        let pairs = from.matrix("fine_covariance", n_features, 2 * n_features)?;
+        let mut pairs = from.matrix("fine_covariance", n_features, 2 * n_features)?;
+        let mut cross = Array2::zeros((width - n_features, 2 * n_features));
+        if from.arrays.contains_key("fine_cross") {
+            cross = from.matrix("fine_cross", cross.nrows(), cross.ncols())?;
+        } else {
+            // Version 3 has these in 16 digits only.
+            cross.slice_mut(s![.., ..;2]).assign(&covariance.slice(s![n_features.., ..n_features]));
+        }
+        pairs.append(Axis(0), cross.view()).map_err(damaged)?;
         let rounded = from.vector("fine_rounded", n_features)?;
         consistent(count > 0 && rounded.iter().all(|&part| part >= 0.0), "a variance is negative")?;
         fine = Some(Box::new(FineSquares::from_pairs(&pairs, rounded)));

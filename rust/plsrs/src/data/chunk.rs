@@ -1,0 +1,94 @@
+//! The statistics of one chunk of rows.
+
+use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
+
+use super::cross_products::{BLIND_ROWS, CrossProducts, add_outer, halves};
+use super::dataset::{Sample, Weights};
+use super::design::{Design, Unchanged};
+use super::fine_squares::FineSquares;
+use super::moments::Moments;
+use super::peel::{self, MOST_DIRECTIONS, Peel, SLACK, STEEP};
+use crate::Result;
+use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::vector::product_squares;
+use crate::linalg::{Rows, row_major};
+
+/// The rows among which an anchor is sought.
+const TRIED_ANCHORS: usize = 16;
+
+/// An anchor may lie this many times the mean squared distance from the mean.
+const FARTHEST_ANCHOR: f64 = 30.0;
+
+/// For a sample with a row of positive weight. `is_steep` says that earlier chunks were.
+pub(super) fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProducts> {
+    let ((q, n), p) = (sample.y.dim(), sample.x.ncols());
+    let weights = Weights::new(sample.weights.as_deref(), n)?;
+    let x = Moments::new(sample.x, &weights, "X")?;
+    let y = Moments::new(sample.y.matrix(), &weights, "y")?;
+
+    // A few rows cannot show whether they are steep, so all of them are peeled.
+    let unseen = if is_steep { MOST_DIRECTIONS } else { BLIND_ROWS };
+    let depth = if weights.count <= unseen { (f64::INFINITY, 0.0) } else { (STEEP, SLACK) };
+    let design = Design { x: sample.x, center: &x.mean, factors: &vec![1.0; p] };
+    let peel = Peel::if_steep(design, &weights, &x.squares, MOST_DIRECTIONS, depth)?;
+    let width = p + peel.count();
+    let center = if width > p { anchor(design, &weights, &x.squares)? } else { x.mean.clone() };
+
+    // A column of ones yields the means about the centre.
+    let mut extra = Array2::ones((q + 1, n));
+    let centred = sample.y.values() - &aview1(&y.mean).insert_axis(Axis(1));
+    extra.slice_mut(s![..q, ..]).assign(&centred);
+    let unchanged = Unchanged::new(q + 1);
+    let extra = Some(unchanged.design(extra.t()));
+    let design = Design { center: &center, ..design };
+    let gram = design.peeled_gram(&peel, extra, weights.roots(), None)? / weights.total;
+    let offset = gram.slice(s![width + q, ..width + q]).to_vec();
+    let mut covariance = row_major(gram.slice(s![..width + q, ..width + q]));
+    add_outer(-1.0, &offset, &mut covariance);
+
+    let (origin, own) = (center.iter().chain(&y.mean), offset[..p].iter().chain(&offset[width..]));
+    let mut mean = Vec::from_iter(origin.zip(own).map(|(&high, &low)| Twofold::sum(high, low)));
+    for (direction, &score) in peel.directions.lines().zip(&offset[p..]) {
+        twofold::add_doubles(score.into(), direction, &mut mean);
+    }
+    let mut fine = None;
+    if width > p {
+        let rounded = gram.diag().slice(s![..p]).to_vec();
+        drop(gram);
+        fine = Some(Box::new(FineSquares::of_peeled(&peel, covariance.view(), rounded)?));
+        covariance = lowered(&peel, lowered(&peel, covariance.view())?.t())?;
+        // The two triangles have rounded apart.
+        covariance = row_major(((&covariance + &covariance.t()) / 2.0).view());
+    }
+    for (j, &variance) in x.variance.iter().chain(&y.variance).enumerate() {
+        if variance == f64::MIN_POSITIVE {
+            // Keeps the mark of a spread too small to square.
+            covariance[[j, j]] = variance;
+        }
+    }
+    let [origin, offset] = halves(&mean);
+    let (count, weight) = (weights.count, weights.total * weights.divisor);
+    Ok(CrossProducts { n_features: p, count, weight, origin, offset, covariance, fine })
+}
+
+/// A small row that is not far from the mean of `design`, or else that mean. A wild row draws the
+/// mean away from the others, whose last digits would be lost in their distance from it. Unlike a
+/// median, a row adds no direction that the peel lacks.
+fn anchor(design: Design, weights: &Weights, squares: &[f64]) -> Result<Vec<f64>> {
+    let deviations = Vec::from_iter(squares.iter().map(|sum| (sum / weights.total).sqrt()));
+    let units = peel::inverses(&deviations);
+    let farthest = FARTHEST_ANCHOR * product_squares(&deviations, &units);
+    let tried = peel::weighted_rows(design, weights, TRIED_ANCHORS);
+    let rows = design.x.select_rows(&tried).to_dense()?;
+    let centred = design.select_rows(&tried).to_dense(None)?;
+    let near = (0..tried.len()).filter(|&i| product_squares(centred.line(i), &units) <= farthest);
+    let size = |&i: &usize| product_squares(rows.line(i), &units);
+    let smallest = near.min_by(|a, b| size(a).total_cmp(&size(b)));
+    Ok(smallest.map_or(design.center, |i| rows.line(i)).to_vec())
+}
+
+/// Rows with the p + k entries of a peeled X and some others, as rows with p and those others.
+fn lowered(peel: &Peel, rows: ArrayView2<f64>) -> Result<Array2<f64>> {
+    let (peeled, others) = rows.split_at(Axis(1), peel.width() + peel.count());
+    Ok(concatenate(Axis(1), &[peel.lower_rows(peeled)?.view(), others]).expect("equal heights"))
+}

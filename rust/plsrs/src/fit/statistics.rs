@@ -1,0 +1,156 @@
+//! PLS from [`CrossProducts`], with no rows to go back to.
+
+use std::borrow::Cow;
+
+use ndarray::{Array2, s};
+
+use super::finish::Solved;
+use super::fitted::Fit;
+use super::request::Settings;
+use crate::data::design::Unchanged;
+use crate::data::fine_squares::FineSquares;
+use crate::data::peel::STEEP;
+use crate::data::problem::Columns;
+use crate::data::scaling::Scaling;
+use crate::data::squares::Image;
+use crate::features::metric::Metric;
+use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::vector::{axpy, dot, multiply, scale};
+use crate::linalg::{Rows, control, memory, row_major};
+use crate::solver::extended::Extended;
+use crate::solver::noise_floor::NoiseFloor;
+use crate::solver::recursion::{Recursion, RecursionSettings};
+use crate::solver::weight_rule::{Deflation, MostCovariance};
+use crate::solver::{Accuracy, Components};
+use crate::{Algorithm, CrossProducts, Result, Sparsity};
+
+/// From this estimated error on, in unit roundoffs, a fit uses all 32 digits of its statistics.
+/// A row whose terms cancel can feel it a thousand times more.
+const WORTH_ALL_DIGITS: f64 = 1e6;
+
+/// By the kernel algorithm, or SIMPLS if that is asked for. Also returns the standardized
+/// [X, Y]'X, of shape (p + q, p).
+pub(crate) fn solve(
+    settings: Settings,
+    metric: Option<&Metric>,
+    sparsity: Option<&Sparsity>,
+    statistics: &CrossProducts,
+) -> Result<(Fit, Array2<f64>)> {
+    let (p, q) = (statistics.n_features(), statistics.n_responses());
+    let preprocessing = settings.preprocessing();
+    let total = statistics.total();
+    let [x_moments, y_moments] = statistics.moments();
+    let x = Scaling::new(&x_moments, total, preprocessing.x(), "X")?;
+    let y = Columns::new(y_moments, total, preprocessing.y(), "y")?;
+    let (y_spreads, y) = (y.spreads(), y.scaling);
+
+    // [Z, Y]'Z = n·D(covariance + offset·offset')D, where the offsets are 0 with an intercept.
+    let mut fine_offset = statistics.fine_mean();
+    if preprocessing.intercept {
+        fine_offset.fill(Twofold::default());
+    }
+    let (offset, factors) = (twofold::rounded(&fine_offset), [&x.inverse[..], &y.inverse].concat());
+    let mut gram = memory::zeros(p + q, p)?;
+    for (i, factor) in factors.iter().enumerate() {
+        for (j, cell) in gram.line_mut(i).iter_mut().enumerate() {
+            let product = statistics.covariance[[i, j]] + offset[i] * offset[j];
+            *cell = total * (product * factor) * factors[j];
+        }
+    }
+    // A large offset is one more strong direction, which that sum lets drown the others.
+    let is_far = |&j: &usize| statistics.covariance[[j, j]] < STEEP * offset[j] * offset[j];
+    let is_steep = statistics.fine.is_some() || (0..p).filter(is_far).count() > 1;
+    let fine = is_steep.then(|| statistics.fine_squares()).transpose()?;
+    let fine = fine.map(|squares| FineGram { squares, offset: fine_offset, factors, total });
+
+    let (algorithm, deflation) = if settings.algorithm == Algorithm::Simpls {
+        (Algorithm::Simpls, Deflation::Simpls)
+    } else {
+        (Algorithm::Kernel, Deflation::Nipals)
+    };
+    let count = settings
+        .n_components
+        .min(p)
+        .min(statistics.n_samples() - usize::from(preprocessing.intercept));
+    let y_norm = y.squares.iter().sum::<f64>().sqrt();
+    let (noise_floor, unchanged) = (&NoiseFloor::new(&x, total, false), Unchanged::new(p));
+    let recursion = Recursion::new(
+        MostCovariance::new(metric, deflation, count * p).keeping(sparsity),
+        row_major(gram.slice(s![p.., ..])),
+        y_spreads,
+        Cow::Borrowed(noise_floor),
+        RecursionSettings { components: count, y_norm, squared: true, lean: false },
+    );
+    let mut components = recursion.run(|rotation| {
+        if let Some(fine) = &fine {
+            return Ok(fine.image(rotation));
+        }
+        let product = unchanged.design(gram.slice(s![..p, ..])).apply(rotation)?;
+        Ok(Image { squares: dot(rotation, &product), product, stored: None })
+    })?;
+
+    let Components { accuracy, roundings, .. } = components;
+    if let Some(fine) = fine.filter(|_| accuracy != Accuracy::Full || roundings > WORTH_ALL_DIGITS)
+    {
+        // Only the first fit knows where the rounding of the statistics takes over. So its count
+        // and its doubts stand.
+        let count = components.score_squares.len();
+        let again =
+            Extended { metric, sparsity, components: count, deflation, noise_floor, y_norm };
+        again.require_memory(p, q)?;
+        let run = || again.run(fine.cross(), |rotation| Ok(fine.exact_image(rotation)));
+        components = Components { accuracy, roundings, ..control::stage(1.0, 1.0, run)? };
+    }
+    let solved = Solved { components, algorithm, x: x.into(), y: y.into(), n_samples: total };
+    Ok((solved.finish(None)?, gram))
+}
+
+/// The standardized [X, Y]'X as its parts in 32 digits.
+struct FineGram<'a> {
+    squares: Cow<'a, FineSquares>,
+    /// The means that are not subtracted, and the factors that standardize: (p + q).
+    offset: Vec<Twofold>,
+    factors: Vec<f64>,
+    total: f64,
+}
+
+impl FineGram<'_> {
+    fn image(&self, rotation: &[f64]) -> Image {
+        let p = rotation.len();
+        let (mut raw, factors) = (rotation.to_vec(), Some(&self.factors[..p]));
+        multiply(factors, &mut raw);
+        let (mut product, offset) = (self.squares.times(&raw), &self.offset[..p]);
+        axpy(twofold::dot_doubles(offset, &raw).rounded(), &twofold::rounded(offset), &mut product);
+        multiply(factors, &mut product);
+        scale(self.total, &mut product);
+        let squares = dot(rotation, &product);
+        let stored = Some(self.total * self.squares.gross_squares(&raw) + squares.abs());
+        Image { product, squares, stored }
+    }
+
+    /// Z'Z·r and t't.
+    fn exact_image(&self, rotation: &[Twofold]) -> (Vec<Twofold>, Twofold) {
+        let ([square, _], raw) = (self.squares.rows(), self.scaled(rotation, 1.0.into()));
+        let mut product = Vec::from_iter(square.map(|row| twofold::dot(row, &raw)));
+        twofold::axpy(twofold::dot(&self.offset[..raw.len()], &raw), &self.offset, &mut product);
+        let product = self.scaled(&product, self.total.into());
+        let squares = twofold::dot(rotation, &product);
+        (product, squares)
+    }
+
+    /// The rows of Y'Z.
+    fn cross(&self) -> Vec<Vec<Twofold>> {
+        let [square, cross] = self.squares.rows();
+        let standardized = |(row, k): (&[Twofold], usize)| {
+            let mut row = row.to_vec();
+            twofold::axpy(self.offset[k], &self.offset, &mut row);
+            self.scaled(&row, Twofold::from(self.total) * self.factors[k])
+        };
+        cross.zip(square.len()..).map(standardized).collect()
+    }
+
+    /// common·D·v, for v of length p.
+    fn scaled(&self, v: &[Twofold], common: Twofold) -> Vec<Twofold> {
+        v.iter().zip(&self.factors).map(|(&entry, &factor)| entry * factor * common).collect()
+    }
+}
