@@ -17,6 +17,8 @@ LABELS = np.array(list("uvwuuvwwvuvw"))
 GAPS = FRAME.mask(ROWS == 3 * COLUMNS)
 # One strong direction, and the rest far below it.
 STEEP = X[:, :1] + X / 2**20
+# One row far beyond the others.
+WILD = np.where(ROWS == 5, 2**22 * X + 1, X)
 
 CASES = {
     "pls": (plsrs.PLS(3), FRAME, y),

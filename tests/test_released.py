@@ -18,10 +18,10 @@ from plsrs._files import registry
 from plsrs._inference import dof
 from plsrs._validation import cross_validation
 from released import public_names
-from saved_models import CASES, FRAME, GAPS, LABELS, RELATIVES, STEEP, Y, outputs, y
+from saved_models import CASES, FRAME, GAPS, LABELS, RELATIVES, STEEP, WILD, Y, outputs, y
 
 V1 = Path(__file__).parent / "files" / "v1"
-V2, V3, V4, V5 = (V1.with_name(f"v{version}") for version in range(2, 6))
+V2, V3, V4, V5, V6 = (V1.with_name(f"v{version}") for version in range(2, 7))
 # Defaults that were replaced by one which does the same wherever the old one worked.
 WIDENED = {("plsrs.plot.scores", "components"): "None"}
 
@@ -83,11 +83,18 @@ def test_pickled_classes_functions_and_results_open():
         assert title in repr(found[name])
 
 
-def test_pickled_statistics_keep_their_32_digits():
-    pickled = (V3 / "statistics.pickle").read_bytes()
-    assert b'"version":"3"' in pickled
-    model = plsrs.PLS(3).fit_cross_products(pickle.loads(pickled))
-    assert_close(model.predict(STEEP), extended.predictions(model, STEEP, y, STEEP)[-1, :, 0], 1e-8)
+@pytest.mark.parametrize(("folder", "rows"), [(V3, STEEP), (V6, WILD)], ids=["v3", "v6"])
+def test_pickled_statistics_keep_their_32_digits(folder, rows):
+    pickled = (folder / "statistics.pickle").read_bytes()
+    assert f'"version":"{folder.name[1:]}"'.encode() in pickled
+    more = plsrs.CrossProducts().update(rows[:7], y[:7])
+    for statistics, seen in [
+        (pickle.loads(pickled), np.arange(12)),
+        (pickle.loads(pickle.dumps(pickle.loads(pickled) + more)), np.arange(19) % 12),
+    ]:
+        model = plsrs.PLS(3).fit_cross_products(statistics)
+        expected = extended.predictions(model, rows[seen], y[seen], rows)
+        assert_close(model.predict(rows), expected[-1, :, 0], 1e-8)
 
 
 def test_a_pickle_opens_before_the_package_is_imported():

@@ -9,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn.base import clone
 
+import extended
 import plsrs
 from oracles import any_rank, assert_close, randn, regression, spectra
 from plsrs import PLS, CrossProducts, PenalizedPLS
@@ -52,6 +53,56 @@ def test_without_an_intercept_and_from_sparse_chunks():
     stats = CrossProducts().update(scipy.sparse.csr_array(X[:20]), y[:20]).update(X[20:], y[20:])
     assert_close(stats.covariance, np.cov(np.c_[X, y].T, ddof=0))
     assert_close(clone(model).fit_cross_products(stats).predict(X), model.fit(X, y).predict(X))
+
+
+def streamed(X, y, height):
+    chunks = (slice(start, start + height) for start in range(0, len(X), height))
+    return pickle.loads(pickle.dumps(sum(CrossProducts().update(X[c], y[c]) for c in chunks)))
+
+
+def assert_equals_the_oracle(model, X, Y, stats):
+    """On new rows too, which feel any error in the coefficients. A warning would fail the test."""
+    # The terms of a wilder row cancel in its prediction, however exact the coefficients are.
+    rows = np.r_[X[np.abs(X).max(1) < 1e7], X[-1] + randn(5, X.shape[1])]
+    found = clone(model).fit_cross_products(stats).predict_path(rows)
+    assert_close(found, extended.predictions(model, X, Y, rows), 1e-9)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [*MODELS, PLS(4, scale=False, fit_intercept=False), plsrs.SparsePLS(3, keep=25)],
+    ids=repr,
+)
+@pytest.mark.parametrize("height", [1, 2, 3, 10, 30])
+@pytest.mark.parametrize("row", [0, 1, 17])
+@pytest.mark.parametrize("q", [1, 3])
+def test_a_wild_row_in_any_chunk_costs_no_digits(model, height, row, q):
+    X, Y = regression(30, 40, q)
+    X[row] *= 1e5
+    assert_equals_the_oracle(model, X, Y, streamed(X, Y, height))
+
+
+@pytest.mark.parametrize("size", [1e6, 1e7])
+@pytest.mark.parametrize("height", [10, 300])
+def test_a_wilder_row_at_the_end_of_a_long_stream(size, height):
+    X, Y = regression(301, 20, 1)
+    X = np.r_[X[:-2], size * X[-1:], X[-2:-1]]
+    assert_equals_the_oracle(PLS(6, scale=False), X, Y, streamed(X, Y, height))
+
+
+@pytest.mark.parametrize("height", [1, 20])
+def test_far_batches_and_far_means_cost_no_digits(height):
+    (X, Y), far = regression(60, 10, 2), 1e5 * randn(10)
+    batches = X + np.outer(np.arange(60) >= 40, far)
+    assert_equals_the_oracle(PLS(5), batches, Y, streamed(batches, Y, height))
+    model = PLS(5, scale=False, fit_intercept=False)
+    assert_equals_the_oracle(model, X + far, Y, streamed(X + far, Y, height))
+
+
+@pytest.mark.parametrize("height", [1, 2, 50])
+def test_ordinary_rows_need_no_more_digits(height):
+    X, y = regression(100, 200)
+    assert len(pickle.dumps(streamed(X, y, height))) < 1.5 * 8 * 201**2
 
 
 def test_threads_can_share_one_object():

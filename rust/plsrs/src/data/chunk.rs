@@ -1,8 +1,8 @@
 //! The statistics of one chunk of rows.
 
-use ndarray::{Array2, ArrayView2, Axis, aview1, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate, s};
 
-use super::cross_products::{BLIND_ROWS, CrossProducts, add_outer, halves};
+use super::cross_products::{BLIND_ROWS, CrossProducts, add_outer};
 use super::dataset::{Sample, Weights};
 use super::design::{Design, Unchanged};
 use super::fine_squares::FineSquares;
@@ -66,7 +66,7 @@ pub(super) fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProduct
             covariance[[j, j]] = variance;
         }
     }
-    let [origin, offset] = halves(&mean);
+    let [origin, offset] = twofold::halves(&mean).map(Array1::from);
     let (count, weight) = (weights.count, weights.total * weights.divisor);
     Ok(CrossProducts { n_features: p, count, weight, origin, offset, covariance, fine })
 }

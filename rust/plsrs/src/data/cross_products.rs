@@ -73,11 +73,12 @@ impl CrossProducts {
         self.fine.is_some() && self.count > BLIND_ROWS
     }
 
-    /// Whether some columns vary far less here than in a whole with this covariance, as they do
+    /// Whether many columns vary far less here than in a whole with this covariance, as they do
     /// once a wild row joins them.
     fn is_drowned_in(&self, whole: &Array2<f64>) -> bool {
         let shares = (0..self.n_features).map(|j| self.covariance[[j, j]] / whole[[j, j]]);
-        shares.filter(|&share| share > 0.0 && share < STEEP).count() > 1
+        // Two rows can all but agree in a few columns by chance.
+        shares.filter(|&share| share > 0.0 && share < STEEP).count() > 1.max(self.n_features / 8)
     }
 
     /// Whether a merge with this covariance needs 32 digits.
@@ -132,7 +133,7 @@ impl CrossProducts {
         }
         let mut mean = self.fine_mean();
         twofold::axpy(share.into(), &gap, &mut mean);
-        [self.origin, self.offset] = halves(&mean);
+        [self.origin, self.offset] = twofold::halves(&mean).map(Array1::from);
         (self.covariance, self.fine) = (covariance, fine);
         (self.weight, self.count) = (weight, self.count + other.count);
         Ok(())
@@ -215,11 +216,6 @@ fn is_steep(covariance: ArrayView2<f64>) -> Result<bool> {
     let design = Design { x: covariance.into(), center: &vec![0.0; p], factors: &factors };
     // The spectrum of a covariance is the square of that of the rows.
     Ok(peel::level(design, &Weights::new(None, p)?, MOST_DIRECTIONS)?.reached < STEEP * STEEP)
-}
-
-/// A mean as its origin and offset.
-pub(super) fn halves(mean: &[Twofold]) -> [Array1<f64>; 2] {
-    [0, 1].map(|half| mean.iter().map(|cell| cell.settled().halves()[half]).collect())
 }
 
 /// matrix += factor · vv'.

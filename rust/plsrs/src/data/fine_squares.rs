@@ -11,7 +11,7 @@ use super::peel::Peel;
 use crate::Result;
 use crate::linalg::twofold::{self, Twofold};
 use crate::linalg::vector::{axpy, product_squares};
-use crate::linalg::{Rows, cost, from_rows, gemm, memory, parallel, row_major};
+use crate::linalg::{Rows, cost, from_rows, memory, parallel};
 
 /// The arrays of doubles that such a matrix and its merge take.
 const COPIES: f64 = 4.0;
@@ -30,6 +30,19 @@ pub(crate) struct FineSquares {
 fn require_memory((rows, p): (usize, usize)) -> Result<()> {
     let what = || format!("the cross-products of {p} features");
     memory::require(COPIES * rows as f64 * p as f64, what, "use fewer features")
+}
+
+/// The two halves of H = T'E + T'T·V / 2, each (k, p), from T'[E, T]. Rounded to doubles, the row
+/// of a weak direction would carry the rounding of a strong one.
+fn strong_factor(products: ArrayView2<f64>, v: &Array2<f64>) -> [Array2<f64>; 2] {
+    let p = v.ncols();
+    let mut h = Vec::from_iter(products.slice(s![.., ..p]).iter().map(|&cell| Twofold::from(cell)));
+    for (row, products) in h.chunks_mut(p).zip(products.outer_iter()) {
+        for (direction, product) in v.lines().zip(products.slice(s![p..])) {
+            twofold::add_doubles((product / 2.0).into(), direction, row);
+        }
+    }
+    twofold::halves(&h).map(|half| from_rows(half, p))
 }
 
 impl FineSquares {
@@ -53,15 +66,17 @@ impl FineSquares {
         let rest = x.slice(s![..p, ..p]).into_iter().chain(y.slice(s![.., ..p]));
         let mut cells = Vec::from_iter(rest.map(|&cell| Twofold::from(cell)));
         let (square, cross) = cells.split_at_mut(p * p);
-        let mut h = row_major(x.slice(s![p.., ..p]));
-        gemm::add_product(0.5, x.slice(s![p.., p..x.nrows()]), v.view(), h.view_mut());
+        let [high, low] = strong_factor(x.slice(s![p.., ..x.nrows()]), v);
         let seconds = READS_PER_TERM * cost::read((p * p) as f64) * peel.count() as f64;
         // Rows take their part of the lower triangle, and are then mirrored.
         parallel::map(square.chunks_mut(p).enumerate(), seconds, |(i, row)| {
-            for (v, h) in v.lines().zip(h.lines()) {
-                twofold::add_doubles(v[i].into(), &h[..=i], row);
-                twofold::add_doubles(h[i].into(), &v[..=i], row);
+            let mut small = vec![0.0; i + 1];
+            for (v, (high, low)) in v.lines().zip(high.lines().zip(low.lines())) {
+                twofold::add_doubles(v[i].into(), &high[..=i], row);
+                axpy(v[i], low, &mut small);
+                twofold::add_doubles(Twofold::of_halves([high[i], low[i]]), &v[..=i], row);
             }
+            twofold::add_doubles(1.0.into(), &small, row);
             Ok(())
         })?;
         for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {

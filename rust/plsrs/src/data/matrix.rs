@@ -7,10 +7,10 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2, Axis, NdFloat, ShapeBuilde
 
 use super::positions::Positions;
 use super::sparse::SparseMatrix;
-use super::stretch::{Places, Stretch};
+use super::stretch::{FETCHED_AHEAD, Places, Stretch};
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major, vector};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.
@@ -181,6 +181,12 @@ impl<'a> Matrix<'a> {
         }
         let length = along.span.len();
         buffer.resize(across.span.len() * length, 0.0);
+        if let Storage::Single(x) = self.storage
+            && let Some(cells) = across.block_of((x, axis), &places)
+        {
+            vector::widen(cells, FETCHED_AHEAD as isize, buffer);
+            return buffer.chunks_exact(length).collect();
+        }
         for (i, line) in across.stored().zip(buffer.chunks_exact_mut(length)) {
             match (self.storage, &places) {
                 (Storage::Double(x), _) => places.gather((x, axis, i), line),

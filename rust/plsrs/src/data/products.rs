@@ -28,6 +28,9 @@ const SHORTEST_PIECE: usize = 512;
 /// The side of a square block that is copied. It fills a part of the L2 cache.
 const TILE: usize = 256;
 
+/// The cells that are centred at a time, or eight lines if those have more.
+const CENTRED_CELLS: usize = 2048;
+
 /// A block that is read in place has few lines, short enough for the vectors to stay in cache.
 const DOT_LENGTH: usize = 4096;
 const SHORT_LENGTH: usize = 1024;
@@ -221,7 +224,7 @@ impl Design<'_> {
         Ok(())
     }
 
-    /// Centres eight lines at a time into the L1 cache, and multiplies them from there.
+    /// Centres a few lines at a time into the L1 cache, and multiplies them from there.
     fn add_packed_product(
         &self,
         over: Over,
@@ -234,8 +237,9 @@ impl Design<'_> {
         let mut centred = Vec::new();
         let width = packed.padded();
         let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
+        let together = (CENTRED_CELLS / depth / WIDEST).clamp(1, TILE / 2 / WIDEST) * WIDEST;
         // Lines that must be converted first are taken few at a time, to be still in cache after that.
-        let taken = if self.x.is_single() { 2 * WIDEST } else { TILE };
+        let taken = if self.x.is_single() { 2 * together } else { TILE };
         for results in blocks(kept.clone(), TILE) {
             let mut sums = Aligned::zeros(results.len() * width);
             for (some, sums) in blocks(results.clone(), taken).zip(sums.chunks_mut(taken * width)) {
@@ -245,7 +249,7 @@ impl Design<'_> {
                     let shift = self.shift(columns.clone());
                     let lines = self.x.lines(rows, columns, &mut buffer);
                     for (group, sums) in
-                        blocks(0..lines.len(), WIDEST).zip(sums.chunks_mut(WIDEST * width))
+                        blocks(0..lines.len(), together).zip(sums.chunks_mut(together * width))
                     {
                         let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
                         ScaledLines {

@@ -9,7 +9,7 @@ use crate::linalg::vector;
 
 /// A copy fetches this many cells ahead, in this many lines at most. The hardware does not see a
 /// jump to the next line coming.
-const FETCHED_AHEAD: usize = 2048;
+pub(super) const FETCHED_AHEAD: usize = 2048;
 const MOST_LINES_AHEAD: usize = 8;
 
 /// Consecutive rows or columns of a view.
@@ -36,12 +36,31 @@ impl Stretch<'_> {
         run.map_or_else(|| Places::Listed(self.stored().collect()), Places::Run)
     }
 
+    /// The cells at `places` of all these lines, if they are whole lines that lie end to end.
+    /// Short lines then cost nothing each.
+    pub(super) fn block_of<'x, T>(
+        &self,
+        (x, axis): (ArrayView2<'x, T>, Axis),
+        places: &Places,
+    ) -> Option<&'x [T]> {
+        let lines = if axis == Axis(0) { x } else { x.reversed_axes() };
+        let length = lines.ncols();
+        if length == 0 || !matches!(places, Places::Run(run) if run.len() == length) {
+            return None;
+        }
+        let (cells, own) = (lines.to_slice()?, self.positions.stored_run(self.span.clone())?);
+        Some(&cells[own.start * length..own.end * length])
+    }
+
     /// A run of each of these lines, if they are contiguous.
     pub(super) fn lines_of<'x, T>(
         &self,
         (x, axis): (ArrayView2<'x, T>, Axis),
         run: Range<usize>,
     ) -> Option<Vec<&'x [T]>> {
+        if let Some(cells) = self.block_of((x, axis), &Places::Run(run.clone())) {
+            return Some(cells.chunks_exact(run.len()).collect());
+        }
         let mut lines = Vec::with_capacity(self.span.len());
         for i in self.stored() {
             lines.push(&x.index_axis_move(axis, i).to_slice()?[run.clone()]);

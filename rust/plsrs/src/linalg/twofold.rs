@@ -181,6 +181,11 @@ pub(crate) fn rounded(v: &[Twofold]) -> Vec<f64> {
     v.iter().map(|entry| entry.rounded()).collect()
 }
 
+/// The nearest doubles, and what they leave.
+pub(crate) fn halves(v: &[Twofold]) -> [Vec<f64>; 2] {
+    [0, 1].map(|half| v.iter().map(|entry| entry.settled().halves()[half]).collect())
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

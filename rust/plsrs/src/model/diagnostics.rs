@@ -7,7 +7,7 @@ use super::{Model, typical};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Design;
 use crate::error::ensure_finite;
-use crate::linalg::{Rows, gemm, vector};
+use crate::linalg::{Rows, from_rows, gemm, vector};
 use crate::solver::missing::missing_by_row;
 use crate::{Matrix, Missing, Result};
 
@@ -239,7 +239,8 @@ impl Model {
         let (p, k) = (self.n_features(), self.n_components());
         let t2 = self.score_distances(scores) * (weights.total / k.max(1) as f64);
         let (rows, shares) = typical::sample_rows(t2.view(), &weights, p * (k + COPY_IN_PRODUCTS));
-        let scores = scores.select(Axis(1), &rows);
+        let picked = scores.lines().flat_map(|score| rows.iter().map(|&i| score[i]));
+        let scores = from_rows(picked.collect(), rows.len());
         let squares = self.scores_and_residuals(sample.x.select_rows(&rows), Some(scores))?.1;
         (self.fit.facts.residual_mean, self.fit.facts.residual_deviation) =
             typical::moments(&squares, &shares);

@@ -89,7 +89,8 @@ fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> {
 /// one and a half widths above the bulk of the roots: 5.7 standard deviations from their mean.
 pub(super) fn moments(residuals: &[f64], shares: &[f64]) -> (f64, f64) {
     let mut rows: Vec<(f64, f64)> = residuals.iter().copied().zip(shares.iter().copied()).collect();
-    rows.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+    // Numbers that are not negative sort as their bits do, which is faster.
+    rows.sort_unstable_by_key(|row| row.0.to_bits());
     let total: f64 = shares.iter().sum();
     let root_at = |level: f64| {
         let mut passed = 0.0;

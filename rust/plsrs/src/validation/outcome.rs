@@ -15,10 +15,15 @@ use crate::linalg::{Rows, gemm, row_major};
 use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
 
+/// The largest of many usual scores is about this many times their root mean square.
+pub(super) const USUAL_LARGEST: f64 = 3.0;
+
 /// What every route reports of a fold's fit with k components, for m held-out rows.
 pub(crate) struct FoldModel {
-    /// The scores of the held-out rows: (k, m).
+    /// The scores of the held-out rows: (k, m). With `error_sums`, only about the largest: (k, 1).
     pub scores: Array2<f64>,
+    /// [`Outcome::sums`], if the route has them without the rows and nothing else needs those.
+    pub error_sums: Option<Vec<[f64; 2]>>,
     /// In the responses' own units: (k, q).
     pub y_loadings: Array2<f64>,
     pub y_mean: Vec<f64>,
@@ -60,8 +65,6 @@ impl FoldModel {
 
     /// How many times further than usual ones the held-out rows reach, and so enlarge an error.
     fn reach(&self) -> f64 {
-        // The largest of many usual scores is about this many times their root mean square.
-        const USUAL_LARGEST: f64 = 3.0;
         let each = self.scores.outer_iter().zip(&self.score_squares).map(|(scores, squares)| {
             let largest = scores.fold(0.0, |most: f64, score| most.max(score.abs()));
             largest * (self.n_samples / squares).sqrt()
@@ -112,6 +115,7 @@ impl FoldModel {
     pub(super) fn with_scores(model: &Model, scores: Array2<f64>, keep: Keep) -> Self {
         Self {
             scores,
+            error_sums: None,
             y_loadings: model.fit.raw_y_loadings(),
             y_mean: model.fit.y.center.clone(),
             score_squares: model.fit.components.score_squares.clone(),
@@ -199,6 +203,12 @@ impl<'a> Scorer<'a> {
         })
     }
 
+    /// Whether an outcome holds more of a split's held-out rows than their summed errors.
+    pub(super) fn needs_rows(&self, split: &Split) -> bool {
+        let Keep { predictions, coefficients, .. } = self.keep;
+        predictions || coefficients || self.classes.is_some() || split.keeps_model
+    }
+
     /// The outcome of a single size, from its predictions (m, q) and any decision values (m, classes).
     pub(super) fn score_given(
         &self,
@@ -229,11 +239,11 @@ impl<'a> Scorer<'a> {
         responses: Range<usize>,
         mut model: FoldModel,
     ) -> Outcome {
-        let mut extras = Extras::default();
+        let (mut extras, known) = (Extras::default(), model.error_sums.take());
         let FoldModel { scores, y_loadings, y_mean, .. } = &model;
         let (y, weights, rows) = (self.y, &self.weights, &split.test);
-        let sums = Errors { y, weights, rows, responses, scores, y_loadings, y_mean }
-            .sums(self.components);
+        let errors = Errors { y, weights, rows, responses, scores, y_loadings, y_mean };
+        let sums = known.unwrap_or_else(|| errors.sums(self.components));
         if self.keep.predictions {
             extras.predictions = model.path(0..split.test.len(), self.components);
         }
@@ -255,9 +265,7 @@ impl<'a> Scorer<'a> {
         extras.coef = model.coef.take();
         extras.entries.clone_from(&model.entries);
         extras.model = split.keeps_model.then_some(model);
-        let Keep { predictions, coefficients, entries, .. } = self.keep;
-        let asked = predictions || coefficients || entries || split.keeps_model;
-        let extras = (asked || self.classes.is_some()).then(|| extras.into());
+        let extras = (self.needs_rows(split) || self.keep.entries).then(|| extras.into());
         Outcome { sums: sums.into(), lost_accuracy, roundings, extras }
     }
 }

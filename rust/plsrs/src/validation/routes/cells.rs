@@ -85,6 +85,11 @@ impl Cells {
             .then(|| (0..self.rows.len()).filter(|&cell| !cells().any(|own| own == cell)).collect())
     }
 
+    /// The cell that has exactly these rows.
+    pub(super) fn find(&self, rows: &[usize]) -> Option<usize> {
+        self.rows.iter().position(|own| own == rows)
+    }
+
     /// `None` if they would be too many to keep, or to save any work.
     pub(super) fn of(plan: &Plan) -> Option<Self> {
         let (n, splits, most) =

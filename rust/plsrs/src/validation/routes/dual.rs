@@ -49,6 +49,7 @@ impl<'a> Training<'a> {
             y_mean: scaling.center.clone(),
             score_squares: vec![1.0; found.scores.nrows()],
             n_samples: self.weights.total,
+            error_sums: None,
             coef: None,
             class_moments: None,
             class_rule: None,

@@ -174,6 +174,17 @@ impl<'a> FoldFit<'a> {
         real
     }
 
+    /// The y loadings so far, for the shared standardization: (k, q).
+    pub(super) fn y_loadings(&self) -> Array2<f64> {
+        let factors = Vec::from_iter(self.responses.clone().map(|k| self.scaling.y.factor(k)));
+        from_rows(self.recursion.y_loadings().to_vec(), factors.len()) / aview1(&factors)
+    }
+
+    /// The root mean square of each training score.
+    pub(super) fn usual_scores(&self) -> impl Iterator<Item = f64> {
+        self.recursion.score_squares().iter().map(|squares| (squares / self.scaling.total).sqrt())
+    }
+
     /// Cancellation leaves noise in a column, which gets a coefficient of that noise over the
     /// smallest t't. The held-out rows, which hold the rest of the column, multiply it.
     fn accuracy_in_cancelled_columns(&self) -> Accuracy {
@@ -207,11 +218,8 @@ impl<'a> FoldFit<'a> {
         let mut accuracy = if self.coef.is_some() || unseen {
             self.recursion.accuracy_for_any_row()
         } else {
-            let components = scores.lines().zip(self.recursion.score_squares());
-            let reach = |(scores, squares): (&[f64], &f64)| {
-                largest(scores) * (self.scaling.total / squares).sqrt()
-            };
-            self.recursion.accuracy_for_rows(components.map(reach))
+            let components = scores.lines().zip(self.usual_scores());
+            self.recursion.accuracy_for_rows(components.map(|(own, usual)| largest(own) / usual))
         };
         let mut tolerated = self.coordinates.plan.tolerated();
         if unseen {
@@ -253,6 +261,7 @@ impl<'a> FoldFit<'a> {
                 .map(|own| own * rescaled)
                 .collect(),
             n_samples: total * rescaled,
+            error_sums: None,
             coef: coef.transpose()?,
             class_moments: None,
             class_rule: None,

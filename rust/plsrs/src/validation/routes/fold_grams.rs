@@ -9,6 +9,7 @@ use super::cells::{Cells, needs_total};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan};
+use super::summed_errors::{self, HeldOutSums};
 use crate::Result;
 use crate::data::moments::ColumnSums;
 use crate::data::peel::Peel;
@@ -85,8 +86,21 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         };
         let mut products = Products::sum(&terms)?;
         products.centre(&peel, scaling.total, &scaling.x.mean, &scaling.y.mean);
-        let fit =
-            |&job| Ok(plan.conclude(job, fit_fold(&coordinates, job, &scaling, &peel, &products)?));
+        let summable =
+            !plan.scorer.needs_rows(split) && summed_errors::pays(plan, split.test.len());
+        let sums = match &cells {
+            _ if !summable => None,
+            Some(cells) => cells.find(&split.test).map(|cell| &stored[cell]),
+            None => split.train.is_none().then(|| parts[0].1),
+        };
+        let held_out = sums
+            .map(|sums| HeldOutSums::new(plan, &peel, &split.test, (&sums.products, &sums.columns)))
+            .transpose()?;
+        let fit = |&job| {
+            let fold =
+                fit_fold(&coordinates, job, &scaling, (&peel, &products), held_out.as_ref())?;
+            Ok(plan.conclude(job, fold))
+        };
         jobs.iter().map(fit).collect::<Result<Attempts>>()
     };
     let seconds = seconds + jobs.len() as f64 * Cost::RefitStart.value();
@@ -102,12 +116,12 @@ fn fit_fold(
     coordinates: &Coordinates,
     job: Job,
     scaling: &FoldScaling,
-    peel: &Peel,
-    products: &Products,
+    (peel, products): (&Peel, &Products),
+    held_out: Option<&HeldOutSums>,
 ) -> Result<Option<FoldModel>> {
     let plan = coordinates.plan;
     let responses = plan.variants[job.variant].responses.clone();
-    let cross = row_major(products.cross.slice(s![responses, ..]));
+    let cross = row_major(products.cross.slice(s![responses.clone(), ..]));
     let Some(mut fit) = FoldFit::new(coordinates, job, scaling, cross) else { return Ok(None) };
     let mut directions = Vec::new();
     while fit.propose()? {
@@ -118,6 +132,12 @@ fn fit_fold(
         }
     }
     let directions = from_rows(directions, peel.width());
+    if let Some(held_out) = held_out
+        && let Some(errors) = held_out.errors(&fit, scaling, &directions, responses)?
+    {
+        let fold = fit.finish(errors.largest_scores)?;
+        return Ok(fold.map(|fold| FoldModel { error_sums: Some(errors.sums), ..fold }));
+    }
     let scores =
         plan.problem.design().select_rows(&plan.splits[job.split].test).times(directions.view())?;
     fit.finish(scores - directions.dot(&aview1(&scaling.x.mean)).insert_axis(Axis(1)))

@@ -21,6 +21,7 @@ mod near_perfect;
 pub(super) mod plan;
 pub(super) mod refit;
 mod shared_squares;
+mod summed_errors;
 
 use std::sync::OnceLock;
 

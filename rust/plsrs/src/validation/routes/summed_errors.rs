@@ -1,0 +1,187 @@
+//! Held-out errors from the held-out rows' own cross-products, which spares a pass over them.
+//!
+//! With scores T = ZD and errors e = y − a − Tc, Σe² = y'y − 2c'T'y + c'T'Tc + a(2c'ΣT − 2Σy + na).
+//! Those terms cancel, so a fold whose errors are small beside them is left to its rows.
+
+use std::ops::Range;
+
+use ndarray::{Array2, ArrayView2, s};
+
+use super::fold_fit::FoldFit;
+use super::fold_scaling::FoldScaling;
+use super::plan::Plan;
+use crate::Result;
+use crate::data::moments::ColumnSums;
+use crate::data::peel::Peel;
+use crate::data::scaling::Scaling;
+use crate::data::squares::Products;
+use crate::linalg::vector::{dot, product_squares};
+use crate::linalg::{Rows, from_rows, gemm};
+use crate::validation::outcome::USUAL_LARGEST;
+
+/// Squared errors over this share of the terms that cancel in them keep about ten digits.
+const LEAST_SHARE: f64 = 1e-6;
+
+/// Scores that are this many times the usual ones on average may hide a wild row.
+const FARTHEST: f64 = 2.0;
+
+/// With fewer held-out rows than this for each feature, a pass over them costs no more.
+const ROWS_PER_FEATURE: usize = 2;
+
+/// Whether it pays for this many held-out rows. A pass over sparse ones is cheap, and their Y'X
+/// can round more coarsely than is allowed for here.
+pub(super) fn pays(plan: &Plan, rows: usize) -> bool {
+    rows >= ROWS_PER_FEATURE * plan.problem.shape().1 && !plan.problem.matrix.is_sparse()
+}
+
+/// What is known of a fold's held-out rows, in the standardization of all rows.
+pub(super) struct HeldOutSums<'a> {
+    plan: &'a Plan<'a>,
+    peel: &'a Peel,
+    products: &'a Products,
+    weight: f64,
+    x: ColumnSums,
+    y: ColumnSums,
+}
+
+/// Σ w·e² and Σ w·e, laid out as (A + 1, q), and about the largest score of each component, (k, 1).
+pub(super) struct SummedErrors {
+    pub sums: Vec<[f64; 2]>,
+    pub largest_scores: Array2<f64>,
+}
+
+/// The weighted sums over the held-out rows for one direction d, with t = Zd.
+struct ScoreSums {
+    /// Σt, and the training mean of t.
+    sum: f64,
+    center: f64,
+    /// The squares of the terms that cancel in t't, and in t'y for a y of norm 1.
+    peeled_gross: f64,
+    gross: f64,
+}
+
+/// From sums about `origin`, over rows of this weight, to those of the standardized columns.
+fn standardized(own: &ColumnSums, origin: &[f64], scaling: &Scaling, weight: f64) -> ColumnSums {
+    let (sums, squares) = (0..own.sums.len())
+        .map(|j| {
+            let (shift, factor) = (origin[j] - scaling.center[j], scaling.inverse[j]);
+            let sum = own.sums[j] + weight * shift;
+            (sum * factor, (own.squares[j] + shift * (own.sums[j] + sum)) * factor * factor)
+        })
+        .unzip();
+    ColumnSums { sums, squares }
+}
+
+impl<'a> HeldOutSums<'a> {
+    /// `products` and `x` are those of these `rows`.
+    pub(super) fn new(
+        plan: &'a Plan<'a>,
+        peel: &'a Peel,
+        rows: &[usize],
+        (products, x): (&'a Products, &ColumnSums),
+    ) -> Result<Self> {
+        let problem = plan.problem;
+        let weight = rows.iter().map(|&row| problem.weights.at(row)).sum();
+        let x = standardized(x, &problem.x.moments.mean, &problem.x.scaling, weight);
+        // Those of y are taken about the centre itself, since a shift could cancel in its squares.
+        let (y, scaling) = (plan.sample.y.matrix(), &problem.y.columns.scaling);
+        let weights = problem.weights.select(rows);
+        let y = ColumnSums::new(y.select_rows(rows), &scaling.center, weights.as_deref())?;
+        let y = standardized(&y, &scaling.center, scaling, weight);
+        Ok(Self { plan, peel, products, weight, x, y })
+    }
+
+    /// Those of a fit with these directions, (k, p). `None` if they need the rows themselves.
+    pub(super) fn errors(
+        &self,
+        fit: &FoldFit,
+        scaling: &FoldScaling,
+        directions: &Array2<f64>,
+        responses: Range<usize>,
+    ) -> Result<Option<SummedErrors>> {
+        let Self { peel, products, weight, .. } = *self;
+        let lifted = directions.lines().flat_map(|direction| peel.lift(direction)).collect();
+        let lifted = from_rows(lifted, peel.width() + peel.count());
+        let norms = Vec::from_iter(self.x.squares.iter().map(|squares| squares.abs().sqrt()));
+        let scores =
+            Vec::from_iter(directions.lines().zip(lifted.lines()).map(|(d, lifted)| ScoreSums {
+                sum: dot(d, &self.x.sums),
+                center: dot(d, &scaling.x.mean),
+                peeled_gross: product_squares(lifted, &products.norms),
+                gross: product_squares(d, &norms),
+            }));
+        let images = gemm::multiply(lifted.view(), products.squares())?;
+        let squares = gemm::multiply(images.view(), lifted.t())?;
+        let mut largest = Vec::new();
+        for (a, (own, usual)) in scores.iter().zip(fit.usual_scores()).enumerate() {
+            let centred = squares[[a, a]] + own.center * (weight * own.center - 2.0 * own.sum);
+            let size = ((centred.abs() + f64::EPSILON * own.peeled_gross) / weight).sqrt();
+            if size.is_nan() || size > FARTHEST * usual {
+                return Ok(None);
+            }
+            largest.push(USUAL_LARGEST * size);
+        }
+
+        let cross =
+            gemm::multiply(products.cross.slice(s![responses.clone(), ..]), directions.t())?;
+        let (q, y_loadings) = (responses.len(), fit.y_loadings());
+        let mut sums = vec![[0.0; 2]; (self.plan.scorer.components + 1) * q];
+        for (j, response) in responses.enumerate() {
+            let one =
+                OneResponse { response, y_mean: scaling.y.mean[response], cross: cross.line(j) };
+            let loadings = y_loadings.column(j).to_vec();
+            let Some(path) = self.path(one, &loadings, &scores, squares.view()) else {
+                return Ok(None);
+            };
+            // Sizes beyond k repeat the last.
+            for (count, slot) in sums.iter_mut().skip(j).step_by(q).enumerate() {
+                *slot = path[count.min(scores.len())];
+            }
+        }
+        Ok(Some(SummedErrors { sums, largest_scores: from_rows(largest, 1) }))
+    }
+
+    /// Σ w·e² and Σ w·e of one response in its own units, for 0 to k components.
+    fn path(
+        &self,
+        OneResponse { response, y_mean, cross }: OneResponse,
+        loadings: &[f64],
+        scores: &[ScoreSums],
+        squares: ArrayView2<f64>,
+    ) -> Option<Vec<[f64; 2]>> {
+        let unit = self.plan.problem.y.columns.scaling.scale[response];
+        // The squares and the sum of y − Tc, and the constant a.
+        let (mut rest, mut sum) = (self.y.squares[response], self.y.sums[response]);
+        let mut constant = y_mean;
+        let mut size = rest.abs() + self.weight * y_mean * y_mean;
+        let (mut peeled_gross, mut gross) = (0.0, 0.0);
+        let mut path = Vec::with_capacity(scores.len() + 1);
+        for count in 0..=scores.len() {
+            if let Some(a) = count.checked_sub(1) {
+                let (c, own) = (loadings[a], &scores[a]);
+                let earlier: f64 =
+                    squares.row(a).iter().zip(&loadings[..a]).map(|(t, c)| t * c).sum();
+                rest += c * (c * squares[[a, a]] + 2.0 * (earlier - cross[a]));
+                (sum, constant) = (sum - c * own.sum, constant - c * own.center);
+                size += self.weight * (c * own.center).powi(2);
+                peeled_gross += c * c * own.peeled_gross;
+                gross += c * c * own.gross;
+            }
+            let errors = rest + constant * (self.weight * constant - 2.0 * sum);
+            let terms = size + peeled_gross + 2.0 * size.sqrt() * f64::sqrt(gross);
+            let is_sure = errors >= LEAST_SHARE * terms;
+            path.push(
+                is_sure.then_some([errors * unit * unit, (sum - self.weight * constant) * unit])?,
+            );
+        }
+        Some(path)
+    }
+}
+
+/// One response, with its training mean and its held-out T'y.
+#[derive(Clone, Copy)]
+struct OneResponse<'a> {
+    response: usize,
+    y_mean: f64,
+    cross: &'a [f64],
+}
