@@ -10,7 +10,6 @@ use crate::Result;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::scaled_lines::ScaledLines;
-use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, blocks, control, gemm, memory, parallel, skinny, vector};
 
 /// From this many vectors on, copying a block for a general product repays itself.
@@ -28,8 +27,9 @@ const SHORTEST_PIECE: usize = 512;
 /// The side of a square block that is copied. It fills a part of the L2 cache.
 const TILE: usize = 256;
 
-/// The cells that are centred at a time, or eight lines if those have more.
+/// The cells that are centred at a time, in groups of lines that fill the tiles of any processor.
 const CENTRED_CELLS: usize = 2048;
+const WHOLE_TILES: usize = 24;
 
 /// A block that is read in place has few lines, short enough for the vectors to stay in cache.
 const DOT_LENGTH: usize = 4096;
@@ -237,7 +237,8 @@ impl Design<'_> {
         let mut centred = Vec::new();
         let width = packed.padded();
         let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
-        let together = (CENTRED_CELLS / depth / WIDEST).clamp(1, TILE / 2 / WIDEST) * WIDEST;
+        let together =
+            (CENTRED_CELLS / depth / WHOLE_TILES).clamp(1, TILE / WHOLE_TILES) * WHOLE_TILES;
         // Lines that must be converted first are taken few at a time, to be still in cache after that.
         let taken = if self.x.is_single() { 2 * together } else { TILE };
         for results in blocks(kept.clone(), TILE) {

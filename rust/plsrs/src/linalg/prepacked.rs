@@ -182,8 +182,9 @@ impl Dots<'_> {
             // Each block of lines fetches a third of the next panel.
             let next = panel.as_flattened().as_ptr().wrapping_add(self.packed.length * WIDTH);
             (ahead, stride) = ([next.wrapping_add(line / LINES % 3 * 8 * depth); 8], 8);
-        } else if first + skip + line == 0 {
-            ahead.iter_mut().zip(self.upcoming).for_each(|(slot, line)| *slot = line.as_ptr());
+        } else if first + skip == 0 {
+            let upcoming = self.upcoming.iter().skip(line);
+            ahead.iter_mut().zip(upcoming).for_each(|(slot, line)| *slot = line.as_ptr());
         }
         let skip = skip.min(WIDTH / S::F64_LANES - R);
         let mut sums = [[simd.splat_f64s(0.0); R]; LINES];
