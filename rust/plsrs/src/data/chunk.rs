@@ -3,7 +3,7 @@
 use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, concatenate, s};
 
 use super::cross_products::{BLIND_ROWS, CrossProducts, add_outer};
-use super::dataset::{Sample, Weights};
+use super::dataset::{Data, Sample, Weights};
 use super::design::{Design, Unchanged};
 use super::fine_squares::FineSquares;
 use super::moments::Moments;
@@ -19,8 +19,28 @@ const TRIED_ANCHORS: usize = 16;
 /// An anchor may lie this many times the mean squared distance from the mean.
 const FARTHEST_ANCHOR: f64 = 30.0;
 
+impl CrossProducts {
+    /// Adds a chunk, which may be empty. After an error the statistics are as they were.
+    ///
+    /// # Errors
+    ///
+    /// [`Data`](crate::Error::Data) if the shapes disagree with each other or with earlier chunks,
+    /// or a weight is negative, and [`NotFinite`](crate::Error::NotFinite) for a cell that is not
+    /// finite.
+    pub fn update(&mut self, chunk: &Data) -> Result<()> {
+        let sample = chunk.check(0, false)?;
+        let (q, n) = sample.y.dim();
+        let p = sample.x.ncols();
+        self.ensure_shape(p, q)?;
+        if (0..n).all(|i| sample.weight(i) == 0.0) {
+            return sample.x.ensure_finite("X", false);
+        }
+        self.merge(&statistics(&sample, self.is_known_steep())?)
+    }
+}
+
 /// For a sample with a row of positive weight. `is_steep` says that earlier chunks were.
-pub(super) fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProducts> {
+fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProducts> {
     let ((q, n), p) = (sample.y.dim(), sample.x.ncols());
     let weights = Weights::new(sample.weights.as_deref(), n)?;
     let x = Moments::new(sample.x, &weights, "X")?;

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 
 use ndarray::{Array1, Array2, ArrayView2, s};
 
-use super::chunk;
-use super::dataset::{Data, Weights};
+use super::dataset::Weights;
 use super::design::Design;
 use super::fine_squares::FineSquares;
 use super::moments::Moments;
@@ -51,25 +50,8 @@ impl CrossProducts {
         Self::default()
     }
 
-    /// Adds a chunk, which may be empty. After an error the statistics are as they were.
-    ///
-    /// # Errors
-    ///
-    /// [`Data`](crate::Error::Data) if the shapes disagree with each other or with earlier chunks,
-    /// or a weight is negative, and [`NotFinite`](crate::Error::NotFinite) for a cell that is not
-    /// finite.
-    pub fn update(&mut self, chunk: &Data) -> Result<()> {
-        let sample = chunk.check(0, false)?;
-        let (q, n) = sample.y.dim();
-        let p = sample.x.ncols();
-        self.ensure_shape(p, q)?;
-        if (0..n).all(|i| sample.weight(i) == 0.0) {
-            return sample.x.ensure_finite("X", false);
-        }
-        self.merge(&chunk::statistics(&sample, self.is_known_steep())?)
-    }
-
-    fn is_known_steep(&self) -> bool {
+    /// Whether its rows have shown a few strong directions.
+    pub(super) fn is_known_steep(&self) -> bool {
         self.fine.is_some() && self.count > BLIND_ROWS
     }
 
@@ -153,7 +135,7 @@ impl CrossProducts {
         self.origin.iter().zip(&self.offset).map(|(&high, &low)| Twofold::sum(high, low)).collect()
     }
 
-    fn ensure_shape(&self, p: usize, q: usize) -> Result<()> {
+    pub(super) fn ensure_shape(&self, p: usize, q: usize) -> Result<()> {
         let (features, responses) = (self.n_features(), self.n_responses());
         ensure!(
             self.count == 0 || (p, q) == (features, responses),
