@@ -322,6 +322,24 @@ def test_a_fold_that_varies_little_keeps_its_faint_component(route, seed):
     np.testing.assert_allclose(found.press, weights[test] @ errors**2, 1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:.*from X itself")
+@pytest.mark.parametrize("heavy", [1e8, 1e10, 1e11, 1e12])
+@pytest.mark.parametrize("order", "CF")
+@pytest.mark.parametrize("p", [24, 200])
+@pytest.mark.parametrize(
+    "algorithm", ["auto", "nipals", "simpls", "golub_kahan", "kernel", "wide_kernel"]
+)
+def test_light_rows_keep_their_digits_beside_two_heavy_ones(algorithm, p, order, heavy):
+    X, weights = randn(60, p), np.where(np.arange(60) < 2, heavy, 1)
+    y, shares, roots = X @ randn(p), weights.astype(np.longdouble) / weights.sum(), weights**0.5
+    Z, e = X - shares @ X, y - shares @ y
+    Z /= np.sqrt(shares @ Z**2)
+    bare = PLS(2, scale=False, fit_intercept=False)
+    expected = extended.predictions(bare, roots[:, None] * Z, roots * e, Z)[..., 0] + shares @ y
+    model = PLS(2, algorithm=algorithm).fit(np.asarray(X, order=order), y, weights)
+    assert_close(model.predict_path(X), expected, 3e-8)
+
+
 def test_degrees_of_freedom_of_an_all_but_flat_kernel_are_right_or_warn():
     model, outcomes = KernelPLS(2, gamma=1e-4, scale=False), set()
     for seed in range(16):

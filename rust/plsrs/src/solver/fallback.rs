@@ -19,13 +19,34 @@ const CANCELLATION: f64 = 10.0;
 /// One wild row can take all the error, so none may have over this many times that share of sd(y).
 const WORST_ROW: f64 = 4.0;
 
+/// A row under this share of the mean weight has no say in what counts as a usual row.
+const LIGHT: f64 = 1e-6;
+
+/// Whether a fit has no doubts. It judges usual rows, so light ones, which can lie far beyond
+/// those, are judged here by their own scores.
+fn is_sure(task: Task, found: &Components) -> Result<bool> {
+    let weights = &task.problem.weights;
+    let is_light = |&(_, &weight): &(usize, &f64)| {
+        weight > 0.0 && weight < LIGHT * weights.total / weights.count as f64
+    };
+    let light = weights.values().unwrap_or_default().iter().enumerate().filter(is_light);
+    let light = Vec::from_iter(light.map(|(row, _)| row));
+    if found.accuracy != Accuracy::Full || light.is_empty() {
+        return Ok(found.accuracy == Accuracy::Full);
+    }
+    let scores = task.problem.design().select_rows(&light).times(found.rotations.view())?;
+    let reaches = (scores.lines().zip(&found.score_squares))
+        .map(|(scores, squares)| largest(scores) * (weights.total / squares).sqrt());
+    Ok(Accuracy::of_magnification(found.roundings * reaches.fold(0.0, f64::max)) == Accuracy::Full)
+}
+
 /// A fit on X itself, computed again in extended precision unless it is sure.
 pub(super) fn settled(
     task: Task,
     found: Components,
     ran: Algorithm,
 ) -> Result<(Components, Algorithm)> {
-    if found.accuracy == Accuracy::Full {
+    if is_sure(task, &found)? {
         return Ok((found, ran));
     }
     drop(found);
@@ -42,7 +63,7 @@ pub(super) fn checked(
     found: Components,
     ran: Algorithm,
 ) -> Result<(Components, Algorithm)> {
-    if found.accuracy == Accuracy::Full {
+    if is_sure(task, &found)? {
         return Ok((found, ran));
     }
     let (direct, algorithm) = auto::solve_directly(task)?;
