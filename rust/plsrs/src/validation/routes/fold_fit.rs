@@ -215,7 +215,8 @@ impl<'a> FoldFit<'a> {
     pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
         // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
         let unseen = self.scaling.x.factors.is_none() && !self.scaling.x.cancelled.is_empty();
-        let mut accuracy = if self.coef.is_some() || unseen {
+        // Nor do they show whether a refit would doubt an early end, and find one more component.
+        let mut accuracy = if self.coef.is_some() || unseen || self.recursion.ended_early() {
             self.recursion.accuracy_for_any_row()
         } else {
             let components = scores.lines().zip(self.usual_scores());
