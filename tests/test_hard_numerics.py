@@ -340,6 +340,18 @@ def test_light_rows_keep_their_digits_beside_two_heavy_ones(algorithm, p, order,
     assert_close(model.predict_path(X), expected, 3e-8)
 
 
+@pytest.mark.parametrize("seed", [3, 10, 11])
+def test_a_fold_does_not_end_before_a_refit_would(route, seed):
+    side, splits = np.arange(13) < 6, [([2, 4, 6, 8, 9, 10, 11, 12], [7, 0, 3, 1, 5])]
+    X = randn(13, 3, seed=seed) + np.outer(side, [4e5, 17e5, 2e5])
+    y, model = 3 * side + randn(13, seed=seed) / 100, plsrs.SplinePLS(6, alpha=1e7, n_basis=7)
+    errors = extended.held_out(model, X, y, splits)[..., 0] - y[splits[0][1]]
+    # The last size is sensitive to the rounding of the basis, but missing it costs every digit.
+    np.testing.assert_allclose(
+        cross_validate(model, X, y, cv=splits).press, (errors**2).sum(1), 1e-2
+    )
+
+
 def test_degrees_of_freedom_of_an_all_but_flat_kernel_are_right_or_warn():
     model, outcomes = KernelPLS(2, gamma=1e-4, scale=False), set()
     for seed in range(16):
