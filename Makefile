@@ -69,8 +69,10 @@ develop:
 	$(BIN)/maturin develop --release
 
 # The wheel is built from the source distribution, which checks that one too.
+# The files of an sdist have a fixed date, so cargo would take any earlier build for a fresh one.
 wheel: $(VENV)/group-build
 	rm -rf dist
+	cargo clean -q --release -p plsrs -p plsrs-python
 	$(BIN)/maturin build --release --sdist --out dist
 	$(BIN)/pip uninstall -qy plsrs
 	$(BIN)/pip install -q dist/*.whl
