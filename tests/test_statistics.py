@@ -62,8 +62,7 @@ def streamed(X, y, height):
 
 def assert_equals_the_oracle(model, X, Y, stats):
     """On new rows too, which feel any error in the coefficients. A warning would fail the test."""
-    # The terms of a wilder row cancel in its prediction, however exact the coefficients are.
-    rows = np.r_[X[np.abs(X).max(1) < 1e7], X[-1] + randn(5, X.shape[1])]
+    rows = np.r_[X, X[-1] + randn(5, X.shape[1])]
     found = clone(model).fit_cross_products(stats).predict_path(rows)
     assert_close(found, extended.predictions(model, X, Y, rows), 1e-9)
 
