@@ -124,7 +124,8 @@ def predictions(model, X, Y, new):
     if isinstance(model, plsrs.KernelPLS):
         components = kernel_scores(model, Z, new, Y, model.n_components)
     else:
-        metric = inverse(np.eye(len(penalty)) + penalty)
+        identity = np.eye(len(penalty))
+        metric = inverse(identity + penalty) if penalty.any() else identity
         components = primal_scores(model, Z, new, Y, metric)
     steps = [np.zeros((len(new), Y.shape[1]), LONG)]
     for score, others in components:

@@ -58,6 +58,14 @@ pub(crate) fn spread(items: &[usize], count: usize) -> Vec<usize> {
     (0..count).map(|i| items[(2 * i + 1) * items.len() / (2 * count)]).collect()
 }
 
+/// The position of the largest size in each of at most `count` runs of equal length. Unlike evenly
+/// spaced columns, these include one with a spike.
+fn largest_of_runs(sizes: &[f64], count: usize) -> Vec<usize> {
+    let count = count.min(sizes.len());
+    let run = |i: usize| i * sizes.len() / count..(i + 1) * sizes.len() / count;
+    (0..count).filter_map(|i| run(i).max_by(|&a, &b| sizes[a].total_cmp(&sizes[b]))).collect()
+}
+
 /// At most `count` evenly spaced rows of positive weight.
 pub(super) fn weighted_rows(design: Design, weights: &Weights, count: usize) -> Vec<usize> {
     spread(&Vec::from_iter((0..design.x.nrows()).filter(|&i| weights.at(i) > 0.0)), count)
@@ -182,10 +190,15 @@ impl Peel {
         Ok(Self::of_lines(design.select_rows(&rows).to_dense(None)?, most, slack))
     }
 
-    /// Orthonormal directions among the weighted rows of Z, for ZZ'.
-    pub(crate) fn of_rows(design: Design, weights: &Weights, components: usize) -> Result<Self> {
+    /// Orthonormal directions among the weighted rows of Z, for ZZ'. Its columns have these `squares`.
+    pub(crate) fn of_rows(
+        design: Design,
+        weights: &Weights,
+        squares: &[f64],
+        components: usize,
+    ) -> Result<Self> {
         let (most, rows) = (reach(components), Vec::from_iter(0..design.x.nrows()));
-        let columns = spread(&Vec::from_iter(0..design.x.ncols()), sampled(most));
+        let columns = largest_of_runs(squares, sampled(most));
         let mut lines = row_major(cells(design, &rows, &columns)?.t());
         lines.lines_mut().for_each(|line| multiply(weights.roots(), line));
         Ok(Self::of_lines(lines, most, 0.0).0)

@@ -9,7 +9,7 @@ use ndarray::{Array2, ArrayView2, Axis, concatenate, s};
 use super::peel::{Peel, reach};
 use crate::Result;
 use crate::linalg::decompose::{self, Eigen, SvdErrors};
-use crate::linalg::vector::{extend_scaled, norm, orthogonalize};
+use crate::linalg::vector::{dot, extend_scaled, norm, orthogonalize, product_squares};
 use crate::linalg::{Rows, control, cost, from_rows, gemm, row_major};
 
 /// These rounds settle every eigenvalue that is a few hundred times the first one outside the peel.
@@ -30,7 +30,7 @@ pub(crate) fn cost(size: f64, components: usize) -> f64 {
 
 impl Peel {
     /// For orthonormal directions and the cross-products of [E, T], (w + k, w + k). Also returns the
-    /// size to which the rounding of the small eigenvalues is relative.
+    /// size to which the rounding of the decomposition is relative in every direction.
     pub(crate) fn eigen(&self, squares: ArrayView2<f64>) -> Result<(Eigen, f64)> {
         if self.count() == 0 {
             let eigen = decompose::symmetric_eigen(squares)?;
@@ -51,7 +51,10 @@ impl Peel {
         let mut n = row_major(squares.slice(s![w.., ..w]));
         gemm::add_product(0.5, squares.slice(s![w.., w..]), remains.view(), n.view_mut());
         let mut rest = row_major(squares.slice(s![..w, ..w]));
-        let mut size = norm(rest.flat());
+        // The terms of W'·T'T·W may cancel.
+        let terms = remains.lines().zip(squares.diag().slice_move(s![w..]));
+        let terms = Vec::from_iter(terms.map(|(line, squares)| squares * dot(line, line)));
+        let mut size = norm(rest.flat()).max(norm(&terms));
         add_both_ways(1.0, &n, &remains, &mut rest);
         let largest = strong.values.first().copied().unwrap_or(0.0);
         size = size.max(norm(rest.flat())).max(f64::EPSILON * f64::EPSILON * largest);
@@ -67,6 +70,19 @@ impl Peel {
             vectors: from_rows([u.flat(), &weak.vectors.flat()[..count * w]].concat(), w),
         };
         Ok((eigen.sorted(), size))
+    }
+
+    /// For each of some unit `vectors`, the size of the terms of T'T that cancel in its eigenvalue.
+    /// That is about the eigenvalue itself, unless the sample missed a strong direction, such as
+    /// that of a wild cell. All the columns of T are then large.
+    pub(crate) fn cancelling(
+        &self,
+        squares: ArrayView2<f64>,
+        vectors: ArrayView2<f64>,
+    ) -> Result<Vec<f64>> {
+        let norms = squares.diag().slice_move(s![self.width()..]).mapv(f64::sqrt).to_vec();
+        let along = gemm::multiply(vectors, self.directions.t())?;
+        Ok((0..along.nrows()).map(|i| product_squares(along.line(i), &norms)).collect())
     }
 
     /// Each row lifted, and that times the cross-products: both (m, w + k).

@@ -63,7 +63,8 @@ impl Model {
     }
 
     /// Whether the last components are probably inexact, because the fit had only cross-products
-    /// or a kernel of ill-conditioned data. Never true of a linear fit from X.
+    /// or a kernel of ill-conditioned data. Of a linear fit from X it is true only if the terms of a
+    /// prediction are over 10¹⁰ times the size of y, so that double precision cannot hold it.
     pub fn lost_accuracy(&self) -> bool {
         self.fit.facts.lost_accuracy
     }

@@ -4,6 +4,7 @@
 //! is, and centred in the sums, so not even a mean is rounded. Cost: one read of X for each
 //! component, at about ten times the arithmetic.
 
+use super::accuracy::{Accuracy, largest_share};
 use super::directions::dominant_responses;
 use super::noise_floor::NoiseFloor;
 use super::sparsity::Sparsity;
@@ -20,6 +21,9 @@ const MOST_PASSES: usize = 8;
 
 /// A projection that keeps this share of the squares has cost only four of those digits.
 const SETTLED: f64 = 1e-8;
+
+/// Terms this many times the size of y leave a prediction under six digits.
+const MOST_CANCELLATION: f64 = 1e10;
 
 type Vector = Vec<Twofold>;
 
@@ -120,7 +124,18 @@ pub(super) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
     let extended = Extended { metric, sparsity, components, deflation, noise_floor, y_norm };
     extended.require_memory(p, q)?;
     let (z, cross) = Standardized::new(problem)?;
-    extended.run(cross, |rotation| z.sweep(rotation))
+    let found = extended.run(cross, |rotation| z.sweep(rotation))?;
+    Ok(Components { accuracy: once_rounded(&found, problem, noise_floor), ..found })
+}
+
+/// However exact the components are, predictions use them in 16 digits, and their terms may cancel.
+fn once_rounded(found: &Components, problem: &Problem, noise_floor: &NoiseFloor) -> Accuracy {
+    let y_norms = Vec::from_iter(problem.y.columns.scaling.squares.iter().map(|own| own.sqrt()));
+    let terms = found.rotations.lines().zip(found.y_loadings.lines()).map(|(rotation, loading)| {
+        let share = largest_share(loading.iter().copied(), &y_norms);
+        noise_floor.gross_squares(rotation).sqrt() * share
+    });
+    if terms.sum::<f64>() > MOST_CANCELLATION { Accuracy::Lost } else { Accuracy::Full }
 }
 
 /// The recursion, wherever its products come from.

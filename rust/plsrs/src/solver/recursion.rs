@@ -96,7 +96,8 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         if self.finished {
             return false;
         }
-        self.rule.remove_rounding(&mut self.cross, self.noise_floor.is_extreme());
+        let thoroughly = self.noise_floor.is_extreme() || self.is_swamped();
+        self.rule.remove_rounding(&mut self.cross, thoroughly);
         if self.noise_floor.exhausted(self.cross.flat(), self.noise_norm) {
             if self.noise_norm > NOISE_GROWTH * self.settings.y_norm {
                 self.accuracy.lower_to(Accuracy::Doubtful);
@@ -104,6 +105,19 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             self.finished = true;
         }
         !self.finished
+    }
+
+    /// Whether a score with these squares is far smaller than an earlier one.
+    fn has_fallen(&self, squares: f64) -> bool {
+        self.score_squares.iter().any(|&earlier| earlier > SHORT_RECURRENCE_RANGE * squares)
+    }
+
+    /// Whether the last loading may be mostly rounding, along a far larger column or score. The next
+    /// weight meets it, so one projection would leave too much of that direction in Y'X.
+    fn is_swamped(&self) -> bool {
+        let has_fallen = || self.score_squares.last().is_some_and(|&last| self.has_fallen(last));
+        let is_raw = !self.settings.lean && self.rule.is_bidiagonal(self.cross.nrows());
+        is_raw && (self.noise_floor.is_graded() || has_fallen())
     }
 
     /// The Frobenius norm of the deflated Y'X.
@@ -169,9 +183,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         if self.noise_floor.is_extreme() {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
-        if self.settings.lean
-            && self.score_squares.iter().any(|&earlier| earlier > SHORT_RECURRENCE_RANGE * squares)
-        {
+        if self.settings.lean && self.has_fallen(squares) {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
 

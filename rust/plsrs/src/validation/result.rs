@@ -66,7 +66,7 @@ pub struct CvResult {
     pub selection_frequency: Option<Array2<f64>>,
     /// The classes that some split holds out without training on them, and so must miss.
     pub untrained_classes: Vec<usize>,
-    /// Whether a fold that had only cross-products or a kernel probably lost accuracy.
+    /// Whether a fold probably lost accuracy; see [`Model::lost_accuracy`](crate::Model::lost_accuracy).
     pub lost_accuracy: bool,
     route: &'static str,
     loss: Loss,

@@ -37,19 +37,25 @@ fn noise_floor(values: &[f64]) -> NoiseFloor {
 /// The eigenpairs of X'X or XX', and how well they are known.
 struct Basis {
     eigen: Eigen,
-    /// What the rounding of the small eigenvalues is relative to. With a peel, it is not the largest.
-    unit: f64,
+    /// The root of what the rounding of each coordinate is relative to. With a peel, that can be far
+    /// less than the largest eigenvalue.
+    norms: Vec<f64>,
+    peeled: bool,
 }
 
 impl Basis {
     fn new(peel: &Peel, squares: ArrayView2<f64>) -> Result<Self> {
         let (eigen, unit) = peel.eigen(squares)?;
-        Ok(Self { unit: unit.max(NOISE * eigen.values[0]), eigen })
+        let least = unit.max(NOISE * eigen.values[0]) * COLUMN_SHARE;
+        let cancelling = peel.cancelling(squares, eigen.vectors.view())?;
+        let norms = cancelling.iter().map(|size| size.max(least).sqrt()).collect();
+        Ok(Self { eigen, norms, peeled: peel.count() > 0 })
     }
 
     /// The eigenvalues that are more than rounding.
     fn rank(&self) -> usize {
-        self.eigen.values.iter().take_while(|&&value| value > NOISE * self.unit).count()
+        let pairs = self.eigen.values.iter().zip(&self.norms);
+        pairs.take_while(|&(value, norm)| value * COLUMN_SHARE > NOISE * norm * norm).count()
     }
 
     /// Whether some direction that X could have is lost among the errors of larger ones.
@@ -60,8 +66,8 @@ impl Basis {
     }
 
     fn squares(&self, count: usize, vectors: Option<Prepacked>) -> Squares<'_> {
-        let rounded = (self.unit < self.eigen.values[0]).then_some(self.unit * COLUMN_SHARE);
-        Squares::Diagonal { values: &self.eigen.values[..count], vectors, rounded }
+        let norms = self.peeled.then_some(&self.norms[..count]);
+        Squares::Diagonal { values: &self.eigen.values[..count], vectors, norms }
     }
 }
 
@@ -118,7 +124,8 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let roots = aview1(&roots);
     let (kernel, basis) = control::stage(0.0, 0.05, || -> Result<_> {
         if plan.is_steep() && can_peel(plan) {
-            let peel = Peel::of_rows(design, weights, plan.components())?;
+            let peel =
+                Peel::of_rows(design, weights, &plan.problem.x.scaling.squares, plan.components())?;
             let squares = design.peeled_outer_gram(&peel, weights.roots())?;
             return Ok((None, Basis::new(&peel, squares.view())?));
         }

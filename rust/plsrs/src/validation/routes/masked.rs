@@ -54,10 +54,15 @@ struct Mask {
 }
 
 impl Mask {
-    /// The training mean of values for all rows, or 0 without an intercept.
-    fn mean(&self, plan: &Plan, values: &[f64]) -> f64 {
-        f64::from(plan.problem.preprocessing.intercept) * dot(values, &self.weights)
-            / self.scaling.total
+    /// Subtracts their training mean from values for all rows, if there is an intercept.
+    ///
+    /// Z is centred on all rows, so Z'v has what is left of the sum of v times the training means of
+    /// Z. A wild held-out cell makes both means large, so the rounding of the first pass must go too.
+    fn centre(&self, plan: &Plan, values: &mut [f64]) {
+        for _ in 0..if plan.problem.preprocessing.intercept { 2 } else { 0 } {
+            let mean = dot(values, &self.weights) / self.scaling.total;
+            values.iter_mut().for_each(|value| *value -= mean);
+        }
     }
 
     /// (Y − ZB)'Z over the training rows, centred on them, for the coefficients B of a job.
@@ -72,8 +77,7 @@ impl Mask {
         let mut residuals = design.times(coef.view())?;
         for (row, k) in residuals.lines_mut().zip(plan.variants[job.variant].responses.clone()) {
             row.iter_mut().zip(y.line(k)).for_each(|(cell, y)| *cell = y - *cell);
-            let mean = self.mean(plan, row);
-            row.iter_mut().for_each(|cell| *cell -= mean);
+            self.centre(plan, row);
             multiply(Some(&self.weights), row);
         }
         design.transposed_times(&residuals)
@@ -119,7 +123,8 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     let each =
         alike.iter().flat_map(|jobs| responses_of(jobs[0].0).clone().map(|k| (k, jobs[0].1)));
     for (row, (k, mask)) in responses.lines_mut().zip(each) {
-        row.iter_mut().zip(y.line(k)).for_each(|(cell, y)| *cell = y - mask.scaling.y.mean[k]);
+        row.copy_from_slice(y.line(k));
+        mask.centre(plan, row);
         multiply(Some(&mask.weights), row);
     }
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
@@ -155,10 +160,9 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             8.0 * cost::read((jobs.len() * n) as f64),
             |(fold, score)| {
                 let (mask, test) = (fold.mask, &plan.splits[fold.job.split].test);
-                let mean = mask.mean(plan, score);
-                fold.scores.extend(test.iter().map(|&row| score[row] - mean));
-                let centred: Vec<f64> = score.iter().map(|t| t - mean).collect();
-                score.copy_from_slice(&centred);
+                mask.centre(plan, score);
+                fold.scores.extend(test.iter().map(|&row| score[row]));
+                let centred = score.to_vec();
                 multiply(Some(&mask.weights), score);
                 Ok((fold, dot(score, &centred)))
             },

@@ -97,10 +97,11 @@ fn declined(attempts: &Attempts) -> Vec<Job> {
     jobs
 }
 
-/// A shared route declines every job if it does not fit in memory.
+/// A shared route declines every job if it does not fit in memory, or if a fold's rounding grows
+/// until it overflows.
 fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     match run_route(route, plan, jobs) {
-        Err(Error::TooLarge { .. }) if route != Route::Refit => {
+        Err(Error::TooLarge { .. } | Error::Numerical(_)) if route != Route::Refit => {
             Ok(jobs.iter().map(|&job| (job, None)).collect())
         }
         attempts => attempts,

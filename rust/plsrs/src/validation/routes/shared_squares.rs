@@ -8,7 +8,7 @@ use crate::data::squares::Products;
 use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::simd::{WIDEST, vectorized};
-use crate::linalg::vector::{dot, product_squares};
+use crate::linalg::vector::product_squares;
 
 pub(super) enum Squares<'a> {
     /// Z'WZ, or Z'WE and the strong part.
@@ -19,8 +19,8 @@ pub(super) enum Squares<'a> {
     Diagonal {
         values: &'a [f64],
         vectors: Option<Prepacked>,
-        /// What their rounding is relative to, if that is less than the largest.
-        rounded: Option<f64>,
+        /// The roots of what their rounding is relative to, if they come from a peel.
+        norms: Option<&'a [f64]>,
     },
 }
 
@@ -51,7 +51,7 @@ impl<'a> Squares<'a> {
     pub(super) fn times(&self, rows: &[&[f64]], out: &mut [f64], stored: &mut [Option<f64>]) {
         let width = rows[0].len();
         match self {
-            Self::Diagonal { values, rounded, .. } => {
+            Self::Diagonal { values, norms, .. } => {
                 let outs = out.chunks_mut(width.next_multiple_of(WIDEST));
                 for ((row, out), stored) in rows.iter().zip(outs).zip(stored) {
                     let cells = out.iter_mut().zip(*row).zip(*values);
@@ -59,7 +59,7 @@ impl<'a> Squares<'a> {
                         #[inline(always)]
                         || cells.for_each(|((out, r), value)| *out = r * value),
                     );
-                    *stored = rounded.map(|size| size * dot(row, row));
+                    *stored = norms.map(|norms| product_squares(row, norms));
                 }
             }
             Self::Gram(gram, strong) => {
