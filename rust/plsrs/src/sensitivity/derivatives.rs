@@ -256,11 +256,12 @@ fn closed_form(
     };
     // A fit judges each column by its own size. Singular vectors mix the columns, so where
     // those differ much, only the fit itself can say how far it goes.
-    if NoiseFloor::of(problem).svd_errors() == SvdErrors::Overall {
+    let noise_floor = NoiseFloor::of(problem);
+    if noise_floor.svd_errors() == SvdErrors::Overall {
         let form = ClosedForm::new(spectrum, components, SPECTRAL_NOISE)?;
-        // The same holds for the last traces of y, where a penalty scales them down.
+        // The same holds for the last traces of y, where a penalty or small columns scale them down.
         let ended_early = form.components() < components.min(spectrum.z.len());
-        if !(ended_early && metric.is_some()) {
+        if !(ended_early && (metric.is_some() || noise_floor.is_uneven())) {
             return Ok(form);
         }
     }

@@ -68,6 +68,16 @@ pub(super) struct Doubt {
     /// How many times more such a row feels of it. The rounding can lie in a direction that is far
     /// larger, or less penalized, than the weight itself.
     pub exposure: f64,
+    /// The part of that which is due to a penalty. Given rows feel it too, whatever their scores,
+    /// if they vary in an unpenalized direction that the training rows lack.
+    pub penalization: f64,
+}
+
+impl Doubt {
+    /// Of a component whose rounding lies in no special direction.
+    pub(super) fn new(roundings: f64, gain: f64) -> Self {
+        Self { roundings, gain, exposure: 1.0, penalization: 1.0 }
+    }
 }
 
 /// The largest of some sizes, one for each response, in units of that response's spread.
@@ -95,6 +105,11 @@ impl Doubts {
         self.shares.extend(varying.map(|(size, spread)| (size.abs() / spread).min(1.0)));
     }
 
+    /// Makes the error of the newest component this many times larger.
+    pub(super) fn magnify_last(&mut self, factor: f64) {
+        self.components.last_mut().into_iter().for_each(|doubt| doubt.roundings *= factor);
+    }
+
     /// The most roundings at any size, given the rows' reach and exposure on each component.
     fn roundings(&self, reaches: impl Iterator<Item = (f64, f64)>) -> f64 {
         let responses = (self.shares.len() / self.components.len().max(1)).max(1);
@@ -119,7 +134,9 @@ impl Doubts {
 
     /// For rows whose largest score on each component is `reaches` times the usual one.
     pub(crate) fn for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
-        Accuracy::of_roundings(self.roundings(reaches.map(|reach| (reach.max(1.0), 1.0))), HARMLESS)
+        let felt =
+            reaches.zip(&self.components).map(|(reach, own)| (reach.max(1.0), own.penalization));
+        Accuracy::of_roundings(self.roundings(felt), HARMLESS)
     }
 
     /// For any row, and so for the coefficients. Their errors add up over `width` columns.

@@ -70,6 +70,8 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         for vector in [&mut v, &mut weight, &mut rotation, &mut score] {
             scale(1.0 / gamma, vector);
         }
+        // The rounding of a far larger column can make that much longer than the weight.
+        let multiplied = rotation.clone();
         let mut removed = orthogonalize(&left, &mut score);
         removed.iter_mut().zip(&alphas).for_each(|(removed, alpha)| *removed /= alpha);
         axpy(-1.0, &combine(&removed, &rotations, p), &mut rotation);
@@ -80,13 +82,9 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         scale(1.0 / alpha, &mut score);
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
-        let gain = noise_floor.gain(&weight, &rotation, alpha * alpha);
+        let gain = noise_floor.gain(&multiplied, &rotation, alpha * alpha);
         let roundings = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
-        doubts.push(
-            Doubt { roundings, gain, exposure: 1.0 },
-            [coordinate].into_iter(),
-            &[y_spread],
-        );
+        doubts.push(Doubt::new(roundings, gain), [coordinate].into_iter(), &[y_spread]);
 
         left.extend_from_slice(&score);
         right.extend_from_slice(&v);

@@ -90,7 +90,7 @@ pub(super) fn deflate(
         }
         let gain = noise_floor.gain(&weight, &rotation, squares);
         let sizes = y_loadings[k * q..].iter().map(|loading| loading * squares.sqrt());
-        doubts.push(Doubt { roundings: gain, gain, exposure: 1.0 }, sizes, &y_spreads);
+        doubts.push(Doubt::new(gain, gain), sizes, &y_spreads);
         let height = (TILE_CELLS / p).max(1);
         let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
         parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {

@@ -13,6 +13,8 @@ use crate::linalg::vector::{multiply, product_squares, random_unit};
 const COVARIANCE_NOISE: f64 = 4.0 * f64::EPSILON;
 pub(super) const SCORE_NOISE: f64 = 32.0 * f64::EPSILON;
 
+/// Columns within this factor of each other have about one noise floor.
+const EVEN: f64 = 10.0;
 /// Columns that differ more than this in size lose over five digits to an ordinary SVD.
 const GRADED: f64 = 1e5;
 /// From here on, the rounding of the largest column approaches the whole of the smallest.
@@ -102,6 +104,11 @@ impl NoiseFloor {
     /// Whether they differ enough that the rounding of the large ones matters to the small ones.
     pub(super) fn is_graded(&self) -> bool {
         self.grading > GRADED
+    }
+
+    /// Whether they differ enough that a floor for all of X can hide what a fit sees.
+    pub(crate) fn is_uneven(&self) -> bool {
+        self.grading > EVEN
     }
 
     /// The number of columns that are not zero.

@@ -221,9 +221,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         let sizes = y_loading.iter().map(|loading| loading * squares.sqrt());
         let graded = self.noise_floor.is_graded();
         let effect = self.error.as_mut().and_then(|error| self.rule.effect_of(error, graded));
-        let turn = effect.map_or(0.0, |effect| self.noise_floor.gross_squares(&effect).sqrt());
-        let exposure = (turn / gross.max(self.weight_size)).max(1.0);
-        self.doubts.push(Doubt { roundings, gain, exposure }, sizes, &self.y_spreads);
+        let turn = effect.map(|effect| self.noise_floor.gross_squares(&effect).sqrt());
+        let exposure = turn.map(|turn| (turn / gross.max(self.weight_size)).max(1.0));
+        let penalization = self.rule.penalization(product.len()).min(exposure.unwrap_or(f64::MAX));
+        let doubt = Doubt { roundings, gain, exposure: exposure.unwrap_or(1.0), penalization };
+        self.doubts.push(doubt, sizes, &self.y_spreads);
         self.rule.deflate(&mut self.cross, product, squares, own.as_deref().unwrap_or(y_loading));
         if self.settings.lean {
             self.rotations.clear();
@@ -234,6 +236,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         extend_scaled(&mut self.loadings, 1.0 / squares, product);
         self.score_squares.push(squares);
         true
+    }
+
+    /// Notes that the last product was a difference, which has magnified its rounding by `factor`.
+    pub(crate) fn magnify_last(&mut self, factor: f64) {
+        self.doubts.magnify_last(factor);
     }
 
     /// The y loadings so far, q to a component.

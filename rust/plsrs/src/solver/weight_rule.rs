@@ -34,6 +34,11 @@ pub(crate) trait WeightRule {
     /// Forgets what it derived from a Y'X that has been formed anew.
     fn forget_cross(&mut self) {}
 
+    /// How many times a penalty has shrunk the newest weight, of this length.
+    fn penalization(&self, _length: usize) -> f64 {
+        1.0
+    }
+
     /// What an `error` in Y'X adds to the newest weight, times that weight's covariance. It keeps
     /// the part that can reach later weights.
     fn effect_of(&self, _error: &mut [f64], _thoroughly: bool) -> Option<Vec<f64>> {
@@ -164,6 +169,10 @@ impl WeightRule for MostCovariance<'_> {
 
     fn forget_cross(&mut self) {
         self.square = None;
+    }
+
+    fn penalization(&self, length: usize) -> f64 {
+        self.weights.shrinkage_of_last(length)
     }
 
     fn effect_of(&self, error: &mut [f64], thoroughly: bool) -> Option<Vec<f64>> {

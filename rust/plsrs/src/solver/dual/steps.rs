@@ -89,11 +89,7 @@ fn doubts_of(risks: &[Risk], y_loadings: &Array2<f64>, y: &Responses, rows: usiz
         // An error in the score moves its loading by what is left of y, and each row by itself.
         let at_stake = remaining + share * (rows as f64).sqrt() / LOOSEST_ROW;
         let roundings = risk.of_score * at_stake + risk.of_mix * share;
-        doubts.push(
-            Doubt { roundings, gain: risk.gain, exposure: 1.0 },
-            loadings.iter().copied(),
-            &spreads,
-        );
+        doubts.push(Doubt::new(roundings, risk.gain), loadings.iter().copied(), &spreads);
         unexplained.iter_mut().zip(loadings).for_each(|(squares, c)| *squares -= c * c);
     }
     doubts

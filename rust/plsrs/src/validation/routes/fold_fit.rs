@@ -174,6 +174,14 @@ impl<'a> FoldFit<'a> {
         real
     }
 
+    /// Notes that the last score's squares were this `share` of those over all rows, from which the
+    /// held-out ones were subtracted. A stored X'X has a larger error than that already.
+    pub(super) fn note_subtraction(&mut self, share: f64) {
+        if !self.coordinates.squared {
+            self.recursion.magnify_last(share.sqrt().recip());
+        }
+    }
+
     /// The y loadings so far, for the shared standardization: (k, q).
     pub(super) fn y_loadings(&self) -> Array2<f64> {
         let factors = Vec::from_iter(self.responses.clone().map(|k| self.scaling.y.factor(k)));
@@ -213,15 +221,15 @@ impl<'a> FoldFit<'a> {
 
     /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
     pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
+        let components = scores.lines().zip(self.usual_scores());
+        let reaches = components.map(|(own, usual)| largest(own) / usual);
+        let mut accuracy = self.recursion.accuracy_for_rows(reaches);
         // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
         let unseen = self.scaling.x.factors.is_none() && !self.scaling.x.cancelled.is_empty();
         // Nor do they show whether a refit would doubt an early end, and find one more component.
-        let mut accuracy = if self.coef.is_some() || unseen || self.recursion.ended_early() {
-            self.recursion.accuracy_for_any_row()
-        } else {
-            let components = scores.lines().zip(self.usual_scores());
-            self.recursion.accuracy_for_rows(components.map(|(own, usual)| largest(own) / usual))
-        };
+        if self.coef.is_some() || unseen || self.recursion.ended_early() {
+            accuracy.lower_to(self.recursion.accuracy_for_any_row());
+        }
         let mut tolerated = self.coordinates.plan.tolerated();
         if unseen {
             accuracy.lower_to(self.accuracy_in_cancelled_columns());

@@ -279,7 +279,9 @@ impl<'a> SteppingFold<'a> {
         };
         if squares < least * all {
             self.fit = None;
-        } else if !fit.accept(product, squares, stored) {
+        } else if fit.accept(product, squares, stored) {
+            fit.note_subtraction(squares / all);
+        } else {
             self.scores.truncate(start);
         }
     }
