@@ -196,3 +196,15 @@ def test_an_offset_changes_nothing_in_an_unscaled_model():
     (X, y), model = classes((20, 12), 30, gap=0.4), PLSDA(PLS(scale=False))
     expected = model.fit(X, y).predict_proba(X)
     assert_close(model.fit(X + 1e10, y).predict_proba(X + 1e10), expected, 1e-3)
+
+
+@pytest.mark.parametrize("value", [1e3, -9999.0, 1e8])
+@pytest.mark.parametrize("classes", [2, 3])
+def test_one_wild_training_cell_does_not_spoil_the_rule(classes, value):
+    y = np.arange(460) % classes
+    X = randn(460, 200) + 0.4 * randn(classes, 200)[y]
+    clean = PLSDA().fit(X[:60], y[:60]).predict_proba(X[60:])
+    X[0, 5] = value
+    model = PLSDA().fit(X[:60], y[:60])
+    assert model.calibration_ == "held_out" and model.score(X[60:], y[60:]) > 0.97
+    assert log_loss(y[60:], model.predict_proba(X[60:])) < log_loss(y[60:], clean) + 0.02

@@ -73,3 +73,19 @@ def test_a_row_so_wild_that_predictions_cancel_warns(responses):
     for call in (PLS.fit, cross_validate):
         with pytest.warns(AccuracyWarning, match="wild rows"):
             call(model, X + 1e13 * wild, Y)
+
+
+@pytest.mark.parametrize("value", [100.0, -9999.0])
+@pytest.mark.parametrize("responses", [1, 2])
+@pytest.mark.parametrize("shape", [(30, 150), (60, 20)])
+@pytest.mark.parametrize("shared", [False, True])
+@pytest.mark.parametrize("seed", range(2))
+def test_a_held_out_spike_in_a_dead_channel(seed, shared, shape, responses, value, monkeypatch):
+    """Its scores are ordinary, and so is the column if a training row has `shared` it."""
+    rng, axis = np.random.default_rng(seed), np.linspace(0, 1, shape[1])
+    amounts = rng.random((shape[0], 6))
+    X = amounts @ np.exp(-(((axis - rng.random((6, 1))) / 0.1) ** 2)) + 1e-4 * randn(*shape)
+    X[:, [3, 11] if shared else 3] = 0
+    X[[2, 20, 20], [3, 11, 3 if shared else 11]] = value
+    Y = amounts[:, :responses] + 0.02 * randn(shape[0], responses)
+    assert_routes_agree(PLS(10, scale=False), X, Y, len(X), [2, 5], monkeypatch)

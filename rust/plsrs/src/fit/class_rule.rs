@@ -28,6 +28,14 @@ const NO_DIRECTION: f64 = 1e-7;
 /// Keeps the covariance invertible when classes are predicted exactly.
 const RIDGE: f64 = 1e-8;
 
+/// A held-out prediction is wild if it is further from the mean than twice the distance between
+/// the indicators of two classes, and than this many times the upper quartile of all of them.
+const WILD_QUARTILES: f64 = 4.0;
+const UPPER_QUARTILE: f64 = 0.75;
+
+/// Sums of weights that differ by this share are equal but for the order of the rows.
+const TIE: f64 = 1e-9;
+
 /// What the rule of a classifier is fitted to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -95,6 +103,7 @@ impl ClassRule {
             }
             let rows = held_out_predictions(folds, size, &axes)?;
             let means = gemm::multiply(means.view(), axes.t())?;
+            let weights = without_wild_rows(&rows, &weights, loadings.ncols());
             let Some((slopes, own)) = gaussian_rule(means, rows, &classes, &weights)? else {
                 continue;
             };
@@ -150,6 +159,28 @@ fn held_out_predictions(
         rows.extend(gemm::multiply(fold.scores.slice(s![..own, ..]).t(), along.view())?);
     }
     Ok(from_rows(rows, axes.nrows()))
+}
+
+/// The weights, with 0 for each wild row. One wild cell makes a prediction that would otherwise
+/// decide the means and the covariance alone.
+fn without_wild_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> Vec<f64> {
+    let lengths = Vec::from_iter(rows.lines().map(norm));
+    let mut fence = 2.0 * (indicators.min(2) as f64).sqrt();
+    if lengths.iter().any(|&length| length > fence) {
+        let mut sorted = Vec::from_iter(lengths.iter().zip(weights));
+        sorted.sort_unstable_by(|a, b| a.0.total_cmp(b.0));
+        let mut left = UPPER_QUARTILE * (1.0 - TIE) * weights.iter().sum::<f64>();
+        let quartile = sorted.into_iter().find(|&(_, weight)| {
+            left -= weight;
+            left <= 0.0
+        });
+        fence = quartile.map_or(fence, |(length, _)| fence.max(WILD_QUARTILES * length));
+    }
+    lengths
+        .iter()
+        .zip(weights)
+        .map(|(&length, &own)| if length > fence { 0.0 } else { own })
+        .collect()
 }
 
 /// The slopes (classes, d) and offsets of normal classes with one covariance, from their training

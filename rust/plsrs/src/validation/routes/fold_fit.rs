@@ -30,6 +30,12 @@ const STALE: f64 = 0.01;
 /// rounding this many times more than the others do.
 const UNSEEN_GAIN: f64 = 100.0;
 
+/// The estimated error of a fit in whose scores nothing cancels, in unit roundoffs.
+const USUAL_ROUNDINGS: f64 = 10.0;
+
+/// The estimate for given rows allows for this many times the smallest t't outside their scores.
+const USUAL_UNEXPLAINED: f64 = 100.0;
+
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
 pub(super) struct Coordinates<'a> {
     pub plan: &'a Plan<'a>,
@@ -193,13 +199,28 @@ impl<'a> FoldFit<'a> {
         self.recursion.score_squares().iter().map(|squares| (squares / self.scaling.total).sqrt())
     }
 
-    /// Cancellation leaves noise in a column, which gets a coefficient of that noise over the
-    /// smallest t't. The held-out rows, which hold the rest of the column, multiply it.
-    fn accuracy_in_cancelled_columns(&self) -> Accuracy {
-        let squares = &self.coordinates.plan.problem.x.scaling.squares;
-        let cancelled: f64 = self.scaling.x.cancelled.iter().map(|&j| squares[j]).sum();
+    /// Whether held-out rows may have these `squares` in directions that the components lack. Rounding
+    /// leaves noise there, which gets a coefficient of that noise over the smallest t't, and the rows
+    /// multiply it. It grows with the terms that cancel in the scores, and a renewed Y'X does
+    /// nothing for it.
+    pub(super) fn bears(&self, squares: f64) -> bool {
         let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
-        Accuracy::of_magnification(cancelled / smallest)
+        let tolerated = self.coordinates.plan.tolerated().min(Accuracy::Fair);
+        let gain = (self.recursion.roundings() / USUAL_ROUNDINGS).max(1.0);
+        squares <= USUAL_UNEXPLAINED * smallest
+            || Accuracy::of_magnification(gain * squares / smallest) <= tolerated
+    }
+
+    /// The same for the whole of every column, which is more than held-out rows can have.
+    pub(super) fn bears_any_row(&self) -> bool {
+        let columns = self.coordinates.plan.problem.x.scaling.squares.iter().enumerate();
+        self.bears(columns.map(|(j, squares)| squares * self.scaling.x.factor(j).powi(2)).sum())
+    }
+
+    /// The same for the columns whose training spread is lost to cancellation.
+    fn bears_cancelled_columns(&self) -> bool {
+        let squares = &self.coordinates.plan.problem.x.scaling.squares;
+        self.bears(self.scaling.x.cancelled.iter().map(|&j| squares[j]).sum())
     }
 
     /// Whether the training rows vary far less than all rows, whose noise floor they have. That can
@@ -232,8 +253,9 @@ impl<'a> FoldFit<'a> {
         }
         let mut tolerated = self.coordinates.plan.tolerated();
         if unseen {
-            accuracy.lower_to(self.accuracy_in_cancelled_columns());
-            // A renewed Y'X does nothing for those.
+            if !self.bears_cancelled_columns() {
+                return Ok(None);
+            }
             tolerated = tolerated.min(Accuracy::Fair);
         }
         let cut_short = self.recursion.accuracy() != Accuracy::Full

@@ -10,12 +10,13 @@ use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan};
 use super::summed_errors::{self, HeldOutSums};
+use super::unexplained::Unexplained;
 use crate::Result;
 use crate::data::moments::ColumnSums;
 use crate::data::peel::Peel;
 use crate::data::squares::{Image, Products, Whole, products_cost};
 use crate::linalg::cost::Cost;
-use crate::linalg::{control, from_rows, memory, parallel, row_major};
+use crate::linalg::{Rows, control, from_rows, memory, parallel, row_major};
 use crate::validation::outcome::FoldModel;
 
 /// What is summed over some rows.
@@ -123,15 +124,26 @@ fn fit_fold(
     let responses = plan.variants[job.variant].responses.clone();
     let cross = row_major(products.cross.slice(s![responses.clone(), ..]));
     let Some(mut fit) = FoldFit::new(coordinates, job, scaling, cross) else { return Ok(None) };
-    let mut directions = Vec::new();
+    let (mut directions, mut images) = (Vec::new(), Vec::new());
     while fit.propose()? {
         control::checkpoint()?;
-        let Image { mut product, squares, stored } = products.times(peel, fit.direction());
-        if fit.accept(&mut product, squares, stored) {
+        let image = products.times(peel, fit.direction());
+        if fit.accept(&mut image.product.clone(), image.squares, image.stored) {
             directions.extend_from_slice(fit.direction());
+            images.push(image);
         }
     }
     let directions = from_rows(directions, peel.width());
+    // Most folds can do without this pass over their held-out rows.
+    if !fit.bears_any_row() {
+        let mut unexplained = Unexplained::of_job(plan, job, scaling)?;
+        for (direction, Image { product, squares, .. }) in directions.lines().zip(&images) {
+            unexplained.deflate(direction, product, *squares);
+        }
+        if !fit.bears(unexplained.squares(scaling)) {
+            return Ok(None);
+        }
+    }
     if let Some(held_out) = held_out
         && let Some(errors) = held_out.errors(&fit, scaling, &directions, responses)?
     {

@@ -10,6 +10,7 @@ use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
 use super::shared_squares::Squares;
+use super::unexplained::Unexplained;
 use crate::Result;
 use crate::data::problem::Columns;
 use crate::linalg::cost::Cost;
@@ -139,6 +140,7 @@ struct SteppingFold<'a> {
     held_out: &'a HeldOut<'a>,
     fit: Option<FoldFit<'a>>,
     scores: Vec<f64>,
+    unexplained: Option<Unexplained>,
 }
 
 fn run_batch(
@@ -192,8 +194,10 @@ fn run_batch(
     let mut products = Aligned::zeros(together * stride);
     let mut stored = vec![None; together];
     for group in waiting.chunks(together) {
-        let mut batch: Vec<SteppingFold> =
-            group.iter().map(|&(job, own)| SteppingFold::new(coordinates, job, own, all)).collect();
+        let mut batch: Vec<SteppingFold> = group
+            .iter()
+            .map(|&(job, own)| SteppingFold::new(coordinates, squares, job, own, all))
+            .collect();
         let mut active: Vec<&mut SteppingFold> = batch.iter_mut().collect();
         control::checkpoint()?;
         for step in 0.. {
@@ -223,7 +227,9 @@ fn run_batch(
                 &mut stored,
             );
         }
-        for SteppingFold { job, held_out, fit, scores } in batch {
+        for SteppingFold { job, held_out, fit, scores, unexplained } in batch {
+            let left = unexplained.map_or(0.0, |own| own.squares(&held_out.scaling));
+            let fit = fit.filter(|fit| fit.bears(left));
             let scores = from_rows(scores, held_out.weights.len());
             attempts
                 .push(plan.conclude(job, fit.map(|fit| fit.finish(scores)).transpose()?.flatten()));
@@ -235,6 +241,7 @@ fn run_batch(
 impl<'a> SteppingFold<'a> {
     fn new(
         coordinates: &'a Coordinates<'a>,
+        squares: &Squares,
         job: Job,
         held_out: &'a HeldOut<'a>,
         all: &AllRows,
@@ -244,9 +251,14 @@ impl<'a> SteppingFold<'a> {
         let mut cross = row_major(all.cross.slice(s![responses, ..]));
         let deviations = held_out.deviations(plan, job, all);
         gemm::add_product(-1.0, deviations.view(), held_out.rows, cross.view_mut());
+        // Without a peel, a fold is kept only if its scores are near the largest eigenvalue, and no
+        // row exceeds that.
+        let is_plain = matches!(squares, Squares::Diagonal { norms: None, .. });
         Self {
             job,
             held_out,
+            unexplained: (!is_plain)
+                .then(|| Unexplained::of_rows(held_out.rows, &held_out.weights)),
             fit: FoldFit::new(coordinates, job, scaling, cross),
             scores: Vec::new(),
         }
@@ -279,7 +291,12 @@ impl<'a> SteppingFold<'a> {
         };
         if squares < least * all {
             self.fit = None;
-        } else if fit.accept(product, squares, stored) {
+            return;
+        }
+        if let Some(unexplained) = &mut self.unexplained {
+            unexplained.deflate(direction, product, squares);
+        }
+        if fit.accept(product, squares, stored) {
             fit.note_subtraction(squares / all);
         } else {
             self.scores.truncate(start);

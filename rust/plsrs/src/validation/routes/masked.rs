@@ -8,6 +8,7 @@ use ndarray::{Array2, s};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
+use super::unexplained::Unexplained;
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
 use crate::linalg::{Rows, control, cost, from_rows, memory, parallel};
@@ -20,7 +21,7 @@ const LARGEST_BATCH: usize = 96;
 const LARGEST_LONE_BATCH: usize = 40;
 
 /// What a fold holds beside its components: its scaling, noise floor and products.
-const WORKING_VECTORS: usize = 10;
+const WORKING_VECTORS: usize = 11;
 
 pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
     let (n, p, _) = plan.problem.shape();
@@ -89,6 +90,7 @@ struct MaskedFold<'a> {
     mask: &'a Mask,
     fit: FoldFit<'a>,
     scores: Vec<f64>,
+    unexplained: Unexplained,
 }
 
 /// `y` holds the standardized responses of all variants.
@@ -129,14 +131,17 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     }
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
     let placed = alike.iter().enumerate().flat_map(|(index, jobs)| repeat(index).zip(*jobs));
-    for (index, &(job, mask)) in placed {
+    let scalings = Vec::from_iter(waiting.iter().map(|&(job, mask)| (job, &mask.scaling)));
+    for ((index, &(job, mask)), unexplained) in placed.zip(Unexplained::of_jobs(plan, &scalings)?) {
         match FoldFit::new(
             coordinates,
             job,
             &mask.scaling,
             crosses.slice(s![index * q..(index + 1) * q, ..]).to_owned(),
         ) {
-            Some(fit) => batch.push(MaskedFold { job, mask, fit, scores: Vec::new() }),
+            Some(fit) => {
+                batch.push(MaskedFold { job, mask, fit, scores: Vec::new(), unexplained });
+            }
             None => attempts.push((job, None)),
         }
     }
@@ -172,6 +177,7 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             prepared.into_iter().zip(products.lines_mut()),
             seconds,
             |((fold, squares), product)| {
+                fold.unexplained.deflate(fold.fit.direction(), product, squares);
                 if !fold.fit.accept(product, squares, None) {
                     fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
                 }
@@ -181,10 +187,10 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             },
         )?;
     }
-    for MaskedFold { job, fit, scores, .. } in batch {
-        attempts.push(
-            plan.conclude(job, fit.finish(from_rows(scores, plan.splits[job.split].test.len()))?),
-        );
+    for MaskedFold { job, mask, fit, scores, unexplained } in batch {
+        let scores = from_rows(scores, plan.splits[job.split].test.len());
+        let is_sound = fit.bears(unexplained.squares(&mask.scaling));
+        attempts.push(plan.conclude(job, if is_sound { fit.finish(scores)? } else { None }));
     }
     Ok(attempts)
 }

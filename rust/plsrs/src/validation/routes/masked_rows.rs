@@ -10,7 +10,7 @@ use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
 use crate::Result;
 use crate::linalg::cost::Cost;
-use crate::linalg::vector::{dot, multiply, product_squares};
+use crate::linalg::vector::{dot, largest, multiply, product_squares};
 use crate::linalg::{Rows, blocks, control, cost, from_rows, parallel};
 use crate::solver::Accuracy;
 use crate::solver::dual::{KernelProducts, Steps, TOO_STEEP};
@@ -20,6 +20,9 @@ const BATCH_CELLS: usize = 6 << 20;
 
 /// More folds than this push a block of their weights out of the cache.
 const LARGEST_BATCH: usize = 128;
+
+/// A column with this many times the squares of the median one may hold a spike.
+const WILD: f64 = 1e3;
 
 /// Coefficients come from the rows at the end, and that step rounds as a stored ZZ' does.
 pub(super) fn applies(plan: &Plan) -> bool {
@@ -31,6 +34,18 @@ pub(super) fn applies(plan: &Plan) -> bool {
         && !plan.problem.matrix.is_sparse()
         && plan.variants.iter().all(|variant| variant.metric.is_none())
         && !(plan.scorer.keep.coefficients && plan.level.reached < TOO_STEEP)
+        && !has_wild_column(plan)
+}
+
+/// Only folds that work in the features can see what a spike there does to a held-out row.
+fn has_wild_column(plan: &Plan) -> bool {
+    if plan.problem.preprocessing.x().gives_unit_variance() {
+        return false;
+    }
+    let columns = plan.problem.x.scaling.squares.iter().copied();
+    let mut squares = Vec::from_iter(columns.filter(|&squares| squares > 0.0));
+    let (most, middle) = (largest(&squares), squares.len() / 2);
+    !squares.is_empty() && most > WILD * *squares.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
 fn batch_size(plan: &Plan, jobs: usize) -> usize {

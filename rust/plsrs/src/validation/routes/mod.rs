@@ -22,6 +22,7 @@ pub(super) mod plan;
 pub(super) mod refit;
 mod shared_squares;
 mod summed_errors;
+mod unexplained;
 
 use std::sync::OnceLock;
 

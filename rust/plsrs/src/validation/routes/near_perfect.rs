@@ -18,13 +18,16 @@ const FINEST: f64 = 1e-11;
 /// The estimate of its error may be three times too low.
 const HARMLESS: f64 = FINEST / 3.0;
 
+/// The first attempt is known to this share of sd(y), or of a larger RMSE.
+const FIRST_ACCURACY: f64 = 1e-7;
+
 /// The estimated δ of an outcome, over sd(y).
 fn rounding(outcome: &Outcome) -> f64 {
     f64::from(outcome.roundings) * f64::EPSILON
 }
 
 /// Replaces such outcomes by those of a route that forms Y'X from the residuals. A fold that it
-/// declines keeps its outcome.
+/// declines keeps its outcome. That route is allowed its doubts, so the same holds if it disagrees.
 pub(super) fn sharpen(plan: &Plan, done: &mut Attempts) -> Result<()> {
     let can_gain = |own: &Option<Outcome>| own.as_ref().is_some_and(|own| rounding(own) > HARMLESS);
     if !done.iter().any(|(_, outcome)| can_gain(outcome)) {
@@ -46,11 +49,28 @@ pub(super) fn sharpen(plan: &Plan, done: &mut Attempts) -> Result<()> {
     if route == Route::Factor && !left.is_empty() {
         better.extend(attempt(Route::Masked, plan, &left)?);
     }
-    for (job, outcome) in better.into_iter().filter(|(_, outcome)| outcome.is_some()) {
+    for (job, second) in better {
         let position = done.partition_point(|(other, _)| other.order() < job.order());
-        done[position].1 = outcome;
+        let first = &mut done[position].1;
+        if first.as_ref().zip(second.as_ref()).is_some_and(|(a, b)| agree(plan, job, a, b)) {
+            *first = second;
+        }
     }
     Ok(())
+}
+
+fn held_out_weight(plan: &Plan, job: Job) -> f64 {
+    plan.splits[job.split].test.iter().map(|&row| plan.scorer.weights.at(row)).sum()
+}
+
+/// Whether the second outcome of a job is within the accuracy of the first.
+fn agree(plan: &Plan, job: Job, first: &Outcome, second: &Outcome) -> bool {
+    let (weight, y) = (held_out_weight(plan, job), &plan.problem.y.columns.moments);
+    let responses = plan.variants[job.variant].responses.clone().cycle();
+    first.sums.iter().zip(&second.sums).zip(responses).all(|((first, second), k)| {
+        let [first, second, spread] = [first[0], second[0], weight * y.variance[k]].map(f64::sqrt);
+        y.is_constant(k) || (first - second).abs() <= FIRST_ACCURACY * (spread + first)
+    })
 }
 
 /// The sums over the held-out rows of one variant, with δ in units of sd(y).
@@ -66,7 +86,7 @@ struct VariantSums {
 impl VariantSums {
     fn add(&mut self, plan: &Plan, job: Job, outcome: &Outcome) {
         let test = &plan.splits[job.split].test;
-        let weight: f64 = test.iter().map(|&row| plan.scorer.weights.at(row)).sum();
+        let weight = held_out_weight(plan, job);
         let rounding = weight * rounding(outcome).powi(2);
         self.weight += weight;
         self.rounding += rounding;

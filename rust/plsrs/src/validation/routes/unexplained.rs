@@ -1,0 +1,78 @@
+//! What a fold's components leave of its held-out rows.
+//!
+//! A row can be wild in a direction that the training rows lack, such as a spike in a dead channel.
+//! Its scores then look ordinary, but it multiplies whatever rounding the weights have there. One
+//! mixture of the rows shows that as well as all of them would.
+
+use std::f64::consts::LN_2;
+
+use ndarray::ArrayView2;
+
+use super::fold_scaling::FoldScaling;
+use super::plan::{Job, Plan};
+use crate::Result;
+use crate::linalg::vector::{axpy, combine, dot, multiply};
+use crate::linalg::{Rows, memory};
+
+/// A mixture of the weighted held-out rows, less the components so far.
+pub(super) struct Unexplained(Vec<f64>);
+
+/// These alternate and are uneven, so that equal rows neither pile up nor cancel.
+fn factors(weights: impl Iterator<Item = f64>) -> Vec<f64> {
+    let uneven = |i: usize| [1.0, -1.0][i % 2] * (1.0 + (i as f64 * LN_2).fract());
+    weights.enumerate().map(|(i, weight)| weight.sqrt() * uneven(i)).collect()
+}
+
+fn factors_of(plan: &Plan, job: Job) -> Vec<f64> {
+    factors(plan.splits[job.split].test.iter().map(|&row| plan.problem.weights.at(row)))
+}
+
+impl Unexplained {
+    /// For row-major `rows` (m, width) that are all that the fold lacks. Its mean is then a
+    /// combination of them, so they need no centring.
+    pub(super) fn of_rows(rows: ArrayView2<f64>, weights: &[f64]) -> Self {
+        let cells = rows.to_slice().expect("row-major");
+        Self(combine(&factors(weights.iter().copied()), cells, rows.ncols()))
+    }
+
+    /// For any split, in the standardized features.
+    pub(super) fn of_job(plan: &Plan, job: Job, scaling: &FoldScaling) -> Result<Self> {
+        let (rows, factors) = (&plan.splits[job.split].test, factors_of(plan, job));
+        let total = factors.iter().sum();
+        let mixture = plan.problem.design().select_rows(rows).apply_transposed(factors)?;
+        Ok(Self::centred(mixture, total, scaling))
+    }
+
+    /// The same for many, in one pass over X.
+    pub(super) fn of_jobs(plan: &Plan, jobs: &[(Job, &FoldScaling)]) -> Result<Vec<Self>> {
+        let mut placed = memory::zeros(jobs.len(), plan.problem.shape().0)?;
+        for (line, &(job, _)) in placed.lines_mut().zip(jobs) {
+            let rows = plan.splits[job.split].test.iter().zip(factors_of(plan, job));
+            rows.for_each(|(&row, factor)| line[row] += factor);
+        }
+        let mixtures = plan.problem.design().transposed_times(&placed)?;
+        let each = mixtures.lines().zip(placed.lines()).zip(jobs);
+        Ok(Vec::from_iter(each.map(|((mixture, factors), (_, scaling))| {
+            Self::centred(mixture.to_vec(), factors.iter().sum(), scaling)
+        })))
+    }
+
+    /// About the training mean, given the `total` of the factors.
+    fn centred(mut mixture: Vec<f64>, total: f64, scaling: &FoldScaling) -> Self {
+        axpy(-total, &scaling.x.mean, &mut mixture);
+        Self(mixture)
+    }
+
+    /// Takes out a component, given the training rows' Z'Z·direction and t't.
+    pub(super) fn deflate(&mut self, direction: &[f64], product: &[f64], squares: f64) {
+        if squares > 0.0 {
+            axpy(-dot(&self.0, direction) / squares, product, &mut self.0);
+        }
+    }
+
+    /// Its sum of squares, in the fold's own standardization.
+    pub(super) fn squares(mut self, scaling: &FoldScaling) -> f64 {
+        multiply(scaling.x.factors.as_deref(), &mut self.0);
+        dot(&self.0, &self.0)
+    }
+}
