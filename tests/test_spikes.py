@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from sklearn.model_selection import KFold
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import extended
 from oracles import ROUTES, assert_close, bands, randn
-from plsrs import PLS, AccuracyWarning, cross_validate
+from plsrs import PLS, PLSCV, AccuracyWarning, cross_validate
 
 
 def assert_routes_agree(model, X, Y, folds, checked, monkeypatch):
@@ -89,3 +91,15 @@ def test_a_held_out_spike_in_a_dead_channel(seed, shared, shape, responses, valu
     X[[2, 20, 20], [3, 11, 3 if shared else 11]] = value
     Y = amounts[:, :responses] + 0.02 * randn(shape[0], responses)
     assert_routes_agree(PLS(10, scale=False), X, Y, len(X), [2, 5], monkeypatch)
+
+
+@pytest.mark.parametrize("responses", [1, 3])
+@pytest.mark.parametrize("model", [PLS(), make_pipeline(StandardScaler(), PLS())])
+def test_a_search_warns_if_one_spike_forces_its_choice(model, responses):
+    factors, search = randn(60, 4), PLSCV(model, max_components=8)
+    X = factors @ randn(4, 200) + 0.01 * randn(60, 200)
+    Y = factors @ randn(4, responses) + 0.1 * randn(60, responses)
+    assert search.fit(X, Y).result_.best() >= 3
+    X[26, 50] = -9999
+    with pytest.warns(UserWarning, match=r"one fold has forced.*row 4 of"):
+        assert search.fit(X, Y).result_.best() == 0

@@ -25,6 +25,9 @@ if TYPE_CHECKING:
 RULES: tuple[Rule, ...] = get_args(Rule)
 
 
+# Among this many folds, one is wild if it has so many times the squared error of all the others.
+_FEWEST_FOLDS, _WILD = 5, 10
+
 _NO_STDERR = "one set of held-out rows gives no standard error"
 
 
@@ -213,6 +216,25 @@ def report(fields: CVFields, schema: Schema) -> CVResult:
     if fields["predictions"] is not None:
         warn_of_unpredicted(fields["predictions"][0])
     return CVResult._of(fields, schema)
+
+
+def warn_of_wild_fold(result: CVResult, size: int) -> None:
+    """Of a `size` that the error of one fold has forced, as that of a row with a spike does."""
+    errors = result.fold_mse.reshape(*result.fold_mse.shape[:2], -1)
+    if result.error_rate is not None or len(errors) < _FEWEST_FOLDS:
+        return
+    units = errors[:, 0].mean(axis=0)
+    errors = (errors[..., units > 0] / units[units > 0]).sum(axis=2)
+    wild = int(errors.max(axis=1).argmax())
+    others = np.delete(errors, wild, axis=0).sum(axis=0)
+    preferred = int(others.argmin())
+    if errors[wild, preferred] > _WILD * others[preferred] and others[size] > 2 * others[preferred]:
+        warn(
+            f"one fold has forced the choice of {size} components: with {preferred}, the others "
+            f"have under half the squared error. Look for a wild row among those that it holds out "
+            f"(row {wild} of result_.fold_mse)",
+            UserWarning,
+        )
 
 
 def warn_of_unpredicted(predictions: Array) -> None:

@@ -26,7 +26,7 @@ from .._models.regressor import Regressor, require_regressor
 from .._models.wrapper import Wrapper, conditional
 from .._run import Run
 from . import pipelines
-from .cross_validation import RULES, CVResult, warn_of_classes
+from .cross_validation import RULES, CVResult, warn_of_classes, warn_of_wild_fold
 
 if TYPE_CHECKING:
     # With this default, the bare class is an annotation for any model inside.
@@ -437,7 +437,7 @@ class PLSCV(Selector[CVResult, Model]):
         warn_of_classes(curves[index], schema)
         _warn_of_curve(curves[index], model)
         results = [CVResult._of(curve, schema) for curve in curves]
-        results[index]._check_rule(rule)
+        warn_of_wild_fold(results[index], results[index].best(rule))
         self._conclude(points, index, model, results, schema)
         return self
 
@@ -464,7 +464,9 @@ class PLSCV(Selector[CVResult, Model]):
         index, curves = native.Foldwise.compare([by_point[own] for own in range(len(points))])
         warn_of_classes(curves[index], schema)
         results = [CVResult._of(curve, schema) for curve in curves]
-        params = self._sized(points[index], results[index].best(rule))
+        size = results[index].best(rule)
+        warn_of_wild_fold(results[index], size)
+        params = self._sized(points[index], size)
         chosen = rows.fitted(self._candidate(params))
         _warn_of_curve(curves[index], pipelines.last_step(chosen)._core())
         search = (chosen, params, index, points, results)
