@@ -127,6 +127,7 @@ def _restored(state: dict[str, Any], core: notes.Core, plain: Estimator, implied
 def _fixed_selector(subset: native.Subset, model: Any) -> FeatureSelector:
     selector = FixedSelector(clone(model))
     schema = dataclasses.replace(model._schema, n_features=subset.n_features())
+    model._restore(subset.model(), narrowed(schema, subset.columns()))
     selector._restore(model, subset.columns(), schema, {})
     return selector
 

@@ -25,6 +25,8 @@ class Schema:
     classes: NDArray[Label] | None = None
     # The position among those of each training row's class.
     row_classes: NDArray[np.intp] | None = None
+    # For columns that a selector chose from an X without names, their numbers in that X.
+    positions: list[int] | None = None
 
     def rows(self, X: object, owner: str, hint: str = "") -> Matrix:
         """New rows, checked against the training columns. `hint` ends an error of width."""
@@ -63,7 +65,7 @@ class Schema:
         return array if self.multioutput else array.squeeze(axis)
 
     def feature_labels(self) -> list[Label]:
-        return self.features or [f"x{j}" for j in range(self.n_features)]
+        return self.features or [f"x{j}" for j in self.positions or range(self.n_features)]
 
     def response_labels(self, count: int) -> list[Label]:
         if self.classes is not None:

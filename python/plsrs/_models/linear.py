@@ -198,4 +198,5 @@ class Linear(Regressor):
         """
         with self._run("contributions") as run:
             t2, q = self._core().contributions(self._rows(X, "get NaN"), run)
-        return Contributions(t2, q, self._schema.features, frames.row_labels(X))
+        names = self._schema.feature_labels() if self._schema.positions else self._schema.features
+        return Contributions(t2, q, names, frames.row_labels(X))

@@ -37,7 +37,8 @@ Found: TypeAlias = tuple[tuple[native.Model, SearchFields], dict[str, object]]
 def narrowed(schema: Schema, columns: Sequence[int]) -> Schema:
     """The schema of some columns."""
     names = schema.features and [schema.features[j] for j in columns]
-    return dataclasses.replace(schema, n_features=len(columns), features=names)
+    positions = None if names else list(columns)
+    return dataclasses.replace(schema, n_features=len(columns), features=names, positions=positions)
 
 
 class FeatureSelector(SelectorMixin, Estimator):
