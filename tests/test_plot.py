@@ -11,7 +11,6 @@ import pytest
 from matplotlib import pyplot
 from matplotlib.text import Text
 from sklearn.datasets import load_breast_cancer, load_wine
-from sklearn.pipeline import make_pipeline
 
 import plsrs
 from oracles import assert_close, regression
@@ -83,9 +82,11 @@ def test_rising_ids_are_no_wavelengths(pattern, title, ax):
     X, y = regression(20, 50)
     names = [pattern.format(400 + j * j) for j in range(50)]
     plot.vip(PLS().fit(pd.DataFrame(X, columns=names), y), ax)
-    assert ax.get_xlabel() == title
-    assert ax.lines[0].get_xdata()[-1] == (49 if title == "Feature" else 400 + 49 * 49)
-    assert (ax.get_xticklabels()[0].get_text() == names[0]) == (title == "Feature")
+    if title == "Feature":
+        assert {label.get_text() for label in ax.get_yticklabels()} < set(names)
+    else:
+        assert ax.get_xlabel() == title
+        assert_close(ax.lines[0].get_xdata(), 400 + np.arange(50) ** 2)
 
 
 def test_the_vip_of_opls_has_kinds(ax):
@@ -96,12 +97,6 @@ def test_the_vip_of_opls_has_kinds(ax):
     )
     with pytest.raises(TypeError, match="OPLS for that kind"):
         plot.vip(PLS().fit(X, y), kind="orthogonal")
-
-
-def test_a_search_over_a_pipeline_is_told_which_step_to_draw():
-    search = plsrs.PLSCV(make_pipeline(PLS()), max_components=2, cv=3).fit(*regression(20, 5))
-    with pytest.raises(TypeError, match=r"best_estimator_\[-1\]"):
-        plot.vip(search)
 
 
 def test_nested_predictions_are_drawn(ax):

@@ -7,10 +7,11 @@ except ImportError:
 
 from ._checks import confusion, permutation
 from ._components import blocks, correlation_loadings, s_plot
-from ._features import coefficient_path, coefficients, contributions, loadings, terms, vip
+from ._features import coefficient_path, coefficients, contributions, loadings, vip
 from ._rows import outliers, predicted, scores
 from ._selection import selection
 from ._sizes import criteria, validation
+from ._terms import terms
 
 __all__ = [
     "blocks",

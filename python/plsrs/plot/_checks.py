@@ -3,19 +3,21 @@
 import numpy as np
 from matplotlib.axes import Axes
 
+from .._binding import Rule
 from .._inputs import options
 from .._validation.cross_validation import CVResult
 from .._validation.nested import NestedResult
 from .._validation.permutation import PermutationResult
 from .._validation.selectors import PLSCV
-from ._common import PLAIN, SQUARE, axes, legend_above, response_in, result_of
+from ._common import PLAIN, SQUARE, axes, legend_above, response_in
+from ._sources import AnyPipeline, result_of, search_of
 
 # Beyond this many classes the counts would not fit their cells.
 _MOST_WRITTEN = 15
 
 
 def confusion(
-    result: CVResult | NestedResult | PLSCV,
+    result: CVResult | NestedResult | PLSCV | AnyPipeline,
     ax: Axes | None = None,
     *,
     n_components: int | None = None,
@@ -25,7 +27,7 @@ def confusion(
     Parameters
     ----------
     result : CVResult, NestedResult or fitted PLSCV
-        That of a `PLSDA`.
+        That of a `PLSDA`. A pipeline may end in the `PLSCV`.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     n_components : int or None, default=None
@@ -45,10 +47,14 @@ def confusion(
     """
     found = result if isinstance(result, NestedResult) else result_of(result, CVResult)
     if found.confusion is None or found.classes is None:
-        raise ValueError("this result has no confusion matrix; cross-validate a PLSDA")
+        raise ValueError(
+            "this result has no confusion matrix, as it is of a regression; to classify, put the "
+            "model inside PLSDA, as in PLSDA(PLS(5)), and validate that on the class labels"
+        )
     counts, title = found.confusion, "Nested cross-validation"
     if isinstance(found, CVResult):
-        size = found.best(getattr(result, "rule", "min")) if n_components is None else n_components
+        rule: Rule = getattr(search_of(result), "rule", "min")
+        size = found.best(rule) if n_components is None else n_components
         if options.integer("n_components", size) >= len(counts):
             raise ValueError(f"n_components must be at most {len(counts) - 1}, got {size}")
         counts, title = counts[size], f"Cross-validation, {size} component{'s' * (size != 1)}"
@@ -72,7 +78,7 @@ def confusion(
 
 
 def permutation(
-    result: PermutationResult, ax: Axes | None = None, *, response: int | str = 0
+    result: PermutationResult, ax: Axes | None = None, *, response: float | str = 0
 ) -> Axes:
     """A histogram of the errors of the shuffles, with the observed error and its p-value.
 
@@ -82,8 +88,10 @@ def permutation(
         What `permutation_test` returned.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
-    response : int or str, default=0
+    response : int, float or str, default=0
         The position or the name of the response to show, or of the class if there are over two.
+        A whole number is a position if it can be one, and otherwise a name. Text, such as "1", is
+        always a name.
 
     Returns
     -------

@@ -1,30 +1,23 @@
 """What the plots share."""
 
 from collections.abc import Iterable
-from typing import Any, TypeAlias, TypeVar
+from numbers import Integral, Real
+from typing import Any
 
+import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
-from sklearn.pipeline import Pipeline
 
-from .._inference.intervals import Inference
+from .._errors import some
 from .._inputs import options
 from .._inputs.types import Label
-from .._models.classifier import PLSDA
-from .._models.linear import Linear
 from .._models.orthogonal import OPLS
 from .._models.regressor import Regressor
-from .._validation.selectors import PLSCV, PLSIC
-
-Wanted = TypeVar("Wanted")
-# A model, or what holds one.
-Fitted: TypeAlias = Regressor | PLSDA | PLSCV | PLSIC | Inference
 
 GUIDE: dict[str, Any] = {"color": "0.45", "linestyle": "--", "linewidth": 1}
 # For any text that holds a user's words, in which matplotlib would read $...$ as a formula.
 PLAIN: dict[str, Any] = {"parse_math": False, "usetex": False}
-BESIDE: dict[str, Any] = {"xytext": (3, 3), "textcoords": "offset points", "fontsize": "small"}
 # The size of a figure whose axes are square.
 SQUARE = (6, 5.2)
 # A legend skips labels that start with an underscore, unless this invisible space comes first.
@@ -41,61 +34,34 @@ def axes(ax: Axes | None, size: tuple[float, float] = (7, 4.2)) -> Axes:
     return pyplot.subplots(figsize=size, layout="constrained")[1]
 
 
-def model_of(source: object, kind: type[Wanted], name: str) -> Wanted:
-    """The fitted model inside a selector, a classifier or an inference."""
-    model: Any = source.estimator if isinstance(source, Inference) else source
-    if hasattr(model, "_require_fitted"):
-        model._require_fitted()
-    model = getattr(model, "best_estimator_", model)
-    model = getattr(model, "estimator_", model)
-    if not isinstance(model, kind):
-        hint = "; pass its last step, as in best_estimator_[-1]" * isinstance(model, Pipeline)
-        raise TypeError(f"this plot takes {name}, got {type(model).__name__}{hint}")
-    return model
-
-
-def regressor_of(source: object) -> Regressor:
-    return model_of(source, Regressor, "a plsrs model")  # type: ignore[type-abstract]
-
-
-def linear_of(source: object) -> Linear:
-    return model_of(source, Linear, "a linear model, such as PLS")  # type: ignore[type-abstract]
-
-
-def classifier_of(source: object) -> PLSDA | None:
-    chosen = getattr(source, "best_estimator_", source)
-    return chosen if isinstance(chosen, PLSDA) else None
-
-
-def coefficients_of(
-    source: Fitted, model: Linear, response: int | str
-) -> tuple[Linear | PLSDA, int, Label]:
-    """Whose `coef_` to draw, and the position and name of its row: a classifier has its own."""
-    return classifier_of(source) or model, *response_in(response_labels(model), response)
-
-
-def result_of(source: object, kind: type[Wanted]) -> Wanted:
-    """A result, or that of a selector."""
-    if hasattr(source, "_require_fitted"):
-        source._require_fitted()
-    result = getattr(source, "result_", source)
-    if not isinstance(result, kind):
-        raise TypeError(f"this plot takes a {kind.__name__}, got {type(result).__name__}")
-    return result
-
-
 def response_labels(model: Regressor) -> list[Label]:
     return model._schema.response_labels(model._core().facts()["n_responses"])
 
 
-def response_in(labels: list[Label], response: int | str) -> tuple[int, Label]:
+def position_in(labels: list[Label], given: object, what: str) -> int:
+    """Of an item that is given by position or by name. A position wins over an equal name."""
+    count, texts = len(labels), [str(label) for label in labels]
+    is_flag = isinstance(given, bool | np.bool_)
+    if isinstance(given, Integral) and not is_flag and -count <= int(given) < count:
+        return int(given) % count
+    if not isinstance(given, str | Real | np.bool_):
+        raise TypeError(f"{what} must be a position or a name, got {given!r}")
+    for position, label in enumerate(labels):
+        if isinstance(label, bool) == is_flag and label == given:
+            return position
+    if isinstance(given, str) and given in texts:
+        return texts.index(given)
+    # The names are quoted, since a bare number among them could be read as a position.
+    raise ValueError(
+        f"{what} must be a position from 0 to {count - 1}, or one of the names "
+        f"{some(texts, 12)}; got {given!r}"
+    )
+
+
+def response_in(labels: list[Label], response: float | str) -> tuple[int, Label]:
     """The position and the name of a response that is given by either."""
-    if isinstance(response, str) and response in labels:
-        return labels.index(response), response
-    count = len(labels)
-    if isinstance(response, str) or options.integer("response", response, -count) >= count:
-        raise ValueError(f"response must be a position in, or one of, {labels}; got {response!r}")
-    return response, labels[response]
+    position = position_in(labels, response, "response")
+    return position, labels[position]
 
 
 def component_indices(model: Regressor, components: Iterable[int]) -> list[int]:
@@ -154,13 +120,13 @@ def legend_outside(ax: Axes) -> None:
         legend_above(ax, columns=5 if fits_a_line else 3)
         return
     columns = -(-len(labels) // _MOST_IN_COLUMN)
-    names = [_shortened(label, 2 * _MOST_LETTERS // (1 + columns)) for label in labels]
+    names = [shortened(label, 2 * _MOST_LETTERS // (1 + columns)) for label in labels]
     place: dict[str, Any] = {"loc": "center left", "bbox_to_anchor": (1, 0.5), "ncols": columns}
     tight: dict[str, Any] = {"labelspacing": 0.3, "columnspacing": 0.6, "handletextpad": 0.3}
     legend(ax, handles=handles, labels=names, frameon=False, fontsize="small", **place, **tight)
 
 
-def _shortened(text: str, most: int) -> str:
+def shortened(text: str, most: int) -> str:
     """Without its middle, since names tend to differ at their ends."""
     half = (most - 1) // 2
     return text if len(text) <= most else f"{text[:half]}…{text[len(text) - half :]}"

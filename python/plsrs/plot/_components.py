@@ -1,24 +1,16 @@
 """Plots of what the components are made of."""
 
 from collections.abc import Sequence
-from itertools import product
-from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.font_manager import FontProperties
-from matplotlib.transforms import Bbox
 
-from .._binding import Array
 from .._inputs import options
-from .._inputs.types import Label
 from .._models.multiblock import MultiblockPLS
+from ._columns import columns_of
 from ._common import (
-    BESIDE,
     GUIDE,
-    PLAIN,
     SQUARE,
-    Fitted,
     as_label,
     axes,
     component_indices,
@@ -26,45 +18,10 @@ from ._common import (
     component_title,
     legend_above,
     legend_outside,
-    linear_of,
-    model_of,
     response_labels,
 )
-
-# The room that a letter takes, and the gap between a point and its name, in sizes of the font.
-_LETTER_WIDTH, _LETTER_HEIGHT, _GAP = 0.6, 1.2, 0.5
-
-
-def _name_points(
-    ax: Axes, points: Array, names: Sequence[Label], order: Sequence[int], most: int
-) -> None:
-    """Write up to `most` names beside their points (2, p), in this order, where they have room.
-
-    Each takes the corner that hides the fewest points.
-    """
-    ax.autoscale_view()
-    ax.apply_aspect()
-    size = FontProperties(size=BESIDE["fontsize"]).get_size_in_points()
-    pixels, frame, taken = size * ax.figure.dpi / 72, ax.bbox, list[Bbox]()
-    places = ax.transData.transform(points.T)
-    for j in order:
-        if len(taken) == most:
-            break
-        (x, y), name = places[j], str(names[j])
-        inward = -1 if x > frame.intervalx.mean() else 1
-        free = []
-        for side, up in product((inward, -inward), (1, -1)):
-            ends = x + side * pixels * np.array([_GAP, 2 * _GAP + _LETTER_WIDTH * len(name)])
-            low, high = sorted((y, y + up * pixels * _LETTER_HEIGHT))
-            box = Bbox.from_extents(ends.min(), low, ends.max(), high)
-            if (side == inward or frame.containsx(ends[1])) and not any(map(box.overlaps, taken)):
-                free.append((box.padded(_GAP * pixels / 2).count_contains(places), side, up, box))
-        if free:
-            _, side, up, box = min(free, key=lambda place: place[0])
-            taken.append(box)
-            align = {"ha": "right" if side < 0 else "left", "va": "top" if up < 0 else "bottom"}
-            style: dict[str, Any] = BESIDE | align | {"xytext": (side * _GAP * size, 0)}
-            ax.annotate(name, tuple(points[:, j]), in_layout=False, **style, **PLAIN)
+from ._point_names import name_points
+from ._sources import Fitted, linear_of, model_of
 
 
 def s_plot(model: Fitted, ax: Axes | None = None, *, component: int = 1, n_labels: int = 8) -> Axes:
@@ -76,7 +33,7 @@ def s_plot(model: Fitted, ax: Axes | None = None, *, component: int = 1, n_label
     Parameters
     ----------
     model : fitted linear model
-        Or a `PLSDA`, `PLSCV`, `PLSIC` or `Inference` that holds one.
+        Or a `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline that holds one.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     component : int, default=1
@@ -102,7 +59,8 @@ def s_plot(model: Fitted, ax: Axes | None = None, *, component: int = 1, n_label
     >>> X, y = load_breast_cancer(return_X_y=True)
     >>> ax = plsrs.plot.s_plot(plsrs.PLSDA(plsrs.OPLS(2, scale="pareto")).fit(X, y))
     """
-    model, most = linear_of(model), options.integer("n_labels", n_labels)
+    source, model = model, linear_of(model)
+    most = options.integer("n_labels", n_labels)
     [k], ax = component_indices(model, [component]), axes(ax)
     points = np.array([model.x_covariances_[:, k], model.x_correlations_[:, k]])
     ax.scatter(points[0], points[1], s=14, alpha=0.6)
@@ -112,7 +70,7 @@ def s_plot(model: Fitted, ax: Axes | None = None, *, component: int = 1, n_label
     ax.set(xlabel=f"Covariance with {score}", ylabel=f"Correlation with {score}")
     ax.margins(y=0.08)
     order = np.argsort(-np.abs(points.prod(axis=0))).tolist()
-    _name_points(ax, points, model._schema.feature_labels(), order, most)
+    name_points(ax, points, columns_of(source).labels(), order, most)
     return ax
 
 
@@ -126,7 +84,7 @@ def correlation_loadings(
     Parameters
     ----------
     model : fitted linear model
-        Or a `PLSDA`, `PLSCV`, `PLSIC` or `Inference` that holds one.
+        Or a `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline that holds one.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     components : sequence of int, default=(1, 2)
@@ -147,7 +105,8 @@ def correlation_loadings(
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plsrs.plot.correlation_loadings(plsrs.PLS(2).fit(X, y))
     """
-    model, most = linear_of(model), options.integer("n_labels", n_labels)
+    source, model = model, linear_of(model)
+    most = options.integer("n_labels", n_labels)
     chosen = component_indices(model, components)
     if len(chosen) != 2:
         raise ValueError(f"components must be two numbers, got {components!r}")
@@ -162,8 +121,8 @@ def correlation_loadings(
     ax.set(xlabel=component_title(model, chosen[0]), ylabel=component_title(model, chosen[1]))
     p, q = features.shape[1], responses.shape[1]
     order = [*range(p, p + q), *np.argsort(-np.hypot(*features)).tolist()]
-    names = [*model._schema.feature_labels(), *response_labels(model)]
-    _name_points(ax, np.c_[features, responses], names, order, most + min(q, most))
+    names = [*columns_of(source).labels(), *response_labels(model)]
+    name_points(ax, np.c_[features, responses], names, order, most + min(q, most))
     legend_above(ax)
     return ax
 
@@ -174,7 +133,7 @@ def blocks(model: Fitted, ax: Axes | None = None, *, of: str = "importance") -> 
     Parameters
     ----------
     model : fitted MultiblockPLS
-        Or a `PLSDA`, `PLSCV`, `PLSIC` or `Inference` that holds one.
+        Or a `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline that holds one.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     of : {"importance", "variance"}, default="importance"

@@ -1,6 +1,7 @@
 """Plots with a point for each row."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -15,22 +16,19 @@ from .._validation.cross_validation import CVResult
 from .._validation.nested import NestedResult
 from ._colors import Coloring
 from ._common import (
-    BESIDE,
     GUIDE,
     PLAIN,
-    Fitted,
     axes,
-    classifier_of,
     component_indices,
     component_title,
     legend,
     legend_above,
     legend_outside,
-    linear_of,
-    regressor_of,
     response_in,
     response_labels,
 )
+from ._point_names import name_points
+from ._sources import Fitted, classifier_of, linear_of, regressor_of, rows_for
 
 # The most outliers that get their row label written beside them.
 _MOST_LABELS = 8
@@ -46,7 +44,10 @@ def _observed(y: ArrayLike, classes: list[Label] | None) -> Array:
     if is_table or (set(labels) == {0, 1} and len(classes) == 1 and classes[0] != 0):
         return arrays.double(y, "y")
     if not set(labels) & set(classes) and len(set(labels)) > 1:
-        raise ValueError(f"y has none of the classes {classes}; pass the labels of the fit")
+        raise ValueError(
+            f"y has none of the classes {classes}; pass the true class of each row that is "
+            "predicted, spelled as in the fit"
+        )
     return np.array([[label == name for name in classes] for label in labels], dtype=float)
 
 
@@ -56,24 +57,26 @@ def predicted(
     y: ArrayLike,
     ax: Axes | None = None,
     *,
-    response: int | str = 0,
+    response: float | str = 0,
 ) -> Axes:
     """Predictions against the observed y; for a classifier, those of a class's indicator.
 
     Parameters
     ----------
     model : fitted model, CVResult or NestedResult
-        A regression model, `PLSDA`, `PLSCV`, `PLSIC` or `Inference`. For held-out predictions, pass
-        a `CVResult` that kept them, which is shown at its size of least error, or the
-        `NestedResult` of a regression.
+        A regression model, `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline. For held-out
+        predictions, pass a `CVResult` that kept them, which is shown at its size of least error, or
+        the `NestedResult` of a regression.
     X : array-like of shape (m, p) or None
-        The rows to predict. None for a result.
+        The rows to predict, before any steps of a pipeline. None for a result.
     y : array-like of shape (m,) or (m, q)
         The observed responses, or the class labels.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
-    response : int or str, default=0
+    response : int, float or str, default=0
         The position or the name of the response to show, or of the class if there are over two.
+        A whole number is a position if it can be one, and otherwise a name. Text, such as "1", is
+        always a name.
 
     Returns
     -------
@@ -90,7 +93,10 @@ def predicted(
     """
     if isinstance(model, CVResult):
         if model.predictions is None:
-            raise ValueError("the result has no predictions; use keep_predictions=True")
+            raise ValueError(
+                "the result has no predictions; pass one from cross_validate with "
+                "keep_predictions=True, or from nested_cross_validate for a search"
+            )
         values, names = model.predictions[model.best()], model.responses
         is_classifier = model.error_rate is not None
     elif isinstance(model, NestedResult):
@@ -102,7 +108,7 @@ def predicted(
             raise ValueError("pass the rows X, or a result that has held-out predictions")
         regressor = regressor_of(model)
         frames.check_index(X, y=y)
-        values, names = regressor.predict(X), response_labels(regressor)
+        values, names = regressor.predict(rows_for(model, X)), response_labels(regressor)
         is_classifier = regressor._schema.classes is not None
     index, name = response_in(names, response)
     observed = _observed(y, names if is_classifier else None)
@@ -143,9 +149,9 @@ def scores(
     Parameters
     ----------
     model : fitted model
-        A regression model, `PLSDA`, `PLSCV`, `PLSIC` or `Inference`.
+        A regression model, `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline.
     X : array-like of shape (m, p), default=None
-        The rows to show. None is the training rows.
+        The rows to show, before any steps of a pipeline. None is the training rows.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     components : sequence of int, default=None
@@ -172,17 +178,18 @@ def scores(
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plsrs.plot.scores(plsrs.PLS(3).fit(X, y), components=(1, 3), color=y)
     """
-    classifier, model = classifier_of(model), regressor_of(model)
+    source, classifier, model = model, classifier_of(model), regressor_of(model)
+    rows = None if X is None else rows_for(source, X)
     first = (1, 2) if model.n_components_ > 1 else (1,)
     chosen = component_indices(model, first if components is None else components)
     if len(chosen) > 2:
         raise ValueError(f"components must be one or two numbers, got {components!r}")
-    points = np.asarray(model.x_scores_ if X is None else model.transform(X))[:, chosen].T
+    points = np.asarray(model.x_scores_ if rows is None else model.transform(rows))[:, chosen].T
     level = options.real("level", level)
     radii = model._core().score_ellipse(len(chosen), level, X is None)[chosen]
     titles = [component_title(model, k) for k in chosen]
     if color is None:
-        coloring = None if classifier is None else _by_class(classifier, X)
+        coloring = None if classifier is None else _by_class(classifier, rows)
     else:
         frames.check_index(X, color=color)
         coloring = Coloring.of(color, points.shape[1])
@@ -211,14 +218,17 @@ def outliers(
     *,
     level: float = 0.95,
 ) -> Axes:
-    """T² against Q, with their limits. Up to eight of the rows farthest beyond are named.
+    """T² against Q, with their limits. Up to eight rows beyond them are named.
+
+    The farthest come first, and a name is left out where it would cover another.
 
     Parameters
     ----------
     model : fitted linear model or Outliers
-        Or a `PLSDA`, `PLSCV`, `PLSIC` or `Inference` that holds such a model.
+        Or a `PLSDA`, `PLSCV`, `PLSIC`, `Inference` or pipeline that holds such a model.
     X : array-like of shape (m, p), default=None
-        With a model, the rows to show. They get the limits of new rows.
+        With a model, the rows to show, before any steps of a pipeline. They get the limits of new
+        rows.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     level : float, default=0.95
@@ -239,18 +249,21 @@ def outliers(
     """
     if not isinstance(model, Outliers):
         if X is None:
-            raise ValueError("pass the rows X, or the result of model.outliers(X)")
-        model = linear_of(model).outliers(X, level)
+            raise ValueError(
+                "pass new rows as X; for the training rows, which have other limits, pass the "
+                "result of outliers(X, training=True) in place of the model"
+            )
+        found = linear_of(model).outliers(rows_for(model, X), level)
+        model = replace(found, index=frames.row_labels(X))
     beyond, ax = (model.t2 > model.t2_limit) | (model.q > model.q_limit), axes(ax)
     ax.scatter(model.t2[~beyond], model.q[~beyond], s=16, alpha=0.7)
     ax.scatter(model.t2[beyond], model.q[beyond], s=16, color="C3", label="Beyond a limit")
     ax.axvline(model.t2_limit, label=f"{100 * model.level:g}% limits", **GUIDE)
     ax.axhline(model.q_limit, **GUIDE)
     excess = np.maximum(model.t2 / (model.t2_limit or 1), model.q / (model.q_limit or 1))
-    names = model._row_labels()
-    for row in sorted(np.flatnonzero(beyond), key=lambda row: -excess[row])[:_MOST_LABELS]:
-        ax.annotate(str(names[row]), (model.t2[row], model.q[row]), **BESIDE, **PLAIN)
     ax.set(xlabel="Hotelling's T²", ylabel="Q residual")
     ax.margins(0.08)
     legend_above(ax)
+    order = sorted(np.flatnonzero(beyond).tolist(), key=lambda row: -excess[row])
+    name_points(ax, np.array([model.t2, model.q]), model._row_labels(), order, _MOST_LABELS)
     return ax

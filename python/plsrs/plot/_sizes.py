@@ -7,18 +7,20 @@ from .._binding import Criterion, Rule
 from .._inference.dof import DoFResult
 from .._validation.cross_validation import CVResult
 from .._validation.selectors import PLSCV, PLSIC
-from ._common import GUIDE, as_label, axes, label_sizes, legend, legend_above, result_of
+from ._common import GUIDE, as_label, axes, label_sizes, legend, legend_above
+from ._sources import AnyPipeline, result_of, search_of
 
 
 def validation(
-    result: CVResult | PLSCV, ax: Axes | None = None, *, rule: Rule | None = None
+    result: CVResult | PLSCV | AnyPipeline, ax: Axes | None = None, *, rule: Rule | None = None
 ) -> Axes:
     """The cross-validated error at each size, with one standard error and the choice.
 
     Parameters
     ----------
     result : CVResult or fitted PLSCV
-        The RMSE of each response is shown, or a classifier's balanced error rate.
+        The RMSE of each response is shown, or a classifier's balanced error rate. A pipeline may
+        end in the `PLSCV`.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     rule : {"min", "one_se", "one_sigma"} or None, default=None
@@ -36,7 +38,7 @@ def validation(
     >>> X, y = load_diabetes(return_X_y=True)
     >>> ax = plsrs.plot.validation(plsrs.cross_validate(plsrs.PLS(8), X, y), rule="one_se")
     """
-    curve, rule = result_of(result, CVResult), rule or getattr(result, "rule", "min")
+    curve, rule = result_of(result, CVResult), rule or getattr(search_of(result), "rule", "min")
     best, sizes, ax = curve.best(rule), curve.n_components, axes(ax)
     if curve.balanced_error_rate is not None:
         rate, error = curve.balanced_error_rate, curve.balanced_error_stderr
@@ -62,14 +64,17 @@ def validation(
 
 
 def criteria(
-    result: DoFResult | PLSIC, ax: Axes | None = None, *, criterion: Criterion | None = None
+    result: DoFResult | PLSIC | AnyPipeline,
+    ax: Axes | None = None,
+    *,
+    criterion: Criterion | None = None,
 ) -> Axes:
     """The degrees of freedom at each size beside the naive line, with criteria and the choice.
 
     Parameters
     ----------
     result : DoFResult or fitted PLSIC
-        The curves to show.
+        The curves to show. A pipeline may end in the `PLSIC`.
     ax : matplotlib.axes.Axes, default=None
         Where to draw. None makes a new figure.
     criterion : {"bic", "aic", "gmdl"} or None, default=None
@@ -90,9 +95,9 @@ def criteria(
     """
     curve, criterion = (
         result_of(result, DoFResult),
-        criterion or getattr(result, "criterion", "bic"),
+        criterion or getattr(search_of(result), "criterion", "bic"),
     )
-    best = curve.best(criterion, getattr(result, "rule", "first_min"))
+    best = curve.best(criterion, getattr(search_of(result), "rule", "first_min"))
     sizes, ax = curve.n_components, axes(ax)
     ax.plot(sizes, curve.dof, "o-", markersize=4, label="Degrees of freedom")
     ax.plot(sizes, sizes + curve.dof[0], ":", color="C0", label="Naive")

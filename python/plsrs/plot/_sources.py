@@ -1,0 +1,105 @@
+"""The model or the result inside whatever a plot was given."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol, TypeAlias, TypeVar
+
+from sklearn.pipeline import Pipeline
+
+from .._inference.intervals import Inference
+from .._inputs.types import MatrixLike
+from .._models.classifier import PLSDA
+from .._models.linear import Linear
+from .._models.regressor import Regressor
+from .._validation import pipelines
+from .._validation.selectors import PLSCV, PLSIC, Selector
+
+
+class AnyPipeline(Protocol):
+    """Stands for scikit-learn's, which has no types and so would admit anything."""
+
+    @property
+    def named_steps(self) -> Any: ...
+
+
+Wanted = TypeVar("Wanted")
+# A model, or what holds one.
+Fitted: TypeAlias = Regressor | PLSDA | PLSCV | PLSIC | Inference | AnyPipeline
+
+
+def layers(source: object) -> Iterator[Any]:
+    """The source and what it holds, from the outside in."""
+    layer: Any = source.estimator if isinstance(source, Inference) else source
+    while layer is not None:
+        if hasattr(layer, "_require_fitted"):
+            layer._require_fitted()
+        yield layer
+        if isinstance(layer, Pipeline):
+            layer = layer.steps[-1][1] if layer.steps else None
+        else:
+            name = "best_estimator_" if hasattr(layer, "best_estimator_") else "estimator_"
+            layer = getattr(layer, name, None)
+
+
+def steps_of(layer: Any) -> list[Any]:
+    """The transformers between a layer and the next one."""
+    if isinstance(layer, Pipeline):
+        return [inner for _, step in layer.steps[:-1] for inner in _transformers(step)]
+    return [layer] if hasattr(layer, "get_support") else []
+
+
+def _transformers(step: Any) -> list[Any]:
+    if isinstance(step, Pipeline):
+        return [inner for _, own in step.steps for inner in _transformers(own)]
+    # A step that resamples the rows acts only in a fit.
+    is_idle = step is None or isinstance(step, str) or hasattr(step, "fit_resample")
+    return [] if is_idle else [step]
+
+
+def rows_for(source: object, X: MatrixLike) -> Any:
+    """Raw rows as they reach the innermost model."""
+    rows: Any = X
+    for layer in layers(source):
+        if isinstance(layer, Selector):
+            model, rows = layer._prepared(rows)
+            return rows_for(model, rows)
+        # A selector of features also takes just the columns that it chose.
+        if not hasattr(layer, "get_support") or _width(rows) != layer.get_support().sum():
+            rows = pipelines.transformed(steps_of(layer), rows)
+    return rows
+
+
+def _width(rows: Any) -> int:
+    return int(rows.shape[-1]) if hasattr(rows, "shape") else len(rows[0])
+
+
+def model_of(source: object, kind: type[Wanted], name: str) -> Wanted:
+    """The fitted model inside a search, a pipeline, a classifier or an inference."""
+    *_, model = None, *layers(source)
+    if not isinstance(model, kind):
+        raise TypeError(f"this plot takes {name}, got {type(model).__name__}")
+    return model
+
+
+def regressor_of(source: object) -> Regressor:
+    return model_of(source, Regressor, "a plsrs model")  # type: ignore[type-abstract]
+
+
+def linear_of(source: object) -> Linear:
+    return model_of(source, Linear, "a linear model, such as PLS")  # type: ignore[type-abstract]
+
+
+def classifier_of(source: object) -> PLSDA | None:
+    return next((layer for layer in layers(source) if isinstance(layer, PLSDA)), None)
+
+
+def search_of(source: object) -> object:
+    """The search that a pipeline ends in, or else the source itself."""
+    return next((layer for layer in layers(source) if isinstance(layer, Selector)), source)
+
+
+def result_of(source: object, kind: type[Wanted]) -> Wanted:
+    """A result, or that of a search."""
+    result = getattr(search_of(source), "result_", source)
+    if not isinstance(result, kind):
+        raise TypeError(f"this plot takes a {kind.__name__}, got {type(result).__name__}")
+    return result
