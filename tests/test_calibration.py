@@ -1,5 +1,7 @@
 """The rule that a classifier fits to held-out predictions."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse
@@ -7,6 +9,8 @@ from scipy.special import softmax
 from sklearn import model_selection as ms
 from sklearn.base import clone
 from sklearn.metrics import balanced_accuracy_score, log_loss
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 import extended
 import plsrs
@@ -40,18 +44,24 @@ def oracle(model, X, y, folds, new):
     axes = np.linalg.svd(fitted_means)[2][:d].T
     M, H = fitted_means @ axes, held_out @ axes
     G = Y.T @ H / m
-    means = (10 * np.clip(np.sum(m * G * M) / np.sum(m * M * M), 0.1, 1) * M + m * G) / (m + 10)
-    S, blend = (H - means[y]).T @ (H - means[y]) / n, 10 / (10 + n / d)
-    S = ((1 - blend) * S + blend * np.trace(S) / d * np.eye(d)) / max(0.5, (n - count - d - 1) / n)
+    shrunk = np.clip(np.sum(m * G * M) / np.sum(m * M * M), 0.1, 1) * M
+    for means in [(10 * shrunk + m * G) / (m + 10), shrunk]:
+        S, blend = (H - means[y]).T @ (H - means[y]) / n, 10 / (10 + n / d)
+        S = (1 - blend) * S + blend * np.trace(S) / d * np.eye(d)
+        S /= max(0.5, (n - count - d - 1) / n)
+        steps = [(means[a] - means[b], M[a] - M[b]) for a in range(count) for b in range(a)]
+        if all(new @ np.linalg.solve(S, old) > 0 for new, old in steps):
+            break
     gaps = (predict(everything, new) @ axes)[:, None] - means
     return softmax(-np.sum(gaps @ np.linalg.inv(S) * gaps, axis=2) / 2, axis=1)
 
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("count", [2, 3, 5])
-def test_equals_the_oracle(name, count):
+@pytest.mark.parametrize("gap", [0.7, 0.0])
+def test_equals_the_oracle(name, count, gap):
     # Five groups that each hold every class are the five folds, in whatever order.
-    X, y = classes([15] + [10] * (count - 1), 12, gap=0.7)
+    X, y = classes([15] + [10] * (count - 1), 12, gap=gap)
     order = np.argsort(y, kind="stable")
     X, y, groups, new = X[order], y[order], np.arange(len(y)) % 5, randn(7, 12)
     model = PLSDA(MODELS[name]).fit(X, y, groups=groups)
@@ -73,6 +83,75 @@ def test_a_rare_class_of_wide_data_is_found_and_noise_is_doubted():
     assert np.mean(accuracies) > 0.66
     assert np.mean(losses) < 0.66
     assert np.mean(noise) < 0.75
+
+
+def paired(subjects, count=2, seed=0):
+    """A row of each class from each subject. The subjects differ by more than the classes."""
+    subject, y = np.divmod(np.arange(subjects * count), count)
+    rng = np.random.default_rng(seed)
+    X = 3 * rng.standard_normal((subjects, 150))[subject] + rng.standard_normal((len(y), 150))
+    return X + 2 * (np.arange(150) // 10 == y[:, None]), y, subject
+
+
+def assert_keeps_the_order_of_the_classes(model, X, y):
+    """The odds of one class against another rise from the other's mean row to its own."""
+    odds = np.log([model.predict_proba(X[y == c].mean(0, keepdims=True))[0] for c in set(y)])
+    own = np.diag(odds)
+    assert np.all(own[:, None] + own >= odds + odds.T - 1e-9)
+
+
+@pytest.mark.parametrize("count", [2, 3, 4])
+def test_paired_rows_warn_and_do_not_reverse_the_rule(count):
+    (X, y, subject), (new, truth, _) = paired(20, count), paired(200, count, seed=1)
+    with pytest.warns(UserWarning, match="may be paired"):
+        model = PLSDA(PLS(count)).fit(X, y)
+    assert_keeps_the_order_of_the_classes(model, X, y)
+    assert model.score(new, truth) > 1 / count + 0.1
+    assert PLSDA(PLS(count)).fit(X, y, groups=subject).score(new, truth) > 1 / count + 0.1
+
+
+def test_a_validation_of_paired_rows_warns_and_is_not_too_good():
+    X, y, subject = paired(20)
+    cv = ms.StratifiedKFold(10, shuffle=True, random_state=0)
+    search = PLSCV(PLSDA(), max_components=2, cv=cv)
+    with pytest.warns(UserWarning, match="may be paired"):
+        assert search.fit(X, y).result_.error_rate.min() > 0.3
+    with pytest.warns(UserWarning, match="may be paired"):
+        cross_validate(make_pipeline(StandardScaler(), PLSDA()), X, y, cv="loo")
+    assert plsrs.nested_cross_validate(search, X, y, cv=cv).error_rate > 0.3
+    assert cross_validate(PLSDA(), X, y, groups=subject).error_rate.min() < 0.3
+
+
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_noise_never_reverses_the_rule_and_seldom_warns(count):
+    y = np.arange(40) % count
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for seed in range(100):
+            X = randn(40, 60, seed=seed)
+            assert_keeps_the_order_of_the_classes(PLSDA(PLS(3)).fit(X, y), X, y)
+    assert len(caught) <= 4
+
+
+def test_replicates_with_groups_are_never_taken_for_pairs():
+    groups = np.arange(120) // 6
+    for seed in range(20):
+        X = randn(20, 50, seed=seed)[groups] + 0.01 * randn(120, 50)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            PLSCV(PLSDA(), max_components=2, cv=4).fit(X, groups % 2, groups)
+            PLSDA().fit(X, groups % 2, groups=groups)
+        assert not caught
+
+
+@pytest.mark.parametrize("sizes", [(2, 2), (3, 2), (3, 1), (2, 2, 2)])
+def test_inner_folds_of_under_four_rows_give_way_to_the_training_rule(sizes):
+    y = np.repeat(range(len(sizes)), sizes)
+    X = randn(len(y), 90) + 10 * (np.arange(90) // 30 == y[:, None])
+    with pytest.warns(UserWarning, match="had to be fitted to the training scores"):
+        model = PLSDA(PLS(len(sizes) - 1)).fit(X, y, sample_weight=np.full(len(y), 3))
+    assert model.calibration_ == "training"
+    assert np.array_equal(model.predict(X + randn(len(y), 90, seed=1)), y)
 
 
 def assert_equals_refits(model, X, y, splits, weights=None, groups=None, square=False):

@@ -29,6 +29,7 @@ NEW = regression(6, 8, seed=1)[0]
     ],
     ids=repr,
 )
+@pytest.mark.filterwarnings("ignore:the model has no components")
 def test_contributions_follow_their_definitions(model):
     model = clone(model).fit(X, Y)
     Z, T = (NEW - model.x_mean_) / model.x_scale_, model.transform(NEW)

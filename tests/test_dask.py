@@ -11,7 +11,7 @@ import scipy.sparse
 from distributed import Client, LocalCluster
 
 import plsrs
-from oracles import assert_close, regression
+from oracles import assert_close, randn, regression
 from plsrs import PLS, PenalizedPLS
 
 X, Y = regression(103, 6, 2)
@@ -133,3 +133,16 @@ def test_a_frame_is_read_once_and_only_the_columns_that_are_used():
 def test_dask_knows_the_size_of_statistics():
     size = dask.sizeof.sizeof(plsrs.CrossProducts().update(np.eye(200), np.arange(200)))
     assert size == pytest.approx(8 * 201**2, rel=0.05)
+
+
+@pytest.mark.parametrize("detach", ["values", "compute", "persist"])
+def test_a_response_from_another_run_of_a_shuffle_warns(detach):
+    table = pd.DataFrame(randn(200, 2), columns=["a", "b"]).assign(key=np.arange(200) % 5)
+    with dask.config.set(scheduler="sync"):
+        frame = dd.from_pandas(table.assign(y=table.a + 2 * table.b), 4).set_index("key")
+        apart = frame["y"].values if detach == "values" else getattr(frame["y"], detach)()
+        with pytest.warns(UserWarning, match="one run of a shuffle"):
+            plsrs.dask.fit(plsrs.PLS(2), frame[["a", "b"]], apart)
+        assert_close(plsrs.dask.fit(plsrs.PLS(2), frame[["a", "b"]], frame["y"]).coef_, [1, 2])
+        joined = frame[["a", "b", "y"]].to_dask_array(lengths=True)
+        assert_close(plsrs.dask.fit(plsrs.PLS(2), joined[:, :2], joined[:, 2]).coef_, [1, 2])

@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from sklearn.base import clone
 from sklearn.metrics import r2_score
 
 import plsrs
@@ -82,6 +83,7 @@ def test_wild_training_cells_leave_the_limits_at_their_level(n, p, wild):
 @pytest.mark.parametrize(("n", "p"), [(200, 1500), (5000, 60)])
 @pytest.mark.parametrize("count", [0, 3])
 @pytest.mark.parametrize("discrete", [False, True])
+@pytest.mark.filterwarnings("ignore:the model has no components")
 def test_the_limit_of_a_sample_of_rows_ignores_their_order(n, p, count, discrete):
     X, y = factor_data(n, p)
     X[::4] += 0.2 * randn(n // 4, p)
@@ -156,3 +158,52 @@ def test_pvalues_are_uniform_on_noise_and_small_on_signal():
     )
     assert list(first.to_frame()["pvalue"]) == [0.01, 0.01]
     assert np.array_equal(first.null_rmse, again.null_rmse)
+
+
+STEADY_MODELS = [
+    plsrs.PLS(2),
+    plsrs.PLS(2, scale="pareto"),
+    plsrs.PLS(2, missing="skip"),
+    plsrs.OPLS(2),
+    plsrs.MultiblockPLS(2, blocks=[3, 4], scale=False),
+    plsrs.PLS(6),
+]
+
+
+@pytest.mark.parametrize("model", STEADY_MODELS, ids=repr)
+@pytest.mark.parametrize(("steady", "moved"), [(0.0, 1e-30), (0.1, 0.1001), (-7e20, 1e300)])
+def test_a_steady_sensor_that_moves_is_beyond_the_q_limit_in_any_units(model, steady, moved):
+    X, y = randn(50, 6), randn(50)
+    whole = np.c_[X, np.full(50, steady)]
+    model = clone(model).fit(whole[:40], y[:40])
+    still = clone(model).fit(np.c_[X, np.zeros(50)][:40], y[:40]).outliers(np.c_[X, np.zeros(50)])
+    whole[45:, 6] = moved
+    whole[44, 6] = np.float32(steady)
+    for level in (0.5, 0.99, 1 - 1e-12):
+        found = model.outliers(whole, level)
+        assert np.all(np.isfinite(found.q)) and np.all(found.q[45:] > found.q_limit)
+    assert_close(found.q[:45], still.q[:45])
+    assert_close(found.t2, still.t2)
+    parts = model.contributions(whole).q
+    assert_close(parts.sum(axis=1), found.q)
+    assert list(parts[45:].argmax(axis=1)) == [6] * 5
+
+
+def test_without_scaling_a_steady_sensor_counts_in_its_own_units():
+    X, y = np.c_[randn(40, 6), np.full(40, 5.0)], randn(40)
+    model = plsrs.PLS(2, scale=False).fit(X, y)
+    assert_close(model.outliers(X + 3 * np.eye(7)[6]).q, model.outliers(X).q + 9)
+
+
+def test_a_column_that_was_never_measured_adds_nothing_to_q():
+    X, y = randn(40, 6), randn(40)
+    with pytest.warns(plsrs.MissingDataWarning):
+        model = plsrs.PLS(2, missing="skip").fit(np.c_[X, np.full(40, np.nan)], y)
+    assert_close(model.outliers(np.c_[X, 1e3 * y]).q, plsrs.PLS(2).fit(X, y).outliers(X).q)
+
+
+def test_outliers_of_a_model_without_components_warn():
+    X = randn(30, 4)
+    with pytest.warns(UserWarning, match="no components"):
+        found = plsrs.PLS(0).fit(X, randn(30)).outliers(X)
+    assert_close(found.q, np.sum(((X - X.mean(0)) / X.std(0, ddof=1)) ** 2, axis=1))

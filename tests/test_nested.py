@@ -200,7 +200,8 @@ def test_a_selector_searches_a_pipeline(tmp_path):
     assert model.result_.rmse.min() ** 2 == pytest.approx(-search.best_score_)
     assert model.best_params_["pls__n_components"] == model.n_components_
     assert_close(pickle.loads(pickle.dumps(model)).transform(X), model.best_estimator_.transform(X))
-    assert not hasattr(model, "coef_")
+    reaching = model.best_estimator_[:-1].transform(X)
+    assert_close(reaching @ model.coef_ + model.intercept_, model.predict(X))
     with pytest.raises(ValueError, match="a pipeline cannot be saved"):
         model.save(tmp_path / "model")
 

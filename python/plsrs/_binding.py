@@ -104,6 +104,7 @@ class Facts(TypedDict):
     n_predictive: int | None
     calibration: Calibration | None
     scarce_classes: list[int]
+    may_have_paired_rows: bool
     algorithm: Algorithm
     lost_accuracy: bool
     omitted: Omitted
@@ -136,6 +137,7 @@ class CVFields(TypedDict):
     mse_stderr: Array
     predictions: Array | None
     untrained_classes: list[int]
+    may_have_paired_rows: bool
     predicted_classes: NDArray[np.int64] | None
     error_rate: Array | None
     balanced_error_rate: Array | None

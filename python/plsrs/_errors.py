@@ -2,7 +2,11 @@
 
 import inspect
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_is_silenced = ContextVar("is_silenced", default=False)
 
 
 class RankWarning(UserWarning):
@@ -72,8 +76,20 @@ class TooLargeError(MemoryError, ValueError):
     """
 
 
+@contextmanager
+def silenced() -> Iterator[None]:
+    """Drop this package's warnings in this thread. Python's own filters hold for all threads."""
+    token = _is_silenced.set(True)
+    try:
+        yield
+    finally:
+        _is_silenced.reset(token)
+
+
 def warn(message: str, category: type[Warning]) -> None:
     """Warn, pointing at the first caller outside this package."""
+    if _is_silenced.get():
+        return
     frame, level = inspect.currentframe(), 1
     while frame is not None and frame.f_globals.get("__name__", "").startswith("plsrs."):
         frame, level = frame.f_back, level + 1
@@ -86,6 +102,15 @@ def warn_of_accuracy(what: str) -> None:
         "components, and look for wild rows. Cross-products and kernels square the condition "
         "number; a linear model on X itself with algorithm='auto' does not",
         AccuracyWarning,
+    )
+
+
+def warn_of_paired_rows() -> None:
+    warn(
+        "held-out rows are classified worse than chance, so rows of different classes may be "
+        "paired, as two samples of one subject are. If so, pass the subject of each row as groups; "
+        "without them, probabilities and cross-validated errors are too pessimistic",
+        UserWarning,
     )
 
 

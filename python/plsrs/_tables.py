@@ -64,6 +64,10 @@ def table(title: str, columns: Columns, notes: Sequence[str] = (), most: int | N
     return Table(title, [list(columns), *rows], notes)
 
 
+def largest_size_note(size: int, where: str = "") -> str:
+    return f"the search picked its largest allowed size, {size}{where}; a larger one may do better"
+
+
 class Tabular:
     """A result that shows its table: as text when it is printed, and as HTML in a notebook."""
 

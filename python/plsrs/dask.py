@@ -3,6 +3,7 @@
 Each chunk of rows is read once and reduced to `CrossProducts`, and those merge in a tree.
 """
 
+import re
 from bisect import bisect_right
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -14,7 +15,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from . import _plsrs_native as native
-from ._errors import TooLargeError
+from ._errors import TooLargeError, warn
 from ._inputs import arrays, options
 from ._inputs.types import Chunked
 from ._models.linear import AnyLinear, Linear
@@ -24,7 +25,9 @@ from ._validation.cross_validation import CVResult, report
 try:
     import dask
 except ImportError:
-    raise ImportError("plsrs.dask needs Dask; run: pip install 'plsrs[dask]'") from None
+    raise ImportError(
+        "plsrs.dask needs Dask, as in plsrs[dask]; run: pip install 'dask[array,dataframe]'"
+    ) from None
 
 __all__ = ["cross_validate", "fit"]
 
@@ -32,6 +35,9 @@ __all__ = ["cross_validate", "fit"]
 _FAN_IN = 4
 # The most bytes of statistics that one task may hand to another.
 _LARGEST_MESSAGE = 2e9
+
+# The tasks of the shuffles that leave the rows of a partition in no fixed order.
+_UNORDERED = re.compile(r"zpartd-|shuffle-transfer-|hash-join-transfer-")
 
 _ByFold = dict[int, CrossProducts]
 
@@ -179,6 +185,13 @@ class _Chunks:
     def of_partitions(cls, blocks: list[Any]) -> "_Chunks":
         return cls(blocks, [dask.delayed(len)(block) for block in blocks])
 
+    def shuffles(self) -> set[str]:
+        """The names of the shuffles that its rows come through."""
+        lazy = [block for block in self.blocks[:1] if dask.is_dask_collection(block)]
+        keys = (key for block in lazy for key in block.__dask_graph__())
+        names = {str(key[0] if isinstance(key, tuple) else key) for key in keys}
+        return set(filter(_UNORDERED.match, names))
+
     def pieces(self, start: int, stop: int, ends: list[int]) -> Iterator[Any]:
         """The parts of the blocks that hold rows `start` to `stop`."""
         for index in range(bisect_right(ends, start), len(ends)):
@@ -218,6 +231,18 @@ def _chunks(given: dict[str, Any]) -> dict[str, _Chunks]:
         for position, name in enumerate(lazy):
             found[name] = _Chunks.of_partitions([part[position] for part in parts])
     return {name: found.get(name) or _Chunks.of(data, name) for name, data in given.items()}
+
+
+def _warn_of_separate_shuffles(chunks: dict[str, _Chunks]) -> None:
+    shuffles = {name: each.shuffles() for name, each in chunks.items()}
+    if others := [name for name, own in shuffles.items() if own != shuffles["X"]]:
+        warn(
+            f"X and {others[0]} do not come from one run of a shuffle (as in set_index or merge), "
+            "and each run can order the rows differently, so they may be paired "
+            "wrongly. Pass them as columns of one Dask frame, such as frame[features] and "
+            "frame['y'], with no step after that",
+            UserWarning,
+        )
 
 
 def _side_by_side(blocks: list[Any]) -> Any:
@@ -285,6 +310,7 @@ def _statistics(X: Any, y: Any, sample_weight: Any, folds: int | None) -> list[C
     _require_narrow(X, folds or 10)
     given = {"X": X, "y": y} | ({} if sample_weight is None else {"sample_weight": sample_weight})
     chunks = _chunks(given)
+    _warn_of_separate_shuffles(chunks)
     counted = dask.compute(*(each.lengths for each in chunks.values()))
     for each, lengths in zip(chunks.values(), counted, strict=True):
         each.lengths = [int(length) for length in lengths]

@@ -115,6 +115,9 @@ class Codec:
             return np.char.encode(np.array(items, dtype=str), "latin-1")
         if dtype.kind not in "biufOMm":
             raise ValueError(f"unexpected type {dtype}")
+        if dtype.kind == "O" and any(isinstance(item, tuple) for item in items or ()):
+            # Each tuple is one entry, as in the names of two header rows.
+            return np.fromiter(items, dtype=object)
         return np.array(self.arrays[record["name"]] if "name" in record else items, dtype=dtype)
 
 

@@ -15,7 +15,12 @@ FilePath: TypeAlias = str | os.PathLike[str]
 
 def write(path: FilePath, core: Core | native.Subset, state: Mapping[str, object]) -> None:
     codec = Codec({})
-    native.save(os.fspath(path), core, json.dumps(codec.encode(state)), codec.arrays)
+    note = json.dumps(codec.encode(state))
+    try:
+        decode(note, codec.arrays)
+    except (ValueError, TypeError) as error:
+        raise ValueError(f"the parameters could not be read back from a file: {error}") from None
+    native.save(os.fspath(path), core, note, codec.arrays)
 
 
 def decode(note: str, arrays: dict[str, Array]) -> dict[str, Any]:

@@ -78,6 +78,8 @@ class DoFResult(_tables.Tabular):
     lower_bound: float | None
     inaccurate_from: int | None
     _choices: dict[str, int]
+    # True if a search picked the largest size that it was allowed.
+    _at_limit: bool | None = None
 
     @classmethod
     def _of(cls, fields: DoFFields) -> "DoFResult":
@@ -131,6 +133,8 @@ class DoFResult(_tables.Tabular):
     def _table(self) -> _tables.Table:
         known = [name for name in CRITERIA if f"{name} first_min" in self._choices]
         notes = ["best: " + ", ".join(f"{self.best(name)} by {name}" for name in known)]
+        if self._at_limit:
+            notes.append(_tables.largest_size_note(len(self.dof) - 1))
         if self.truncated:
             notes.append(
                 "truncated: dof counts only the space of the steps, and is usually too low"
@@ -166,8 +170,8 @@ def degrees_of_freedom(
         counts the components and the intercept. "auto" is "spectral", or "golub_kahan" if `steps`
         is given.
     steps : int or None, default=None
-        Stop "golub_kahan" after this many steps, for data too large to decompose. Below the rank of
-        X the result is `truncated`.
+        Stop "golub_kahan" after this many steps. Below the rank of X the result is `truncated`: it
+        covers only the space of those steps, and can be far too small.
     sample_weight : array-like of shape (n,), default=None
         Counts rows: 2 repeats a row and 0 drops it.
 

@@ -226,13 +226,15 @@ def infer(
     n_resamples: int = 1000,
     random_state: RandomState = None,
     sample_weight: ArrayLike | None = None,
+    groups: ArrayLike | None = None,
 ) -> Inference:
     """Fit a copy of `estimator`, and estimate its uncertainty.
 
     Parameters
     ----------
     estimator : plsrs regression model
-        It is not changed. Of a `PLSCV` or `PLSIC`, pass the `best_estimator_`.
+        It is not changed. Of a `PLSCV` or `PLSIC`, pass the `best_estimator_`. Of a pipeline, pass
+        the last step, and the rows as they leave the others.
     X : array-like or sparse matrix of shape (n, p)
         The training rows. `SplinePLS` and `KernelPLS` take no sparse matrix.
     y : array-like of shape (n,) or (n, q)
@@ -251,6 +253,10 @@ def infer(
         The seed of the bootstrap. None takes one from NumPy's global state.
     sample_weight : array-like of shape (n,), default=None
         Counts rows. Leave-one-out and the bootstrap resample the rows that it stands for.
+    groups : array-like of shape (n,), default=None
+        Labels of rows that belong together, such as replicates. The bootstrap draws whole groups.
+        The jackknife leaves out whole groups if `cv` is "loo" or a number, and gives them to a
+        splitter. The analytic method takes none.
 
     Returns
     -------
@@ -269,13 +275,20 @@ def infer(
     model: Regressor = clone(require_regressor(estimator))
     method = options.choice("method", method, get_args(Uncertainty))
     data, schema = model._training(X, y, sample_weight)
-    jackknife = bootstrap = None
+    rows, jackknife, bootstrap, codes = arrays.shape(data[0])[0], None, None, None
     if method == "jackknife":
-        jackknife, _ = folds.resolve(cv, arrays.shape(data[0])[0], X, y)
+        jackknife, codes = folds.resolve(cv, rows, X, y, groups)
     elif method == "bootstrap":
         bootstrap = options.integer("n_resamples", n_resamples, 2), options.seed(random_state)
+        _, codes = folds.resolve(None, rows, X, y, groups)
+    elif groups is not None:
+        raise ValueError(
+            "method='analytic' takes the rows as independent; with groups, use method='jackknife' "
+            "or method='bootstrap'"
+        )
+    spec, listed = model._spec_for(schema), None if codes is None else codes.tolist()
     with model._run(method) as run:
-        fitted, core = native.infer(model._spec_for(schema), data, jackknife, bootstrap, run)
+        fitted, core = native.infer(spec, data, jackknife, bootstrap, listed, run)
     if core.lost_accuracy() and not fitted.facts()["lost_accuracy"]:
         warn_of_accuracy("the standard errors and intervals")
     return Inference(model._adopt(fitted, schema), method, core)

@@ -138,8 +138,8 @@ def jacobian(
         "krylov" are published recursions, which warn and give NaN once they lose accuracy. "auto"
         is "spectral", or "golub_kahan" if `steps` is given.
     steps : int or None, default=None
-        Stop "golub_kahan" after this many steps, for data too large to decompose. Below the rank of
-        X the result is `truncated`.
+        Stop "golub_kahan" after this many steps. Below the rank of X the result is `truncated`: it
+        covers only the space of those steps, and can be far too small.
     sample_weight : array-like of shape (n,), default=None
         Counts rows. A row has one y for all the rows that it stands for.
 

@@ -1,5 +1,6 @@
 """Whatever users pass, as arrays that the core reads in place. The core checks the values."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,10 @@ def dense(value: Any, name: str) -> Dense:
     if array.dtype.kind == "c":
         raise ValueError(f"Complex data not supported: {name} must be real")
     if array.dtype.kind in "OUST":
+        advice = frames.advice_on_text(name, "pass numbers")
         for where, cell in np.ndenumerate(array):
             if isinstance(cell, str | bytes):
-                raise ValueError(f"{name} holds the text {str(cell)!r} at {where}; pass numbers")
+                raise ValueError(f"{name} holds the text {str(cell)!r} at {where}; {advice}")
     elif array.dtype.kind not in "biuf":
         raise ValueError(f"{name} is not numeric (it holds {array.dtype}); pass numbers")
     if array.dtype not in _IN_PLACE or not array.flags.aligned:
@@ -65,10 +67,26 @@ def sparse(value: Any, name: str) -> Sparse:
     return (int(rows.shape[0]), int(rows.shape[1])), rows.indptr.astype(np.uintp), indices, values
 
 
+def refuse_separate_blocks(value: object, name: str) -> None:
+    """Refuse a dict of tables, or a list of them."""
+    is_list = isinstance(value, list | tuple) and all(
+        len(getattr(item, "shape", ())) == 2 for item in value or [None]
+    )
+    if (is_list or isinstance(value, Mapping)) and not scipy.sparse.issparse(value):
+        raise ValueError(
+            f"{name} must be one 2-D table, got a {type(value).__name__}. Join its parts side by "
+            "side, with their rows in one order; MultiblockPLS takes their columns in `blocks`"
+        )
+
+
 def matrix(value: object, name: str = "X") -> Matrix:
-    if type(value) is not np.ndarray and scipy.sparse.issparse(value):
-        return sparse(value, name)
+    if type(value) is not np.ndarray:
+        if scipy.sparse.issparse(value):
+            return sparse(value, name)
+        refuse_separate_blocks(value, name)
     array = dense(value, name)
+    if array.ndim > 2:
+        raise ValueError(f"{name} must be 2-D (rows × features), got shape {array.shape}")
     if array.ndim != 2:
         raise ValueError(
             f"{name} must be 2-D (rows × features), got shape {array.shape}. Reshape your data "

@@ -63,6 +63,8 @@ class _Names:
             return [int(member)] if 0 <= int(member) < self.width else []
         if isinstance(member, bool | np.bool_) or not member.__hash__:
             return []
+        if isinstance(member, np.datetime64):
+            member = member.astype("datetime64[us]").item()
         # A schema holds other names than text and numbers, such as tuples and dates, as text.
         return self.places.get(member) or self.places.get(str(member), [])
 

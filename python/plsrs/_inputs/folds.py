@@ -8,7 +8,7 @@ import numpy as np
 
 from .._binding import Folds, Indices, Splits, Validation
 from .._errors import some, warn
-from . import frames, options
+from . import frames, labels, options
 
 _FORMS = (
     "cv must be None, a number of folds, 'loo', an array of fold labels, a scikit-learn "
@@ -22,7 +22,7 @@ def is_splitter(cv: object) -> bool:
 
 def is_labels(cv: Any) -> bool:
     if isinstance(cv, list | tuple | range):
-        return len(cv) > 0 and np.isscalar(cv[0])
+        return len(cv) > 0 and (np.isscalar(cv[0]) or not isinstance(cv[0], Iterable))
     return hasattr(cv, "__array__") and np.ndim(np.asarray(cv)) == 1
 
 
@@ -37,6 +37,8 @@ def resolve(
     """The folds, and the groups if the core needs them: for its folds, or else if `keeps_groups`,
     as it does for shuffles of y and for inner folds."""
     frames.check_index(X, groups=groups, cv=cv)
+    if groups is not None:
+        groups = labels.of_rows(groups, "groups", rows)
     if is_splitter(cv) and type(cv).__name__ == "LeaveOneOut" and groups is None:
         return "loo", None
     folds = _splits(cv.split(X, y, groups), rows) if is_splitter(cv) else _given(cv, rows)
@@ -44,7 +46,7 @@ def resolve(
         return folds, None
     _warn_if_weights(groups)
     if keeps_groups or isinstance(folds, int | str):
-        return folds, _labels(groups, "groups", rows)
+        return folds, _codes(groups, "groups", rows)
     if not is_splitter(cv):
         raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
     return folds, None
@@ -80,19 +82,12 @@ def _given(cv: Any, rows: int) -> Folds:
         return "loo"
     if not isinstance(cv, Iterable):
         raise TypeError(f"{_FORMS}; got {cv!r}")
-    return _labels(cv, "cv", rows) if is_labels(cv) else _splits(cv, rows)
+    return _codes(cv, "cv", rows) if is_labels(cv) else _splits(cv, rows)
 
 
-def _labels(values: object, name: str, rows: int) -> Indices:
-    labels = np.asarray(values)
-    if labels.shape != (rows,):
-        raise ValueError(f"{name} has shape {labels.shape}; give one label for each of {rows} rows")
-    try:
-        if np.any(labels != labels):
-            raise TypeError
-        return np.unique(labels, return_inverse=True)[1].astype(np.uintp)
-    except TypeError:
-        raise ValueError(f"{name} has missing or mixed labels; give each row one label") from None
+def _codes(values: object, name: str, rows: int) -> Indices:
+    """The position of each row's label among the sorted labels."""
+    return labels.distinct(labels.of_rows(values, name, rows), name)[1].astype(np.uintp)
 
 
 def _splits(pairs: Iterable[Any], rows: int) -> Splits:

@@ -19,8 +19,13 @@ def _is_from(value: object, package: str) -> bool:
     return module is not None and isinstance(value, module.DataFrame | module.Series)
 
 
+def advice_on_text(name: str, otherwise: str) -> str:
+    """Classes that are coded as numbers would be fitted as amounts, so y gets no such advice."""
+    return "for classes, use PLSDA" if name == "y" else otherwise
+
+
 def _not_numeric(name: str, column: object, kind: object) -> ValueError:
-    advice = "for classes, use PLSDA" if name == "y" else "encode it or drop it"
+    advice = advice_on_text(name, "encode it or drop it")
     return ValueError(f"column {column!r} of {name} is not numeric (it holds {kind}); {advice}")
 
 
@@ -62,6 +67,23 @@ def _is_arrow_table(value: object) -> bool:
     return arrow is not None and isinstance(value, arrow.Table | arrow.RecordBatch)
 
 
+def is_table(value: object) -> bool:
+    """Whether it is a frame, a series or a table, whose columns have names."""
+    return _is_from(value, "pandas") or _is_from(value, "polars") or _is_arrow_table(value)
+
+
+def decoded(value: Any) -> Any:
+    """Arrow data without dictionary encoding, in which NumPy would read a null as some other value.
+    Anything else is returned as it is."""
+    if _is_arrow_table(value):
+        return np.column_stack([np.asarray(decoded(column)) for column in value.columns])
+    arrow = sys.modules.get("pyarrow")
+    is_column = arrow is not None and isinstance(value, arrow.Array | arrow.ChunkedArray)
+    if arrow is not None and is_column and arrow.types.is_dictionary(value.type):
+        return value.cast(value.type.value_type)
+    return value
+
+
 def _from_arrow(table: Any, name: str) -> object:
     types = sys.modules["pyarrow"].types
     numeric = types.is_integer, types.is_floating, types.is_decimal, types.is_boolean, types.is_null
@@ -82,17 +104,19 @@ def _is_number(cell: object) -> bool:
 
 def cells(value: object, name: str) -> object:
     """The array of a numeric table. Anything else is returned as it is."""
+    # Two runs of a query can give their rows in different orders.
+    once = "on the whole table once, and take X and y from the result"
     if type(value).__name__ == "LazyFrame":
-        raise TypeError(f"{name} is a lazy frame; pass {name}.collect()")
+        raise TypeError(f"{name} is a lazy frame; call collect() {once}")
     if type(value).__module__.startswith("dask"):
-        raise TypeError(f"{name} is a Dask collection; use plsrs.dask, or {name}.compute()")
+        raise TypeError(f"{name} is a Dask collection; use plsrs.dask, or call compute() {once}")
     if _is_from(value, "pandas"):
         return _from_pandas(value, name)
     if _is_from(value, "polars"):
         return _from_polars(value, name)
     if _is_arrow_table(value):
         return _from_arrow(value, name)
-    return value
+    return decoded(value)
 
 
 def column_labels(table: Any) -> list[Label] | None:
@@ -137,9 +161,10 @@ def check_index(X: object, **others: object) -> None:
         if own is None or len(own) != len(index) or own.equals(index):
             continue
         if set(own) == set(index):
+            by_label = f"Pass {name}.loc[X.index] to pair them by label"
             warn(
                 f"X and {name} have the same row labels in a different order, and rows are paired "
-                f"by position. Pass {name}.loc[X.index] to pair them by label, or "
-                f"{name}.to_numpy() if the order is right",
+                f"by position. {by_label if own.is_unique else 'Take both from one table'}, or "
+                f"pass {name}.to_numpy() if the order is right",
                 UserWarning,
             )

@@ -25,7 +25,7 @@ class Schema:
     classes: NDArray[Label] | None = None
     # The position among those of each training row's class.
     row_classes: NDArray[np.intp] | None = None
-    # For columns that a selector chose from an X without names, their numbers in that X.
+    # For columns that a selector chose from an X without names in text, their numbers in that X.
     positions: list[int] | None = None
 
     def rows(self, X: object, owner: str, hint: str = "") -> Matrix:
@@ -42,6 +42,9 @@ class Schema:
 
     def check_labels(self, labels: list[Label] | None) -> None:
         if labels is None or self.features is None or labels == self.features:
+            return
+        # scikit-learn keeps no numeric names, so a selector's frames have these in their place.
+        if self.positions and labels == self._numbered():
             return
         known, given = set(self.features), set(labels)
         unseen = [label for label in labels if label not in known]
@@ -64,8 +67,11 @@ class Schema:
         """A result of the core, without its response axis if y had none."""
         return array if self.multioutput else array.squeeze(axis)
 
+    def _numbered(self) -> list[Label]:
+        return [f"x{j}" for j in self.positions or range(self.n_features)]
+
     def feature_labels(self) -> list[Label]:
-        return self.features or [f"x{j}" for j in self.positions or range(self.n_features)]
+        return self.features or self._numbered()
 
     def response_labels(self, count: int) -> list[Label]:
         if self.classes is not None:

@@ -1,11 +1,14 @@
 """What all estimators share: their fitted state, the names of their columns, and saving."""
 
+import copy
 import inspect
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
+from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, TypeVar, get_args
 
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.exceptions import NotFittedError
@@ -23,6 +26,9 @@ AnyMethod = TypeVar("AnyMethod", bound=Callable[..., object])
 
 # The methods that a classifier or a selector passes on from the model inside it.
 FORWARDED_METHODS: set[str] = set()
+
+# A notebook lists the fitted attributes only of a model with at most this many coefficients.
+_MOST_SHOWN = 10**7
 
 
 def forwarded(method: AnyMethod) -> AnyMethod:
@@ -87,6 +93,14 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
     def _skips_gaps(self) -> bool:
         return False
 
+    def _regresses_on_y(self) -> bool:
+        """Whether its fit takes y as amounts, and not as classes."""
+        return False
+
+    def _n_coefficients(self) -> int:
+        """The size of `coef_`, which is computed on each access."""
+        return 0
+
     def _width_hint(self) -> str:
         """The end of the error for an X of the wrong width."""
         return ""
@@ -105,6 +119,22 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
             if parameter.default is not parameter.empty and not hasattr(type(self), name):
                 state.setdefault(name, self._earlier_arguments.get(name, parameter.default))
         super().__setstate__(state)
+
+    def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
+        """scikit-learn's table of parameters, which fails on a sparse matrix."""
+        shown = copy.copy(self)
+        for name, value in self.get_params(deep=False).items():
+            if scipy.sparse.issparse(value):
+                setattr(shown, name, repr(value))
+        return BaseEstimator._get_params_html(shown, *args, **kwargs)
+
+    def _get_fitted_attr_html(self, *args: Any, **kwargs: Any) -> Any:
+        """scikit-learn's table of fitted attributes, which computes each of them."""
+        shown: object = self
+        if self.__sklearn_is_fitted__() and self._innermost()._n_coefficients() > _MOST_SHOWN:
+            sizes = ("n_components_", "n_features_in_")
+            shown = SimpleNamespace(**{name: getattr(self, name) for name in sizes})
+        return BaseEstimator._get_fitted_attr_html(shown, *args, **kwargs)
 
     def __sklearn_is_fitted__(self) -> bool:
         return "_schema_" in vars(self)
@@ -211,7 +241,8 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         path : str or path-like
             The file to write. One that exists is replaced.
         """
-        self._innermost()._require_saveable()
+        self._require_fitted()
+        self._require_saveable()
         notes.write(path, self._core(), self._saved_state())
 
     if TYPE_CHECKING:

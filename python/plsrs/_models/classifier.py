@@ -7,14 +7,14 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import ClassifierMixin, clone
 from sklearn.metrics import accuracy_score
-from sklearn.utils import Tags, column_or_1d, get_tags
+from sklearn.utils import Tags, get_tags
 from sklearn.utils.multiclass import check_classification_targets
 
 from .. import _plsrs_native as native
 from .._binding import Array, ArrayName, Calibration, Data, Spec
-from .._errors import some, warn
+from .._errors import some, warn, warn_of_paired_rows
 from .._files.registry import saved
-from .._inputs import arrays, folds, frames, options
+from .._inputs import arrays, folds, frames, labels, options
 from .._inputs.schema import Schema, require_y
 from .._inputs.types import Label, MatrixLike, Progress
 from .._run import Run
@@ -86,7 +86,23 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
         self.calibration = calibration
 
     def _template(self) -> Regressor:
-        return PLS() if self.estimator is None else require_regressor(self.estimator)
+        if self.estimator is None:
+            return PLS()
+        return require_regressor(
+            self.estimator,
+            if_search="put the classifier inside the search, as in PLSCV(PLSDA())",
+            if_pipeline="make PLSDA the last step of the pipeline",
+        )
+
+    def _skips_gaps(self) -> bool:
+        return self._template()._skips_gaps()
+
+    def _regresses_on_y(self) -> bool:
+        return False
+
+    def _require_saveable(self) -> None:
+        self._template()._require_describing(self.estimator_)
+        super()._require_saveable()
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -112,25 +128,12 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
     ) -> tuple[Data, Schema]:
         require_y(y, "PLSDA")
         frames.check_index(X, y=y, sample_weight=sample_weight)
-        x, labels = arrays.matrix(X), column_or_1d(np.asarray(y), warn=True)
+        x, given = arrays.matrix(X), labels.of_classes(y)
         rows, width = arrays.shape(x)
         weights = arrays.weights(sample_weight, rows)
-        try:
-            # NumPy turns a list of text and numbers into text.
-            if labels.dtype.kind == "U" and isinstance(y, list | tuple):
-                np.unique(np.array(y, dtype=object))
-            if labels.dtype.kind == "f" and not np.isfinite(labels).all():
-                raise TypeError
-            classes, codes = np.unique(labels, return_inverse=True)
-            if np.any(classes != classes):
-                raise TypeError
-        except TypeError:
-            raise ValueError(
-                "y has NaN, infinite, missing or mixed class labels; give every row a label of "
-                "one type"
-            ) from None
-        if labels.dtype.kind == "f" and len(classes) > len(labels) / 2:
-            check_classification_targets(labels)
+        classes, codes = labels.distinct(given, "y")
+        if given.dtype.kind == "f" and len(classes) > len(given) / 2:
+            check_classification_targets(given)
         if weights is not None and weights.shape == codes.shape and np.any(weights > 0):
             # A class whose rows all have weight zero is as good as absent.
             present = np.bincount(codes, weights > 0) > 0
@@ -157,8 +160,8 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
         sample_weight : array-like of shape (n,), default=None
             Counts rows: 2 repeats a row and 0 drops it.
         groups : array-like of shape (n,), default=None
-            Labels of rows that belong together, such as replicates. The inner folds of the
-            calibration keep each group whole.
+            Labels of rows that belong together, such as replicates or the samples of one subject.
+            The inner folds of the calibration keep each group whole.
 
         Returns
         -------
@@ -166,16 +169,19 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
             This estimator, fitted.
         """
         data, schema = self._training(X, y, sample_weight)
-        _, labels = folds.resolve(None, arrays.shape(data[0])[0], X, y, groups)
+        _, codes = folds.resolve(None, arrays.shape(data[0])[0], X, y, groups)
         with self._run("fit") as run:
             spec = self._spec_for(schema)
-            model = native.fit(spec, data, run, None if labels is None else labels.tolist())
+            model = native.fit(spec, data, run, None if codes is None else codes.tolist())
         return self._adopt(model, schema)
 
     def _adopt(self, model: native.Model, schema: Schema) -> "PLSDA[Model]":
         self.estimator_ = clone(self._template())._adopt(model, schema)
         self._schema_ = schema
-        if scarce := self.classes_[model.facts()["scarce_classes"]].tolist():
+        facts = model.facts()
+        if facts["may_have_paired_rows"]:
+            warn_of_paired_rows()
+        if scarce := self.classes_[facts["scarce_classes"]].tolist():
             outcome = "probabilities are rough"
             if self.calibration_ == "training":
                 outcome = "rule had to be fitted to the training scores, and is too sure of itself"
@@ -249,9 +255,9 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
             loading.
         """
         frames.check_index(X, y=y)
-        labels = column_or_1d(np.asarray(y), warn=True).astype(object)
-        indicators = labels[:, np.newaxis] == self.classes_.astype(object)
-        if unknown := labels[~indicators.any(axis=1)].tolist():
+        given = labels.of_classes(y).astype(object)
+        indicators = given[:, np.newaxis] == self.classes_.astype(object)
+        if unknown := given[~indicators.any(axis=1)].tolist():
             raise ValueError(f"y has classes that the fit did not see ({some(unknown)})")
         regressed = indicators if self._schema.multioutput else indicators[:, 1]
         return cast(Linear, self.estimator_).y_scores(X, regressed)
@@ -324,16 +330,21 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
             The share of the rows whose class is predicted.
         """
         frames.check_index(X, y=y, sample_weight=sample_weight)
-        predicted, labels = self.predict(X), column_or_1d(np.asarray(y), warn=True)
-        if labels.dtype.kind in "biuf" and predicted.dtype.kind in "biuf":
-            # scikit-learn takes fractions for a regression, so it gets their ranks.
-            both = np.concatenate([predicted, labels])
-            if np.isfinite(both).all():
-                predicted, labels = np.split(
-                    np.unique(both, return_inverse=True)[1], [len(predicted)]
-                )
-        return float(accuracy_score(labels, predicted, sample_weight=sample_weight))
+        predicted, given = self.predict(X), labels.of_classes(y)
+        if given.dtype.kind != predicted.dtype.kind:
+            predicted, given = predicted.astype(object), given.astype(object)
+        # scikit-learn knows few types of label, so it gets their ranks.
+        _, ranks = labels.distinct(np.concatenate([predicted, given]), "y beside classes_")
+        predicted, given = np.split(ranks, [len(predicted)])
+        return float(accuracy_score(given, predicted, sample_weight=sample_weight))
 
 
 def require_model(estimator: object) -> Regressor | PLSDA:
-    return estimator if isinstance(estimator, PLSDA) else require_regressor(estimator)
+    """The estimator, if it is a bare model or a classifier of one."""
+    if isinstance(estimator, PLSDA):
+        return estimator
+    return require_regressor(
+        estimator,
+        if_search="for the error of a search, use nested_cross_validate",
+        if_pipeline="make this estimator the last step of the pipeline",
+    )

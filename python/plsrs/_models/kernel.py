@@ -140,5 +140,5 @@ class KernelPLS(Regressor):
         if self._core().parameters()["options"]["kernel"] == "callable":
             raise ValueError(
                 "a model with a callable kernel cannot be saved, because a model file holds no "
-                "code; use a built-in or a precomputed kernel, or pickle"
+                "code; pickle it instead"
             )

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from .._binding import Array, Spec
+from .._errors import warn
 from .._inputs import arrays, frames, options
 from .._inputs.schema import Schema
 from .._inputs.types import MatrixLike
@@ -160,7 +161,8 @@ class Linear(Regressor):
     def outliers(self, X: MatrixLike, level: float = 0.95, *, training: bool = False) -> Outliers:
         """T², Q and leverage of rows, with their limits.
 
-        Components that fit noise make the limits too loose.
+        Components that fit noise make the limits too loose. If the model scales X, a row is beyond
+        the limit of Q wherever a feature that was constant in training has moved.
 
         Parameters
         ----------
@@ -180,6 +182,12 @@ class Linear(Regressor):
         level, training = options.real("level", level), options.boolean("training", training)
         with self._run("outliers") as run:
             fields = self._core().outliers(self._rows(X, "get NaN"), level, training, run)
+        if self.n_components_ == 0:
+            warn(
+                "the model has no components, so T² is 0 for every row and flags none; Q is the "
+                "whole squared distance from the training mean",
+                UserWarning,
+            )
         return Outliers(**fields, level=level, index=frames.row_labels(X))
 
     @forwarded

@@ -15,6 +15,7 @@ from .._inputs.schema import Schema
 from .._inputs.types import Integer, Label, MatrixLike, Scale
 from .base import forwarded, spec
 from .linear import Linear
+from .regressor import Regressor
 
 
 def _numbered(count: int) -> list[str]:
@@ -103,6 +104,11 @@ class MultiblockPLS(Linear):
 
     def _names(self, count: int) -> list[Label]:
         return list(self.blocks) if isinstance(self.blocks, Mapping) else _numbered(count)
+
+    def _describes(self, fitted: Regressor) -> bool:
+        if not isinstance(fitted, MultiblockPLS):
+            return False
+        return self._names(len(fitted._block_names_)) == fitted._block_names_
 
     def _restore(self, model: native.Model, schema: Schema) -> None:
         super()._restore(model, schema)

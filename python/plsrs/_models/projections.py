@@ -93,6 +93,9 @@ class PLSSVD(Projector):
         tags.target_tags.required = tags.target_tags.multi_output = True
         return tags
 
+    def _regresses_on_y(self) -> bool:
+        return True
+
     def _spec(self) -> Spec:
         return spec("plain", {}, self.n_components, self.scale)
 

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.metrics import r2_score
+from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags
 
 from .. import _plsrs_native as native
@@ -60,6 +61,26 @@ class Regressor(RegressorMixin, Estimator):
         tags = super().__sklearn_tags__()
         tags.target_tags.multi_output = True
         return tags
+
+    def _regresses_on_y(self) -> bool:
+        return True
+
+    def _n_coefficients(self) -> int:
+        return len(self._array("x_mean")) * self._core().facts()["n_responses"]
+
+    def _describes(self, fitted: "Regressor") -> bool:
+        """Whether a file with these parameters would open as that fitted model."""
+        return registry.saved_class(self) is registry.saved_class(fitted)
+
+    def _require_describing(self, fitted: "Regressor") -> None:
+        if not self._describes(fitted):
+            raise ValueError(
+                "the parameters were changed after the fit, and describe another model; set them "
+                "back to save this one, or fit again to save that one"
+            )
+
+    def _require_saveable(self) -> None:
+        self._require_describing(self)
 
     def _training(
         self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
@@ -220,18 +241,30 @@ class Regressor(RegressorMixin, Estimator):
         return values if self._schema.multioutput else values[0]
 
 
-def require_regressor(estimator: object) -> Regressor:
-    if not isinstance(estimator, Regressor):
-        models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]
-        *others, last = sorted((cls.__name__ for cls in models), key=len)
-        hint = ""
-        if hasattr(estimator, "grid"):
-            hint = "; pass its best_estimator_ once fitted, or use nested_cross_validate"
-        elif hasattr(estimator, "best_estimator_"):
-            hint = "; pass its best_estimator_"
-        elif isinstance(estimator, Integral):
-            hint = f"; a size goes in the model, as in PLS({estimator}), or in max_components"
-        raise TypeError(
-            f"estimator must be a plsrs {', '.join(others)} or {last}, got {estimator!r}{hint}"
-        )
-    return estimator
+def require_regressor(
+    estimator: object, *, if_search: str = "", if_pipeline: str = ""
+) -> Regressor:
+    """The estimator, if it is a bare model. The others are advice that suits the caller."""
+    if isinstance(estimator, Regressor):
+        return estimator
+    models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]
+    *others, last = sorted((cls.__name__ for cls in models), key=len)
+    inner = getattr(estimator, "estimator", None)
+    hint = ""
+    if isinstance(estimator, Pipeline):
+        hint = if_pipeline or _after_steps("pipeline")
+    elif hasattr(estimator, "grid") or hasattr(estimator, "best_estimator_"):
+        is_piped = isinstance(inner, Pipeline)
+        chosen = _after_steps("best_estimator_") if is_piped else "pass its best_estimator_"
+        hint = if_search or f"once it is fitted, {chosen}"
+    elif isinstance(estimator, Integral):
+        hint = f"a size goes in the model, as in PLS({estimator}), or in max_components"
+    message = f"estimator must be a plsrs {', '.join(others)} or {last}, got {estimator!r}"
+    raise TypeError(f"{message}; {hint}" if hint else message)
+
+
+def _after_steps(name: str) -> str:
+    return (
+        f"pass {name}[-1] with the preprocessed rows {name}[:-1].transform(X), and preprocess any "
+        "new rows in the same way. The steps then count as fixed"
+    )

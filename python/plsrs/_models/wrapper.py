@@ -10,6 +10,7 @@ from sklearn.utils.metaestimators import available_if
 
 from .. import _plsrs_native as native
 from .._binding import Algorithm, Array, Omitted
+from .._files import registry
 from .._inputs.types import MatrixLike
 from .base import FORWARDED_METHODS, AnyMethod, Estimator
 from .contributions import Contributions
@@ -37,6 +38,12 @@ class Wrapper(Estimator):
 
     def _innermost(self) -> Estimator:
         return self._inner()._innermost()
+
+    def _regresses_on_y(self) -> bool:
+        return self._template()._regresses_on_y()
+
+    def _require_saveable(self) -> None:
+        self._inner()._require_saveable()
 
     def _core(self) -> native.Model:
         return cast(native.Model, self._inner()._core())
@@ -67,11 +74,22 @@ class Wrapper(Estimator):
     def _forwards(self, name: str) -> bool:
         return name in FORWARDED_METHODS or (name.endswith("_") and not name.startswith("_"))
 
+    def _forwarded(self, name: str) -> Any:
+        return getattr(self._inner(), name)
+
     if not TYPE_CHECKING:
+
+        def __setattr__(self, name: str, value: object) -> None:
+            """Refuse to hide a fitted attribute, since the model inside would not use the value."""
+            if name.endswith("_") and any(
+                isinstance(getattr(cls, name, None), property) for cls in registry.CLASSES.values()
+            ):
+                raise AttributeError(f"{name} belongs to the fitted model, and cannot be set")
+            super().__setattr__(name, value)
 
         def __getattr__(self, name: str) -> Any:
             if self._forwards(name):
-                return getattr(self._inner(), name)
+                return self._forwarded(name)
             raise AttributeError(f"{type(self).__name__!r} object has no attribute {name!r}")
 
     if TYPE_CHECKING:

@@ -10,14 +10,21 @@ from sklearn.pipeline import Pipeline
 from .. import _plsrs_native as native
 from .. import _tables
 from .._binding import Array, CVFields, NestedFields, Rule, SearchFields
-from .._errors import MissingDataWarning, recorded_choice, some, warn, warn_of_accuracy
+from .._errors import (
+    MissingDataWarning,
+    recorded_choice,
+    some,
+    warn,
+    warn_of_accuracy,
+    warn_of_paired_rows,
+)
 from .._files.registry import saved
 from .._inputs import arrays, folds, options
 from .._inputs.schema import Schema
 from .._inputs.types import CV, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA, require_model
 from .._models.regressor import Regressor, warn_of_omissions
-from . import pipelines
+from . import pipelines, steps
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -106,6 +113,8 @@ class CVResult(_tables.Tabular):
     auc: Array | None = None
     classes: NDArray[Label] | None = None
     selection_frequency: Array | None = None
+    # True if a search picked the largest size that it was allowed.
+    _at_limit: bool | None = None
 
     @classmethod
     def _of(cls, fields: CVFields, schema: Schema) -> "CVResult":
@@ -185,6 +194,8 @@ class CVResult(_tables.Tabular):
         else:
             columns = self._columns(*(["rmse", "q2"] if len(self.responses) < 3 else ["rmse"]))
         notes = ["best: " + ", ".join(f"{size} by {rule}" for rule, size in self._choices.items())]
+        if self._at_limit:
+            notes.append(_tables.largest_size_note(len(self.press) - 1))
         if self._lacks_stderr():
             notes.append(_NO_STDERR)
         if len(columns) > 7:
@@ -199,6 +210,8 @@ def class_labels(codes: NDArray[np.int64], classes: NDArray[Label]) -> NDArray[L
 
 
 def warn_of_classes(fields: CVFields | NestedFields | SearchFields, schema: Schema) -> None:
+    if fields.get("may_have_paired_rows"):
+        warn_of_paired_rows()
     if schema.classes is not None and fields["untrained_classes"]:
         labels = schema.classes[fields["untrained_classes"]].tolist()
         warn(
@@ -298,9 +311,9 @@ def cross_validate(
     >>> result.best("one_se"), round(float(result.rmse[2]), 1)
     (2, 54.9)
     """
-    model = require_model(pipelines.last_step(estimator))
+    model = require_model(steps.last_step(estimator))
     spec, keep = model._spec(), options.boolean("keep_predictions", keep_predictions)
-    rows = None if model is estimator else pipelines.Rows.of(X, y, sample_weight, groups)
+    rows = None if model is estimator else pipelines.Rows.of(estimator, X, y, sample_weight, groups)
     data, schema = model._training(X, y, sample_weight) if rows is None else rows.targets(model)
     has_inner_folds = rows is not None or isinstance(model, PLSDA)
     count = arrays.shape(data[0])[0]
@@ -312,12 +325,9 @@ def cross_validate(
             [errors] = pipelines.score_candidates([[estimator]], rows, validation, keep, run[1])
             [fields] = native.Foldwise.compare(errors)[1]
     if spec["missing"] == "skip":
+        empty = arrays.empty_rows(data[0]) if rows is None else errors[0].empty_rows()
         unknown = np.flatnonzero(np.isnan(data[1]).reshape(len(data[1]), -1).any(axis=1)).tolist()
         warn_of_omissions(
-            {
-                "rows_without_response": unknown,
-                "empty_rows": arrays.empty_rows(data[0]),
-                "empty_columns": [],
-            }
+            {"rows_without_response": unknown, "empty_rows": empty, "empty_columns": []}
         )
     return report(fields, schema)

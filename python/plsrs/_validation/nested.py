@@ -18,7 +18,7 @@ from .._inputs import arrays, folds, options
 from .._inputs.schema import Schema
 from .._inputs.types import CV, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA
-from . import pipelines
+from . import pipelines, steps
 from .cross_validation import RULES, class_labels, warn_of_classes, warn_of_unpredicted
 from .selectors import PLSCV, PLSIC, Point
 
@@ -89,9 +89,13 @@ class NestedResult(_tables.Tabular):
     probabilities: Array | None
     classes: NDArray[Label] | None
     responses: list[Label]
+    # The largest size that the search was allowed.
+    _limit: int | None = None
 
     @classmethod
-    def _of(cls, fields: NestedFields, params: list[Point], schema: Schema) -> "NestedResult":
+    def _of(
+        cls, fields: NestedFields, params: list[Point], schema: Schema, limit: int
+    ) -> "NestedResult":
         def per_response(values: Array) -> float | Array:
             return values if schema.multioutput else float(values[0])
 
@@ -113,6 +117,7 @@ class NestedResult(_tables.Tabular):
             probabilities=fields["probabilities"],
             classes=classes,
             responses=schema.response_labels(len(fields["rmse"])),
+            _limit=limit,
         )
 
     def _columns(self, *names: str) -> _tables.Columns:
@@ -132,7 +137,10 @@ class NestedResult(_tables.Tabular):
         counts = sorted(Counter(self.n_components.tolist()).items())
         note = "components: " + ", ".join(f"{size} in {count}" for size, count in counts)
         title = f"Nested cross-validation, {len(self.params)} outer folds"
-        return _tables.table(title, columns, [f"{note} of the folds"])
+        notes, (largest, count) = [f"{note} of the folds"], counts[-1]
+        if largest == self._limit:
+            notes.append(_tables.largest_size_note(largest, f", in {count} of the folds"))
+        return _tables.table(title, columns, notes)
 
 
 def has_steps(estimator: Any) -> bool:
@@ -148,7 +156,7 @@ def _inner_folds(selector: PLSCV, rows: pipelines.Rows, outer: Splits) -> Iterat
         return
     # Only a user's own splitter may look at the features, so the others are spared their copy.
     if not folds.is_splitter(cv) or type(cv).__module__.startswith("sklearn."):
-        rows = replace(rows, X=np.zeros((len(rows), 1)))
+        rows = replace(rows, X=np.zeros((len(rows), 1)), is_kernel=False)
     for index, (own, _) in enumerate(rows.each_split(outer, None)):
         try:
             own_cv = own.own_folds(cv)
@@ -175,9 +183,10 @@ def by_plain_loop(
     estimator: Any, rows: pipelines.Rows, validation: Validation, report: pipelines.Report = None
 ) -> tuple[NestedFields, list[Point]]:
     """Fit a copy of a selector, or of a pipeline that ends in one, to each training set."""
-    template = pipelines.last_step(estimator)._template()
-    (data, _), params = rows.targets(template), []
-    errors = native.Foldwise(data, validation, template._spec()["missing"], True)
+    template = steps.last_step(estimator)._template()
+    (data, schema), params = rows.targets(template), []
+    steps.warn_of_class_codes(steps.earlier_steps(estimator), schema)
+    errors = native.Foldwise(data, validation, pipelines.missing_of(template), True)
     splits = native.splits(data, validation)
     for index, (training, held_out) in enumerate(rows.each_split(splits, report)):
         try:
@@ -185,10 +194,8 @@ def by_plain_loop(
         except ValueError as error:
             error.args = (f"in the training set of outer split {index}: {error}",)
             raise
-        selector = pipelines.last_step(fitted)
-        model, X = selector._prepared(
-            pipelines.transformed(pipelines.earlier_steps(fitted), held_out)
-        )
+        selector = steps.last_step(fitted)
+        model, X = selector._prepared(steps.transformed(steps.earlier_steps(fitted), held_out))
         with template._run("predict", False) as run:
             errors.add_fitted(model._core(), model._rows(X), run)
         params.append(selector.best_params_)
@@ -246,14 +253,15 @@ def nested_cross_validate(
     >>> round(result.rmse), round(result.q2, 2)
     (55, 0.49)
     """
-    selector = pipelines.last_step(estimator)
+    selector = steps.last_step(estimator)
     if not isinstance(selector, PLSCV | PLSIC):
         raise TypeError(
             f"estimator must be a PLSCV or PLSIC, or a pipeline that ends in one, got "
             f"{selector!r}. Put a selector of features in a pipeline before a PLSCV. A model that "
             "chooses nothing needs only cross_validate"
         )
-    template, rows = selector._template(), pipelines.Rows.of(X, y, sample_weight, groups)
+    template = selector._template()
+    rows = pipelines.Rows.of(estimator, X, y, sample_weight, groups)
     if isinstance(selector, PLSIC) and isinstance(template, PLSDA):
         raise TypeError("PLSIC takes no classifier; use PLSCV")
     in_python = has_steps(estimator)
@@ -272,4 +280,4 @@ def nested_cross_validate(
         warn_of_accuracy("the errors of the last components")
     warn_of_classes(fields, schema)
     warn_of_unpredicted(fields["predictions"])
-    return NestedResult._of(fields, params, schema)
+    return NestedResult._of(fields, params, schema, int(selector.max_components))

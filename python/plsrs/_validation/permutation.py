@@ -1,6 +1,5 @@
 """The permutation test."""
 
-import warnings
 from dataclasses import dataclass
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -12,13 +11,13 @@ from sklearn.pipeline import Pipeline
 
 from .. import _plsrs_native as native
 from .. import _tables
-from .._binding import Array, NestedFields, PermutationFields, Validation
-from .._errors import some, warn, warn_of_accuracy
+from .._binding import Array, Data, NestedFields, PermutationFields, Validation
+from .._errors import silenced, some, warn, warn_of_accuracy
 from .._inputs import arrays, folds, options
-from .._inputs.types import CV, Label, MatrixLike, RandomState
+from .._inputs.types import CV, Label, MatrixLike, Progress, RandomState
 from .._models.classifier import PLSDA, require_model
 from .._models.regressor import Regressor
-from . import nested, pipelines
+from . import nested, pipelines, steps
 from .selectors import PLSCV, PLSIC
 
 if TYPE_CHECKING:
@@ -86,17 +85,28 @@ def _by_plain_loop(
     def errors_of(replicate: int) -> NestedFields:
         if report is not None:
             report(replicate / (count + 1))
-        own = rows.shuffled(shuffles.order(replicate))
-        if isinstance(pipelines.last_step(estimator), PLSCV | PLSIC):
+        own = rows.shuffled(shuffles, replicate)
+        if isinstance(steps.last_step(estimator), PLSCV | PLSIC):
             return nested.by_plain_loop(estimator, own, splits)[0]
         return pipelines.score_candidates([[estimator]], own, splits)[0][0].summary()
 
     observed = errors_of(0)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", UserWarning)
+    with silenced():
         null = [errors_of(replicate)["rmse"] for replicate in range(1, count + 1)]
     fields = shuffles.test(np.array([observed["rmse"], *null]))
     return {**fields, "lost_accuracy": observed["lost_accuracy"]}
+
+
+def _with_empty_rows(data: Data, X: Any) -> Data:
+    """The stand-in of `Rows.targets`, with NaN in the rows that hold nothing else in X. Those keep
+    their responses in every shuffle, as they do without a pipeline."""
+    try:
+        empty = arrays.empty_rows(arrays.matrix(X))
+    except (TypeError, ValueError):
+        return data
+    stand_in = np.zeros(arrays.shape(data[0]))
+    stand_in[empty] = np.nan
+    return stand_in, data[1], data[2]
 
 
 def _follows_y(selector: PLSCV | PLSIC) -> bool:
@@ -115,6 +125,8 @@ def permutation_test(
     groups: ArrayLike | None = None,
     n_permutations: int = 999,
     random_state: RandomState = None,
+    sample_weight: ArrayLike | None = None,
+    progress: Progress = "auto",
 ) -> PermutationResult:
     """Test whether the cross-validated error of `estimator` is lower than chance.
 
@@ -145,6 +157,11 @@ def permutation_test(
         The number of shuffles.
     random_state : int, Generator, RandomState or None, default=None
         The seed of the draws. None takes one from NumPy's global state.
+    sample_weight : array-like of shape (n,), default=None
+        Weights in both the fits and the errors. A row's weight moves with its response, so it may
+        depend on y, as one that balances classes does. Rows of weight 0 stay out of the shuffles.
+    progress : bool or "auto", default="auto"
+        Whether to show a bar. "auto" does so after two seconds, in a terminal or a notebook.
 
     Returns
     -------
@@ -159,7 +176,7 @@ def permutation_test(
     >>> plsrs.permutation_test(plsrs.PLS(2), X, y, n_permutations=99, random_state=0).pvalue
     0.01
     """
-    last = pipelines.last_step(estimator)
+    last = steps.last_step(estimator)
     if not isinstance(last, Regressor | PLSDA | PLSCV | PLSIC):
         raise TypeError(
             "estimator must be a plsrs regression model, PLSDA, PLSCV or PLSIC, or a pipeline that "
@@ -168,14 +185,16 @@ def permutation_test(
     selector = last if isinstance(last, PLSCV | PLSIC) else None
     model = require_model(last) if selector is None else selector._template()
     count = options.integer("n_permutations", n_permutations, least=1)
-    rows, in_python = partial(pipelines.Rows.of, X, y, None, groups), last is not estimator
+    rows = partial(pipelines.Rows.of, estimator, X, y, sample_weight, groups)
+    in_python = last is not estimator
     if selector is not None:
         in_python = nested.has_steps(estimator) or _follows_y(selector)
-    data, schema = rows().targets(model) if in_python else model._training(X, y)
+    data, schema = rows().targets(model) if in_python else model._training(X, y, sample_weight)
     validation = folds.resolve(cv, arrays.shape(data[0])[0], X, y, groups, keeps_groups=True)
     seed = options.seed(random_state)
-    with model._run("permutation test") as run:
+    with model._run("permutation test", progress) as run:
         if in_python:
+            data = _with_empty_rows(data, X) if model._skips_gaps() else data
             shuffles = native.Shuffles(data, validation, seed)
             splits = shuffles.splits(), validation[1]
             fields = _by_plain_loop(estimator, rows(), shuffles, splits, count, run[1])

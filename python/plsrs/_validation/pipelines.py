@@ -1,4 +1,4 @@
-"""Pipelines that end in a plsrs model. Their earlier steps are fitted again in each fold."""
+"""The folds of a pipeline that ends in a plsrs model. Its earlier steps are fitted in each."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -8,55 +8,29 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 from sklearn.base import clone
-from sklearn.pipeline import Pipeline
 from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from .. import _plsrs_native as native
-from .._binding import Array, Data, Indices, Splits, Validation
-from .._inputs import arrays, folds, frames
+from .._binding import Array, Data, Indices, Missing, Splits, Validation
+from .._inputs import arrays, folds, frames, labels
 from .._inputs.schema import Schema
 from .._models.base import Estimator
 from .._models.classifier import PLSDA, require_model
 from .._models.regressor import Regressor
+from .steps import (
+    copy_of,
+    earlier_steps,
+    input_tags,
+    last_step,
+    own_estimators,
+    takes,
+    transformed,
+    warn_of_class_codes,
+)
 
 # What to call with the fraction done.
 Report: TypeAlias = Callable[[float], None] | None
-
-
-def last_step(estimator: Any) -> Any:
-    """The estimator itself, unless it is a pipeline. That must end in one of this package."""
-    if not isinstance(estimator, Pipeline):
-        return estimator
-    last = last_step(estimator.steps[-1][1]) if estimator.steps else None
-    if not isinstance(last, Estimator):
-        raise TypeError(f"the last step of the pipeline must be a plsrs model, got {last!r}")
-    return last
-
-
-def last_prefix(estimator: Any) -> str:
-    """How the names of that step's parameters start."""
-    if not isinstance(estimator, Pipeline):
-        return ""
-    name, last = estimator.steps[-1]
-    return f"{name}__{last_prefix(last)}"
-
-
-def earlier_steps(estimator: Any) -> list[Any]:
-    """All but the last, with those of inner pipelines in their place."""
-    return _steps(estimator)[:-1]
-
-
-def _steps(estimator: Any) -> list[Any]:
-    if isinstance(estimator, Pipeline):
-        return [step for _, inner in estimator.steps for step in _steps(inner)]
-    return [] if estimator is None or isinstance(estimator, str) else [estimator]
-
-
-def transformed(steps: Sequence[Any], X: Any) -> Any:
-    for step in steps:
-        X = step.transform(X)
-    return X
 
 
 @dataclass(frozen=True)
@@ -67,32 +41,48 @@ class Rows:
     y: Any
     weights: Array | None
     groups: Any
+    # Whether X is a kernel, which has a column for each training row.
+    is_kernel: bool = False
     # Where they stand among how many, if they are only some.
     origin: tuple[Indices, int] | None = None
 
     @classmethod
-    def of(cls, X: Any, y: Any, sample_weight: ArrayLike | None, groups: object) -> "Rows":
+    def of(
+        cls, estimator: Any, X: Any, y: Any, sample_weight: ArrayLike | None, groups: object
+    ) -> "Rows":
         frames.check_index(X, y=y, sample_weight=sample_weight)
+        arrays.refuse_separate_blocks(X, "X")
         if scipy.sparse.issparse(X):
             X = X.tocsr()
         elif not hasattr(X, "shape"):
             X = np.asarray(X)
         if not X.shape:
             raise ValueError(f"X must have one row for each sample, got {X!r}")
-        y = y if y is None or hasattr(y, "shape") else np.asarray(y)
-        groups = None if groups is None else np.asarray(groups)
-        return cls(X, y, arrays.weights(sample_weight, X.shape[0]), groups)
+        count, is_kernel = X.shape[0], input_tags(estimator).pairwise
+        if is_kernel and tuple(X.shape) != (count, count):
+            raise ValueError(f"a precomputed kernel must be a square matrix, got shape {X.shape}")
+        if not (y is None or frames.is_table(y) or scipy.sparse.issparse(y)):
+            y = labels.of_classes(y) if _has_text(y) else labels.to_numpy(y)
+        groups = None if groups is None else labels.of_rows(groups, "groups", count)
+        return cls(X, y, arrays.weights(sample_weight, count), groups, is_kernel)
 
     def __len__(self) -> int:
         return int(self.X.shape[0])
 
-    def take(self, rows: Indices) -> "Rows":
-        fields = (self.X, self.y, self.weights, self.groups)
-        X, y, weights, groups = (None if own is None else _take(own, rows) for own in fields)
-        return Rows(X, y, weights, groups, (rows, len(self)))
+    def _features(self, rows: Indices, training: Indices) -> Any:
+        """The X of some rows, for a model of these training rows."""
+        X = _take(self.X, rows)
+        return _take(X, training, axis=1) if self.is_kernel else X
 
-    def shuffled(self, order: Indices) -> "Rows":
-        return replace(self, y=np.asarray(self.y)[order])
+    def take(self, rows: Indices) -> "Rows":
+        fields = (self.y, self.weights, self.groups)
+        y, weights, groups = (None if own is None else _take(own, rows) for own in fields)
+        X = self._features(rows, rows)
+        return Rows(X, y, weights, groups, self.is_kernel, (rows, len(self)))
+
+    def shuffled(self, shuffles: native.Shuffles, replicate: int) -> "Rows":
+        y, weights = labels.to_numpy(self.y)[shuffles.order(replicate)], shuffles.weights(replicate)
+        return replace(self, y=y, weights=self.weights if weights is None else weights)
 
     def targets(self, model: Regressor | PLSDA) -> tuple[Data, Schema]:
         """As a model takes them, with a stand-in for the features that the steps will make."""
@@ -105,41 +95,38 @@ class Rows:
         for done, (train, test) in enumerate(splits):
             if report is not None:
                 report(done / len(splits))
-            yield self.take(folds.training_rows(train, test, len(self))), _take(self.X, test)
+            training = folds.training_rows(train, test, len(self))
+            yield self.take(training), self._features(test, training)
 
     def own_folds(self, cv: Any) -> Any:
         """The `cv` of a step. Fold labels for all rows are cut down to these."""
         if self.origin is not None and folds.is_labels(cv) and len(cv) == self.origin[1]:
-            return np.asarray(cv)[self.origin[0]]
+            return labels.of_rows(cv, "cv", len(cv))[self.origin[0]]
         return cv
 
-    def _arguments_for(self, step: Any) -> dict[str, Any]:
-        """The weights and the groups, as far as a step takes them."""
+    def _arguments_for(self, step: Any, test: Callable[[Any, str], bool]) -> dict[str, Any]:
+        """The weights and the groups, as far as `test` says that a step takes them."""
         model = step._template() if isinstance(step, Estimator) and hasattr(step, "cv") else None
         is_idle = folds.lists_rows(getattr(step, "cv", None)) and not isinstance(model, PLSDA)
-        groups = None if is_idle else self.groups
-        given = {"sample_weight": self.weights, "groups": groups}
-        return {
-            name: own
-            for name, own in given.items()
-            if own is not None and has_fit_parameter(step, name)
-        }
+        given = {"sample_weight": self.weights, "groups": None if is_idle else self.groups}
+        return {name: own for name, own in given.items() if own is not None and test(step, name)}
 
     def _adapt(self, step: Any) -> None:
-        """Within a fold, a selector takes its part of any fold labels, and shows no bar."""
-        if self.origin is not None and isinstance(step, Estimator) and hasattr(step, "cv"):
-            step.set_params(cv=self.own_folds(step.cv), progress=False)
+        """In a fold, each search in a step takes its part of any fold labels, and shows no bar."""
+        for search in list(own_estimators(step)) if self.origin is not None else ():
+            if hasattr(search, "cv"):
+                search.set_params(cv=self.own_folds(search.cv), progress=False)
 
     def fit_steps(self, steps: Sequence[Any]) -> Any:
         """Fit transformers in place, one after another, and return what they make of X."""
-        X = self.X
+        X = copy_of(self.X) if steps else self.X
         for step in steps:
             self._adapt(step)
-            arguments = self._arguments_for(step)
+            y, arguments = copy_of(self.y), self._arguments_for(step, takes)
             if hasattr(step, "fit_transform"):
-                X = step.fit_transform(X, self.y, **arguments)
+                X = step.fit_transform(X, y, **arguments)
             else:
-                X = step.fit(X, self.y, **arguments).transform(X)
+                X = transformed([step.fit(copy_of(X), y, **arguments)], X)
         return X
 
     def fitted(self, estimator: Any) -> Any:
@@ -147,12 +134,20 @@ class Rows:
         copy = clone(estimator)
         X, last = self.fit_steps(earlier_steps(copy)), last_step(copy)
         self._adapt(last)
-        last.fit(X, self.y, **self._arguments_for(last))
+        last.fit(X, self.y, **self._arguments_for(last, has_fit_parameter))
         return copy
 
 
-def _take(table: Any, rows: Indices) -> Any:
-    return _safe_indexing(table, rows.astype(np.intp))
+def _has_text(y: object) -> bool:
+    return isinstance(y, list | tuple) and any(isinstance(cell, str) for cell in y)
+
+
+def _take(table: Any, places: Indices, axis: int = 0) -> Any:
+    return _safe_indexing(table, places.astype(np.intp), axis=axis)
+
+
+def missing_of(model: Regressor | PLSDA) -> Missing:
+    return "skip" if model._skips_gaps() else "raise"
 
 
 def score_candidates(
@@ -164,12 +159,11 @@ def score_candidates(
 ) -> list[list[native.Foldwise]]:
     """The errors of pipelines, which come in sets that have the same earlier steps."""
     models = [[require_model(last_step(pipeline)) for pipeline in alike] for alike in candidates]
-    data, _ = rows.targets(models[0][0])
+    data, schema = rows.targets(models[0][0])
+    for alike in candidates:
+        warn_of_class_codes(earlier_steps(alike[0]), schema)
     errors = [
-        [
-            native.Foldwise(data, validation, model._spec()["missing"], keep_predictions)
-            for model in alike
-        ]
+        [native.Foldwise(data, validation, missing_of(model), keep_predictions) for model in alike]
         for alike in models
     ]
     for training, held_out in rows.each_split(native.splits(data, validation), report):

@@ -1,11 +1,14 @@
 """Estimators that choose their own number of components."""
 
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import is_dataclass, replace
+from functools import wraps
 from itertools import chain
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast, overload
 
 from numpy.typing import ArrayLike, NDArray
 from sklearn.base import clone
+from sklearn.compose import ColumnTransformer
 from sklearn.model_selection import ParameterGrid
 from sklearn.pipeline import Pipeline
 from sklearn.utils import Tags, column_or_1d, get_tags
@@ -17,7 +20,7 @@ from .._files.encoding import Codec, NotEncodableError
 from .._files.notes import FilePath
 from .._files.registry import saved
 from .._inference.dof import CRITERIA, MINIMA, DoFResult
-from .._inputs import arrays, folds, options
+from .._inputs import arrays, folds, frames, options
 from .._inputs.schema import Schema
 from .._inputs.types import CV, Integer, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA, require_model
@@ -25,7 +28,7 @@ from .._models.pls import PLS
 from .._models.regressor import Regressor, require_regressor
 from .._models.wrapper import Wrapper, conditional
 from .._run import Run
-from . import pipelines
+from . import pipelines, steps
 from .cross_validation import RULES, CVResult, warn_of_classes, warn_of_wild_fold
 
 if TYPE_CHECKING:
@@ -37,7 +40,7 @@ if TYPE_CHECKING:
     )
 else:
     Model = TypeVar("Model", covariant=True)
-Curve = TypeVar("Curve")
+Curve = TypeVar("Curve", CVResult, DoFResult)
 
 
 # Values to try, by the name of a parameter; or several such grids.
@@ -46,6 +49,10 @@ Point: TypeAlias = dict[str, Any]
 
 # What a file holds of a search.
 _SEARCH = ("best_estimator_", "best_params_", "best_index_", "candidates_", "results_")
+
+
+# The forwarded methods whose first argument is rows of X.
+_TAKE_ROWS = {"outliers", "contributions", "y_scores", "filter", "block_transform", "basis"}
 
 
 def _model_has(name: str) -> Callable[[Wrapper], bool]:
@@ -85,15 +92,17 @@ class Selector(Wrapper, Generic[Curve, Model]):
         return model
 
     def _template(self) -> Regressor | PLSDA:
-        return require_model(pipelines.last_step(self._searched()))
+        return require_model(steps.last_step(self._searched()))
 
     def __sklearn_tags__(self) -> Tags:
-        return get_tags(self._template())
+        tags = get_tags(self._template())
+        tags.input_tags = steps.input_tags(self._searched())
+        return tags
 
     def _full_name(self, name: str) -> str:
         """That of a parameter, which may be given as the innermost model's own."""
         searched, model = self._searched(), self._template()
-        outer = pipelines.last_prefix(searched)
+        outer = steps.last_prefix(searched)
         if outer and name.split("__")[0] in searched.named_steps and not name.startswith(outer):
             return name
         name = name.removeprefix(outer)
@@ -108,7 +117,7 @@ class Selector(Wrapper, Generic[Curve, Model]):
     def _sized(self, point: Point, most: int) -> Point:
         """A point of the grid, with the parameters that give it this many components at most."""
         candidate = self._candidate(point)
-        sized = pipelines.last_step(candidate)._size_params(most)
+        sized = steps.last_step(candidate)._size_params(most)
         given = {self._full_name(name): name for name in point}
         names = map(self._full_name, sized)
         return point | {
@@ -136,14 +145,22 @@ class Selector(Wrapper, Generic[Curve, Model]):
         self,
         points: list[Point],
         index: int,
-        model: native.Model,
+        size: int,
+        chosen: Any,
         results: list[Curve],
         schema: Schema,
     ) -> None:
-        params = self._sized(points[index], model.n_components())
-        chosen = self._candidate(params)._adopt(model, schema)
+        """Record a search in which this point and size won, with its fitted model."""
+        params = self._sized(points[index], size)
+        largest = self._sized(points[index], int(self.max_components))
+        if size == largest[self._full_name("n_components")]:
+            results[index] = replace(results[index], _at_limit=True)
         search = (chosen, params, index, points, results)
         self._restore_search(dict(zip(_SEARCH, search, strict=True)), schema)
+
+    def _adopted(self, point: Point, model: native.Model, schema: Schema) -> Any:
+        """The estimator of a point of the grid, around the core's fit of it."""
+        return self._candidate(self._sized(point, model.n_components()))._adopt(model, schema)
 
     def _restore_search(self, state: Mapping[str, object], schema: Schema) -> None:
         vars(self).update({name: state[name] for name in _SEARCH})
@@ -159,12 +176,29 @@ class Selector(Wrapper, Generic[Curve, Model]):
         return self.best_estimator_
 
     def _inner(self) -> Regressor | PLSDA:
-        return cast("Regressor | PLSDA", pipelines.last_step(self._chosen()))
+        return cast("Regressor | PLSDA", steps.last_step(self._chosen()))
+
+    def _has_steps(self) -> bool:
+        return isinstance(vars(self).get("best_estimator_"), Pipeline)
 
     def _forwards(self, name: str) -> bool:
-        # The attributes of a pipeline's last step are about other features than those of X.
-        has_steps = isinstance(vars(self).get("best_estimator_"), Pipeline)
-        return super()._forwards(name) and (name == "classes_" or not has_steps)
+        # Of a pipeline's last step, these would be taken to be about the columns of X.
+        hidden = ("feature_names_in_", "inverse_transform") if self._has_steps() else ()
+        return super()._forwards(name) and name not in hidden
+
+    def _forwarded(self, name: str) -> Any:
+        method = super()._forwarded(name)
+        if name not in _TAKE_ROWS or not self._has_steps():
+            return method
+
+        @wraps(method)
+        def of_raw_rows(X: MatrixLike, *args: Any, **kwargs: Any) -> Any:
+            result: Any = method(self._prepared(X)[1], *args, **kwargs)
+            if is_dataclass(result) and not isinstance(result, type):
+                return replace(result, index=frames.row_labels(X))
+            return result
+
+        return of_raw_rows
 
     def save(self, path: FilePath) -> None:
         """Write the fitted estimator to one file, atomically. `plsrs.load` reads it back.
@@ -178,8 +212,8 @@ class Selector(Wrapper, Generic[Curve, Model]):
         """
         if isinstance(self._chosen(), Pipeline):
             raise ValueError(
-                "a pipeline cannot be saved, because a model file holds no code; pickle it, or "
-                "save best_estimator_[-1]"
+                "a search over a pipeline cannot be saved, because a model file holds no code; "
+                "pickle the whole search instead"
             )
         super().save(path)
 
@@ -187,11 +221,19 @@ class Selector(Wrapper, Generic[Curve, Model]):
         return self._inner()._run(label, progress)
 
     def _prepared(self, X: MatrixLike) -> tuple[Any, Any]:
-        """The chosen model, and X as it takes it. The wrong width is refused in this one's name."""
+        """The chosen model, and X as it takes it. Wrong columns are refused in this one's name."""
+        earlier = steps.earlier_steps(self._chosen())
+        # A ColumnTransformer finds its columns by name, in any order.
+        finds_names = any(
+            isinstance(first, ColumnTransformer) and hasattr(first, "feature_names_in_")
+            for first in earlier[:1]
+        )
+        if earlier and not finds_names:
+            self._schema.check_labels(frames.column_labels(X))
         shape: tuple[int, ...] = getattr(X, "shape", ())
         if len(shape) == 2 and shape[1] != self.n_features_in_:
             self._rows(X)
-        return self._inner(), pipelines.transformed(pipelines.earlier_steps(self._chosen()), X)
+        return self._inner(), steps.transformed(earlier, X)
 
     def _scores(self, X: MatrixLike) -> Array:
         model, X = self._prepared(X)
@@ -234,8 +276,10 @@ class Selector(Wrapper, Generic[Curve, Model]):
         float
             R², averaged over the responses, or the accuracy of a classifier.
         """
-        model, X = self._prepared(X)
-        return float(model.score(X, y, sample_weight))
+        model, prepared = self._prepared(X)
+        if frames.row_labels(prepared) is None:
+            frames.check_index(X, y=y, sample_weight=sample_weight)
+        return float(model.score(prepared, y, sample_weight))
 
     @conditional(_model_has("predict_path"))
     def predict_path(self, X: MatrixLike) -> Array:
@@ -301,15 +345,16 @@ class PLSCV(Selector[CVResult, Model]):
     ----------
     estimator : plsrs regression model, PLSDA, Pipeline or None, default=None
         None is `PLS()`. Its own `n_components` is ignored. A pipeline must end in one of the
-        others. Its earlier steps are fitted again in each fold, and the model's attributes are then
-        on `best_estimator_[-1]`.
+        others. Its earlier steps are fitted again in each fold. Every method then takes raw rows,
+        while `coef_`, `vip` and the like describe the features that reach the model.
     max_components : int, default=20
         The largest size to try. It is cut without a warning to the rank, or to the length of a list
         in `keep`.
     grid : dict, list of dict or None, default=None
         Parameter names to lists of values, as for scikit-learn's `ParameterGrid`, but without
-        `n_components`. The point with the least error wins. Parameters of a pipeline's earlier
-        steps are named `step__parameter`. Inside a `PLSDA`, `keep` is short for `estimator__keep`.
+        `n_components`. The point with the least error wins, and on a tie the simpler model.
+        Parameters of a pipeline's earlier steps are named `step__parameter`. Inside a `PLSDA`,
+        `keep` is short for `estimator__keep`.
     cv : int, "loo", array-like of shape (n,), splitter or iterable, default=None
         A number of consecutive folds, which are stratified for `PLSDA`; leave-one-out; a fold label
         for each row; a scikit-learn splitter; or (train, test) pairs of row numbers. None is 10
@@ -427,7 +472,7 @@ class PLSCV(Selector[CVResult, Model]):
         """
         template, rule = self._template(), options.choice("rule", self.rule, RULES)
         if isinstance(self.estimator, Pipeline):
-            return self._fit_pipeline(pipelines.Rows.of(X, y, sample_weight, groups), rule)
+            return self._fit_pipeline(pipelines.Rows.of(self, X, y, sample_weight, groups), rule)
         data, schema = template._training(X, y, sample_weight)
         points, specs = self._candidates(schema)
         count, classifies = arrays.shape(data[0])[0], isinstance(template, PLSDA)
@@ -438,12 +483,13 @@ class PLSCV(Selector[CVResult, Model]):
         _warn_of_curve(curves[index], model)
         results = [CVResult._of(curve, schema) for curve in curves]
         warn_of_wild_fold(results[index], results[index].best(rule))
-        self._conclude(points, index, model, results, schema)
+        chosen = self._adopted(points[index], model, schema)
+        self._conclude(points, index, model.n_components(), chosen, results, schema)
         return self
 
     def _alike(self, points: list[Point]) -> list[list[int]]:
         """The points of a pipeline's grid, in sets that give its earlier steps the same values."""
-        last, sets = pipelines.last_prefix(self.estimator), dict[object, list[int]]()
+        last, sets = steps.last_prefix(self.estimator), dict[object, list[int]]()
         for index, point in enumerate(points):
             earlier = [name for name in point if not self._full_name(name).startswith(last)]
             sets.setdefault(tuple((name, id(point[name])) for name in earlier), []).append(index)
@@ -466,11 +512,9 @@ class PLSCV(Selector[CVResult, Model]):
         results = [CVResult._of(curve, schema) for curve in curves]
         size = results[index].best(rule)
         warn_of_wild_fold(results[index], size)
-        params = self._sized(points[index], size)
-        chosen = rows.fitted(self._candidate(params))
-        _warn_of_curve(curves[index], pipelines.last_step(chosen)._core())
-        search = (chosen, params, index, points, results)
-        self._restore_search(dict(zip(_SEARCH, search, strict=True)), schema)
+        chosen = rows.fitted(self._candidate(self._sized(points[index], size)))
+        _warn_of_curve(curves[index], steps.last_step(chosen)._core())
+        self._conclude(points, index, size, chosen, results, schema)
         return self
 
 
@@ -596,5 +640,9 @@ class PLSIC(Selector[DoFResult, Model]):
         with template._run("degrees of freedom") as run:
             index, model, curves = native.select_by_criterion(specs, data, criterion, rule, run)
         _warn_of_curve(curves[index], model)
-        self._conclude(points, index, model, list(map(DoFResult._of, curves)), schema)
+        chosen, results = (
+            self._adopted(points[index], model, schema),
+            list(map(DoFResult._of, curves)),
+        )
+        self._conclude(points, index, model.n_components(), chosen, results, schema)
         return self

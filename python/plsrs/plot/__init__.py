@@ -3,7 +3,9 @@
 try:
     import matplotlib  # noqa: F401
 except ImportError:
-    raise ImportError("plsrs.plot needs matplotlib; run: pip install 'plsrs[plot]'") from None
+    raise ImportError(
+        "plsrs.plot needs matplotlib, as in plsrs[plot]; run: pip install matplotlib"
+    ) from None
 
 from ._checks import confusion, permutation
 from ._components import blocks, correlation_loadings, s_plot

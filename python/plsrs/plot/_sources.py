@@ -10,8 +10,8 @@ from .._inputs.types import MatrixLike
 from .._models.classifier import PLSDA
 from .._models.linear import Linear
 from .._models.regressor import Regressor
-from .._validation import pipelines
 from .._validation.selectors import PLSCV, PLSIC, Selector
+from .._validation.steps import transformed
 
 
 class AnyPipeline(Protocol):
@@ -64,7 +64,7 @@ def rows_for(source: object, X: MatrixLike) -> Any:
             return rows_for(model, rows)
         # A selector of features also takes just the columns that it chose.
         if not hasattr(layer, "get_support") or _width(rows) != layer.get_support().sum():
-            rows = pipelines.transformed(steps_of(layer), rows)
+            rows = transformed(steps_of(layer), rows)
     return rows
 
 

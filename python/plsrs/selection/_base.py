@@ -37,7 +37,8 @@ Found: TypeAlias = tuple[tuple[native.Model, SearchFields], dict[str, object]]
 def narrowed(schema: Schema, columns: Sequence[int]) -> Schema:
     """The schema of some columns."""
     names = schema.features and [schema.features[j] for j in columns]
-    positions = None if names else list(columns)
+    has_text = schema.features and all(isinstance(name, str) for name in schema.features)
+    positions = None if has_text else list(columns)
     return dataclasses.replace(schema, n_features=len(columns), features=names, positions=positions)
 
 
@@ -115,6 +116,9 @@ class FeatureSelector(SelectorMixin, Estimator):
 
     def _run(self, label: str, progress: Progress = "auto") -> Run:
         return self._template()._run(label, progress)
+
+    def _regresses_on_y(self) -> bool:
+        return self._template()._regresses_on_y()
 
     def _core(self) -> native.Model:
         self._require_fitted()
@@ -236,6 +240,7 @@ class FeatureSelector(SelectorMixin, Estimator):
             The file to write. One that exists is replaced.
         """
         columns = np.flatnonzero(self.support_).tolist()
+        self.estimator_._require_saveable()
         subset = native.Subset(self._core(), columns, self.n_features_in_)
         notes.write(path, subset, self._saved_state())
 

@@ -6,7 +6,7 @@ use pyo3::prelude::*;
 
 use crate::errors::exception;
 use crate::inputs::{DataInput, MatrixInput, ValidationInput};
-use crate::model::Model;
+use crate::model::{Model, Vector};
 use crate::names::MISSING;
 use crate::nested::NestedFields;
 use crate::parameters::Parameters;
@@ -79,6 +79,10 @@ impl Foldwise {
         held_out.with(|held_out| run.call(py, || self.0.add_fitted(&model.inner, held_out)))
     }
 
+    fn empty_rows(&self) -> Vec<usize> {
+        self.0.empty_rows()
+    }
+
     fn summary<'py>(&self, py: Python<'py>) -> PyResult<NestedFields<'py>> {
         Ok(NestedFields::of(py, self.0.summary().map_err(exception)?))
     }
@@ -116,6 +120,10 @@ impl Shuffles {
 
     fn order<'py>(&self, py: Python<'py>, replicate: usize) -> Rows<'py> {
         self.0.order(replicate).into_pyarray(py)
+    }
+
+    fn weights<'py>(&self, py: Python<'py>, replicate: usize) -> Option<Vector<'py>> {
+        self.0.weights(replicate).map(|weights| weights.into_pyarray(py))
     }
 
     fn test<'py>(

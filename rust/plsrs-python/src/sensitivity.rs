@@ -177,6 +177,7 @@ pub fn infer(
     data: DataInput,
     folds: Option<FoldsInput>,
     bootstrap: Option<(usize, u64)>,
+    groups: Option<Vec<usize>>,
     run: Run,
 ) -> PyResult<(Model, Inference)> {
     let model = spec.model;
@@ -185,7 +186,10 @@ pub fn infer(
         (_, Some((resamples, seed))) => Uncertainty::Bootstrap { resamples, seed },
         _ => Uncertainty::Analytic,
     };
-    let inference = data.with(|data| run.call(py, || model.infer(data, &method)))?;
+    let inference = data.with(|data| {
+        let data = groups.as_deref().map_or(*data, |groups| data.groups(groups));
+        run.call(py, || model.infer(&data, &method))
+    })?;
     let function = spec.function.as_ref().map(|function| function.clone_ref(py));
     Ok((Model::new(py, inference.model().clone(), function)?, Inference(inference, spec.function)))
 }

@@ -43,6 +43,7 @@ pub struct CvFields<'py> {
     mse_stderr: Table<'py>,
     predictions: Option<Cube<'py>>,
     untrained_classes: Vec<usize>,
+    may_have_paired_rows: bool,
     predicted_classes: Option<Bound<'py, PyArray2<i64>>>,
     error_rate: Option<Vector<'py>>,
     balanced_error_rate: Option<Vector<'py>>,
@@ -66,6 +67,7 @@ impl<'py> CvFields<'py> {
             mse_stderr: result.mse_stderr.into_pyarray(py),
             predictions: result.predictions.map(|array| array.into_pyarray(py)),
             untrained_classes: result.untrained_classes,
+            may_have_paired_rows: result.may_have_paired_rows,
             predicted_classes: result
                 .predicted_classes
                 .map(|all| all.mapv(class_code).into_pyarray(py)),

@@ -72,7 +72,7 @@ pub enum Error {
 fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {
     let kind = if value.is_nan() { "NaN" } else { "infinity" };
     let remedy = if value.is_nan() && name == "X" {
-        "fill it in, or use `Missing::Skip` on the rows in memory"
+        "fill it in. Only ordinary PLS that is fitted in memory with `Missing::Skip` takes NaN"
     } else {
         "correct it or drop the row"
     };

@@ -52,7 +52,8 @@ impl<'a> Data<'a> {
     }
 
     /// Sets the group of each row, such as the subject behind replicates: (n). The folds that
-    /// [calibrate](crate::Calibration) a classifier keep each group whole. Those of a
+    /// [calibrate](crate::Calibration) a classifier keep each group whole, and so do the jackknife
+    /// and the bootstrap of [`Pls::infer`](crate::Pls::infer). The folds of a
     /// cross-validation follow [its own groups](crate::CrossValidation::groups), which replace these.
     pub fn groups(self, groups: &'a [usize]) -> Self {
         Self { groups: Some(groups), ..self }
@@ -98,7 +99,7 @@ fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Targets> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
     if let Some(responses) = y.transposed().filter(|_| y.ncols() > 1 && !allow_nan) {
         let what = || format!("a copy of {} responses", y.ncols());
-        memory::require(y.nrows() as f64 * y.ncols() as f64, what, "fit fewer at a time")?;
+        memory::require(y.nrows() as f64 * y.ncols() as f64, what, "use fewer rows or responses")?;
         if !y.is_finite() {
             y.ensure_finite("y", false)?;
         }

@@ -3,7 +3,7 @@
 //! Wide data separate any training classes, so a rule on the training scores is sure of itself with
 //! no reason. This one works on predicted indicators, in the d directions that the fitted ones span.
 //! It takes the spread of the classes, and how far apart they really are, from rows that were
-//! predicted without being fitted.
+//! predicted without being fitted. Those rows can make the rule less sure, but never reverse it.
 
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 use serde::{Deserialize, Serialize};
@@ -36,6 +36,10 @@ const UPPER_QUARTILE: f64 = 0.75;
 /// Sums of weights that differ by this share are equal but for the order of the rows.
 const TIE: f64 = 1e-9;
 
+/// A standardized sum over held-out rows is beyond chance from here on. That is 2.5 standard
+/// deviations, since two rows each help to predict the other, which doubles the variance.
+pub(crate) const BEYOND_CHANCE: f64 = 2.5 * std::f64::consts::SQRT_2;
+
 /// What the rule of a classifier is fitted to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
@@ -57,6 +61,8 @@ pub(crate) struct ClassRule {
     pub coef: Array3<f64>,
     /// (k + 1, classes).
     pub offsets: Array2<f64>,
+    /// Whether the held-out predictions of some size were worse than chance. No file keeps it.
+    pub worse_than_chance: bool,
 }
 
 /// The fit on all training rows, with k components and q indicators.
@@ -94,6 +100,7 @@ impl ClassRule {
         let present = trained.shares.iter().filter(|&&share| share > 0.0).count();
         let lengths = aview1(trained.score_squares).sqrt();
         let score_means = &trained.moments.means * &lengths.insert_axis(Axis(1));
+        let mut worse_than_chance = false;
         for size in 1..=count {
             let loadings = trained.y_loadings.slice(s![..size, ..]);
             let means = gemm::multiply(score_means.slice(s![..size, ..]).t(), loadings)?;
@@ -104,15 +111,15 @@ impl ClassRule {
             let rows = held_out_predictions(folds, size, &axes)?;
             let means = gemm::multiply(means.view(), axes.t())?;
             let weights = without_wild_rows(&rows, &weights, loadings.ncols());
-            let Some((slopes, own)) = gaussian_rule(means, rows, &classes, &weights)? else {
-                continue;
-            };
+            let held_out = HeldOutRows { rows, classes: &classes, weights: &weights };
+            worse_than_chance |= held_out.agreement_with(&means) < -BEYOND_CHANCE;
+            let Some((slopes, own)) = held_out.rule(&means)? else { continue };
             let along = gemm::multiply(axes.view(), loadings.t())?;
             coef.slice_mut(s![size, .., ..size])
                 .assign(&gemm::multiply(slopes.view(), along.view())?);
             offsets.row_mut(size).scaled_add(1.0, &own);
         }
-        Ok(Self { coef, offsets })
+        Ok(Self { coef, offsets, worse_than_chance })
     }
 
     /// The (m, classes) decision values of scores (k, m) under the rule of one size.
@@ -183,55 +190,108 @@ fn without_wild_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> 
         .collect()
 }
 
-/// The slopes (classes, d) and offsets of normal classes with one covariance, from their training
-/// `means` (classes, d) and held-out `rows` (m, d). `None` if those overflow.
-fn gaussian_rule(
-    mut means: Array2<f64>,
-    mut rows: Array2<f64>,
-    classes: &[usize],
-    weights: &[f64],
-) -> Result<Option<(Array2<f64>, Array1<f64>)>> {
-    let (mut sums, mut totals) = (Array2::zeros(means.dim()), vec![0.0; means.nrows()]);
-    for ((row, &class), &weight) in rows.lines().zip(classes).zip(weights) {
-        axpy(weight, row, sums.line_mut(class));
-        totals[class] += weight;
+/// The slopes (classes, d) and offsets (classes) of a linear rule.
+type LinearRule = (Array2<f64>, Array1<f64>);
+
+/// The held-out predictions h of m rows along d axes, with each row's class and weight.
+struct HeldOutRows<'a> {
+    /// (m, d).
+    rows: Array2<f64>,
+    classes: &'a [usize],
+    weights: &'a [f64],
+}
+
+impl HeldOutRows<'_> {
+    fn each_row(&self) -> impl Iterator<Item = (&[f64], usize, f64)> {
+        let labelled = self.rows.lines().zip(self.classes).zip(self.weights);
+        labelled.map(|((row, &class), &weight)| (row, class, weight))
     }
-    let (n, d) = (totals.iter().sum::<f64>(), means.ncols() as f64);
-    let distance = dot(means.flat(), means.flat()) / means.nrows() as f64;
 
-    // μ ← (10·f·μ + m·held-out mean) / (10 + m), for the f that best fits the held-out means.
-    let squares: f64 =
-        means.lines().zip(&totals).map(|(mean, total)| total * dot(mean, mean)).sum();
-    let factor = dot(sums.flat(), means.flat()) / squares.max(f64::MIN_POSITIVE);
-    means *= PRIOR_ROWS * factor.clamp(LEAST_SHRINKAGE, 1.0);
-    means += &sums;
-    means /= &(&aview1(&totals) + PRIOR_ROWS).insert_axis(Axis(1));
-
-    for ((row, &class), &weight) in rows.lines_mut().zip(classes).zip(weights) {
-        axpy(-1.0, means.line(class), row);
-        scale((weight / n).sqrt(), row);
+    /// Σc / √Σc² over the rows, where c = w·h'μ for the training mean μ of the row's class.
+    fn agreement_with(&self, trained: &Array2<f64>) -> f64 {
+        let terms = self.each_row().map(|(row, class, w)| w * dot(row, trained.line(class)));
+        let terms = Vec::from_iter(terms);
+        terms.iter().sum::<f64>() / norm(&terms).max(f64::MIN_POSITIVE)
     }
-    let mut covariance = gemm::multiply(rows.t(), rows.view())?;
-    let (variance, blend) = (covariance.diag().sum() / d, PRIOR_ROWS / (PRIOR_ROWS + n / d));
-    covariance *= 1.0 - blend;
-    covariance
-        .diag_mut()
-        .mapv_inplace(|own| own + blend * variance + RIDGE * (variance + distance));
-    let Some(factor) = decompose::cholesky(covariance.view())? else { return Ok(None) };
 
-    // The inverse of a covariance from n rows is too large by n / (n − classes − d − 1).
-    let scored = totals.iter().filter(|&&total| total > 0.0).count() as f64;
-    let trust = ((n - scored - d - 1.0) / n).max(LEAST_TRUST);
-    let (mut slopes, lower) = (&means * trust, row_major(factor.t()));
-    for slope in slopes.lines_mut() {
-        for i in 0..slope.len() {
-            slope[i] = (slope[i] - dot(&lower.line(i)[..i], &slope[..i])) / factor[[i, i]];
+    /// The rule for classes with these training means (classes, d). `None` if the rows overflow.
+    fn rule(&self, trained: &Array2<f64>) -> Result<Option<LinearRule>> {
+        let (mut sums, mut totals) = (Array2::zeros(trained.dim()), vec![0.0; trained.nrows()]);
+        for (row, class, weight) in self.each_row() {
+            axpy(weight, row, sums.line_mut(class));
+            totals[class] += weight;
         }
-        for i in (0..slope.len()).rev() {
-            slope[i] = (slope[i] - dot(&factor.line(i)[i + 1..], &slope[i + 1..])) / factor[[i, i]];
+        // The training means μ shrink by the one factor f that best fits the held-out means.
+        let squares: f64 =
+            trained.lines().zip(&totals).map(|(mean, total)| total * dot(mean, mean)).sum();
+        let factor = dot(sums.flat(), trained.flat()) / squares.max(f64::MIN_POSITIVE);
+        let shrunk = trained * factor.clamp(LEAST_SHRINKAGE, 1.0);
+        // A class with m held-out rows gets (10·f·μ + m·held-out mean) / (10 + m).
+        let blended =
+            (&shrunk * PRIOR_ROWS + sums) / (&aview1(&totals) + PRIOR_ROWS).insert_axis(Axis(1));
+        let distance = dot(trained.flat(), trained.flat()) / trained.nrows() as f64;
+        match self.gaussian_rule(&blended, &totals, distance)? {
+            // Multiples of the training means keep their order under any covariance.
+            Some((slopes, _)) if reverses_a_pair(&slopes, trained)? => {
+                self.gaussian_rule(&shrunk, &totals, distance)
+            }
+            rule => Ok(rule),
         }
     }
-    let offsets = slopes.lines().zip(means.lines()).map(|(slope, mean)| -0.5 * dot(slope, mean));
-    let offsets = offsets.collect();
-    Ok(Some((slopes, offsets)))
+
+    /// The rule for normal classes with these means (classes, d) and one covariance, that of the
+    /// rows about them. `totals` is the weight of each class, and `distance` scales the ridge.
+    fn gaussian_rule(
+        &self,
+        means: &Array2<f64>,
+        totals: &[f64],
+        distance: f64,
+    ) -> Result<Option<LinearRule>> {
+        let (n, d) = (totals.iter().sum::<f64>(), means.ncols() as f64);
+        let mut rows = self.rows.clone();
+        for ((row, &class), &weight) in rows.lines_mut().zip(self.classes).zip(self.weights) {
+            axpy(-1.0, means.line(class), row);
+            scale((weight / n).sqrt(), row);
+        }
+        let mut covariance = gemm::multiply(rows.t(), rows.view())?;
+        let (variance, blend) = (covariance.diag().sum() / d, PRIOR_ROWS / (PRIOR_ROWS + n / d));
+        covariance *= 1.0 - blend;
+        covariance
+            .diag_mut()
+            .mapv_inplace(|own| own + blend * variance + RIDGE * (variance + distance));
+        let Some(factor) = decompose::cholesky(covariance.view())? else { return Ok(None) };
+        // The inverse of a covariance from n rows is too large by n / (n − classes − d − 1).
+        let scored = totals.iter().filter(|&&total| total > 0.0).count() as f64;
+        let mut slopes = means * ((n - scored - d - 1.0) / n).max(LEAST_TRUST);
+        solve_with_cholesky(&factor, &mut slopes);
+        let offsets = slopes.lines().zip(means.lines()).map(|(s, mean)| -0.5 * dot(s, mean));
+        let offsets = offsets.collect();
+        Ok(Some((slopes, offsets)))
+    }
+}
+
+/// Whether (sₐ − sᵦ)'(μₐ − μᵦ) < 0 for the slopes s and training means μ of any two classes. The
+/// odds of a against b would then fall on the way from b to a.
+fn reverses_a_pair(slopes: &Array2<f64>, trained: &Array2<f64>) -> Result<bool> {
+    let cross = gemm::multiply(slopes.view(), trained.t())?;
+    let is_reversed = |a: usize, b: usize| {
+        let (own, others) = (cross[[a, a]] + cross[[b, b]], cross[[a, b]] + cross[[b, a]]);
+        own - others < -TIE * own.abs()
+    };
+    // A class without training rows has a mean and a slope of 0, and is never chosen.
+    let present = Vec::from_iter((0..trained.nrows()).filter(|&a| norm(trained.line(a)) > 0.0));
+    Ok(present.iter().enumerate().any(|(i, &a)| present[..i].iter().any(|&b| is_reversed(a, b))))
+}
+
+/// Replaces each row b by the x with U'U·x = b, for the upper triangular `factor` U.
+fn solve_with_cholesky(factor: &Array2<f64>, rows: &mut Array2<f64>) {
+    let lower = row_major(factor.t());
+    for row in rows.lines_mut() {
+        for i in 0..row.len() {
+            row[i] = (row[i] - dot(&lower.line(i)[..i], &row[..i])) / factor[[i, i]];
+        }
+        for i in (0..row.len()).rev() {
+            row[i] = (row[i] - dot(&factor.line(i)[i + 1..], &row[i + 1..])) / factor[[i, i]];
+        }
+    }
 }

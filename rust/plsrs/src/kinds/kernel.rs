@@ -123,7 +123,8 @@ impl KernelRecord {
             Kernel::Precomputed => Self::Precomputed,
             Kernel::Custom(_) => {
                 let message = "a model with a callable kernel cannot be saved, because a model \
-                               file holds no code; use a built-in or a precomputed kernel";
+                               file holds no code; to save it, fit a precomputed kernel of the \
+                               rows that it gets, which are standardized unless `Scale::None`";
                 return Err(Error::Parameter(message.into()));
             }
         })

@@ -129,9 +129,16 @@ impl Model {
     }
 
     /// The classes that a calibration knows little of, since they have under three distinct rows
-    /// or groups. If every class has only one, the model has the training rule instead.
+    /// or groups. If that leaves too few for inner folds, the model has the training rule instead.
     pub fn scarce_classes(&self) -> &[usize] {
         &self.fit.facts.scarce_classes
+    }
+
+    /// Whether the inner folds of the calibration predicted their classes worse than chance. Rows
+    /// that share a subject across classes do that, unless they are given as
+    /// [groups](crate::Data::groups). It is a report of the fit, and false for a loaded model.
+    pub fn may_have_paired_rows(&self) -> bool {
+        self.fit.class_rule.as_ref().is_some_and(|rule| rule.worse_than_chance)
     }
 
     /// The decision values (m, classes) of scores (k, m).

@@ -39,7 +39,7 @@ impl Model {
         let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
         // T² = Σ t · (t / its variance).
         let slopes = &scores.t() / &aview1(&found.score_squares) * dof;
-        let design = Design { x, center: &self.fit.x.center, factors: &self.fit.x.factors() };
+        let design = Design { x, center: &self.fit.x.center, factors: &self.residual_factors() };
         let (rows, mut t2) = (design.to_dense(None)?, memory::zeros(m, p)?);
         gemm::add_product(1.0, slopes.view(), found.rotations.view(), t2.view_mut());
         let mut q = rows.clone();
@@ -68,6 +68,7 @@ impl Model {
                 q.fill(0.0);
             }
         }
+        self.for_each_moved_cell(x, |row, column, part| q[[row, column]] = part)?;
         Ok(Contributions { t2, q })
     }
 }

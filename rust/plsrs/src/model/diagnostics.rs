@@ -42,7 +42,8 @@ pub enum RowOrigin {
 pub struct Outliers {
     /// Hotelling's T², the squared scores over their training variances: (m).
     pub t2: Array1<f64>,
-    /// The squared length of the standardized X residual: (m).
+    /// The squared length of the standardized X residual: (m). In a scaled model, a column that
+    /// was constant in training and has moved puts it beyond the limit at any level.
     pub q: Array1<f64>,
     /// 1/n (with an intercept) plus the squared scores over their sums of squares: (m).
     pub leverage: Array1<f64>,
@@ -119,6 +120,7 @@ impl Model {
         ensure_level(level)?;
         let x = x.into();
         let (scores, mut q) = self.scores_and_residuals(x, None)?;
+        self.for_each_moved_cell(x, |row, _, part| q[row] += part)?;
         let mut distance = self.score_distances(&scores);
         ensure_finite(distance.iter().chain(&q), "T² or Q")?;
         if self.parameters.missing == Missing::Skip {
@@ -199,6 +201,15 @@ impl Model {
         growth * mean * chi_squared_quantile(level, dof) / dof
     }
 
+    /// Twice the highest finite limit of Q, or twice the squares of an average row if that is more.
+    pub(super) fn q_beyond_any_limit(&self) -> f64 {
+        let limits = [RowOrigin::New, RowOrigin::Training]
+            .map(|origin| self.q_limit(1.0 - f64::EPSILON / 2.0, origin));
+        let average_row = self.fit.x.squares.iter().sum::<f64>() / self.fit.facts.n_samples;
+        let least = if average_row > 0.0 { average_row } else { 1.0 };
+        2.0 * limits.into_iter().filter(|limit| limit.is_finite()).fold(least, f64::max)
+    }
+
     /// The scores (k, m), computed unless they are `known`, and the Q residuals (m).
     fn scores_and_residuals(
         &self,
@@ -206,7 +217,7 @@ impl Model {
         known: Option<Array2<f64>>,
     ) -> Result<(Array2<f64>, Vec<f64>)> {
         let scores = known.map_or_else(|| self.scores(x), Ok)?;
-        let factors = &self.fit.x.factors();
+        let factors = &self.residual_factors();
         let design = Design { x, center: &self.fit.x.center, factors };
         let mut squares = design.residual_squares(scores.view(), &self.fit.components.loadings)?;
         if self.parameters.missing == Missing::Skip && squares.iter().any(|q| q.is_nan()) {

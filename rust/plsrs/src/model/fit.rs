@@ -89,7 +89,7 @@ impl Pls {
         ensure!(
             self.abilities().cross_products,
             Parameter,
-            "{} needs the rows themselves; fit plain or penalized PLS from cross-products",
+            "{} needs the rows themselves, and not their cross-products; fit it in memory",
             self.description()
         );
         let (rows, p) = (statistics.n_samples(), statistics.n_features());

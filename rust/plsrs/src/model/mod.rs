@@ -2,6 +2,7 @@
 
 mod blocks;
 pub(crate) mod classify;
+mod constant_columns;
 pub(crate) mod contributions;
 mod correlations;
 pub(crate) mod diagnostics;

@@ -243,7 +243,7 @@ impl Model {
     /// The scores (k, m) and squared residuals (m) of rows with missing cells.
     pub(super) fn score_incomplete(&self, x: Matrix) -> Result<(Array2<f64>, Vec<f64>)> {
         missing::missing_by_row(x)?;
-        let factors = self.fit.x.factors();
+        let factors = self.residual_factors();
         let mut scores = memory::zeros(self.n_components(), x.nrows())?;
         let mut squares = Vec::new();
         for block in blocks(0..x.nrows(), BLOCK_CELLS / x.ncols()) {

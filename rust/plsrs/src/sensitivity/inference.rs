@@ -23,12 +23,15 @@ const RANK_ROUNDING: f64 = 1e-9;
 #[derive(Clone, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Uncertainty {
-    /// The Jacobian of the coefficients, for one response.
+    /// The Jacobian of the coefficients, for one response. It takes the rows as independent, and
+    /// ignores any [groups](Data::groups).
     Analytic,
     /// The fits that leave out each fold in turn. The folds must hold out every row once.
-    /// [`Folds::LeaveOneOut`] leaves out one of the rows that a weight stands for.
+    /// [`Folds::LeaveOneOut`] leaves out one of the rows that a weight stands for. With
+    /// [groups](Data::groups) it leaves out a group, and a number of folds keeps each group whole.
     Jackknife(Folds),
-    /// Fits on rows drawn with replacement, from as many as the weights stand for.
+    /// Fits on rows drawn with replacement, from as many as the weights stand for. With
+    /// [groups](Data::groups), whole groups are drawn.
     Bootstrap {
         /// How many fits.
         resamples: usize,

@@ -85,8 +85,8 @@ fn ensure_one_response(responses: usize) -> Result<()> {
     ensure!(
         responses == 1,
         Parameter,
-        "derivatives and criteria take one response, but y has {responses}; treat each on its own, \
-         or use cross-validation and `Uncertainty::Jackknife` or `Uncertainty::Bootstrap`, which take several"
+        "derivatives and criteria take one response, but y has {responses}; use \
+         cross-validation and `Uncertainty::Jackknife` or `Uncertainty::Bootstrap`, which take several"
     );
     Ok(())
 }

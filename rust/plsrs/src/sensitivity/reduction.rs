@@ -39,7 +39,7 @@ impl Source<'_> {
         memory::require(
             10.0 * p as f64 * p as f64,
             || format!("the decomposition of {p} features"),
-            "use `Method::TruncatedGolubKahan`, or cross-validation",
+            "choose the size by cross-validation, and take intervals from `Uncertainty::Jackknife`",
         )?;
         let gram = design.gram(y, roots)?;
         let Eigen { values, vectors } = decompose::symmetric_eigen(gram.slice(s![..p, ..p]))?;

@@ -12,9 +12,10 @@ use crate::features::metric::Metric;
 use crate::linalg::{Rows, blocks, control, memory, parallel};
 use crate::model::parameters::Accepted;
 use crate::validation::folds::is_partition;
+use crate::validation::groups::Groups;
 use crate::validation::outcome::{Extras, Outcome};
 use crate::validation::{by_features, shuffles::generator};
-use crate::{Data, Folds, Missing, Model, Result, Split};
+use crate::{CrossValidation, Data, Folds, Missing, Model, Result, Split};
 
 /// The resamples of a batch list this many rows together, within these bounds on their number.
 const BATCH_ROWS: usize = 1 << 21;
@@ -67,7 +68,7 @@ fn copies_of(sample: &Sample) -> Result<Option<(Vec<usize>, Vec<f64>)>> {
     memory::require(
         weights.total * (2 * FEWEST_IN_BATCH + 8 * q) as f64,
         || format!("resampling the {:.3e} rows that `weights` stands for", weights.total),
-        "divide the weights by their mean, or use the analytic method",
+        "use `Uncertainty::Jackknife` with 10 folds, which keeps the weights as they are",
     )?;
     let copies =
         |row| std::iter::repeat_n((row, weights.at(row) / count(row)), count(row) as usize);
@@ -91,6 +92,7 @@ impl Pool<'_> {
         let expanded = basis.map(|basis| basis.expand(sample.x)).transpose()?;
         let x = expanded.as_ref().map_or(sample.x, Into::into);
         let given = &Sample { x, ..sample };
+        let by_row = by_row && given.groups.is_none();
         let (copies, weights) = if by_row { copies_of(given)?.unzip() } else { (None, None) };
         let copies = copies.as_deref();
         let sample = match copies {
@@ -169,7 +171,11 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
     Pool::with(full, data, *folds == Folds::LeaveOneOut, |pool| {
         let sample = &pool.sample;
         let (q, n) = pool.sample.y.dim();
-        let mut splits = folds.splits(n, sample.classes.as_deref())?;
+        let mut validation = CrossValidation::new(folds.clone());
+        if let Some(groups) = &sample.groups {
+            validation = validation.groups(groups.clone());
+        }
+        let mut splits = validation.splits(n, sample.classes.as_deref())?;
         ensure!(
             is_partition(&splits, n),
             Parameter,
@@ -240,6 +246,18 @@ fn split_of(mut drawn: Vec<usize>, usable: &[usize], n: usize) -> Split {
     Split::new(drawn, if others.is_empty() { vec![usable[0]] } else { others })
 }
 
+/// What the bootstrap draws: the usable rows of each group, or else each usable row alone.
+fn sampling_units(sample: &Sample, usable: &[usize]) -> Result<Vec<Vec<usize>>> {
+    let Some(labels) = &sample.groups else {
+        return Ok(usable.iter().map(|&row| vec![row]).collect());
+    };
+    let Groups(mut groups) = Groups::new(labels, labels.len(), "groups")?;
+    groups.iter_mut().for_each(|rows| rows.retain(|&row| sample.weight(row) > 0.0));
+    groups.retain(|rows| !rows.is_empty());
+    ensure!(groups.len() > 1, Data, "the bootstrap needs 2 groups with rows of positive weight");
+    Ok(groups)
+}
+
 pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) -> Result<Spread> {
     ensure!(resamples > 1, Parameter, "`resamples` must be at least 2, got {resamples}");
     Pool::with(full, data, true, |pool| {
@@ -247,6 +265,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         let (q, n) = pool.sample.y.dim();
         pool.require(resamples)?;
         let usable: Vec<usize> = (0..n).filter(|&row| sample.weight(row) > 0.0).collect();
+        let units = sampling_units(sample, &usable)?;
         // Σ w·e² of each response and then Σ w, over the rows that pass a test.
         let errors = |residuals: &Array2<f64>, counted: &dyn Fn(usize) -> bool| {
             let mut sums = Array1::<f64>::zeros(q + 1);
@@ -265,7 +284,8 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         for batch in blocks(0..resamples, size) {
             let drawn = |replicate: usize| {
                 let mut random = generator(seed, replicate);
-                Vec::from_iter(usable.iter().map(|_| usable[random.random_range(0..usable.len())]))
+                let draws = units.iter().map(|_| &units[random.random_range(0..units.len())]);
+                Vec::from_iter(draws.flatten().copied())
             };
             control::step(batch.start / size, resamples.div_ceil(size), || -> Result<()> {
                 if pool.keeps_models {
@@ -320,7 +340,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
         Ok(Spread {
             deviations: replicates.deviations(full),
             factor: ((resamples - 1) as f64).sqrt().recip(),
-            dof: (usable.len().min(resamples) as f64 - 1.0).max(1.0),
+            dof: (units.len().min(resamples) as f64 - 1.0).max(1.0),
             // The rounding of single resamples is far below the chance in their spread.
             lost_accuracy: false,
             prediction: Prediction::Bootstrap { replicates, noise },

@@ -77,7 +77,7 @@ impl Source<'_> {
             Some(reduction) => (reduction.factor.clone(), &reduction.y, reduction.outside),
             None => {
                 let (n, p, _) = problem.shape();
-                let hint = "use `Method::TruncatedGolubKahan`, or cross-validation";
+                let hint = "choose the size by cross-validation, and take intervals from `Uncertainty::Jackknife`";
                 memory::require(
                     8.0 * n as f64 * n as f64,
                     || format!("the decomposition of {n} × {p} data"),

@@ -107,7 +107,10 @@ fn rule_of(
         weights: split.test.iter().map(|&row| sample.weight(row) / divisor).collect(),
     });
     let trained = Trained { moments, y_loadings: y_loadings.view(), score_squares, shares };
-    ClassRule::new(&trained, &Vec::from_iter(folds))
+    let mut rule = ClassRule::new(&trained, &Vec::from_iter(folds))?;
+    // That test takes the rows as independent, and groups say that they are not.
+    rule.worse_than_chance &= sample.groups.is_none();
+    Ok(rule)
 }
 
 /// Gives a classifier that was fitted on these data its held-out rule, if they have rows to spare.

@@ -1,6 +1,6 @@
 //! Which features the folds of a sparse model choose.
 
-use ndarray::{Array2, Axis};
+use ndarray::{Array1, Array2, Axis};
 
 use crate::linalg::{Rows, memory};
 use crate::{Model, Result};
@@ -23,6 +23,23 @@ impl Entries {
 
     pub(super) fn of_model(model: &Model) -> Self {
         Self::of(model.fit.components.rotations.flat(), model.n_features())
+    }
+
+    /// The number of features that the folds use in all, with 0 to A components: (A + 1). `None` if
+    /// no fold lists its features.
+    pub(super) fn totals<'a>(
+        folds: impl Iterator<Item = &'a Self>,
+        components: usize,
+    ) -> Option<Array1<f64>> {
+        let mut totals = None;
+        for fold in folds {
+            let totals = totals.get_or_insert_with(|| Array1::zeros(components + 1));
+            for (component, features) in fold.0.iter().enumerate() {
+                totals[component + 1] += features.len() as f64;
+            }
+        }
+        totals.as_mut()?.accumulate_axis_inplace(Axis(0), |earlier, total| *total += earlier);
+        totals
     }
 
     /// The share of the folds that use each feature, with 0 to A components: (A + 1, p).

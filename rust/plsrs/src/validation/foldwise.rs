@@ -1,5 +1,7 @@
 //! Cross-validation whose caller prepares the features of each fold.
 
+use std::collections::BTreeSet;
+
 use ndarray::{Array2, Axis};
 
 use super::calibration;
@@ -8,10 +10,10 @@ use super::folds::Split;
 use super::nested_result::NestedResult;
 use super::outcome::{FoldModel, Keep, Outcome, Scorer};
 use super::result::CvResult;
-use crate::data::dataset::Sample;
+use crate::data::dataset::{Sample, Weights};
 use crate::error::ensure;
 use crate::linalg::memory;
-use crate::solver::missing::omit_rows;
+use crate::solver::missing::{missing_by_row, omit_rows};
 use crate::{Data, Matrix, Missing, Model, Pls, Result};
 
 /// The errors of a cross-validation, gathered one split after another. It is for preprocessing that
@@ -44,6 +46,7 @@ pub struct Foldwise {
     outcomes: Vec<Outcome>,
     /// The components of each split's model.
     sizes: Vec<usize>,
+    empty_rows: BTreeSet<usize>,
 }
 
 impl std::fmt::Debug for Foldwise {
@@ -76,6 +79,7 @@ impl CrossValidation {
             keep_predictions: self.keep_predictions,
             outcomes: Vec::new(),
             sizes: Vec::new(),
+            empty_rows: BTreeSet::new(),
         })
     }
 }
@@ -86,13 +90,41 @@ impl Foldwise {
         &self.splits
     }
 
+    /// The held-out rows so far that had no features, for a model that skips missing cells. They
+    /// count in no error.
+    pub fn empty_rows(&self) -> Vec<usize> {
+        self.empty_rows.iter().copied().collect()
+    }
+
     /// The next split and its training rows, given the features of the rows that it holds out.
-    fn next(&self, held_out: Matrix) -> Result<(&Split, Vec<usize>)> {
+    fn next(&mut self, held_out: Matrix, missing: Missing) -> Result<(Split, Vec<usize>)> {
         let index = self.outcomes.len();
         ensure!(index < self.checked.len(), Parameter, "all {index} splits have been added");
-        let (split, n) = (&self.checked[index], self.targets.x.nrows());
+        let (split, n) = (self.checked[index].clone(), self.targets.x.nrows());
         ensure_rows(held_out, split.test.len(), "held-out")?;
+        if missing == Missing::Skip && held_out.ncols() > 0 {
+            let gaps = split.test.iter().zip(missing_by_row(held_out)?);
+            let empty = gaps.filter(|&(_, gaps)| gaps == held_out.ncols()).map(|(&row, _)| row);
+            self.drop_rows(&Vec::from_iter(empty))?;
+        }
         Ok((split, self.splits[index].training_rows(n).into_owned()))
+    }
+
+    /// Gives empty rows no weight. That can change the rescaling of the weights, which the errors
+    /// of the earlier splits then follow.
+    fn drop_rows(&mut self, rows: &[usize]) -> Result<()> {
+        if rows.is_empty() {
+            return Ok(());
+        }
+        let n = self.targets.x.nrows();
+        let weights = self.targets.weights.get_or_insert_with(|| vec![1.0; n]);
+        let before = Weights::new(Some(weights), n)?.divisor;
+        rows.iter().for_each(|&row| weights[row] = 0.0);
+        let factor = before / Weights::new(Some(weights), n)?.divisor;
+        let sums = self.outcomes.iter_mut().flat_map(|outcome| outcome.sums.as_flattened_mut());
+        sums.for_each(|sum| *sum *= factor);
+        self.empty_rows.extend(rows);
+        Ok(())
     }
 
     fn scorer(&self, components: usize) -> Result<Scorer<'_>> {
@@ -114,7 +146,7 @@ impl Foldwise {
     ) -> Result<()> {
         let (training, held_out, responses) =
             (training.into(), held_out.into(), 0..self.targets.y.count());
-        let (split, rows) = self.next(held_out)?;
+        let (split, rows) = self.next(held_out, model.missing)?;
         ensure_rows(training, rows.len(), "training")?;
         ensure!(training.ncols() > 0, Data, "the preprocessing left no features to fit");
         model.check()?;
@@ -129,8 +161,9 @@ impl Foldwise {
         if calibration::is_needed(model, &accepted.sample) {
             calibration::calibrate(&mut fitted, &accepted)?;
         }
-        let fold = FoldModel::of(&fitted, held_out, Keep::default())?;
-        let outcome = self.scorer(model.n_components)?.score(split, responses, fold);
+        let keep = Keep { entries: model.sparsity().is_some(), ..Keep::default() };
+        let fold = FoldModel::of(&fitted, held_out, keep)?;
+        let outcome = self.scorer(model.n_components)?.score(&split, responses, fold);
         self.outcomes.push(outcome);
         self.sizes.push(fitted.n_components());
         Ok(())
@@ -145,7 +178,7 @@ impl Foldwise {
     /// responses or classes, and [`Parameter`](crate::Error::Parameter) if no split is left.
     pub fn add_fitted<'a>(&mut self, model: &Model, held_out: impl Into<Matrix<'a>>) -> Result<()> {
         let (held_out, q) = (held_out.into(), self.targets.y.count());
-        let (split, rows) = self.next(held_out)?;
+        let (split, rows) = self.next(held_out, model.parameters.missing)?;
         let (mut predictions, mut decisions) = (model.predict(held_out)?, None);
         if let Some(classes) = &self.targets.classes {
             let trained = rows.iter().filter(|&&row| self.targets.weight(row) > 0.0);
@@ -173,7 +206,7 @@ impl Foldwise {
             "the model must have the {q} responses of the data"
         );
         let outcome = self.scorer(0)?.score_given(
-            split,
+            &split,
             &predictions,
             decisions.as_ref(),
             model.lost_accuracy(),

@@ -9,11 +9,11 @@ use crate::error::ensure;
 const TIE: f64 = 1e-9;
 
 /// The rows of each group, in the order of the groups' labels.
-pub(super) struct Groups(pub Vec<Vec<usize>>);
+pub(crate) struct Groups(pub Vec<Vec<usize>>);
 
 impl Groups {
     /// From the label of each of n rows. `name` is the argument that gave them.
-    pub(super) fn new(labels: &[usize], n: usize, name: &str) -> Result<Self> {
+    pub(crate) fn new(labels: &[usize], n: usize, name: &str) -> Result<Self> {
         let found = labels.len();
         ensure!(found == n, Parameter, "{name} has {found} labels, but X has {n} rows");
         let mut members = BTreeMap::<usize, Vec<usize>>::new();

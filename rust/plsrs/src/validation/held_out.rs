@@ -1,11 +1,12 @@
 //! What the splits say of each row and class, gathered from their outcomes.
 
-use ndarray::{Array1, Array2, Array3, ArrayView2, Axis};
+use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis};
 
 use super::folds::Split;
 use super::outcome::{Outcome, Scorer};
 use crate::Result;
 use crate::data::dataset::Weights;
+use crate::fit::class_rule::BEYOND_CHANCE;
 use crate::linalg::{Rows, memory, vector};
 use crate::model::classify::{softmax, winner};
 
@@ -95,6 +96,29 @@ pub(super) fn area_under_curve(
         areas.extend((members > 0.0 && others > 0.0).then(|| pairs / members / others));
     }
     areas.iter().sum::<f64>() / areas.len() as f64
+}
+
+/// Whether any of these balanced error rates is higher than guessing would give. Guessing among g
+/// classes misses a share c = 1 − 1/g, with variance c(1 − c)/m in a class of m held-out rows.
+pub(super) fn is_worse_than_chance(
+    rates: ArrayView1<f64>,
+    scorer: &Scorer,
+    classes: &[usize],
+    splits: &[Split],
+) -> bool {
+    let mut is_held_out = vec![false; classes.len()];
+    splits.iter().flat_map(|split| &split.test).for_each(|&row| is_held_out[row] = true);
+    // Unequal weights w count as m = (Σw)² / Σw² rows.
+    let mut sums = vec![[0.0; 2]; scorer.y.nrows().max(2)];
+    for row in (0..classes.len()).filter(|&row| is_held_out[row]) {
+        let (weight, [sum, squares]) = (scorer.weights.at(row), &mut sums[classes[row]]);
+        (*sum, *squares) = (*sum + weight, *squares + weight * weight);
+    }
+    let chance = 1.0 - 1.0 / sums.len() as f64;
+    // A class that is never held out makes this NaN, and no rate exceeds that.
+    let inverse_sizes: f64 = sums.iter().map(|[sum, squares]| squares / (sum * sum)).sum();
+    let stderr = (chance * (1.0 - chance) * inverse_sizes).sqrt() / sums.len() as f64;
+    rates.iter().any(|&rate| rate > chance + BEYOND_CHANCE * stderr)
 }
 
 /// The classes that some split holds out and does not train on.

@@ -19,11 +19,15 @@ const FOLDS: usize = 5;
 /// A class with fewer units than this is scarce.
 const ENOUGH_UNITS: usize = 3;
 
+/// An inner fold must train on this many distinct rows. With a standard deviation from fewer, a
+/// standardized held-out row has a t distribution of infinite variance.
+const FEWEST_TRAINING_ROWS: usize = 4;
+
 /// Positions that differ by this share of their size are those of equal rows.
 const TIE: f64 = 1e-11;
 
 pub(super) struct InnerFolds {
-    /// Empty if no class has rows to spare.
+    /// Empty if there are too few rows to spare any.
     pub splits: Vec<Split>,
     pub scarce_classes: Vec<usize>,
 }
@@ -82,20 +86,25 @@ impl<'a> Dealer<'a> {
         Design { x, center: &scaling.center, factors: &scaling.inverse }.apply(&random_unit(p, 0))
     }
 
-    /// The sets of rows that stay together, in the order of their positions: the groups, or else
-    /// the equal rows of a class.
-    fn units(&self, rows: &[usize]) -> Result<Vec<Vec<usize>>> {
+    /// These rows in the order of their positions, with equal rows in one set.
+    fn distinct_rows(&self, rows: &[usize]) -> Result<Vec<Vec<usize>>> {
         let mut placed =
             Vec::from_iter(self.positions(rows)?.into_iter().zip(rows.iter().copied()));
         placed.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
         let mut sizes = Vec::from_iter(placed.iter().map(|(position, _)| position.abs()));
         let usual = *sizes.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1;
         let are_tied = |a: &(f64, usize), b: &(f64, usize)| b.0 - a.0 <= TIE * b.0.abs().max(usual);
+        Ok(placed.chunk_by(are_tied).map(|tied| tied.iter().map(|own| own.1).collect()).collect())
+    }
+
+    /// The sets of rows that stay together, in the order of `distinct`: the groups, or else the
+    /// equal rows of a class.
+    fn units(&self, distinct: &[Vec<usize>]) -> Vec<Vec<usize>> {
         let (mut units, mut index_of) = (Vec::<Vec<usize>>::new(), BTreeMap::new());
-        for (rank, tied) in placed.chunk_by(are_tied).enumerate() {
+        for (rank, tied) in distinct.iter().enumerate() {
             let groups = self.accepted.sample.groups.as_ref();
             let label = |row: usize| groups.map_or((rank, self.classes[row]), |all| (0, all[row]));
-            let mut labelled = Vec::from_iter(tied.iter().map(|&(_, row)| (label(row), row)));
+            let mut labelled = Vec::from_iter(tied.iter().map(|&row| (label(row), row)));
             labelled.sort_unstable();
             for (label, row) in labelled {
                 let index = *index_of.entry(label).or_insert(units.len());
@@ -103,7 +112,7 @@ impl<'a> Dealer<'a> {
                 units[index].push(row);
             }
         }
-        Ok(units)
+        units
     }
 
     /// The folds of a training set, which may list a row more than once.
@@ -113,7 +122,8 @@ impl<'a> Dealer<'a> {
         let width = sample.y.count().max(2);
         // A group of several classes takes its turn with the one that it has most of.
         let (mut dealt, mut units_of) = (vec![Vec::new(); width], vec![0; width]);
-        for unit in self.units(&rows)? {
+        let distinct = self.distinct_rows(&rows)?;
+        for unit in self.units(&distinct) {
             let mut weights = BTreeMap::new();
             for &row in &unit {
                 *weights.entry(self.classes[row]).or_insert(0.0) += sample.weight(row);
@@ -137,9 +147,14 @@ impl<'a> Dealer<'a> {
                 if is_everything { Split::holding_out(test) } else { Split::new(train, test) };
             (!split.test.is_empty()).then(|| split.keeping_model())
         };
+        let trains_on_enough = |fold: usize| {
+            let trains = |equal: &&Vec<usize>| equal.iter().any(|&row| fold_of[row] != fold);
+            distinct.iter().filter(trains).nth(FEWEST_TRAINING_ROWS - 1).is_some()
+        };
+        let count = if (0..FOLDS).all(trains_on_enough) { FOLDS } else { 0 };
         let is_scarce = |&class: &usize| (1..ENOUGH_UNITS).contains(&units_of[class]);
         Ok(InnerFolds {
-            splits: (0..FOLDS).filter_map(split).collect(),
+            splits: (0..count).filter_map(split).collect(),
             scarce_classes: (0..width).filter(is_scarce).collect(),
         })
     }

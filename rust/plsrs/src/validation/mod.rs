@@ -10,7 +10,7 @@ mod fitting;
 pub(crate) mod folds;
 pub(crate) mod foldwise;
 mod from_statistics;
-mod groups;
+pub(crate) mod groups;
 mod held_out;
 mod inner_folds;
 mod nested;

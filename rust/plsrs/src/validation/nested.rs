@@ -63,8 +63,9 @@ impl Nest<'_> {
                 let model = &self.candidates[index];
                 (0..self.replicates).map(move |r| Candidate { model, responses: self.responses(r) })
             }));
+            let keep = Keep { entries: members[0].model.sparsity().is_some(), ..Keep::default() };
             let report = control::step(number, sets.len(), || {
-                calibration::validate(accepted, &members, splits, Keep::default())
+                calibration::validate(accepted, &members, splits, keep)
             })?;
             let mut outcomes = report.outcomes.into_iter();
             set.iter()
@@ -288,8 +289,7 @@ impl CrossValidation {
         ensure_permutations(permutations)?;
         let data = self.with_own_groups(data);
         let (candidates, accepted) = &prepare(search, &data)?;
-        let (sample, shuffles) =
-            (&accepted.sample, self.shuffles_of(&data, &accepted.sample, seed)?);
+        let (sample, shuffles) = (&accepted.sample, self.shuffles_of(&accepted.sample, seed)?);
         let ((q, n), outer, as_given) = (sample.y.dim(), &shuffles.checked[..], shuffles.splits());
         search.check(outer.len())?;
         let mut errors: Array2<f64> = memory::zeros(permutations.saturating_add(1), q)?;
@@ -309,8 +309,8 @@ impl CrossValidation {
             };
             nest.run()?.into_iter().enumerate().map(errors).collect::<Result<Vec<_>>>()
         };
-        // The folds and the rule of a classifier follow its classes, so it shares no work.
-        let results = if sample.classes.is_some() {
+        // Shuffles share no work if each has its own weights, or its own folds and rule for classes.
+        let results = if sample.classes.is_some() || shuffles.moves_weights() {
             let seconds = permutations as f64 * sample.x.rough_fit_cost(outer.len());
             parallel::map_steps(blocks(0..permutations + 1, 1), seconds, batch)?
         } else {

@@ -186,6 +186,7 @@ pub(crate) struct Report {
 pub(super) struct Scorer<'a> {
     pub y: &'a Array2<f64>,
     pub classes: Option<&'a [usize]>,
+    pub has_groups: bool,
     pub weights: Weights,
     pub components: usize,
     pub keep: Keep,
@@ -197,6 +198,7 @@ impl<'a> Scorer<'a> {
         Ok(Self {
             y: sample.y.values(),
             classes: sample.classes.as_deref(),
+            has_groups: sample.groups.is_some(),
             weights,
             components,
             keep,

@@ -7,9 +7,9 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 use super::by_features::{self, Candidate};
 use super::cross_validation::CrossValidation;
 use super::outcome::Keep;
-use super::result::TIE;
+use super::result::{NOTHING_TO_SCORE, TIE};
 use super::shuffles::Shuffles;
-use crate::data::dataset::Sample;
+use crate::data::dataset::{Sample, Weights};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::{Rows, blocks, control, memory};
 use crate::{Data, Pls, Result};
@@ -71,18 +71,20 @@ pub(super) fn batch_size(q: usize, cells: usize) -> usize {
 }
 
 /// The sample with the responses of some replicates, one after another, and without its classes.
+/// The replicates must have the same weights.
 pub(super) fn shuffled<'a>(
     sample: &Sample<'a>,
     shuffles: &Shuffles,
     replicates: Range<usize>,
 ) -> Result<Sample<'a>> {
     let (y, (q, n)) = (sample.y.values(), sample.y.dim());
+    let weights = shuffles.weights(replicates.start).or_else(|| sample.weights.clone());
     let mut all = memory::zeros(replicates.len() * q, n)?;
     for (replicate, mut rows) in replicates.zip(all.axis_chunks_iter_mut(Axis(0), q)) {
         let source = shuffles.order(replicate);
         rows.indexed_iter_mut().for_each(|((k, i), cell)| *cell = y[[k, source[i]]]);
     }
-    let (groups, weights) = (sample.groups.clone(), sample.weights.clone());
+    let groups = sample.groups.clone();
     Ok(Sample { x: sample.x, y: all.into(), classes: None, groups, weights })
 }
 
@@ -94,13 +96,15 @@ impl CrossValidation {
     /// [`groups`](Self::groups), or of the [`Folds::Labels`], these are shuffled as wholes. Where it
     /// is not, rows are shuffled within their groups.
     ///
+    /// A weight moves with its response, since weights often follow y, as those that balance classes
+    /// do. Shuffles of unequal weights share no products, so each costs a cross-validation.
+    ///
     /// For classes the error is that of their indicators, and [`Folds::Count`] deals rows or groups out
     /// at random, because folds stratified by the true classes would favour those.
     ///
     /// # Errors
     ///
-    /// Those of [`Self::run`], and [`Parameter`](crate::Error::Parameter) for weights or 0
-    /// permutations.
+    /// Those of [`Self::run`], and [`Parameter`](crate::Error::Parameter) for 0 permutations.
     ///
     /// [`Folds::Labels`]: crate::Folds::Labels
     /// [`Folds::Count`]: crate::Folds::Count
@@ -114,16 +118,19 @@ impl CrossValidation {
         ensure_permutations(permutations)?;
         let mut accepted = model.accept(data)?;
         let sample = accepted.sample.clone();
-        let (shuffles, (q, n)) = (self.shuffles_of(data, &sample, seed)?, sample.y.dim());
+        let (shuffles, (q, n)) = (self.shuffles_of(&sample, seed)?, sample.y.dim());
         let splits = &shuffles.checked;
-        let held_out: f64 =
-            splits.iter().flat_map(|split| &split.test).map(|&row| sample.weight(row)).sum();
 
         let (mut errors, mut lost_accuracy) =
             (memory::zeros(permutations.saturating_add(1), q)?, false);
         let size = batch_size(q, n + 2 * splits.len() * (model.n_components.min(n) + 1));
+        let size = if shuffles.moves_weights() { 1 } else { size };
         for batch in blocks(0..permutations + 1, size) {
             accepted.sample = shuffled(&sample, &shuffles, batch.clone())?;
+            let weights = Weights::new(accepted.sample.weights.as_deref(), n)?;
+            let held_out: f64 =
+                splits.iter().flat_map(|split| &split.test).map(|&row| weights.at(row)).sum();
+            ensure!(held_out > 0.0, Data, "{NOTHING_TO_SCORE}");
             let candidates: Vec<_> = blocks(0..batch.len() * q, q)
                 .map(|responses| Candidate { model, responses })
                 .collect();

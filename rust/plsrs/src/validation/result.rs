@@ -2,8 +2,11 @@
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 
+use super::entries::Entries;
 use super::folds::Split;
-use super::held_out::{HeldOutClasses, area_under_curve, gather_predictions, untrained_classes};
+use super::held_out::{
+    HeldOutClasses, area_under_curve, gather_predictions, is_worse_than_chance, untrained_classes,
+};
 use super::outcome::{Outcome, Scorer};
 use super::overlap::Overlap;
 use crate::Result;
@@ -14,6 +17,9 @@ use crate::linalg::{Rows, memory};
 /// Errors are equal if they differ by the first share, or by the second share of the variance of y.
 pub(crate) const TIE: f64 = 1e-10;
 const NO_ERROR: f64 = 1e-24;
+
+pub(super) const NOTHING_TO_SCORE: &str =
+    "every held-out row has `weights` zero; nothing can be scored";
 
 /// How to pick the number of components from an error curve. Ties go to fewer.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -66,10 +72,15 @@ pub struct CvResult {
     pub selection_frequency: Option<Array2<f64>>,
     /// The classes that some split holds out without training on them, and so must miss.
     pub untrained_classes: Vec<usize>,
+    /// Whether rows without groups were classified worse than chance at some size; see
+    /// [`Model::may_have_paired_rows`](crate::Model::may_have_paired_rows).
+    pub may_have_paired_rows: bool,
     /// Whether a fold probably lost accuracy; see [`Model::lost_accuracy`](crate::Model::lost_accuracy).
     pub lost_accuracy: bool,
     route: &'static str,
     loss: Loss,
+    /// For a sparse model, the features that the folds use in all: (A + 1).
+    features_used: Option<Array1<f64>>,
 }
 
 /// The one curve that choices are made on.
@@ -102,7 +113,7 @@ impl CvResult {
         let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance, overlap } =
             totals;
         let weight = fold_weights.sum();
-        ensure!(weight > 0.0, Data, "every held-out row has `weights` zero; nothing can be scored");
+        ensure!(weight > 0.0, Data, "{NOTHING_TO_SCORE}");
         let press = fold_squares.sum_axis(Axis(0));
         ensure_finite(&press, "the cross-validated error")?;
         let fold_mse = fold_squares / fold_weights.view().insert_axis(Axis(1)).insert_axis(Axis(2));
@@ -139,7 +150,9 @@ impl CvResult {
             auc: None,
             selection_frequency: None,
             untrained_classes: Vec::new(),
+            may_have_paired_rows: false,
             lost_accuracy: false,
+            features_used: None,
             press,
             q2,
             fold_mse,
@@ -191,15 +204,20 @@ impl CvResult {
         };
         let mut result = Self::from_totals(totals, route)?;
         result.lost_accuracy = outcomes.iter().any(|outcome| outcome.lost_accuracy);
+        let extras = || outcomes.iter().flat_map(|outcome| &outcome.extras);
+        let entries = extras().flat_map(|extras| &extras.entries);
+        result.features_used = Entries::totals(entries, scorer.components);
         if scorer.keep.predictions {
             result.predictions = Some(gather_predictions(scorer, splits, outcomes)?);
         }
         if let Some(classes) = scorer.classes {
             result.add_error_rates(scorer, classes, splits, outcomes, overlap)?;
             result.untrained_classes = untrained_classes(scorer, classes, splits);
+            result.may_have_paired_rows = !scorer.has_groups
+                && result.untrained_classes.is_empty()
+                && is_worse_than_chance(result.loss(), scorer, classes, splits);
             if scorer.keep.predictions {
-                let extras = outcomes.iter().flat_map(|outcome| &outcome.extras);
-                let decisions = extras.map(|extras| &extras.decisions[..]);
+                let decisions = extras().map(|extras| &extras.decisions[..]);
                 let HeldOutClasses { probabilities, winners } =
                     HeldOutClasses::gather((counts, classes.len(), q.max(2)), splits, decisions)?;
                 let area = |own| area_under_curve(own, classes, weights);
@@ -278,10 +296,22 @@ impl CvResult {
         (0..least).find(good_enough).unwrap_or(least)
     }
 
-    /// Which of several candidates has the least error at any size. Ties go to the first.
+    /// Which of several candidates has the least error at any size. Error rates often tie. A tie
+    /// goes to the sparse model with fewer features, then to fewer components, then to the lower
+    /// squared error, and only then to the first.
     pub fn best_of(results: &[Self]) -> usize {
-        let least = |result: &Self| result.loss()[result.best(Rule::Min)];
-        first_minimum(results.iter().map(least).collect::<Array1<f64>>().view())
+        let ranks = Vec::from_iter(results.iter().map(|result| {
+            let size = result.best(Rule::Min);
+            let features = result.features_used.as_ref().map_or(f64::INFINITY, |used| used[size]);
+            let unexplained = result.q2.row(size).iter().map(|q2| 1.0 - q2).sum();
+            [result.loss()[size], features, size as f64, unexplained]
+        }));
+        let mut tied = Vec::from_iter(0..results.len());
+        for key in 0..4 {
+            let least = tied.iter().map(|&index| ranks[index][key]).fold(f64::INFINITY, f64::min);
+            tied.retain(|&index| ties_with(ranks[index][key], least));
+        }
+        tied.first().copied().unwrap_or(0)
     }
 
     /// The curve that [`Self::best`] works on: (A + 1).
@@ -298,5 +328,9 @@ impl CvResult {
 /// The first index whose error is the least, up to rounding. Errors are relative to a variance.
 pub(crate) fn first_minimum(errors: ArrayView1<f64>) -> usize {
     let least = errors.fold(f64::INFINITY, |least, &error| least.min(error));
-    errors.iter().position(|&error| error <= least * (1.0 + TIE) + NO_ERROR).unwrap_or(0)
+    errors.iter().position(|&error| ties_with(error, least)).unwrap_or(0)
+}
+
+fn ties_with(error: f64, least: f64) -> bool {
+    error <= least * (1.0 + TIE) + NO_ERROR
 }

@@ -8,7 +8,6 @@ use super::cross_validation::CrossValidation;
 use super::folds::{Folds, Split};
 use super::groups::Groups;
 use crate::data::dataset::Sample;
-use crate::error::ensure;
 use crate::linalg::Rows;
 use crate::solver::missing::omit_rows;
 use crate::{Data, Result};
@@ -24,6 +23,9 @@ pub struct Shuffles {
     /// The same, with their training rows in the order that was given.
     splits: Vec<Split>,
     unshuffled_responses: Vec<usize>,
+    /// The weight of each row, and the part of it that moves with its response. `None` if that
+    /// part is the same for all rows that are exchanged.
+    weights: Option<(Vec<f64>, Vec<f64>)>,
     rows: usize,
     seed: u64,
 }
@@ -40,6 +42,20 @@ impl Shuffles {
             return (0..self.rows).collect();
         }
         self.exchange.shuffle(self.rows, &mut generator(self.seed, replicate))
+    }
+
+    /// The weight of each row in a replicate: (n), or `None` if the data's own weights serve all.
+    /// A weight moves with its response. A group that moves as a whole takes its mean weight along.
+    pub fn weights(&self, replicate: usize) -> Option<Vec<f64>> {
+        let (given, moving) = self.weights.as_ref()?;
+        let weight = |(row, source): (usize, usize)| {
+            if source == row { given[row] } else { given[row] / moving[row] * moving[source] }
+        };
+        Some(self.order(replicate).into_iter().enumerate().map(weight).collect())
+    }
+
+    pub(super) fn moves_weights(&self) -> bool {
+        self.weights.is_some()
     }
 
     /// See [`PermutationTest::unshuffled_responses`](crate::PermutationTest::unshuffled_responses).
@@ -65,6 +81,25 @@ enum Exchange {
 }
 
 impl Exchange {
+    /// The weight that moves with each row's response: its own, or the mean of a group that moves
+    /// as a whole. `None` if no exchange changes a weight.
+    fn moving_weights(&self, given: &[f64]) -> Option<Vec<f64>> {
+        let mut moving = given.to_vec();
+        let differs = match self {
+            Self::Rows(sets) => {
+                sets.iter().any(|rows| rows.iter().any(|&row| given[row] != given[rows[0]]))
+            }
+            Self::Groups(groups) => {
+                for rows in groups {
+                    let mean = rows.iter().map(|&row| given[row]).sum::<f64>() / rows.len() as f64;
+                    rows.iter().for_each(|&row| moving[row] = mean);
+                }
+                groups.iter().any(|rows| moving[rows[0]] != moving[groups[0][0]])
+            }
+        };
+        differs.then_some(moving)
+    }
+
     /// For each of n rows, the row whose response it gets.
     fn shuffle(&self, n: usize, random: &mut ChaCha8Rng) -> Vec<usize> {
         let mut source: Vec<usize> = (0..n).collect();
@@ -139,25 +174,20 @@ impl CrossValidation {
     }
 
     /// What [`Self::permutation_test`] does to these data with this seed. Rows that lack a response,
-    /// or every feature, stay in place.
+    /// every feature or any weight stay in place.
     ///
     /// # Errors
     ///
     /// [`Data`](crate::Error::Data) for shapes that disagree, and
-    /// [`Parameter`](crate::Error::Parameter) for weights, or folds that do not suit the rows.
+    /// [`Parameter`](crate::Error::Parameter) for folds that do not suit the rows.
     pub fn shuffles(&self, data: &Data, seed: u64) -> Result<Shuffles> {
         let mut sample = data.check(2, true)?;
         omit_rows(&mut sample)?;
-        self.shuffles_of(data, &sample, seed)
+        self.shuffles_of(&sample, seed)
     }
 
-    /// The same, where `sample` is what a model has accepted of the data.
-    pub(super) fn shuffles_of(&self, data: &Data, sample: &Sample, seed: u64) -> Result<Shuffles> {
-        ensure!(
-            data.weights.is_none(),
-            Parameter,
-            "rows of unequal weight cannot be exchanged; drop the weights"
-        );
+    /// The shuffles and folds for what a model has accepted of the data.
+    pub(super) fn shuffles_of(&self, sample: &Sample, seed: u64) -> Result<Shuffles> {
         let rows = sample.x.nrows();
         let splits = match sample.classes {
             Some(_) => self.blind_splits(rows, seed)?,
@@ -168,7 +198,9 @@ impl CrossValidation {
             Exchange::Rows(sets) if sets.len() > 1 => constant_responses(sample, sets),
             Exchange::Rows(_) | Exchange::Groups(_) => Vec::new(),
         };
+        let moving = sample.weights.as_deref().and_then(|given| exchange.moving_weights(given));
         Ok(Shuffles {
+            weights: sample.weights.clone().zip(moving),
             exchange,
             splits: self.as_given(&splits),
             checked: splits,

@@ -51,7 +51,7 @@ pub(super) fn write_fit(fit: &Fit, out: &mut Container) {
         out.put("class_means", means.view());
         out.put("class_scatter", scatter.view());
     }
-    if let Some(ClassRule { coef, offsets }) = &fit.class_rule {
+    if let Some(ClassRule { coef, offsets, .. }) = &fit.class_rule {
         out.put(
             "rule_coef",
             coef.to_shape((offsets.len(), coef.dim().2)).expect("sizes agree").view(),
@@ -135,6 +135,7 @@ pub(super) fn read_model(parameters: Pls, facts: Facts, from: &mut Container) ->
         class_rule = Some(ClassRule {
             coef: coef.into_shape_with_order((k + 1, classes, k)).expect("sizes agree"),
             offsets: from.matrix("rule_offsets", k + 1, classes)?,
+            worse_than_chance: false,
         });
     }
     consistent(facts.scarce_classes.iter().all(|&class| class < classes), "a class is unknown")?;

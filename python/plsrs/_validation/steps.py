@@ -1,0 +1,111 @@
+"""The steps of a pipeline that ends in a plsrs model, and what each of them takes."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from sklearn import get_config
+from sklearn.pipeline import Pipeline
+from sklearn.utils import InputTags, get_tags
+from sklearn.utils.metadata_routing import MetadataRequest, get_routing_for_object
+from sklearn.utils.validation import has_fit_parameter
+
+from .._errors import warn
+from .._inputs.schema import Schema
+from .._models.base import Estimator
+
+
+def last_step(estimator: Any) -> Any:
+    """The estimator itself, unless it is a pipeline. That must end in one of this package."""
+    if not isinstance(estimator, Pipeline):
+        return estimator
+    last = last_step(estimator.steps[-1][1]) if estimator.steps else None
+    if not isinstance(last, Estimator):
+        raise TypeError(f"the last step of the pipeline must be a plsrs model, got {last!r}")
+    return last
+
+
+def last_prefix(estimator: Any) -> str:
+    """How the names of the last step's parameters start."""
+    if not isinstance(estimator, Pipeline):
+        return ""
+    name, last = estimator.steps[-1]
+    return f"{name}__{last_prefix(last)}"
+
+
+def _all_steps(estimator: Any) -> list[Any]:
+    if isinstance(estimator, Pipeline):
+        return [step for _, inner in estimator.steps for step in _all_steps(inner)]
+    return [] if estimator is None or isinstance(estimator, str) else [estimator]
+
+
+def earlier_steps(estimator: Any) -> list[Any]:
+    """All steps but the last, with those of inner pipelines in their place."""
+    steps = _all_steps(estimator)[:-1]
+    for step in steps:
+        if hasattr(step, "fit_resample") or not hasattr(step, "transform"):
+            raise TypeError(
+                f"the step {type(step).__name__} is no plain transformer, and a step must keep "
+                "every row. In place of resampling use sample_weight, which counts rows; PLSDA "
+                "already gives every class the same prior"
+            )
+    return steps
+
+
+def input_tags(estimator: Any) -> InputTags:
+    """What an estimator takes as X. For a pipeline, its first step says."""
+    first = _all_steps(estimator)[0]
+    return get_tags(first).input_tags if hasattr(first, "__sklearn_tags__") else InputTags()
+
+
+def copy_of(table: Any) -> Any:
+    """A copy for a step that may work in place. Polars and Arrow tables need none."""
+    if isinstance(table, np.ndarray):
+        return table.copy(order="K")
+    return table.copy() if hasattr(table, "copy") else table
+
+
+def transformed(steps: Sequence[Any], X: Any) -> Any:
+    """What fitted steps make of X, which stays as it is."""
+    X = copy_of(X) if steps else X
+    for step in steps:
+        X = step.transform(X)
+    return X
+
+
+def takes(step: Any, name: str) -> bool:
+    """Whether a transformer's fit gets this argument. Under metadata routing a step can decline it,
+    and one that holds others can ask for it on their behalf."""
+    if not (get_config()["enable_metadata_routing"] and hasattr(step, "get_metadata_routing")):
+        return bool(has_fit_parameter(step, name))
+    routing = get_routing_for_object(step)
+    if isinstance(routing, MetadataRequest):
+        return has_fit_parameter(step, name) and routing.fit.requests.get(name) in (True, None)
+    return bool(routing.consumes("fit_transform", [name]) or routing.consumes("fit", [name]))
+
+
+def own_estimators(value: Any) -> Iterator[Estimator]:
+    """The plsrs estimators in a value at any depth: among its parameters, steps and grids."""
+    if isinstance(value, Estimator):
+        yield value
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        value = value.get_params(deep=False)
+    inner = value.values() if isinstance(value, Mapping) else value
+    for item in inner if isinstance(value, Mapping | list | tuple) else ():
+        yield from own_estimators(item)
+
+
+def warn_of_class_codes(steps: Sequence[Any], schema: Schema) -> None:
+    """Before a classifier, a step that regresses on y takes the codes of classes for amounts. That
+    is harmless only for two classes."""
+    if schema.classes is None or len(schema.classes) < 3 or schema.classes.dtype.kind in "UST":
+        return
+    for step in steps:
+        if (own := next(own_estimators(step), None)) is not None and own._regresses_on_y():
+            name = type(own).__name__
+            remedy = f"{name}(PLSDA())" if hasattr(own, "estimator") else "PLSDA in its place"
+            warn(
+                f"{name} takes the {len(schema.classes)} classes for amounts in their order, and "
+                f"can miss what marks a middle one; use {remedy}",
+                UserWarning,
+            )
