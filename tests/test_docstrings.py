@@ -72,7 +72,7 @@ def entries(value, section):
 
 def test_the_search_finds_each_sort_of_member():
     plain = {"Regressor.fit", "Estimator.transform", "CVResult.best", "Linear.coef_"}
-    wrapped = {"PLSDA.coef_path", "Selector.predict_proba", "Inference.stderr"}
+    wrapped = {"PLSDA.coef_path", "Search.predict_proba", "Inference.stderr"}
     assert plain | wrapped <= set(MEMBERS)
 
 

@@ -26,7 +26,8 @@ from ._statistics import CrossProducts
 from ._validation.cross_validation import CVResult, cross_validate
 from ._validation.nested import NestedResult, nested_cross_validate
 from ._validation.permutation import PermutationResult, permutation_test
-from ._validation.selectors import PLSCV, PLSIC
+from ._validation.search_by_criterion import PLSIC
+from ._validation.search_by_folds import PLSCV
 
 _pickles.provide_paths()
 

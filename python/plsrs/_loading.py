@@ -14,7 +14,9 @@ from ._models.base import Estimator
 from ._models.classifier import PLSDA
 from ._models.projections import PLSSVD, PenalizedPCA
 from ._models.regressor import Regressor
-from ._validation.selectors import PLSCV, PLSIC, Selector
+from ._validation.search import Search
+from ._validation.search_by_criterion import PLSIC
+from ._validation.search_by_folds import PLSCV
 from .selection._base import FeatureSelector, FixedSelector, narrowed
 
 Loaded: TypeAlias = Regressor | PLSDA | PLSCV | PLSIC | PLSSVD | PenalizedPCA | FeatureSelector
@@ -106,7 +108,7 @@ def _lists_classes(schema: Schema) -> bool:
 
 def _restored(state: dict[str, Any], core: notes.Core, plain: Estimator, implied: Schema) -> Loaded:
     estimator, schema = state["estimator"], state["schema"]
-    model = state["best_estimator_"] if isinstance(estimator, Selector) else estimator
+    model = state["best_estimator_"] if isinstance(estimator, Search) else estimator
     inner = [m._template() if isinstance(m, PLSDA) else m for m in (model, plain)]
     agrees = (
         type(model) is type(plain)
@@ -119,7 +121,7 @@ def _restored(state: dict[str, Any], core: notes.Core, plain: Estimator, implied
     if not agrees:
         raise ValueError("its note describes another model")
     model._restore(core, schema)
-    if isinstance(estimator, Selector):
+    if isinstance(estimator, Search):
         estimator._restore_search(state, schema)
     return cast(Loaded, estimator)
 

@@ -18,7 +18,8 @@ from ._models.projections import PLSSVD, PenalizedPCA
 from ._models.spline import SplinePLS
 from ._validation.cross_validation import CVResult, cross_validate
 from ._validation.permutation import PermutationResult, permutation_test
-from ._validation.selectors import PLSCV, PLSIC
+from ._validation.search_by_criterion import PLSIC
+from ._validation.search_by_folds import PLSCV
 
 _PATHS: dict[str, list[Callable[..., object]]] = {
     "_classifier": [PLSDA],
@@ -31,6 +32,7 @@ _PATHS: dict[str, list[Callable[..., object]]] = {
     "_selectors": [PLSCV, PLSIC],
     "_sensitivity": [DoFResult, Jacobian, degrees_of_freedom, jacobian],
     "_validation": [CVResult, PermutationResult, cross_validate, permutation_test],
+    "_validation.selectors": [PLSCV, PLSIC],
 }
 
 

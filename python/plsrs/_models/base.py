@@ -24,7 +24,7 @@ from .._run import Run
 AnyEstimator = TypeVar("AnyEstimator", bound="Estimator")
 AnyMethod = TypeVar("AnyMethod", bound=Callable[..., object])
 
-# The methods that a classifier or a selector passes on from the model inside it.
+# The methods that a classifier or a search passes on from the model inside it.
 FORWARDED_METHODS: set[str] = set()
 
 # A notebook lists the fitted attributes only of a model with at most this many coefficients.

@@ -1,1 +1,1 @@
-"""Cross-validation, the permutation test and the selectors."""
+"""Cross-validation, the searches that choose a model, and the permutation test."""

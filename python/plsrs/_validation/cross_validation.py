@@ -24,7 +24,8 @@ from .._inputs.schema import Schema
 from .._inputs.types import CV, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA, require_model
 from .._models.regressor import Regressor, warn_of_omissions
-from . import pipelines, steps
+from .._pipelines import fold_loop, steps
+from .._pipelines.rows import Rows
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -313,7 +314,7 @@ def cross_validate(
     """
     model = require_model(steps.last_step(estimator))
     spec, keep = model._spec(), options.boolean("keep_predictions", keep_predictions)
-    rows = None if model is estimator else pipelines.Rows.of(estimator, X, y, sample_weight, groups)
+    rows = None if model is estimator else Rows.of(estimator, X, y, sample_weight, groups)
     data, schema = model._training(X, y, sample_weight) if rows is None else rows.targets(model)
     has_inner_folds = rows is not None or isinstance(model, PLSDA)
     count = arrays.shape(data[0])[0]
@@ -322,10 +323,10 @@ def cross_validate(
         if rows is None:
             fields = native.cross_validate(model._spec_for(schema), data, validation, keep, run)
         else:
-            [errors] = pipelines.score_candidates([[estimator]], rows, validation, keep, run[1])
-            [fields] = native.Foldwise.compare(errors)[1]
+            errors = fold_loop.validate(estimator, rows, validation, keep, run[1]).errors
+            [fields] = native.Foldwise.compare([errors])[1]
     if spec["missing"] == "skip":
-        empty = arrays.empty_rows(data[0]) if rows is None else errors[0].empty_rows()
+        empty = arrays.empty_rows(data[0]) if rows is None else errors.empty_rows()
         unknown = np.flatnonzero(np.isnan(data[1]).reshape(len(data[1]), -1).any(axis=1)).tolist()
         warn_of_omissions(
             {"rows_without_response": unknown, "empty_rows": empty, "empty_columns": []}

@@ -11,16 +11,19 @@ from sklearn.pipeline import Pipeline
 
 from .. import _plsrs_native as native
 from .. import _tables
-from .._binding import Array, Folds, NestedFields, Search, Splits, Validation
+from .._binding import Array, Folds, NestedFields, Search, Splits
 from .._errors import warn_of_accuracy
 from .._inference.dof import CRITERIA, MINIMA
 from .._inputs import arrays, folds, options
 from .._inputs.schema import Schema
 from .._inputs.types import CV, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA
-from . import pipelines, steps
+from .._pipelines import fold_loop, steps
+from .._pipelines.rows import Rows
 from .cross_validation import RULES, class_labels, warn_of_classes, warn_of_unpredicted
-from .selectors import PLSCV, PLSIC, Point
+from .search import Point
+from .search_by_criterion import PLSIC
+from .search_by_folds import PLSCV
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -144,13 +147,13 @@ class NestedResult(_tables.Tabular):
 
 
 def has_steps(estimator: Any) -> bool:
-    """Whether any part of a selector, or of the pipeline around it, must be fitted in Python."""
+    """Whether any part of a search, or of the pipeline around it, must be fitted in Python."""
     return isinstance(estimator, Pipeline) or isinstance(estimator.estimator, Pipeline)
 
 
-def _inner_folds(selector: PLSCV, rows: pipelines.Rows, outer: Splits) -> Iterator[Folds]:
+def _inner_folds(search: PLSCV, rows: Rows, outer: Splits) -> Iterator[Folds]:
     """Those of each outer training set, or one form that serves them all."""
-    cv = list(selector.cv) if isinstance(selector.cv, Iterator) else selector.cv
+    cv = list(search.cv) if isinstance(search.cv, Iterator) else search.cv
     if not (folds.is_splitter(cv) or folds.lists_rows(cv)):
         yield folds.resolve(cv, len(rows), None, None)[0]
         return
@@ -163,43 +166,18 @@ def _inner_folds(selector: PLSCV, rows: pipelines.Rows, outer: Splits) -> Iterat
             yield folds.resolve(own_cv, len(own), own.X, own.y, own.groups, keeps_groups=True)[0]
         except ValueError as error:
             raise ValueError(
-                f"the selector's cv does not suit the training set of outer split {index}: {error}"
+                f"the search's cv does not suit the training set of outer split {index}: {error}"
             ) from None
 
 
-def search_of(
-    selector: PLSCV | PLSIC, rows: pipelines.Rows, schema: Schema, outer: Splits
-) -> Search:
-    """A selector without steps, as the core takes it."""
-    _, specs = selector._candidates(schema)
-    if isinstance(selector, PLSIC):
-        criterion = options.choice("criterion", selector.criterion, CRITERIA)
-        return specs, criterion, options.choice("rule", selector.rule, MINIMA)
-    rule = options.choice("rule", selector.rule, RULES)
-    return specs, list(_inner_folds(selector, rows, outer)), rule
-
-
-def by_plain_loop(
-    estimator: Any, rows: pipelines.Rows, validation: Validation, report: pipelines.Report = None
-) -> tuple[NestedFields, list[Point]]:
-    """Fit a copy of a selector, or of a pipeline that ends in one, to each training set."""
-    template = steps.last_step(estimator)._template()
-    (data, schema), params = rows.targets(template), []
-    steps.warn_of_class_codes(steps.earlier_steps(estimator), schema)
-    errors = native.Foldwise(data, validation, pipelines.missing_of(template), True)
-    splits = native.splits(data, validation)
-    for index, (training, held_out) in enumerate(rows.each_split(splits, report)):
-        try:
-            fitted = training.fitted(estimator)
-        except ValueError as error:
-            error.args = (f"in the training set of outer split {index}: {error}",)
-            raise
-        selector = steps.last_step(fitted)
-        model, X = selector._prepared(steps.transformed(steps.earlier_steps(fitted), held_out))
-        with template._run("predict", False) as run:
-            errors.add_fitted(model._core(), model._rows(X), run)
-        params.append(selector.best_params_)
-    return errors.summary(), params
+def search_of(search: PLSCV | PLSIC, rows: Rows, schema: Schema, outer: Splits) -> Search:
+    """A search without steps, as the core takes it."""
+    _, specs = search._candidates(schema)
+    if isinstance(search, PLSIC):
+        criterion = options.choice("criterion", search.criterion, CRITERIA)
+        return specs, criterion, options.choice("rule", search.rule, MINIMA)
+    rule = options.choice("rule", search.rule, RULES)
+    return specs, list(_inner_folds(search, rows, outer)), rule
 
 
 def nested_cross_validate(
@@ -253,31 +231,32 @@ def nested_cross_validate(
     >>> round(result.rmse), round(result.q2, 2)
     (55, 0.49)
     """
-    selector = steps.last_step(estimator)
-    if not isinstance(selector, PLSCV | PLSIC):
+    search = steps.last_step(estimator)
+    if not isinstance(search, PLSCV | PLSIC):
         raise TypeError(
             f"estimator must be a PLSCV or PLSIC, or a pipeline that ends in one, got "
-            f"{selector!r}. Put a selector of features in a pipeline before a PLSCV. A model that "
+            f"{search!r}. Put a selector of features in a pipeline before a PLSCV. A model that "
             "chooses nothing needs only cross_validate"
         )
-    template = selector._template()
-    rows = pipelines.Rows.of(estimator, X, y, sample_weight, groups)
-    if isinstance(selector, PLSIC) and isinstance(template, PLSDA):
+    template = search._template()
+    rows = Rows.of(estimator, X, y, sample_weight, groups)
+    if isinstance(search, PLSIC) and isinstance(template, PLSDA):
         raise TypeError("PLSIC takes no classifier; use PLSCV")
     in_python = has_steps(estimator)
     data, schema = rows.targets(template) if in_python else template._training(X, y, rows.weights)
     validation = folds.resolve(cv, arrays.shape(data[0])[0], X, y, groups, keeps_groups=True)
     with template._run("nested cross-validation", progress) as run:
         if in_python:
-            fields, params = by_plain_loop(estimator, rows, validation, run[1])
+            candidate = fold_loop.validate(estimator, rows, validation, report=run[1])
+            fields, params = candidate.errors.summary(), candidate.choices
         else:
-            search = search_of(selector, rows, schema, native.splits(data, validation))
-            fields = native.nested_cross_validate(search, data, validation, run)
-            points = selector._points()[0]
+            in_core = search_of(search, rows, schema, native.splits(data, validation))
+            fields = native.nested_cross_validate(in_core, data, validation, run)
+            points = search._points()[0]
             choices = zip(fields["candidates"], fields["n_components"], strict=True)
-            params = [selector._sized(points[index], size) for index, size in choices]
+            params = [search._sized(points[index], size) for index, size in choices]
     if fields["lost_accuracy"] and not in_python:
         warn_of_accuracy("the errors of the last components")
     warn_of_classes(fields, schema)
     warn_of_unpredicted(fields["predictions"])
-    return NestedResult._of(fields, params, schema, int(selector.max_components))
+    return NestedResult._of(fields, params, schema, int(search.max_components))

@@ -17,8 +17,11 @@ from .._inputs import arrays, folds, options
 from .._inputs.types import CV, Label, MatrixLike, Progress, RandomState
 from .._models.classifier import PLSDA, require_model
 from .._models.regressor import Regressor
-from . import nested, pipelines, steps
-from .selectors import PLSCV, PLSIC
+from .._pipelines import fold_loop, steps
+from .._pipelines.rows import Report, Rows
+from . import nested
+from .search_by_criterion import PLSIC
+from .search_by_folds import PLSCV
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -74,11 +77,11 @@ class PermutationResult(_tables.Tabular):
 
 def _by_plain_loop(
     estimator: Any,
-    rows: pipelines.Rows,
+    rows: Rows,
     shuffles: native.Shuffles,
     splits: Validation,
     count: int,
-    report: pipelines.Report,
+    report: Report,
 ) -> PermutationFields:
     """With every step fitted again for each shuffle, since any of them may look at y."""
 
@@ -86,9 +89,7 @@ def _by_plain_loop(
         if report is not None:
             report(replicate / (count + 1))
         own = rows.shuffled(shuffles, replicate)
-        if isinstance(steps.last_step(estimator), PLSCV | PLSIC):
-            return nested.by_plain_loop(estimator, own, splits)[0]
-        return pipelines.score_candidates([[estimator]], own, splits)[0][0].summary()
+        return fold_loop.validate(estimator, own, splits).errors.summary()
 
     observed = errors_of(0)
     with silenced():
@@ -109,9 +110,9 @@ def _with_empty_rows(data: Data, X: Any) -> Data:
     return stand_in, data[1], data[2]
 
 
-def _follows_y(selector: PLSCV | PLSIC) -> bool:
+def _follows_y(search: PLSCV | PLSIC) -> bool:
     """Whether its folds may be stratified by a splitter, which must then see each shuffle."""
-    cv = getattr(selector, "cv", None)
+    cv = getattr(search, "cv", None)
     is_blind = type(cv) in (KFold, GroupKFold, LeaveOneOut, LeaveOneGroupOut, RepeatedKFold)
     return folds.is_splitter(cv) and not is_blind
 
@@ -182,13 +183,13 @@ def permutation_test(
             "estimator must be a plsrs regression model, PLSDA, PLSCV or PLSIC, or a pipeline that "
             f"ends in one, got {last!r}. Put a selector of features before a model in a pipeline"
         )
-    selector = last if isinstance(last, PLSCV | PLSIC) else None
-    model = require_model(last) if selector is None else selector._template()
+    search = last if isinstance(last, PLSCV | PLSIC) else None
+    model = require_model(last) if search is None else search._template()
     count = options.integer("n_permutations", n_permutations, least=1)
-    rows = partial(pipelines.Rows.of, estimator, X, y, sample_weight, groups)
+    rows = partial(Rows.of, estimator, X, y, sample_weight, groups)
     in_python = last is not estimator
-    if selector is not None:
-        in_python = nested.has_steps(estimator) or _follows_y(selector)
+    if search is not None:
+        in_python = nested.has_steps(estimator) or _follows_y(search)
     data, schema = rows().targets(model) if in_python else model._training(X, y, sample_weight)
     validation = folds.resolve(cv, arrays.shape(data[0])[0], X, y, groups, keeps_groups=True)
     seed = options.seed(random_state)
@@ -198,10 +199,10 @@ def permutation_test(
             shuffles = native.Shuffles(data, validation, seed)
             splits = shuffles.splits(), validation[1]
             fields = _by_plain_loop(estimator, rows(), shuffles, splits, count, run[1])
-        elif selector is not None:
+        elif search is not None:
             outer = native.Shuffles(data, validation, seed).splits()
-            search = nested.search_of(selector, rows(), schema, outer)
-            fields = native.nested_permutation_test(search, data, validation, count, seed, run)
+            in_core = nested.search_of(search, rows(), schema, outer)
+            fields = native.nested_permutation_test(in_core, data, validation, count, seed, run)
         else:
             spec = model._spec_for(schema)
             fields = native.permutation_test(spec, data, validation, count, seed, run)

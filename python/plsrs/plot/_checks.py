@@ -8,7 +8,7 @@ from .._inputs import options
 from .._validation.cross_validation import CVResult
 from .._validation.nested import NestedResult
 from .._validation.permutation import PermutationResult
-from .._validation.selectors import PLSCV
+from .._validation.search_by_folds import PLSCV
 from ._common import PLAIN, SQUARE, axes, legend_above, response_in
 from ._sources import AnyPipeline, result_of, search_of
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._binding import Array
 from .._inputs import options
-from .._validation.selectors import PLSCV
+from .._validation.search_by_folds import PLSCV
 from ..selection import CARSSelector, FeatureSelector, IntervalSelector, UVESelector, VIPSelector
 from ._columns import Columns, columns_of
 from ._common import GUIDE, axes, legend_above

@@ -6,7 +6,8 @@ from matplotlib.axes import Axes
 from .._binding import Criterion, Rule
 from .._inference.dof import DoFResult
 from .._validation.cross_validation import CVResult
-from .._validation.selectors import PLSCV, PLSIC
+from .._validation.search_by_criterion import PLSIC
+from .._validation.search_by_folds import PLSCV
 from ._common import GUIDE, as_label, axes, label_sizes, legend, legend_above
 from ._sources import AnyPipeline, result_of, search_of
 

@@ -10,8 +10,10 @@ from .._inputs.types import MatrixLike
 from .._models.classifier import PLSDA
 from .._models.linear import Linear
 from .._models.regressor import Regressor
-from .._validation.selectors import PLSCV, PLSIC, Selector
-from .._validation.steps import transformed
+from .._pipelines.steps import transformed
+from .._validation.search import Search
+from .._validation.search_by_criterion import PLSIC
+from .._validation.search_by_folds import PLSCV
 
 
 class AnyPipeline(Protocol):
@@ -59,7 +61,7 @@ def rows_for(source: object, X: MatrixLike) -> Any:
     """Raw rows as they reach the innermost model."""
     rows: Any = X
     for layer in layers(source):
-        if isinstance(layer, Selector):
+        if isinstance(layer, Search):
             model, rows = layer._prepared(rows)
             return rows_for(model, rows)
         # A selector of features also takes just the columns that it chose.
@@ -94,7 +96,7 @@ def classifier_of(source: object) -> PLSDA | None:
 
 def search_of(source: object) -> object:
     """The search that a pipeline ends in, or else the source itself."""
-    return next((layer for layer in layers(source) if isinstance(layer, Selector)), source)
+    return next((layer for layer in layers(source) if isinstance(layer, Search)), source)
 
 
 def result_of(source: object, kind: type[Wanted]) -> Wanted:

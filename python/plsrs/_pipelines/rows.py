@@ -1,4 +1,4 @@
-"""The folds of a pipeline that ends in a plsrs model. Its earlier steps are fitted in each."""
+"""The rows that a user passed, cut into training sets for the steps of a pipeline."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -12,11 +12,11 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import has_fit_parameter
 
 from .. import _plsrs_native as native
-from .._binding import Array, Data, Indices, Missing, Splits, Validation
+from .._binding import Array, Data, Indices, Splits
 from .._inputs import arrays, folds, frames, labels
 from .._inputs.schema import Schema
 from .._models.base import Estimator
-from .._models.classifier import PLSDA, require_model
+from .._models.classifier import PLSDA
 from .._models.regressor import Regressor
 from .steps import (
     copy_of,
@@ -26,7 +26,6 @@ from .steps import (
     own_estimators,
     takes,
     transformed,
-    warn_of_class_codes,
 )
 
 # What to call with the fraction done.
@@ -144,35 +143,3 @@ def _has_text(y: object) -> bool:
 
 def _take(table: Any, places: Indices, axis: int = 0) -> Any:
     return _safe_indexing(table, places.astype(np.intp), axis=axis)
-
-
-def missing_of(model: Regressor | PLSDA) -> Missing:
-    return "skip" if model._skips_gaps() else "raise"
-
-
-def score_candidates(
-    candidates: Sequence[Sequence[Any]],
-    rows: Rows,
-    validation: Validation,
-    keep_predictions: bool = False,
-    report: Report = None,
-) -> list[list[native.Foldwise]]:
-    """The errors of pipelines, which come in sets that have the same earlier steps."""
-    models = [[require_model(last_step(pipeline)) for pipeline in alike] for alike in candidates]
-    data, schema = rows.targets(models[0][0])
-    for alike in candidates:
-        warn_of_class_codes(earlier_steps(alike[0]), schema)
-    errors = [
-        [native.Foldwise(data, validation, missing_of(model), keep_predictions) for model in alike]
-        for alike in models
-    ]
-    for training, held_out in rows.each_split(native.splits(data, validation), report):
-        for alike, own_models, own_errors in zip(candidates, models, errors, strict=True):
-            steps = earlier_steps(clone(alike[0]))
-            prepared = training.fit_steps(steps), transformed(steps, held_out)
-            x, new = (arrays.matrix(X, "the preprocessed X") for X in prepared)
-            columns = Schema(arrays.shape(x)[1], frames.column_labels(prepared[0]))
-            with models[0][0]._run("cross-validation", False) as run:
-                for model, own in zip(own_models, own_errors, strict=True):
-                    own.add(model._spec_for(columns), x, new, run)
-    return errors

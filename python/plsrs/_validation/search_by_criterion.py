@@ -1,0 +1,147 @@
+"""Choosing a model by an information criterion."""
+
+from typing import overload
+
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags, column_or_1d
+
+from .. import _plsrs_native as native
+from .._binding import Criterion, Minimum
+from .._files.registry import saved
+from .._inference.dof import CRITERIA, MINIMA, DoFResult
+from .._inputs import options
+from .._inputs.types import Integer, MatrixLike
+from .._models.classifier import PLSDA, require_model
+from .._models.pls import PLS
+from .._models.regressor import Regressor, require_regressor
+from .search import Grid, Model, Search, warn_of_curve
+
+
+@saved
+class PLSIC(Search[DoFResult, Model]):
+    """Chooses the number of components, and any other parameters, by an information criterion.
+
+    It uses exact degrees of freedom, needs no folds, and takes one response. Once fitted it acts as
+    the chosen model, and has that model's attributes and diagnostics, such as `coef_` and `vip`.
+
+    Parameters
+    ----------
+    estimator : plsrs regression model or None, default=None
+        Any but `SparsePLS`. None is `PLS()`. Its own `n_components` is ignored.
+    max_components : int, default=20
+        The largest size to try. It is cut without a warning to the rank.
+    grid : dict, list of dict or None, default=None
+        Parameter names to lists of values, as for scikit-learn's `ParameterGrid`, but without
+        `n_components`.
+    criterion : {"bic", "aic", "gmdl"}, default="bic"
+        The criterion to minimize.
+    rule : {"first_min", "min"}, default="first_min"
+        Whether to take the first local minimum over the sizes, or the global one.
+
+    Attributes
+    ----------
+    best_estimator_ : plsrs regression model
+        The chosen model, fitted on all rows.
+    best_params_ : dict
+        The winning point of the grid, with the chosen size.
+    best_index_ : int
+        The place of that point in `candidates_`.
+    candidates_ : list of dict
+        Every point of the grid.
+    results_ : list of DoFResult
+        The degrees of freedom and criteria of each of those.
+    result_ : DoFResult
+        Those of the winner.
+
+    Notes
+    -----
+    Shapes are for n training rows, m new rows, p features and k chosen components.
+
+    Examples
+    --------
+    >>> import plsrs
+    >>> from sklearn.datasets import load_diabetes
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> model = plsrs.PLSIC(max_components=8, criterion="bic").fit(X, y)
+    >>> model.best_params_, round(model.score(X, y), 2)
+    ({'n_components': 2}, 0.51)
+    """
+
+    @overload
+    def __init__(
+        self: "PLSIC[PLS]",
+        estimator: None = None,
+        *,
+        max_components: Integer = 20,
+        grid: Grid | None = None,
+        criterion: Criterion = "bic",
+        rule: Minimum = "first_min",
+    ) -> None: ...
+    @overload
+    def __init__(
+        self,
+        estimator: Model | None,
+        *,
+        max_components: Integer = 20,
+        grid: Grid | None = None,
+        criterion: Criterion = "bic",
+        rule: Minimum = "first_min",
+    ) -> None: ...
+    def __init__(
+        self,
+        estimator: Model | None = None,
+        *,
+        max_components: Integer = 20,
+        grid: Grid | None = None,
+        criterion: Criterion = "bic",
+        rule: Minimum = "first_min",
+    ) -> None:
+        self.estimator = estimator
+        self.max_components = max_components
+        self.grid = grid
+        self.criterion = criterion
+        self.rule = rule
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.multi_output = False
+        return tags
+
+    def _template(self) -> Regressor | PLSDA:
+        return require_model(self._searched())
+
+    def fit(
+        self, X: MatrixLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "PLSIC[Model]":
+        """Search, then fit the winner.
+
+        Parameters
+        ----------
+        X : array-like or sparse matrix of shape (n, p)
+            The training rows. `SplinePLS` and `KernelPLS` take no sparse matrix.
+        y : array-like of shape (n,)
+            The response.
+        sample_weight : array-like of shape (n,), default=None
+            Counts rows: 2 repeats a row and 0 drops it.
+
+        Returns
+        -------
+        self : object
+            This estimator, fitted.
+        """
+        template = require_regressor(self._template())
+        criterion = options.choice("criterion", self.criterion, CRITERIA)
+        rule = options.choice("rule", self.rule, MINIMA)
+        data, schema = template._training(X, y, sample_weight)
+        if schema.multioutput and data[1].shape[1] == 1:
+            data, schema = template._training(X, column_or_1d(data[1], warn=True), sample_weight)
+        points, specs = self._candidates(schema)
+        with template._run("degrees of freedom") as run:
+            index, model, curves = native.select_by_criterion(specs, data, criterion, rule, run)
+        warn_of_curve(curves[index], model)
+        chosen, results = (
+            self._adopted(points[index], model, schema),
+            list(map(DoFResult._of, curves)),
+        )
+        self._conclude(points, index, model.n_components(), chosen, results, schema)
+        return self
