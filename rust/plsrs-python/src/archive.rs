@@ -50,14 +50,16 @@ pub fn save(
     arrays: BTreeMap<String, PyReadonlyArrayDyn<f64>>,
 ) -> PyResult<()> {
     let mut archive = Archive::new(match fitted {
-        Fitted::Model(model) => Content::Model(model.inner.clone().into()),
-        Fitted::Projection(projection) => Content::Projection(projection.0.clone().into()),
-        Fitted::Subset(subset) => Content::Subset(subset.0.clone().into()),
+        Fitted::Model(model) => Content::Model(model.inner.try_clone().map_err(exception)?.into()),
+        Fitted::Projection(projection) => {
+            Content::Projection(projection.0.try_clone().map_err(exception)?.into())
+        }
+        Fitted::Subset(subset) => Content::Subset(subset.0.try_clone().map_err(exception)?.into()),
     });
     archive.notes.insert(NOTE.into(), note);
-    archive
-        .arrays
-        .extend(arrays.into_iter().map(|(name, array)| (name, array.as_array().to_owned())));
+    for (name, array) in arrays {
+        archive.arrays.insert(name, plsrs::try_to_owned(array.as_array()).map_err(exception)?);
+    }
     py.detach(|| archive.save(&path)).map_err(|error| file_exception(error, &path))
 }
 

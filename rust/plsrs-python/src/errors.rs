@@ -25,6 +25,7 @@ const TERMS: &[(&str, &str)] = &[
     ("`Subsamples`", "subsample"),
     ("`Uncertainty::Bootstrap`", r#"method="bootstrap""#),
     ("`Uncertainty::Jackknife`", r#"method="jackknife""#),
+    ("`VipSearch`", "VIPSelector"),
     ("`permutations`", "n_permutations"),
     ("`resamples`", "n_resamples"),
     ("`weights`", "sample_weight"),

@@ -131,7 +131,10 @@ impl Shuffles {
         py: Python<'py>,
         errors: PyReadonlyArray2<f64>,
     ) -> PyResult<PermutationFields<'py>> {
-        let test = PermutationTest::new(&errors.as_array().to_owned(), &self.0);
+        let test = PermutationTest::new(
+            &plsrs::try_to_owned(errors.as_array()).map_err(exception)?,
+            &self.0,
+        );
         Ok(PermutationFields::of(py, test.map_err(exception)?))
     }
 }

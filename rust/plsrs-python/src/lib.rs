@@ -2,6 +2,7 @@
 //! computes nothing.
 
 mod archive;
+mod copies;
 mod errors;
 mod foldwise;
 mod inputs;

@@ -1,11 +1,12 @@
 //! The fitted model.
 
-use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1, ToPyArray};
+use numpy::{IntoPyArray, PyArray1, PyArray2, PyArray3, PyReadonlyArray1};
 use plsrs::ndarray::Array2;
-use plsrs::{Content, Kernel, Matrix, RowOrigin};
+use plsrs::{Content, Kernel, Matrix, RowOrigin, try_to_owned};
 use pyo3::prelude::*;
 use pyo3::{PyTraverseError, PyVisit};
 
+use crate::copies::copied;
 use crate::errors::{exception, unknown};
 use crate::inputs::{DataInput, MatrixInput};
 use crate::kinds::Function;
@@ -129,23 +130,24 @@ impl Model {
     /// A copy of the array of this name, or `None` if the model has none.
     fn array<'py>(&self, py: Python<'py>, name: &str) -> PyResult<Option<Bound<'py, PyAny>>> {
         let model = &self.inner;
+        let prepared = || model.prepare_components().map(|()| model).map_err(exception);
         let array = match name {
-            "coef" => model.coef().into_dyn(),
-            "intercept" => model.intercept().into_dyn(),
+            "coef" => model.try_coef().map_err(exception)?.into_dyn(),
+            "intercept" => model.try_intercept().map_err(exception)?.into_dyn(),
             "coef_path" => model.coef_path().map_err(exception)?.into_dyn(),
             "decision_coef" => model.decision_coef().map_err(exception)?.into_dyn(),
             "decision_intercept" => model.decision_intercept().map_err(exception)?.into_dyn(),
             "decision_coef_path" => model.decision_coef_path().map_err(exception)?.into_dyn(),
-            "x_mean" => model.x_mean().to_owned().into_dyn(),
-            "x_scale" => model.x_scale().to_owned().into_dyn(),
-            "y_mean" => model.y_mean().to_owned().into_dyn(),
-            "y_scale" => model.y_scale().to_owned().into_dyn(),
-            "x_weights" => model.x_weights().to_owned().into_dyn(),
-            "x_loadings" => model.x_loadings().to_owned().into_dyn(),
-            "x_rotations" => model.x_rotations().to_owned().into_dyn(),
-            "y_loadings" => model.y_loadings().to_owned().into_dyn(),
-            "explained_x_variance_ratio" => model.explained_x_variance_ratio().into_dyn(),
-            "explained_y_variance_ratio" => model.explained_y_variance_ratio().into_dyn(),
+            "x_mean" => try_to_owned(model.x_mean()).map_err(exception)?.into_dyn(),
+            "x_scale" => try_to_owned(model.x_scale()).map_err(exception)?.into_dyn(),
+            "y_mean" => try_to_owned(model.y_mean()).map_err(exception)?.into_dyn(),
+            "y_scale" => try_to_owned(model.y_scale()).map_err(exception)?.into_dyn(),
+            "x_weights" => try_to_owned(prepared()?.x_weights()).map_err(exception)?.into_dyn(),
+            "x_loadings" => try_to_owned(prepared()?.x_loadings()).map_err(exception)?.into_dyn(),
+            "x_rotations" => try_to_owned(prepared()?.x_rotations()).map_err(exception)?.into_dyn(),
+            "y_loadings" => try_to_owned(prepared()?.y_loadings()).map_err(exception)?.into_dyn(),
+            "explained_x_variance_ratio" => prepared()?.explained_x_variance_ratio().into_dyn(),
+            "explained_y_variance_ratio" => prepared()?.explained_y_variance_ratio().into_dyn(),
             "vip" => model.vip().map_err(exception)?.into_dyn(),
             "selectivity_ratio" => model.selectivity_ratio().map_err(exception)?.into_dyn(),
             "predictive_vip" => model.predictive_vip().map_err(exception)?.into_dyn(),
@@ -156,11 +158,17 @@ impl Model {
             "explained_block_variance_ratio" => {
                 model.explained_block_variance_ratio().map_err(exception)?.into_dyn()
             }
-            "y_correlations" => model.y_correlations().into_dyn(),
+            "y_correlations" => model.try_y_correlations().map_err(exception)?.into_dyn(),
             "x_scores" => {
-                return Ok(model.x_scores().map(|scores| scores.to_pyarray(py).into_any()));
+                let scores = prepared()?.x_scores().map(|scores| copied(py, scores));
+                return Ok(scores.transpose()?.map(Bound::into_any));
             }
-            "knots" => return Ok(model.knots().map(|knots| knots.into_pyarray(py).into_any())),
+            "knots" => {
+                return Ok(model
+                    .try_knots()
+                    .map_err(exception)?
+                    .map(|knots| knots.into_pyarray(py).into_any()));
+            }
             _ => return Err(unknown("array", name)),
         };
         Ok(Some(array.into_pyarray(py).into_any()))
@@ -299,7 +307,7 @@ impl Model {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
-        let mut model = self.inner.clone();
+        let mut model = self.inner.try_clone().map_err(exception)?;
         if self.function.is_some() {
             model = model.with_kernel(Kernel::Linear).map_err(exception)?;
         }

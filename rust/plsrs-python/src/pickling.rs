@@ -14,7 +14,12 @@ pub fn reduce<'py>(
     content: Content,
     function: Option<&Py<PyAny>>,
 ) -> PyResult<Reduced<'py>> {
-    let bytes = PyBytes::new(py, &Archive::new(content).to_bytes().map_err(exception)?);
+    let file = Archive::new(content).to_bytes().map_err(exception)?;
+    // `PyBytes::new` panics for lack of memory.
+    let bytes = PyBytes::new_with(py, file.len(), |bytes| {
+        bytes.copy_from_slice(&file);
+        Ok(())
+    })?;
     let restore = py.import("plsrs._plsrs_native")?.getattr("from_bytes")?;
     Ok((restore, (bytes, function.map(|function| function.clone_ref(py)))))
 }

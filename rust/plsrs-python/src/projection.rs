@@ -1,10 +1,12 @@
 //! PLS-SVD and penalized PCA.
 
-use numpy::{IntoPyArray, PyReadonlyArray1, ToPyArray};
+use numpy::{IntoPyArray, PyReadonlyArray1};
 use plsrs::{Content, Kind, PenalizedPca, PlsSvd, Scale};
 use pyo3::exceptions::PyValueError;
 use pyo3::prelude::*;
 
+use crate::copies::copied;
+use crate::errors::exception;
 use crate::inputs::{DataInput, MatrixInput};
 use crate::model::{Table, Vector, of_rows};
 use crate::parameters::{Parameters, Spec};
@@ -68,14 +70,14 @@ impl Projection {
         if self.0.y_weights().is_some() { "pls_svd" } else { "penalized_pca" }
     }
 
-    fn arrays<'py>(&self, py: Python<'py>) -> ProjectionArrays<'py> {
-        ProjectionArrays {
-            x_mean: self.0.x_mean().to_pyarray(py),
-            x_weights: self.0.x_weights().to_pyarray(py),
-            y_weights: self.0.y_weights().map(|weights| weights.to_pyarray(py)),
-            values: self.0.values().to_pyarray(py),
+    fn arrays<'py>(&self, py: Python<'py>) -> PyResult<ProjectionArrays<'py>> {
+        Ok(ProjectionArrays {
+            x_mean: copied(py, self.0.x_mean())?,
+            x_weights: copied(py, self.0.x_weights())?,
+            y_weights: self.0.y_weights().map(|weights| copied(py, weights)).transpose()?,
+            values: copied(py, self.0.values())?,
             value_ratios: self.0.value_ratios().into_pyarray(py),
-        }
+        })
     }
 
     fn transform<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Table<'py>> {
@@ -87,6 +89,6 @@ impl Projection {
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
-        reduce(py, Content::Projection(self.0.clone().into()), None)
+        reduce(py, Content::Projection(self.0.try_clone().map_err(exception)?.into()), None)
     }
 }

@@ -25,11 +25,13 @@ pub struct Subset(pub SubsetModel);
 impl Subset {
     #[new]
     fn new(model: PyRef<Model>, columns: Vec<usize>, n_features: usize) -> PyResult<Self> {
-        SubsetModel::new(model.inner.clone(), columns, n_features).map(Self).map_err(exception)
+        SubsetModel::new(model.inner.try_clone().map_err(exception)?, columns, n_features)
+            .map(Self)
+            .map_err(exception)
     }
 
     fn model(&self, py: Python) -> PyResult<Model> {
-        Model::new(py, self.0.model().clone(), None)
+        Model::new(py, self.0.model().try_clone().map_err(exception)?, None)
     }
 
     fn columns(&self) -> Vec<usize> {
@@ -68,7 +70,7 @@ impl SearchInput<'_> {
         let Self(spec, data, folds, run) = self;
         let validation = CrossValidation::try_from(folds)?;
         let found = data.with(|data| run.call(py, || search(&spec.model, data, &validation)))?;
-        let model = Model::new(py, found.chosen.model().clone(), None)?;
+        let model = Model::new(py, found.chosen.model().try_clone().map_err(exception)?, None)?;
         let fields = SearchFields {
             n_components: found.path.iter().map(|round| round.n_components).collect(),
             error: found.path.iter().map(|round| round.error).collect(),

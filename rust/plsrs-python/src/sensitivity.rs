@@ -191,7 +191,10 @@ pub fn infer(
         run.call(py, || model.infer(&data, &method))
     })?;
     let function = spec.function.as_ref().map(|function| function.clone_ref(py));
-    Ok((Model::new(py, inference.model().clone(), function)?, Inference(inference, spec.function)))
+    Ok((
+        Model::new(py, inference.model().try_clone().map_err(exception)?, function)?,
+        Inference(inference, spec.function),
+    ))
 }
 
 #[pymethods]

@@ -1,9 +1,10 @@
 //! Cross-products of chunks. The object is immutable, so Python threads can share it.
 
-use numpy::{IntoPyArray, ToPyArray};
+use numpy::IntoPyArray;
 use plsrs::{Content, CrossProducts};
 use pyo3::prelude::*;
 
+use crate::copies::copied;
 use crate::errors::exception;
 use crate::inputs::DataInput;
 use crate::model::{Model, Table, Vector};
@@ -30,7 +31,7 @@ impl Statistics {
     }
 
     fn merged(&self, other: &Self) -> PyResult<Self> {
-        let mut next = self.0.clone();
+        let mut next = self.0.try_clone().map_err(exception)?;
         next.merge(&other.0).map_err(exception)?;
         Ok(Self(next))
     }
@@ -44,8 +45,8 @@ impl Statistics {
         self.0.mean().into_pyarray(py)
     }
 
-    fn covariance<'py>(&self, py: Python<'py>) -> Table<'py> {
-        self.0.covariance().to_pyarray(py)
+    fn covariance<'py>(&self, py: Python<'py>) -> PyResult<Table<'py>> {
+        copied(py, self.0.covariance())
     }
 
     fn fit(&self, py: Python, spec: Parameters, run: Run) -> PyResult<Model> {
@@ -59,11 +60,12 @@ impl Statistics {
         folds: Vec<PyRef<Self>>,
         run: Run,
     ) -> PyResult<CvFields<'py>> {
-        let folds = Vec::from_iter(folds.iter().map(|fold| fold.0.clone()));
+        let folds = folds.iter().map(|fold| fold.0.try_clone());
+        let folds = folds.collect::<plsrs::Result<Vec<_>>>().map_err(exception)?;
         Ok(CvFields::of(py, run.call(py, || spec.model.cross_validate_cross_products(&folds))?))
     }
 
     fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<Reduced<'py>> {
-        reduce(py, Content::CrossProducts(self.0.clone()), None)
+        reduce(py, Content::CrossProducts(self.0.try_clone().map_err(exception)?), None)
     }
 }

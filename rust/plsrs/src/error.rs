@@ -37,9 +37,9 @@ pub enum Error {
     Parameter(String),
     /// The work would not fit in memory. It was refused before the allocation.
     #[error(
-        "{what} needs {:.1} GB of memory, and {:.1} GB are available; {alternative}",
-        bytes / GIGABYTE,
-        available / GIGABYTE
+        "{what} needs {} GB of memory, and {} GB are available; {alternative}",
+        gigabytes(*bytes),
+        gigabytes(*available)
     )]
     #[non_exhaustive]
     TooLarge {
@@ -67,6 +67,11 @@ pub enum Error {
     /// Reading or writing a file failed.
     #[error(transparent)]
     Io(#[from] std::io::Error),
+}
+
+fn gigabytes(bytes: f64) -> String {
+    let decimals = if bytes < GIGABYTE { 3 } else { 1 };
+    format!("{:.decimals$}", bytes / GIGABYTE)
 }
 
 fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {

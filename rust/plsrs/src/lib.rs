@@ -38,6 +38,7 @@ pub use crate::features::spline::{Extrapolation, Splines};
 pub use crate::fit::class_rule::Calibration;
 pub use crate::kinds::*;
 pub use crate::linalg::control::{Control, default_threads};
+pub use crate::linalg::memory::try_to_owned;
 pub use crate::model::Model;
 pub use crate::model::contributions::Contributions;
 pub use crate::model::diagnostics::{Outliers, RowOrigin};

@@ -1,12 +1,13 @@
 //! The options of a kernel model, whose kernel may be a Python function.
 
-use numpy::{PyReadonlyArray2, ToPyArray};
-use plsrs::{Kernel, Kind};
+use numpy::PyReadonlyArray2;
+use plsrs::{Kernel, Kind, try_to_owned};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 use pyo3::{PyTraverseError, PyVisit};
 
-use crate::errors::unknown;
+use crate::copies::copied;
+use crate::errors::{exception, unknown};
 use crate::names::ensure_keys;
 
 #[derive(FromPyObject)]
@@ -77,8 +78,9 @@ impl Function {
         let function = self.0.clone_ref(py);
         Kernel::custom(move |a, b| {
             let values = Python::attach(|py| -> PyResult<_> {
-                let values = function.bind(py).call1((a.to_pyarray(py), b.to_pyarray(py)))?;
-                Ok(values.extract::<PyReadonlyArray2<f64>>()?.as_array().to_owned())
+                let values = function.bind(py).call1((copied(py, a)?, copied(py, b)?))?;
+                try_to_owned(values.extract::<PyReadonlyArray2<f64>>()?.as_array())
+                    .map_err(exception)
             });
             Ok(values?)
         })

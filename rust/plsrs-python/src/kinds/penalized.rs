@@ -1,12 +1,14 @@
 //! The options of a penalized model.
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, ToPyArray};
-use plsrs::{Kind, Penalty, Pls};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2};
+use plsrs::ndarray::aview1;
+use plsrs::{Kind, Penalty, Pls, SparseMatrix, try_to_owned};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
-use crate::errors::unknown;
+use crate::copies::copied;
+use crate::errors::{exception, unknown};
 use crate::inputs::SparseInput;
 use crate::names::ensure_keys;
 
@@ -26,14 +28,26 @@ enum PenaltyInput<'py> {
     Sparse(SparseInput<'py>),
 }
 
+fn owned(sparse: &SparseMatrix) -> plsrs::Result<SparseMatrix<'static>> {
+    fn copy<T: Clone>(items: &[T]) -> plsrs::Result<Vec<T>> {
+        Ok(try_to_owned(aview1(items))?.into_raw_vec_and_offset().0)
+    }
+    let (offsets, indices, values) = sparse.as_csr();
+    SparseMatrix::from_csr(sparse.shape(), copy(offsets)?, copy(indices)?, copy(values)?)
+}
+
 pub fn read(options: &Bound<PyDict>) -> PyResult<Kind> {
     ensure_keys(options, &["alpha", "penalty"])?;
     let PenaltyOptions { alpha, penalty } = options.extract()?;
     let penalty = match penalty.extract()? {
         PenaltyInput::Order(order) => Penalty::Difference(order),
-        PenaltyInput::Diagonal(diagonal) => Penalty::Diagonal(diagonal.as_array().to_owned()),
-        PenaltyInput::Dense(dense) => Penalty::Dense(dense.as_array().to_owned()),
-        PenaltyInput::Sparse(sparse) => Penalty::Sparse(sparse.view()?.into_owned()),
+        PenaltyInput::Diagonal(diagonal) => {
+            Penalty::Diagonal(try_to_owned(diagonal.as_array()).map_err(exception)?)
+        }
+        PenaltyInput::Dense(dense) => {
+            Penalty::Dense(try_to_owned(dense.as_array()).map_err(exception)?)
+        }
+        PenaltyInput::Sparse(sparse) => Penalty::Sparse(owned(&sparse.view()?).map_err(exception)?),
     };
     Ok(Pls::penalized(0, alpha, penalty).kind)
 }
@@ -41,11 +55,16 @@ pub fn read(options: &Bound<PyDict>) -> PyResult<Kind> {
 pub fn write<'py>(py: Python<'py>, alpha: f64, penalty: &Penalty) -> PyResult<Bound<'py, PyDict>> {
     let penalty = match penalty {
         Penalty::Difference(order) => order.into_bound_py_any(py)?,
-        Penalty::Diagonal(diagonal) => diagonal.to_pyarray(py).into_any(),
-        Penalty::Dense(dense) => dense.to_pyarray(py).into_any(),
+        Penalty::Diagonal(diagonal) => copied(py, diagonal.view())?.into_any(),
+        Penalty::Dense(dense) => copied(py, dense.view())?.into_any(),
         Penalty::Sparse(sparse) => {
             let (offsets, indices, values) = sparse.as_csr();
-            (sparse.shape(), offsets.to_pyarray(py), indices.to_pyarray(py), values.to_pyarray(py))
+            (
+                sparse.shape(),
+                copied(py, aview1(offsets))?,
+                copied(py, aview1(indices))?,
+                copied(py, aview1(values))?,
+            )
                 .into_bound_py_any(py)?
         }
         _ => return Err(unknown("penalty", penalty)),

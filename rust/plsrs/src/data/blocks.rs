@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::ensure;
+use crate::linalg::memory;
 use crate::{Error, Result};
 
 /// Which columns belong together. Every column must be in exactly one block.
@@ -25,6 +26,7 @@ impl Blocks {
     ///
     /// [`Error::Parameter`] unless the blocks divide those columns, and each has some.
     pub fn columns(&self, p: usize) -> Result<Vec<Vec<usize>>> {
+        memory::require_vectors(2, p, "columns")?;
         let blocks = match self {
             Self::Whole => vec![(0..p).collect()],
             Self::Widths(widths) => {

@@ -11,7 +11,7 @@ use super::peel::{self, MOST_DIRECTIONS, Peel, SLACK, STEEP};
 use crate::Result;
 use crate::linalg::twofold::{self, Twofold};
 use crate::linalg::vector::product_squares;
-use crate::linalg::{Rows, row_major};
+use crate::linalg::{Rows, memory, row_major};
 
 /// The rows among which an anchor is sought.
 const TRIED_ANCHORS: usize = 16;
@@ -55,15 +55,17 @@ fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProducts> {
     let center = if width > p { anchor(design, &weights, &x.squares)? } else { x.mean.clone() };
 
     // A column of ones yields the means about the centre.
-    let mut extra = Array2::ones((q + 1, n));
-    let centred = sample.y.values() - &aview1(&y.mean).insert_axis(Axis(1));
-    extra.slice_mut(s![..q, ..]).assign(&centred);
+    let mut extra = memory::zeros(q + 1, n)?;
+    extra.row_mut(q).fill(1.0);
+    let mut centred = extra.slice_mut(s![..q, ..]);
+    centred.assign(sample.y.try_values()?);
+    centred -= &aview1(&y.mean).insert_axis(Axis(1));
     let unchanged = Unchanged::new(q + 1);
     let extra = Some(unchanged.design(extra.t()));
     let design = Design { center: &center, ..design };
     let gram = design.peeled_gram(&peel, extra, weights.roots(), None)? / weights.total;
     let offset = gram.slice(s![width + q, ..width + q]).to_vec();
-    let mut covariance = row_major(gram.slice(s![..width + q, ..width + q]));
+    let mut covariance = memory::copy(gram.slice(s![..width + q, ..width + q]))?;
     add_outer(-1.0, &offset, &mut covariance);
 
     let (origin, own) = (center.iter().chain(&y.mean), offset[..p].iter().chain(&offset[width..]));
@@ -76,6 +78,7 @@ fn statistics(sample: &Sample, is_steep: bool) -> Result<CrossProducts> {
         let rounded = gram.diag().slice(s![..p]).to_vec();
         drop(gram);
         fine = Some(Box::new(FineSquares::of_peeled(&peel, covariance.view(), rounded)?));
+        memory::require_arrays(3, covariance.dim())?;
         covariance = lowered(&peel, lowered(&peel, covariance.view())?.t())?;
         // The two triangles have rounded apart.
         covariance = row_major(((&covariance + &covariance.t()) / 2.0).view());

@@ -12,7 +12,7 @@ use super::peel::{self, MOST_DIRECTIONS, STEEP};
 use crate::Result;
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::twofold::{self, Twofold};
-use crate::linalg::{Rows, vector};
+use crate::linalg::{Rows, memory, vector};
 
 /// These rows show as much of the spectrum as a peel would look at.
 const WATCHED_ROWS: usize = 4 * MOST_DIRECTIONS;
@@ -48,6 +48,21 @@ impl CrossProducts {
     /// The statistics of no rows.
     pub fn new() -> Self {
         Self::default()
+    }
+
+    /// A clone. Call this one for very many columns, since `clone` ends the process when memory
+    /// runs out.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the clone cannot fit in memory.
+    pub fn try_clone(&self) -> Result<Self> {
+        memory::require_copy(self.cells(), "the cross-products").map(|()| self.clone())
+    }
+
+    /// The numbers that it holds.
+    pub(crate) fn cells(&self) -> usize {
+        self.covariance.len() + self.fine.as_ref().map_or(0, |fine| 2 * fine.cells.len())
     }
 
     /// Whether its rows have shown a few strong directions.
@@ -98,12 +113,13 @@ impl CrossProducts {
         }
         self.ensure_shape(other.n_features(), other.n_responses())?;
         if self.count == 0 {
-            *self = other.clone();
+            *self = other.try_clone()?;
             return Ok(());
         }
         let weight = self.weight + other.weight;
         let (own, share) = (self.weight / weight, other.weight / weight);
         let gap = self.fine_gap_to(other);
+        memory::require_arrays(1, self.covariance.dim())?;
         let mut covariance = &self.covariance * own;
         vector::axpy(share, other.covariance.flat(), covariance.flat_mut());
         add_outer(own * share, &twofold::rounded(&gap), &mut covariance);
@@ -111,6 +127,7 @@ impl CrossProducts {
         let mut fine = None;
         if self.merges_finely(other, &covariance)? {
             let (ours, theirs) = (self.fine_squares()?, other.fine_squares()?);
+            memory::require_arrays(2, (covariance.nrows(), self.n_features))?;
             fine = Some(Box::new(ours.merged(own, &theirs, share, &gap)));
         }
         let mut mean = self.fine_mean();

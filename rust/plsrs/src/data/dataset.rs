@@ -14,6 +14,9 @@ use crate::linalg::{Rows, View, from_rows, memory};
 /// Larger weights could overflow the weighted squares of data that are otherwise in range.
 const LARGEST_WEIGHT: f64 = 1e20;
 
+/// So many cells are read in a fraction of a second.
+const QUICKLY_READ: f64 = 32e6;
+
 /// Predictors (n, p), responses (n, q) and optional row weights (n).
 #[derive(Clone, Copy, Debug)]
 #[must_use]
@@ -77,6 +80,7 @@ impl<'a> Data<'a> {
             Data,
             "X has 0 feature(s) (shape=({n}, 0)) while a minimum of 1 is required."
         );
+        memory::require_vectors(6, n, "rows")?;
         let (y, classes) = match self.y {
             Target::Values(y) => (checked_responses(y, allow_nan)?, None),
             Target::Classes(labels) => (indicators(labels)?.into(), Some(labels.to_vec())),
@@ -98,8 +102,12 @@ impl<'a> Data<'a> {
 fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Targets> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
     if let Some(responses) = y.transposed().filter(|_| y.ncols() > 1 && !allow_nan) {
-        let what = || format!("a copy of {} responses", y.ncols());
-        memory::require(y.nrows() as f64 * y.ncols() as f64, what, "use fewer rows or responses")?;
+        // A fit reads them in place, but a view that repeats a cell can claim too many to read.
+        let cells = y.nrows() as f64 * y.ncols() as f64;
+        if cells > QUICKLY_READ {
+            let what = || format!("a copy of {} responses", y.ncols());
+            memory::require(cells, what, "use fewer rows or responses")?;
+        }
         if !y.is_finite() {
             y.ensure_finite("y", false)?;
         }
@@ -122,6 +130,11 @@ fn indicators(labels: &[usize]) -> Result<Array2<f64>> {
         count - 1
     );
     let skipped = usize::from(count == 2);
+    memory::require(
+        (count - skipped) as f64 * labels.len() as f64,
+        || format!("coding {count} classes in {} rows", labels.len()),
+        "use fewer classes or rows, or a regression if y is a measurement",
+    )?;
     let mut values = memory::zeros(count - skipped, labels.len())?;
     for (row, &label) in labels.iter().enumerate().filter(|&(_, &label)| label >= skipped) {
         values[[label - skipped, row]] = 1.0;
@@ -176,20 +189,26 @@ impl Sample<'_> {
     }
 
     /// Some rows and some responses.
-    pub(crate) fn select<'b>(&'b self, rows: &'b [usize], responses: Range<usize>) -> Sample<'b> {
+    pub(crate) fn select<'b>(
+        &'b self,
+        rows: &'b [usize],
+        responses: Range<usize>,
+    ) -> Result<Sample<'b>> {
+        self.y.try_values()?;
+        memory::require_arrays(1, (rows.len(), responses.len() + 3))?;
         let mut y = memory::reserved(responses.len() * rows.len());
         for response in responses.map(|k| self.y.values().line(k)) {
             y.extend(rows.iter().map(|&row| response[row]));
         }
         let weights = |weights: &Vec<f64>| rows.iter().map(|&i| weights[i]).collect();
         let labels = |labels: &Vec<usize>| rows.iter().map(|&i| labels[i]).collect();
-        Sample {
+        Ok(Sample {
             x: self.x.select_rows(rows),
             y: from_rows(y, rows.len()).into(),
             classes: self.classes.as_ref().map(labels),
             groups: self.groups.as_ref().map(labels),
             weights: self.weights.as_ref().map(weights),
-        }
+        })
     }
 
     /// The same responses and weights with other predictors.

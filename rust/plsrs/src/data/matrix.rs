@@ -10,7 +10,7 @@ use super::sparse::SparseMatrix;
 use super::stretch::{FETCHED_AHEAD, Places, Stretch};
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::vectorized;
-use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, row_major, vector};
+use crate::linalg::{Rows, TILE_CELLS, View, blocks, control, cost, memory, vector};
 use crate::{Error, Result};
 
 /// A borrowed (n, p) matrix, read in place whatever its layout.
@@ -240,7 +240,7 @@ impl<'a> Matrix<'a> {
 
     /// A copy with one column to a row: (p, n).
     pub(crate) fn to_columns(self) -> Result<Array2<f64>> {
-        self.transposed().map_or_else(|| Ok(row_major(self.to_dense()?.t())), Self::to_dense)
+        self.transposed().map_or_else(|| memory::copy(self.to_dense()?.t()), Self::to_dense)
     }
 
     /// The first cell, row by row, that passes `test`: its row in this view, column and value.

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::dataset::Weights;
 use super::matrix::Matrix;
 use super::sparse::SparseMatrix;
-use crate::linalg::{Shift, blocks, parallel, sums, vector};
+use crate::linalg::{Shift, blocks, memory, parallel, sums, vector};
 use crate::{Error, Result};
 
 /// A block of few, long lines, whose sums stay in the L1 cache.
@@ -149,6 +149,12 @@ impl Moments {
     pub(crate) fn new(x: Matrix, weights: &Weights, name: &'static str) -> Result<Self> {
         // Sums about a point near the mean do not cancel. If the guess was poor, the pass is
         // repeated about the mean that it found.
+        // With room for the scaling that follows.
+        memory::require(
+            10.0 * x.ncols() as f64,
+            || format!("scaling {} columns of {name}", x.ncols()),
+            "use fewer columns",
+        )?;
         let mut mean = rough_mean(x, weights);
         let (mut squares, mut remainder) = (Vec::new(), Vec::new());
         for _ in 0..MOST_PASSES {

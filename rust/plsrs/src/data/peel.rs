@@ -187,6 +187,7 @@ impl Peel {
     ) -> Result<(Self, f64)> {
         let most = reach(components);
         let rows = weighted_rows(design, weights, sampled(most));
+        memory::require_arrays(1, (rows.len() + 2 * most.min(rows.len()), design.x.ncols()))?;
         Ok(Self::of_lines(design.select_rows(&rows).to_dense(None)?, most, slack))
     }
 
@@ -199,6 +200,7 @@ impl Peel {
     ) -> Result<Self> {
         let (most, rows) = (reach(components), Vec::from_iter(0..design.x.nrows()));
         let columns = largest_of_runs(squares, sampled(most));
+        memory::require_arrays(2, (rows.len(), columns.len()))?;
         let mut lines = row_major(cells(design, &rows, &columns)?.t());
         lines.lines_mut().for_each(|line| multiply(weights.roots(), line));
         Ok(Self::of_lines(lines, most, 0.0).0)

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2, s};
 
 use super::design::Design;
 use crate::Result;
-use crate::linalg::{blocks, cost, gemm, parallel, vector};
+use crate::linalg::{blocks, cost, gemm, memory, parallel, vector};
 
 /// A tile stays in the L2 cache from its copy until its squares are summed.
 const TILE_ROWS: usize = 128;
@@ -22,6 +22,7 @@ impl Design<'_> {
     ) -> Result<Vec<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         let seconds = cost::product(n as f64 * p as f64, COPY_IN_VECTORS + scores.nrows() as f64);
+        memory::require_vectors(3, n, "rows")?;
         let width = if p > n { parallel::piece_length(p, seconds) } else { p };
         let pieces = blocks(0..n, TILE_ROWS)
             .flat_map(|rows| blocks(0..p, width).map(move |c| (rows.clone(), c)));

@@ -8,7 +8,8 @@ use crate::Result;
 use crate::linalg::simd::WIDEST;
 use crate::linalg::stored::Stored;
 use crate::linalg::{
-    Rows, Shift, TILE_CELLS, blocks, control, from_rows, fused, gemm, parallel, skinny, vector,
+    Rows, Shift, TILE_CELLS, blocks, control, from_rows, fused, gemm, memory, parallel, skinny,
+    vector,
 };
 
 /// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
@@ -99,7 +100,9 @@ impl Design<'_> {
     ) -> Result<Array2<f64>> {
         let ((count, n), p) = (vectors.dim(), self.x.ncols());
         let seconds = self.x.product_cost(2.0 * count as f64);
-        let pieces = blocks(0..p, parallel::summed_piece_length(p, vectors.len(), seconds));
+        let length = parallel::summed_piece_length(p, vectors.len(), seconds);
+        memory::require_arrays(1, ((p.div_ceil(length) + 1) * count + FEWEST_COLUMNS, n))?;
+        let pieces = blocks(0..p, length);
         let parts = parallel::map(pieces, seconds, |piece| {
             let (mut part, mut buffer, mut middle) =
                 (Array2::zeros((count, n)), Vec::new(), Vec::new());
@@ -137,6 +140,8 @@ impl Design<'_> {
         let mut dots = vec![0.0; if by_rows { n } else { p }];
         let seconds = self.x.product_cost(1.0);
         let length = parallel::summed_piece_length(dots.len(), v.len(), seconds);
+        let gathered = if self.x.is_gathered() { FEWEST_LINES.min(dots.len()) } else { 0 };
+        memory::require_arrays(dots.len().div_ceil(length) + 1 + gathered, (1, v.len()))?;
         let pieces = blocks(0..dots.len(), length).zip(dots.chunks_mut(length));
         let parts = parallel::map(pieces, seconds, |(piece, dots)| {
             let mut out = vec![0.0; v.len()];

@@ -1,11 +1,12 @@
 //! The responses as given. Several can outweigh X, so those are copied only on demand.
 
 use std::ops::Range;
-use std::sync::OnceLock;
+use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array2, s};
 
 use super::matrix::Matrix;
+use crate::Result;
 use crate::linalg::{decompose, from_rows, memory};
 
 /// Whether there are so many responses that no (q, q) matrix is formed for them, and a (q, p) one
@@ -25,20 +26,21 @@ pub(crate) fn room(n: usize, p: usize, q: usize) -> f64 {
 pub(crate) struct Targets<'a> {
     /// (q, n), unless `copy` has been there from the start.
     borrowed: Option<Matrix<'a>>,
-    copy: OnceLock<Array2<f64>>,
+    /// Clones share it, since it can be far larger than X.
+    copy: Arc<OnceLock<Array2<f64>>>,
 }
 
 impl From<Array2<f64>> for Targets<'_> {
     /// From (q, n).
     fn from(values: Array2<f64>) -> Self {
-        Self { borrowed: None, copy: values.into() }
+        Self { borrowed: None, copy: Arc::new(values.into()) }
     }
 }
 
 impl<'a> Targets<'a> {
-    /// From a dense (q, n), whose copy would fit in memory.
+    /// From a dense (q, n).
     pub(super) fn borrowing(responses: Matrix<'a>) -> Self {
-        Self { borrowed: Some(responses), copy: OnceLock::new() }
+        Self { borrowed: Some(responses), copy: Arc::default() }
     }
 
     /// q.
@@ -64,7 +66,24 @@ impl<'a> Targets<'a> {
         self.values().slice(s![responses, ..]).reversed_axes().into()
     }
 
-    /// (q, n).
+    /// (q, n), or an error if the copy cannot fit.
+    pub(crate) fn try_values(&self) -> Result<&Array2<f64>> {
+        if self.copy.get().is_none() {
+            self.require_copy()?;
+        }
+        Ok(self.values())
+    }
+
+    fn require_copy(&self) -> Result<()> {
+        let (q, n) = self.dim();
+        memory::require(
+            q as f64 * n as f64,
+            || format!("a copy of {q} responses"),
+            "use fewer rows or responses",
+        )
+    }
+
+    /// The same, once [`Self::try_values`] has succeeded or where they are known to be few.
     pub(crate) fn values(&self) -> &Array2<f64> {
         self.copy.get_or_init(|| {
             let Some(y) = self.borrowed else { return Array2::default((0, 0)) };
@@ -75,9 +94,12 @@ impl<'a> Targets<'a> {
     }
 
     /// The same, to be changed.
-    pub(crate) fn values_mut(&mut self) -> &mut Array2<f64> {
-        self.values();
+    pub(crate) fn values_mut(&mut self) -> Result<&mut Array2<f64>> {
+        self.try_values()?;
+        if Arc::strong_count(&self.copy) > 1 {
+            self.require_copy()?;
+        }
         self.borrowed = None;
-        self.copy.get_mut().expect("made above")
+        Ok(Arc::make_mut(&mut self.copy).get_mut().expect("made above"))
     }
 }

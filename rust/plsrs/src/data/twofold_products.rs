@@ -3,7 +3,7 @@
 use super::matrix::Matrix;
 use crate::Result;
 use crate::linalg::twofold::{self, Twofold};
-use crate::linalg::{blocks, control, parallel};
+use crate::linalg::{blocks, control, memory, parallel};
 
 /// The rows that are copied between two checkpoints.
 const BLOCK_ROWS: usize = 32;
@@ -50,6 +50,9 @@ impl Matrix<'_> {
         // Each piece has sums of its own, so there are few, and their number is fixed.
         const PIECES: usize = 8;
         let (n, p) = (self.nrows(), self.ncols());
+        let copied = if self.compressed_rows().is_some() { 0 } else { BLOCK_ROWS.min(n) };
+        let sums = n.div_ceil(BLOCK_ROWS).min(PIECES) + 1;
+        memory::require_arrays(1, (2 * sums * (length / p) + copied, p))?;
         let seconds = 4.0 * self.product_cost(1.0) * (length / p) as f64;
         let parts =
             parallel::map(blocks(0..n, n.div_ceil(PIECES).max(BLOCK_ROWS)), seconds, |piece| {

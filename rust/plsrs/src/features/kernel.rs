@@ -12,7 +12,7 @@ use crate::data::scaling::{Scaling, Standardization};
 use crate::error::{ensure, ensure_finite};
 use crate::linalg::cost::Cost;
 use crate::linalg::simd::WIDEST;
-use crate::linalg::{Rows, blocks, gemm, memory, parallel, row_major, vector};
+use crate::linalg::{Rows, blocks, gemm, memory, parallel, vector};
 use crate::{Error, Matrix, Result};
 
 /// Any higher power of a number that is not near 1 overflows or vanishes.
@@ -179,7 +179,7 @@ pub(crate) struct SupportProducts {
 impl SupportProducts {
     pub(crate) fn duplicate(&self) -> Result<Self> {
         let values = Matrix::from(&self.values).to_dense()?;
-        Ok(Self { values, rows: self.rows.clone() })
+        Ok(Self { values, rows: memory::copy(self.rows.view())? })
     }
 }
 
@@ -232,7 +232,7 @@ impl Support {
                     "the kernel returned shape {found:?}, not {wanted:?}"
                 );
                 Matrix::from(&values).ensure_finite("the kernel matrix", false)?;
-                row_major(values.view())
+                memory::copy(values.view())?
             }
             Kernel::Linear | Kernel::Poly { .. } | Kernel::Rbf { .. } | Kernel::Precomputed => {
                 gemm::multiply(rows.view(), self.rows.t())?

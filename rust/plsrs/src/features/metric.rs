@@ -39,10 +39,11 @@ pub(crate) struct Metric {
 
 impl Metric {
     fn with_profile(size: usize, first: impl Fn(usize) -> usize) -> Result<Self> {
+        memory::require_vectors(3, size, "columns")?;
         let mut offsets = vec![0; size + 1];
         (0..size).for_each(|i| offsets[i + 1] = offsets[i] + i - first(i));
         memory::require(
-            offsets[size] as f64,
+            offsets[size] as f64 + 2.0 * size as f64,
             || "the factor of the penalty".into(),
             "order the features so that the penalty lies nearer its diagonal",
         )?;
@@ -201,6 +202,7 @@ impl Metric {
     fn solve_rows(&self, which: Solve, rows: &mut Array2<f64>) -> Result<()> {
         let (size, seconds) = (self.size(), rows.nrows() as f64 * self.solve_cost() / 2.0);
         parallel::map(rows.flat_mut().chunks_mut(SOLVED_TOGETHER * size), seconds, |group| {
+            memory::require_arrays(1, (SOLVED_TOGETHER, size))?;
             let mut lanes = vec![[0.0; SOLVED_TOGETHER]; size];
             for (lane, row) in group.chunks(size).enumerate() {
                 lanes.iter_mut().zip(row).for_each(|(cell, &x)| cell[lane] = x);

@@ -33,6 +33,16 @@ pub(super) fn ensure_alpha(alpha: f64) -> Result<()> {
 }
 
 impl Penalty {
+    /// The numbers that describe it.
+    pub(crate) fn cells(&self) -> usize {
+        match self {
+            Self::Difference(_) => 0,
+            Self::Diagonal(diagonal) => diagonal.len(),
+            Self::Dense(dense) => dense.len(),
+            Self::Sparse(sparse) => sparse.shape().0 + 2 * sparse.as_csr().2.len(),
+        }
+    }
+
     /// The metric of I + alpha × penalty on `size` features, or `None` if that is I.
     pub(crate) fn metric(&self, alpha: f64, size: usize) -> Result<Option<Metric>> {
         ensure_alpha(alpha)?;

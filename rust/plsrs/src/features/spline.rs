@@ -168,6 +168,7 @@ pub(crate) struct SplineBasis {
 pub(crate) fn ranges(sample: &Sample) -> Result<Array2<f64>> {
     let (n, p) = (sample.x.nrows(), sample.x.ncols());
     sample.x.ensure_finite("X", false)?;
+    memory::require_arrays(1, (n.min(BLOCK_ROWS) + 2, p))?;
     let ends = [f64::INFINITY, f64::NEG_INFINITY];
     let mut ranges = Array2::from_shape_fn((p, 2), |(_, end)| ends[end]);
     let mut buffer = vec![0.0; n.min(BLOCK_ROWS) * p];
@@ -293,7 +294,7 @@ impl SplineBasis {
         let p = x.ncols();
         let each = self.splines.degree + 1;
         memory::require(
-            SPARSE_CELL * n as f64 * (p * each) as f64,
+            n as f64 * (SPARSE_CELL * (p * each) as f64 + 1.0),
             || format!("the spline basis of {n} × {p} values"),
             "use fewer rows or features, or a lower degree",
         )?;
@@ -344,8 +345,8 @@ impl SplineBasis {
             "use a smaller n_basis, or something other than `Extrapolation::Fade`",
         )?;
         let mut offsets = vec![0];
-        let mut indices = Vec::new();
-        let mut values = Vec::new();
+        let count = old_values.len() + faded * (length - each);
+        let (mut indices, mut values) = (Vec::with_capacity(count), Vec::with_capacity(count));
         for ((own_values, j), own_indices) in cells().zip(old_indices.chunks(each)) {
             let lacking = lack(own_values, j);
             if lacking == 0.0 {

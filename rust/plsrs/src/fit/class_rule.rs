@@ -102,8 +102,10 @@ impl ClassRule {
         let score_means = &trained.moments.means * &lengths.insert_axis(Axis(1));
         let mut worse_than_chance = false;
         for size in 1..=count {
+            memory::require_arrays(3, (classes.len() + width, size + 1))?;
             let loadings = trained.y_loadings.slice(s![..size, ..]);
             let means = gemm::multiply(score_means.slice(s![..size, ..]).t(), loadings)?;
+            memory::require_arrays(1, means.dim())?;
             let axes = span(means.clone(), size.min(present.saturating_sub(1)));
             if axes.is_empty() {
                 continue;

@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::Result;
 use crate::data::dataset::Weights;
-use crate::linalg::{Rows, gemm, vector};
+use crate::linalg::{Rows, gemm, memory, vector};
 
 /// The classes in k scores that have unit length over the training rows.
 #[derive(Clone, Debug)]
@@ -56,7 +56,7 @@ impl ClassMoments {
     ) -> Result<Self> {
         let mut totals = vec![0.0; count];
         classes.iter().enumerate().for_each(|(i, &class)| totals[class] += weights.at(i));
-        let mut means = Array2::zeros((scores.nrows(), totals.len()));
+        let mut means = memory::zeros(scores.nrows(), totals.len())?;
         let components = scores.lines_mut().zip(score_squares);
         for ((score, squares), means) in components.zip(means.lines_mut()) {
             vector::scale(1.0 / squares.sqrt(), score);

@@ -8,6 +8,7 @@ use super::classes::ClassMoments;
 use super::orthogonal::OplsRotation;
 use crate::data::design::Design;
 use crate::features::map::FeatureMap;
+use crate::linalg::memory;
 use crate::solver::Components;
 use crate::{Algorithm, Matrix, Omitted, Result};
 
@@ -66,6 +67,37 @@ pub(crate) struct Facts {
 }
 
 impl Fit {
+    /// The numbers that it holds.
+    pub(crate) fn cells(&self) -> usize {
+        let features = match &self.features {
+            FeatureMap::Columns => 0,
+            FeatureMap::Splines(basis) => basis.ranges.len(),
+            FeatureMap::Kernel(_, support) => support.rows.len() + 2 * support.center.len(),
+        };
+        let rotated = self.rotation.as_ref().and_then(|rotation| rotation.rotated());
+        features
+            + 3 * (self.x.center.len() + self.y.center.len())
+            + self.components.cells()
+            + rotated.map_or(0, Components::cells)
+            + self.class_moments.as_ref().map_or(0, |own| own.means.len() + own.scatter.len())
+            + self.class_rule.as_ref().map_or(0, |own| own.coef.len() + own.offsets.len())
+    }
+
+    /// [`Self::shown`], or an error if OPLS has no room to rotate its components.
+    pub(crate) fn try_shown(&self) -> Result<&Components> {
+        if self.rotation.as_ref().is_some_and(|rotation| rotation.rotated().is_none()) {
+            memory::require_copy(self.components.cells(), "the components")?;
+        }
+        Ok(self.shown().0)
+    }
+
+    /// Fails unless there is room for `count` copies of the rotations and the y loadings.
+    pub(crate) fn require_copies(&self, count: usize) -> Result<()> {
+        let (vectors, length) =
+            (self.components.score_squares.len() + 1, self.x.center.len() + self.y.center.len());
+        memory::require_copy(count * vectors * length, "the components")
+    }
+
     /// The components as users see them, and the squares of X that each explains. Predictions, at
     /// any size, come from `components`.
     pub(crate) fn shown(&self) -> (&Components, &[f64]) {
@@ -99,5 +131,6 @@ pub(crate) fn project_about(
     features: Matrix,
     vectors: ArrayView2<f64>,
 ) -> Result<Array2<f64>> {
+    memory::require_vectors(1, center.len(), "columns")?;
     Design { x: features, center, factors: &vec![1.0; center.len()] }.times(vectors)
 }

@@ -14,7 +14,7 @@ use crate::linalg::decompose::{self, SvdErrors};
 use crate::linalg::vector::{
     dot, extend_scaled, leading_sign, norm, orthogonalize, project_out, scale,
 };
-use crate::linalg::{Rows, from_rows, gemm, row_major};
+use crate::linalg::{Rows, from_rows, gemm, memory, row_major};
 use crate::solver::Components;
 use crate::{Error, Result};
 
@@ -49,6 +49,7 @@ impl OplsRotation {
         for ((j, i), cell) in reach.indexed_iter_mut() {
             *cell = roots[i] * if i < j { *cell } else { f64::from(i == j) };
         }
+        memory::require_arrays(2, (k, y_squares.len() + 4 * k))?;
         let mut responses = row_major((&found.y_loadings.t() * &roots).view());
         let fitted = fitted_directions(&responses, y_squares)?;
         let n_predictive = fitted.nrows();
@@ -97,6 +98,11 @@ impl OplsRotation {
     /// The new scores (k, m) from the old.
     pub(crate) fn of_scores(&self, scores: ArrayView2<f64>) -> Array2<f64> {
         times(&self.scores, scores)
+    }
+
+    /// The rotated components, if they have been asked for.
+    pub(super) fn rotated(&self) -> Option<&Components> {
+        self.rotated.get().map(|(components, _)| components)
     }
 
     /// The new components, and the squares of X that each explains. `found` is always the same.

@@ -72,6 +72,7 @@ pub(crate) fn solve(
         .n_components
         .min(p)
         .min(statistics.n_samples() - usize::from(preprocessing.intercept));
+    memory::require_arrays(1, (q + 5 * count, p))?;
     let y_norm = y.squares.iter().sum::<f64>().sqrt();
     let (noise_floor, unchanged) = (&NoiseFloor::new(&x, total, false), Unchanged::new(p));
     let recursion = Recursion::new(

@@ -13,7 +13,7 @@ use crate::features::map::{FeatureMap, Features};
 use crate::fit::finish::Solved;
 use crate::fit::fitted::{Fit, Units};
 use crate::fit::request::{Request, Settings};
-use crate::linalg::{Rows, control, gemm, vector};
+use crate::linalg::{Rows, control, gemm, memory, vector};
 use crate::solver::{Accuracy, Components, dual};
 use crate::{Algorithm, Error, Kernel, Result};
 
@@ -59,7 +59,7 @@ impl<'a> Definition<'a> for &'a Kernel {
         }
 
         // The linear kernel takes its signs from the weights that PLS itself would have.
-        let mut signed = dual.directions.clone();
+        let mut signed = memory::copy(dual.directions.view())?;
         if **self == Kernel::Linear {
             signed = gemm::multiply(signed.view(), support.rows.view())?;
         } else if let Some(weights) = weights.values() {

@@ -50,6 +50,7 @@ impl<'a> Definition<'a> for &'a Splines {
         let mut fit = self.fit_features(Request { sample: &features, ..request })?;
         // The training scores are cheapest now, while the basis is at hand.
         if fit.components.scores.is_none() {
+            fit.require_copies(1)?;
             let scores = fit.project(features.x, fit.raw_rotations().view())?;
             ensure_finite(&scores, "the scores")?;
             fit.components.scores = Some(scores);

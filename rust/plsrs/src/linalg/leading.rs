@@ -10,6 +10,7 @@ use super::vector::{combine, dot, largest, norm, orthogonalize, random_unit, sca
 use super::{Rows, control, each_row, gemm, tridiagonal};
 use crate::Result;
 use crate::error::ensure_finite;
+use crate::linalg::memory;
 
 /// The residual, beside the largest eigenvalue, that a decomposition would leave too.
 const CONVERGED: f64 = 4.0 * f64::EPSILON;
@@ -59,6 +60,10 @@ pub(crate) fn by_products(
                 return Ok(combine(&top, &basis, size));
             }
             next_look += (steps / 4).max(2);
+        }
+        if basis.len() == basis.capacity() {
+            // It is about to double.
+            memory::require_arrays(1, (steps + 1, size))?;
         }
         below.push(length);
         basis.extend(image.iter().map(|entry| entry / length));

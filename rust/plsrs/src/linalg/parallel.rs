@@ -130,11 +130,11 @@ fn share(pool: &ThreadPool, count: usize, drain: &(dyn Fn() + Sync)) {
             let (running, cancelled) = (running.clone(), control::cancel_flag());
             scope.spawn(move |_| {
                 let _guards = (running, Scope::helper(cancelled));
-                drain();
+                super::memory::among(count + 1, drain);
             });
         }
         drop(running);
-        control::sequentially(drain);
+        control::sequentially(|| super::memory::among(count + 1, drain));
         let start = Instant::now();
         while all_done.try_recv() == Err(TryRecvError::Empty) && start.elapsed() < SPIN {
             std::thread::yield_now();

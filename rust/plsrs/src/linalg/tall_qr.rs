@@ -24,6 +24,8 @@ pub(crate) fn factor(
     let parts = parallel::map_steps(pieces, cost::qr(n as f64, width as f64), |piece| {
         let mut factor = Array2::zeros((0, width));
         for rows in blocks(piece, height) {
+            // `fill` may copy the rows first.
+            memory::require_arrays(1, (factor.nrows() + 2 * rows.len(), width))?;
             let mut both = memory::zeros(factor.nrows() + rows.len(), width)?;
             let (mut top, bottom) = both.view_mut().split_at(Axis(0), factor.nrows());
             top.assign(&factor);
@@ -35,6 +37,7 @@ pub(crate) fn factor(
     let mut parts = parts.into_iter();
     let first = parts.next().unwrap_or_default();
     parts.try_fold(first, |factor, part| {
+        memory::require_arrays(2, (factor.nrows() + part.nrows(), width))?;
         let both = concatenate(Axis(0), &[factor.view(), part.view()]).expect("equal widths");
         decompose::triangular_factor(both.view())
     })

@@ -22,6 +22,7 @@ impl Model {
                 self.parameters.description()
             )));
         };
+        memory::require_vectors(2, self.n_features(), "columns")?;
         blocks.columns(self.n_features())
     }
 
@@ -33,6 +34,7 @@ impl Model {
     pub fn block_importance(&self) -> Result<Array2<f64>> {
         let (blocks, weights) = (self.blocks()?, &self.fit.components.weights);
         let shape = (blocks.len(), self.n_components());
+        memory::require_arrays(1, shape)?;
         Ok(Array2::from_shape_fn(shape, |(b, a)| squares_over(weights.row(a), &blocks[b])))
     }
 
@@ -43,6 +45,7 @@ impl Model {
     /// Those of [`Self::blocks`].
     pub fn explained_block_variance_ratio(&self) -> Result<Array2<f64>> {
         let (blocks, found) = (self.blocks()?, &self.fit.components);
+        memory::require_arrays(1, (blocks.len(), self.n_components()))?;
         Ok(Array2::from_shape_fn((blocks.len(), self.n_components()), |(b, a)| {
             let all: f64 = blocks[b].iter().map(|&j| self.fit.x.squares[j]).sum();
             let explained =
@@ -59,6 +62,7 @@ impl Model {
     /// Those of [`Self::blocks`] and of [`Self::predict`].
     pub fn block_transform<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array3<f64>> {
         let (x, blocks, found) = (x.into(), self.blocks()?, &self.fit.components);
+        self.require_rows(x, (blocks.len() + 2) * self.n_components(), "block scores")?;
         let (scores, factors) = (self.scores(x)?, self.fit.x.factors());
         let shape = (blocks.len(), x.nrows(), self.n_components());
         let mut all = memory::zeros(shape.0 * shape.1, shape.2)?;
@@ -66,6 +70,7 @@ impl Model {
             blocks.iter().zip(all.axis_chunks_iter_mut(Axis(0), shape.1)).enumerate()
         {
             control::advance(b, shape.0);
+            memory::require_arrays(4, (shape.2 + 1, columns.len()))?;
             let mut weights = row_major(found.weights.select(Axis(1), columns).view());
             for weight in weights.lines_mut().filter(|weight| vector::norm(weight) > 0.0) {
                 vector::scale(1.0 / vector::norm(weight), weight);

@@ -7,6 +7,7 @@
 use ndarray::{Array1, Array2, Array3, ArrayView2, s};
 
 use super::Model;
+use super::predict::WITHOUT_COEFFICIENTS;
 use crate::error::{ensure, ensure_finite};
 use crate::fit::classes::{ClassMoments, class_shares};
 use crate::fit::fitted::Fit;
@@ -143,6 +144,10 @@ impl Model {
 
     /// The decision values (m, classes) of scores (k, m).
     fn decisions(&self, scores: &Array2<f64>) -> Result<Array2<f64>> {
+        let (k, m) = scores.dim();
+        let cells = m as f64 * (self.n_responses().max(2) + k + 1) as f64;
+        let what = || format!("deciding among {} classes for {m} rows", self.n_responses().max(2));
+        memory::require(cells, what, "pass fewer rows at a time")?;
         Ok(match &self.fit.class_rule {
             Some(rule) => rule.decisions(scores.view(), self.n_components()),
             None => self.discriminant()?.for_each_count(scores, |_| {}),
@@ -155,6 +160,7 @@ impl Model {
             Parameter,
             "this is no classifier; fit it on Data::classes"
         );
+        memory::require_arrays(3, (self.n_components() + 1, self.n_responses()))?;
         let Fit { y, components, class_moments, facts, .. } = &self.fit;
         Ok(Discriminant::new(
             class_moments.as_ref(),
@@ -179,6 +185,7 @@ impl Model {
     /// The factors (k, classes) and (k, w) of the coefficients of the decision function.
     fn decision_factors(&self) -> Result<[Array2<f64>; 2]> {
         let rule = self.discriminant()?;
+        self.fit.require_copies(1)?;
         Ok([&rule.means * rule.degrees_of_freedom, rule.whitened(self.fit.raw_rotations())])
     }
 
@@ -188,6 +195,10 @@ impl Model {
     ///
     /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier.
     pub fn decision_coef(&self) -> Result<Array2<f64>> {
+        if self.fit.facts.classifier {
+            self.require_coef(1, WITHOUT_COEFFICIENTS)?;
+        }
+        self.fit.require_copies(1)?;
         if let Some(rule) = &self.fit.class_rule {
             let last = rule.coef.slice(s![self.n_components(), .., ..]);
             return gemm::multiply(last, self.fit.raw_rotations().view());
@@ -202,6 +213,10 @@ impl Model {
     ///
     /// [`Parameter`](crate::Error::Parameter) unless the model is a classifier.
     pub fn decision_coef_path(&self) -> Result<Array3<f64>> {
+        if self.fit.facts.classifier {
+            self.require_coef_path()?;
+        }
+        self.fit.require_copies(1)?;
         if let Some(rule) = &self.fit.class_rule {
             let (rotations, length) =
                 (self.fit.raw_rotations(), self.parameters.n_components.saturating_add(1));
@@ -215,7 +230,7 @@ impl Model {
             return Ok(path);
         }
         let [means, rotations] = self.decision_factors()?;
-        self.path(Array2::zeros((means.ncols(), rotations.ncols())), means.view(), rotations.view())
+        self.path(memory::zeros(means.ncols(), rotations.ncols())?, means.view(), rotations.view())
     }
 
     /// The decision values where every model feature is 0: (classes).

@@ -34,7 +34,11 @@ impl Model {
         self.ensure_width(x)?;
         let (m, p) = (x.nrows(), x.ncols());
         let what = || format!("the contributions of {m} rows");
-        memory::require(3.0 * m as f64 * p as f64, what, "pass fewer rows at a time")?;
+        memory::require(
+            m as f64 * (3 * p + 2 * self.n_components()) as f64 + 4.0 * p as f64,
+            what,
+            "pass fewer rows at a time",
+        )?;
         let scores = self.scores(x)?;
         let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
         // T² = Σ t · (t / its variance).
@@ -42,7 +46,7 @@ impl Model {
         let design = Design { x, center: &self.fit.x.center, factors: &self.residual_factors() };
         let (rows, mut t2) = (design.to_dense(None)?, memory::zeros(m, p)?);
         gemm::add_product(1.0, slopes.view(), found.rotations.view(), t2.view_mut());
-        let mut q = rows.clone();
+        let mut q = memory::copy(rows.view())?;
         gemm::add_product(-1.0, scores.t(), found.loadings.view(), q.view_mut());
 
         let floor = self.negligible_residual();

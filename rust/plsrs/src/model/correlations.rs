@@ -4,6 +4,7 @@ use ndarray::{Array2, ArrayView2, aview1};
 
 use super::Model;
 use crate::Result;
+use crate::linalg::memory;
 
 impl Model {
     /// The covariance of each standardized feature with each score: (p, k).
@@ -14,6 +15,7 @@ impl Model {
     pub fn x_covariances(&self) -> Result<Array2<f64>> {
         self.ensure_linear("the covariances of X")?;
         let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
+        memory::require_arrays(1, self.fit.try_shown()?.loadings.dim())?;
         Ok(&self.x_loadings() * &aview1(&self.fit.shown().0.score_squares) / dof)
     }
 
@@ -25,12 +27,25 @@ impl Model {
     /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn x_correlations(&self) -> Result<Array2<f64>> {
         self.ensure_linear("the correlations of X")?;
+        memory::require_arrays(1, self.fit.try_shown()?.loadings.dim())?;
         Ok(self.correlations(self.x_loadings(), &self.fit.x.squares))
     }
 
     /// The correlation of each response with each score: (q, k).
+    ///
+    /// For a very large model call [`Self::try_y_correlations`]: this ends the process if memory runs out.
     pub fn y_correlations(&self) -> Array2<f64> {
         self.correlations(self.y_loadings(), &self.fit.y.squares)
+    }
+
+    /// [`Self::y_correlations`], checked.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the correlations cannot fit in memory.
+    pub fn try_y_correlations(&self) -> Result<Array2<f64>> {
+        memory::require_arrays(1, self.fit.try_shown()?.y_loadings.dim())?;
+        Ok(self.y_correlations())
     }
 
     /// A loading is x't / t't.

@@ -7,7 +7,7 @@ use super::{Model, typical};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Design;
 use crate::error::ensure_finite;
-use crate::linalg::{Rows, from_rows, gemm, vector};
+use crate::linalg::{Rows, from_rows, gemm, memory, vector};
 use crate::solver::missing::missing_by_row;
 use crate::{Matrix, Missing, Result};
 
@@ -62,6 +62,7 @@ impl Model {
     /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn vip(&self) -> Result<Array1<f64>> {
         self.ensure_linear("VIP")?;
+        memory::require_arrays(1, (self.n_components() + 2, self.n_features()))?;
         let shares = self.shares_of_y(&self.fit.components);
         let shares = &shares / shares.sum().max(f64::MIN_POSITIVE);
         let squares = shares.dot(&self.fit.components.weights.mapv(|w| w * w));
@@ -76,6 +77,7 @@ impl Model {
     /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn support(&self) -> Result<Vec<usize>> {
         self.ensure_linear("the support")?;
+        memory::require_vectors(2, self.n_features(), "columns")?;
         let is_used = |&j: &usize| self.fit.components.weights.column(j).iter().any(|&w| w != 0.0);
         Ok((0..self.n_features()).filter(is_used).collect())
     }
@@ -88,6 +90,13 @@ impl Model {
     /// [`Parameter`](crate::Error::Parameter) for a spline or kernel model.
     pub fn selectivity_ratio(&self) -> Result<Array2<f64>> {
         self.ensure_linear("the selectivity ratio")?;
+        let (q, p) = (self.n_responses(), self.n_features());
+        let what = || format!("a table of {q} × {p} selectivity ratios");
+        memory::require(
+            q as f64 * (p + 2 * self.n_components()) as f64,
+            what,
+            "use VIP, which has one value for each feature",
+        )?;
         let found = &self.fit.components;
         // With ŷ = Tc: X'ŷ = P·diag(t't)·c and ŷ'ŷ = c'·diag(t't)·c.
         let weighted = &found.y_loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
@@ -119,6 +128,7 @@ impl Model {
         self.ensure_linear("outliers")?;
         ensure_level(level)?;
         let x = x.into();
+        self.require_rows(x, self.n_components() + 6, "outliers")?;
         let (scores, mut q) = self.scores_and_residuals(x, None)?;
         self.for_each_moved_cell(x, |row, _, part| q[row] += part)?;
         let mut distance = self.score_distances(&scores);
@@ -151,6 +161,7 @@ impl Model {
         origin: RowOrigin,
     ) -> Result<Array1<f64>> {
         let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
+        self.prepare_components()?;
         let limit = self.t2_limit(dimensions, level, origin)?;
         Ok(self
             .fit
@@ -217,6 +228,7 @@ impl Model {
         known: Option<Array2<f64>>,
     ) -> Result<(Array2<f64>, Vec<f64>)> {
         let scores = known.map_or_else(|| self.scores(x), Ok)?;
+        memory::require_vectors(4, self.n_features(), "columns")?;
         let factors = &self.residual_factors();
         let design = Design { x, center: &self.fit.x.center, factors };
         let mut squares = design.residual_squares(scores.view(), &self.fit.components.loadings)?;
@@ -246,6 +258,7 @@ impl Model {
     /// sampled, so that every fit can afford it.
     pub(super) fn measure_residuals(&mut self, sample: &Sample) -> Result<()> {
         let Some(scores) = &self.fit.components.scores else { return Ok(()) };
+        memory::require_vectors(8, sample.x.nrows(), "rows")?;
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
         let (p, k) = (self.n_features(), self.n_components());
         let t2 = self.score_distances(scores) * (weights.total / k.max(1) as f64);

@@ -20,9 +20,10 @@ mod typical;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
 
 use self::parameters::Pls;
+use crate::Result;
 use crate::features::spline::SplineBasis;
 use crate::fit::fitted::Fit;
-use crate::linalg::{Rows, vector};
+use crate::linalg::{Rows, memory, vector};
 use crate::solver::Components;
 use crate::{Algorithm, Omitted};
 
@@ -41,6 +42,27 @@ impl Model {
     /// The parameters that it was fitted with.
     pub fn parameters(&self) -> &Pls {
         &self.parameters
+    }
+
+    /// A clone. Call this one for a very large model, since `clone` ends the process when memory
+    /// runs out.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the clone cannot fit in memory.
+    pub fn try_clone(&self) -> Result<Self> {
+        memory::require_copy(self.fit.cells(), "the model").map(|()| self.clone())
+    }
+
+    /// Rotates the components of OPLS now, which is otherwise done when weights, loadings, scores
+    /// or shares of variance are first read. Call it for a very large model, since those methods
+    /// end the process if memory runs out. It does nothing for other models.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the rotated components cannot fit in memory.
+    pub fn prepare_components(&self) -> Result<()> {
+        self.fit.try_shown().map(drop)
     }
 
     /// k, the components found. It is below the number asked for when the data support no more.
@@ -140,7 +162,21 @@ impl Model {
     }
 
     /// The knots of a spline model: (p, n_basis + degree + 1).
+    ///
+    /// For a very large model call [`Self::try_knots`]: this ends the process if memory runs out.
     pub fn knots(&self) -> Option<Array2<f64>> {
         self.fit.features.spline_basis().map(SplineBasis::knots)
+    }
+
+    /// [`Self::knots`], checked.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the knots cannot fit in memory.
+    pub fn try_knots(&self) -> Result<Option<Array2<f64>>> {
+        if let Some(SplineBasis { splines, ranges }) = self.fit.features.spline_basis() {
+            memory::require_arrays(1, (ranges.nrows(), splines.n_basis + splines.degree + 1))?;
+        }
+        Ok(self.knots())
     }
 }

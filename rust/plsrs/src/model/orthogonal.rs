@@ -6,7 +6,7 @@ use ndarray::{Array1, Array2, aview1, s};
 
 use super::Model;
 use crate::error::ensure_finite;
-use crate::linalg::gemm;
+use crate::linalg::{gemm, memory};
 use crate::{Error, Matrix, Result};
 
 impl Model {
@@ -23,7 +23,10 @@ impl Model {
     /// [`Error::Parameter`] unless the model is OPLS, and those of [`Self::predict`].
     pub fn filter<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let (x, orthogonal) = (x.into(), s![self.split("filter")?.., ..]);
+        self.require_rows(x, x.ncols(), "the filtered X")?;
         let scores = self.shown_scores(x)?;
+        self.fit.try_shown()?;
+        self.fit.require_copies(1)?;
         let loadings = &self.fit.shown().0.loadings.slice(orthogonal) * &self.x_scale();
         let mut rows = x.to_dense()?;
         gemm::add_product(-1.0, scores.slice(orthogonal).t(), loadings.view(), rows.view_mut());
@@ -37,7 +40,7 @@ impl Model {
     ///
     /// [`Error::Parameter`] unless the model is OPLS.
     pub fn predictive_vip(&self) -> Result<Array1<f64>> {
-        Ok(self.vip_of_loadings(0..self.split("the predictive VIP")?))
+        self.vip_of_loadings(0..self.split("the predictive VIP")?)
     }
 
     /// The same for the orthogonal components: (p).
@@ -46,7 +49,7 @@ impl Model {
     ///
     /// [`Error::Parameter`] unless the model is OPLS.
     pub fn orthogonal_vip(&self) -> Result<Array1<f64>> {
-        Ok(self.vip_of_loadings(self.split("the orthogonal VIP")?..self.n_components()))
+        self.vip_of_loadings(self.split("the orthogonal VIP")?..self.n_components())
     }
 
     fn split(&self, what: &str) -> Result<usize> {
@@ -55,10 +58,11 @@ impl Model {
         })
     }
 
-    fn vip_of_loadings(&self, components: Range<usize>) -> Array1<f64> {
-        let found = self.fit.shown().0;
+    fn vip_of_loadings(&self, components: Range<usize>) -> Result<Array1<f64>> {
+        let found = self.fit.try_shown()?;
+        memory::require_arrays(1, (components.len() + 3, self.n_features()))?;
         let loadings = found.loadings.slice(s![components.clone(), ..]);
         let explained = aview1(&found.score_squares[components]).dot(&loadings.pow2());
-        (&explained / explained.sum().max(f64::MIN_POSITIVE) * self.n_features() as f64).sqrt()
+        Ok((&explained / explained.sum().max(f64::MIN_POSITIVE) * self.n_features() as f64).sqrt())
     }
 }

@@ -8,20 +8,57 @@ use crate::data::targets::are_many;
 use crate::error::{ensure, ensure_finite};
 use crate::features::map::FeatureMap;
 use crate::fit::fitted;
-use crate::linalg::{Rows, blocks, control, gemm, memory, row_major, vector};
+use crate::linalg::{Rows, blocks, control, gemm, memory, vector};
 use crate::solver::missing;
 use crate::{Error, Kernel, Matrix, Missing, Result};
 
 /// The most numbers in one block of model features.
 const BLOCK_CELLS: usize = 1 << 22;
 
+/// The advice where coefficients cannot fit.
+pub(super) const WITHOUT_COEFFICIENTS: &str = "use predict, which does not need them";
+
 impl Model {
     /// The coefficients of the model features in the data's own units: (q, w).
+    ///
+    /// For a very large model call [`Self::try_coef`]: this ends the process if memory runs out.
     pub fn coef(&self) -> Array2<f64> {
         self.coefficients(self.n_components())
     }
 
+    /// [`Self::coef`], checked.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] if the coefficients cannot fit in memory.
+    pub fn try_coef(&self) -> Result<Array2<f64>> {
+        self.require_coef(1, WITHOUT_COEFFICIENTS).map(|()| self.coef())
+    }
+
+    /// Fails unless `count` sets of coefficients fit, with the factors that they are made from.
+    pub(crate) fn require_coef(&self, count: usize, alternative: &'static str) -> Result<()> {
+        let (q, width) = (self.n_responses(), self.fit.x.center.len());
+        memory::require(
+            count as f64 * q as f64 * width as f64 + (self.n_components() * q) as f64,
+            || match count {
+                1 => format!("a table of {q} × {width} coefficients"),
+                _ => format!("work on {count} tables of {q} × {width} coefficients"),
+            },
+            alternative,
+        )
+    }
+
+    /// Fails unless X suits the model and `cells` numbers for each of its rows fit.
+    pub(crate) fn require_rows(&self, x: Matrix, cells: usize, what: &str) -> Result<()> {
+        self.ensure_width(x)?;
+        let m = x.nrows();
+        let what = || format!("computing {what} for {m} rows");
+        memory::require(m as f64 * cells as f64, what, "pass fewer rows at a time")
+    }
+
     /// The intercepts, (q): predictions are the model features times `coef()'`, plus these.
+    ///
+    /// For a very large model call [`Self::try_intercept`]: this ends the process if memory runs out.
     pub fn intercept(&self) -> Array1<f64> {
         let at_centre = if are_many(self.n_responses()) {
             self.fit.raw_rotations().dot(&self.x_mean()).dot(&self.fit.raw_y_loadings())
@@ -31,6 +68,20 @@ impl Model {
         &self.y_mean() - &at_centre
     }
 
+    /// [`Self::intercept`], checked.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] if the work cannot fit in memory.
+    pub fn try_intercept(&self) -> Result<Array1<f64>> {
+        if are_many(self.n_responses()) {
+            self.fit.require_copies(1)?;
+        } else {
+            self.require_coef(1, "free some memory first")?;
+        }
+        Ok(self.intercept())
+    }
+
     /// The coefficients with 0 to A components, as asked for: (A + 1, q, w).
     ///
     /// # Errors
@@ -38,8 +89,16 @@ impl Model {
     /// [`Error::TooLarge`] if the result cannot fit in memory.
     pub fn coef_path(&self) -> Result<Array3<f64>> {
         let shape = (self.n_responses(), self.fit.x.center.len());
-        let start = Array2::zeros(shape);
+        self.require_coef_path()?;
+        self.fit.require_copies(1)?;
+        let start = memory::zeros(shape.0, shape.1)?;
         self.path(start, self.fit.raw_y_loadings().view(), self.fit.raw_rotations().view())
+    }
+
+    /// Fails unless the coefficients of every size fit, with their running sum.
+    pub(super) fn require_coef_path(&self) -> Result<()> {
+        let alternative = "use fewer components, or predict, which does not need the coefficients";
+        self.require_coef(self.parameters.n_components.saturating_add(2), alternative)
     }
 
     /// Predictions for X (m, p): (m, q).
@@ -70,6 +129,8 @@ impl Model {
             Parameter,
             "n_components = {n_components}, but the model was fitted with {asked}; use 0 to {asked}"
         );
+        self.require_rows(x, 2 * self.n_responses(), "predictions")?;
+        self.fit.require_copies(1)?;
         let count = n_components.min(self.n_components());
         let by_scores = || {
             let (loadings, scores) = (self.fit.raw_y_loadings(), self.scores(x)?);
@@ -80,12 +141,13 @@ impl Model {
         let centred = if are_many(self.n_responses()) {
             by_scores()?
         } else {
+            self.require_coef(1, "free some memory first")?;
             match self.project(x, self.coefficients(count).view()) {
                 Err(error) if self.skips(&error) => by_scores()?,
                 other => other?,
             }
         };
-        Ok(row_major(centred.t()) + aview1(&self.fit.y.center))
+        Ok(memory::copy(centred.t())? + aview1(&self.fit.y.center))
     }
 
     /// Predictions with 0 to A components, as asked for: (A + 1, m, q).
@@ -94,8 +156,16 @@ impl Model {
     ///
     /// Those of [`Self::predict`].
     pub fn predict_path<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array3<f64>> {
-        let scores = self.scores(x.into())?;
+        let (x, sizes) = (x.into(), self.parameters.n_components.saturating_add(2));
+        self.ensure_width(x)?;
+        memory::require(
+            sizes as f64 * x.nrows() as f64 * self.n_responses() as f64,
+            || format!("the path of the predictions for {} rows", x.nrows()),
+            "pass fewer rows at a time, or use predict for one number of components",
+        )?;
+        let scores = self.scores(x)?;
         let start = memory::zeros(scores.ncols(), self.n_responses())? + aview1(&self.fit.y.center);
+        self.fit.require_copies(1)?;
         self.path(start, scores.view(), self.fit.raw_y_loadings().view())
     }
 
@@ -130,8 +200,8 @@ impl Model {
             "y has shape {found:?}, but X and the model need {wanted:?}"
         );
         y.ensure_finite("y", false)?;
-        let loadings = &self.fit.shown().0.y_loadings;
-        let mut duals = loadings.clone();
+        let loadings = &self.fit.try_shown()?.y_loadings;
+        let mut duals = memory::copy(loadings.view())?;
         for dual in duals.lines_mut().filter(|dual| vector::norm(dual) > 0.0) {
             vector::scale(1.0 / vector::dot(dual, dual), dual);
         }
@@ -157,7 +227,14 @@ impl Model {
             scores.ncols()
         );
         scores.ensure_finite("the scores", false)?;
-        let rows = gemm::multiply(scores.to_dense()?.view(), self.fit.shown().0.loadings.view())?;
+        let (loadings, m) = (&self.fit.try_shown()?.loadings, scores.nrows());
+        let what = || format!("rebuilding {m} rows");
+        memory::require(
+            m as f64 * (count + loadings.ncols()) as f64,
+            what,
+            "pass fewer rows at a time",
+        )?;
+        let rows = gemm::multiply(scores.to_dense()?.view(), loadings.view())?;
         let rows = rows * aview1(&self.fit.x.scale) + aview1(&self.fit.x.center);
         ensure_finite(&rows, "inverse_transform").map(|()| rows)
     }
@@ -226,6 +303,8 @@ impl Model {
 
     /// The scores of some rows: (k, m).
     pub(crate) fn scores(&self, x: Matrix) -> Result<Array2<f64>> {
+        self.require_rows(x, self.n_components(), "scores")?;
+        self.fit.require_copies(1)?;
         match self.project(x, self.fit.raw_rotations().view()) {
             Err(error) if self.skips(&error) => Ok(self.score_incomplete(x)?.0),
             other => other,
@@ -236,6 +315,7 @@ impl Model {
     pub(super) fn shown_scores(&self, x: Matrix) -> Result<Array2<f64>> {
         let scores = self.scores(x)?;
         let Some(rotation) = &self.fit.rotation else { return Ok(scores) };
+        self.require_rows(x, self.n_components(), "scores")?;
         let rotated = rotation.of_scores(scores.view());
         ensure_finite(&rotated, "the scores").map(|()| rotated)
     }
@@ -245,7 +325,8 @@ impl Model {
         missing::missing_by_row(x)?;
         let factors = self.residual_factors();
         let mut scores = memory::zeros(self.n_components(), x.nrows())?;
-        let mut squares = Vec::new();
+        memory::require_vectors(1, x.nrows(), "rows")?;
+        let mut squares = Vec::with_capacity(x.nrows());
         for block in blocks(0..x.nrows(), BLOCK_CELLS / x.ncols()) {
             let indices = Vec::from_iter(block.clone());
             let x = x.select_rows(&indices);

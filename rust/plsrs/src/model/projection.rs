@@ -11,7 +11,7 @@ use crate::data::scaling::Scaling;
 use crate::error::{ensure, ensure_finite};
 use crate::features::metric::{self, Solve, solved};
 use crate::linalg::decompose::Svd;
-use crate::linalg::{Rows, decompose, row_major, vector};
+use crate::linalg::{Rows, decompose, memory, vector};
 use crate::solver::cross_svd::cross_svd;
 use crate::{Data, Error, Matrix, Penalty, Result, Scale};
 
@@ -79,6 +79,7 @@ impl Directions {
         );
         ensure!(x.nrows() > 0, Data, "{name} has 0 sample(s); give at least one row");
         x.ensure_finite(name, false)?;
+        memory::require_vectors(1, wanted, "columns")?;
         let factors: Vec<f64> = self.scale.iter().map(|scale| 1.0 / scale).collect();
         let scores =
             Design { x, center: &self.center, factors: &factors }.times(self.weights.view())?;
@@ -157,6 +158,7 @@ impl PenalizedPca {
         let x = x.into();
         let n = x.nrows();
         let p = x.ncols();
+        memory::require_vectors(1, n, "rows")?;
         let no_response = vec![0.0; x.nrows()];
         let mut data = Data::new(x, &no_response);
         data.weights = weights.map(|weights| weights.reborrow());
@@ -181,7 +183,7 @@ impl PenalizedPca {
         } else {
             metric::outer_gram(design, metric)?
         };
-        let eigen = decompose::symmetric_eigen(half(row_major(half(square)?.t()))?.view())?;
+        let eigen = decompose::symmetric_eigen(half(memory::copy(half(square)?.t())?)?.view())?;
         let floor = EIGENVALUE_NOISE * eigen.values.iter().sum::<f64>();
         let wanted = self.0.n_components.min(problem.rank_bound());
         let count = eigen.values.iter().take(wanted).take_while(|&&value| value > floor).count();
@@ -212,6 +214,22 @@ impl Projection {
     /// The number of components, scaling and penalty that it was fitted with.
     pub fn parameters(&self) -> &Pls {
         &self.parameters
+    }
+
+    /// A clone. Call this one for a very large model, since `clone` ends the process when memory
+    /// runs out.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`] if the clone cannot fit in memory.
+    pub fn try_clone(&self) -> Result<Self> {
+        memory::require_copy(self.cells(), "the model").map(|()| self.clone())
+    }
+
+    /// The numbers that it holds.
+    pub(super) fn cells(&self) -> usize {
+        let sides = [&self.x].into_iter().chain(&self.y);
+        sides.map(|side| side.weights.len() + 2 * side.center.len()).sum()
     }
 
     /// k, the directions found.

@@ -4,6 +4,7 @@ use ndarray::Array2;
 
 use super::Model;
 use crate::error::ensure;
+use crate::linalg::memory;
 use crate::{Matrix, Result};
 
 /// A model that was fitted on some of p features, and which those are.
@@ -33,6 +34,17 @@ impl SubsetModel {
             model.n_features()
         );
         Ok(Self { model, columns, n_features })
+    }
+
+    /// A clone. Call this one for a very large model, since `clone` ends the process when memory
+    /// runs out.
+    ///
+    /// # Errors
+    ///
+    /// [`Error::TooLarge`](crate::Error::TooLarge) if the clone cannot fit in memory.
+    pub fn try_clone(&self) -> Result<Self> {
+        memory::require_copy(self.model.fit.cells() + self.columns.len(), "the model")
+            .map(|()| self.clone())
     }
 
     /// The model, which takes the chosen columns alone.

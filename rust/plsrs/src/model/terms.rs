@@ -19,6 +19,7 @@ impl Model {
         self.ensure_width(x)?;
         x.ensure_finite("X", false)?;
         basis.ensure_covers_all(x)?;
+        self.require_rows(x, basis.width(), "the spline basis")?;
         Matrix::from(&basis.expand(x)?).to_dense()
     }
 
@@ -36,7 +37,13 @@ impl Model {
         x: impl Into<ArrayView1<'a, f64>>,
     ) -> Result<Array2<f64>> {
         let (columns, basis) = self.term_basis(feature, x.into())?;
-        let term = gemm::multiply(basis.view(), self.coef().slice(s![.., columns]).t())?;
+        let (m, q) = (basis.nrows(), self.n_responses());
+        memory::require(
+            m as f64 * q as f64,
+            || format!("the term at {m} values"),
+            "pass fewer values at a time",
+        )?;
+        let term = gemm::multiply(basis.view(), self.try_coef()?.slice(s![.., columns]).t())?;
         ensure_finite(&term, "the term").map(|()| term)
     }
 

@@ -112,6 +112,7 @@ fn schedule(p: usize, fits: usize) -> Vec<usize> {
 
 /// The sizes of the coefficients over their sum, or zeros for a model without components.
 fn coefficient_shares(model: &Model, response_shares: &Array1<f64>) -> Result<Array1<f64>> {
+    model.require_coef(1, "use `VipSearch`, which needs no coefficients")?;
     let coef = model.coef() * model.x_scale() * response_shares.sqrt().insert_axis(Axis(1));
     let sizes = coef.fold_axis(Axis(0), 0.0_f64, |size, &b| size.hypot(b));
     ensure_finite(&sizes, "the coefficients")?;

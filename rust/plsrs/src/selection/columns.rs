@@ -47,6 +47,10 @@ fn sparse_from_rows(
     let (mut offsets, mut indices, mut values) = (vec![0], Vec::new(), Vec::new());
     for row in rows {
         for (j, value) in row {
+            if values.len() == values.capacity() {
+                // Both vectors are about to double.
+                memory::require_vectors(3, values.len(), "stored cells")?;
+            }
             indices.push(j as u32);
             values.push(value);
         }

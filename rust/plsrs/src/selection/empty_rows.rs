@@ -24,7 +24,7 @@ impl EmptyRows {
         splits: &[Split],
         intercept: bool,
     ) -> Result<Option<Self>> {
-        let (missing, y) = (missing_by_row(x)?, sample.y.values());
+        let (missing, y) = (missing_by_row(x)?, sample.y.try_values()?);
         let is_empty = |row: usize| missing[row] == x.ncols();
         let (mut errors, mut empty, mut others) = (Array1::zeros(y.nrows()), 0.0, 0.0);
         for split in splits {

@@ -158,7 +158,8 @@ impl<'a> Judge<'a> {
         components: usize,
     ) -> Result<Option<Model>> {
         let (all, incomplete) = (&self.accepted.sample, self.accepted.incomplete);
-        let sample = rows.map_or_else(|| all.clone(), |rows| all.select(rows, 0..all.y.count()));
+        let sample =
+            rows.map_or_else(|| Ok(all.clone()), |rows| all.select(rows, 0..all.y.count()))?;
         let model = self
             .model
             .on_columns(all.x.ncols(), columns)?

@@ -11,7 +11,7 @@ use rand_chacha::ChaCha8Rng;
 
 use crate::data::dataset::Sample;
 use crate::error::ensure;
-use crate::linalg::{Rows, blocks, control};
+use crate::linalg::{Rows, blocks, control, memory};
 use crate::{Matrix, Result};
 
 /// The columns by which rows are sorted at a time. The first few usually settle their order.
@@ -72,6 +72,8 @@ impl<'a> Sampler<'a> {
             Parameter,
             "`Subsamples` is the share of the rows in each fit, above 0 and below 1; got {share:?}"
         );
+        // Each row can become a list of its own.
+        memory::require_vectors(20, sample.x.nrows(), "rows")?;
         let units = match groups {
             Some(labels) => {
                 let (found, n) = (labels.len(), sample.x.nrows());
@@ -151,6 +153,7 @@ fn by_key<T, Key: Ord>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
 
 /// The sets of equal rows that have any weight, ordered by y and then by X.
 pub(super) fn distinct_rows(sample: &Sample) -> Result<Vec<Vec<usize>>> {
+    memory::require_vectors(14, sample.x.nrows(), "rows")?;
     let mut sets = vec![usable_rows(sample)];
     for matrix in [sample.y.matrix(), sample.x] {
         for columns in blocks(0..matrix.ncols(), COMPARED_TOGETHER) {

@@ -97,7 +97,8 @@ impl UveSearch {
         let kept = most_important(&all, &sizes, self.n_features.unwrap_or(above.max(1)));
 
         scores.extend(control::stage(0.9, SEARCHING, || judge.score_apart(&[&kept]))?);
-        let details = UveDetails { stability: stability.slice(s![.., ..p]).to_owned(), threshold };
+        let details =
+            UveDetails { stability: memory::copy(stability.slice(s![.., ..p]))?, threshold };
         judge.conclude((vec![all, kept], scores), 1, details)
     }
 
@@ -116,10 +117,16 @@ impl UveSearch {
                 "n_features = {count} cannot be kept of {p} feature(s); use 1 to {p}"
             );
         }
+        let alternative = match sample.y.count() {
+            // Where even two fits are too much, fewer do not help.
+            q if memory::require_arrays(2, (4 * p, q)).is_ok() => "lower `resamples`",
+            1 => "use fewer features",
+            _ => "use `VipSearch`, which needs no coefficients",
+        };
         memory::require(
             fits as f64 * (3.0 * n as f64 + 4.0 * p as f64 * sample.y.count() as f64),
             || format!("the rows and coefficients of {fits} fits"),
-            "lower `resamples`",
+            alternative,
         )
     }
 
@@ -201,6 +208,7 @@ fn stability(
     let outcomes = by_features::validate(&accepted, &[candidate], splits, keep)?.outcomes;
     let coefs = Vec::from_iter(outcomes.into_iter().flatten().filter_map(|fit| fit.extras?.coef));
 
+    memory::require_arrays(3, shape)?;
     let count = coefs.len() as f64;
     let mean = coefs.iter().fold(Array2::<f64>::zeros(shape), |sum, coef| sum + coef) / count;
     // Deviations are relative to the mean, so that no units overflow their squares.

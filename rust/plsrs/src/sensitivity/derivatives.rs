@@ -13,7 +13,7 @@ use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::linalg::decompose::SvdErrors;
 use crate::linalg::vector::{axpy, dot, norm};
-use crate::linalg::{Rows, cost};
+use crate::linalg::{Rows, cost, memory};
 use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::{self, Accuracy, Task};
 use crate::{Algorithm, Error, Result};
@@ -192,6 +192,7 @@ impl Derivative {
             }
         };
         let (count, rank) = (exact.components(), spectrum.z.len());
+        memory::require_arrays(if method == Method::Spectral { 2 } else { 6 }, (rank, rank))?;
         let truth = Cores::from_fitted(exact.core()?, &spectrum.sigma);
         let cores = match method {
             Method::Spectral | Method::Naive => None,
@@ -228,7 +229,7 @@ impl Derivative {
     pub(super) fn left(&self, source: &Source) -> Result<Array2<f64>> {
         match self {
             Self::Diagonal(spectrum, _) => source.left(spectrum),
-            Self::Steps(steps, _) => Ok(steps.left.clone()),
+            Self::Steps(steps, _) => memory::copy(steps.left.view()),
         }
     }
 
@@ -236,7 +237,9 @@ impl Derivative {
     pub(super) fn right(&self, source: &Source, metric: Option<&Metric>) -> Result<Array2<f64>> {
         match self {
             Self::Diagonal(spectrum, _) => source.right(spectrum, metric),
-            Self::Steps(steps, _) => Ok(source.in_raw_units(steps.right.clone(), metric)),
+            Self::Steps(steps, _) => {
+                Ok(source.in_raw_units(memory::copy(steps.right.view())?, metric))
+            }
         }
     }
 }

@@ -157,11 +157,13 @@ impl Inference {
     /// [`Parameter`](crate::Error::Parameter) for a kernel model, which has no coefficients.
     pub fn stderr(&self) -> Result<Array2<f64>> {
         let deviations = self.deviations()?;
+        self.model.require_coef(1, "free some memory first")?;
         let mut errors = Array2::zeros((deviations.dim().0, deviations.dim().2));
+        memory::require_vectors(3, errors.ncols(), "columns")?;
         for (mut errors, rows) in errors.outer_iter_mut().zip(deviations.outer_iter()) {
             errors.assign(&column_norms(rows));
         }
-        Ok(errors.mapv(|length| times(self.spread.factor, length)))
+        Ok(errors.mapv_into(|length| times(self.spread.factor, length)))
     }
 
     /// Two-sided p-values against a coefficient of 0: (q, w).
@@ -174,7 +176,7 @@ impl Inference {
         let tails = |coef: f64, error: f64| {
             if coef == 0.0 { 1.0 } else { t_tails(coef / error, self.spread.dof) }
         };
-        values.zip_mut_with(&self.model.coef(), |error, &coef| *error = tails(coef, *error));
+        values.zip_mut_with(&self.model.try_coef()?, |error, &coef| *error = tails(coef, *error));
         Ok(values)
     }
 
@@ -205,7 +207,9 @@ impl Inference {
     /// level outside 0 to 1.
     pub fn conf_int(&self, level: f64) -> Result<Array3<f64>> {
         ensure_level(level)?;
-        Ok(interval(&self.model.coef(), self.stderr()?.view(), t_quantile(level, self.spread.dof)))
+        let errors = self.stderr()?;
+        self.model.require_coef(3, "use the standard errors")?;
+        Ok(interval(&self.model.coef(), errors.view(), t_quantile(level, self.spread.dof)))
     }
 
     /// Pointwise bands for [`Model::term`] at m values: (m, q, 2).
@@ -224,6 +228,8 @@ impl Inference {
         let x = x.into();
         let term = self.model.term(feature, x)?;
         let (columns, basis) = self.model.term_basis(feature, x)?;
+        let what = || format!("the interval of the term at {} values", x.len());
+        memory::require(3.0 * (term.len() + x.len()) as f64, what, "pass fewer values at a time")?;
         let mut errors = Array2::zeros(term.dim());
         for (mut errors, rows) in
             errors.columns_mut().into_iter().zip(self.deviations()?.outer_iter())
@@ -251,11 +257,22 @@ impl Inference {
         ensure_level(level)?;
         let x = x.into();
         let (centre, quantile) = (self.model.predict(x)?, t_quantile(level, self.spread.dof));
+        self.model.require_rows(x, 2 * centre.ncols(), "prediction intervals")?;
         let mut bounds = Array3::zeros((x.nrows(), centre.ncols(), 2));
         for rows in blocks(0..x.nrows(), PREDICTED_TOGETHER) {
             control::advance(rows.start, x.nrows());
             let indices = Vec::from_iter(rows.clone());
             let x = x.select_rows(&indices);
+            let replicates = match &self.spread.prediction {
+                Prediction::Analytic(_) => 0,
+                Prediction::Bootstrap { replicates, .. }
+                | Prediction::Jackknife { replicates, .. } => replicates.count(),
+            };
+            self.model.require_rows(
+                x,
+                (replicates + 5) * centre.ncols(),
+                "prediction intervals",
+            )?;
             let centre = centre.slice(s![rows.clone(), ..]).to_owned();
             let block = match &self.spread.prediction {
                 Prediction::Analytic(noise) => {

@@ -1,14 +1,14 @@
 //! The derivative of a fit with respect to y, kept in factors.
 
 use nalgebra::Complex;
-use ndarray::{Array1, Array2, ArrayView2, Axis, concatenate, s};
+use ndarray::{Array1, Array2, ArrayView2, s};
 
 use super::derivatives::{Derivative, SharedReduction};
 use super::source::with_source;
 use super::spectrum::rotate;
 use super::{Cores, Method};
 use crate::error::ensure;
-use crate::linalg::{decompose, from_rows, gemm, row_major};
+use crate::linalg::{decompose, from_rows, gemm, memory};
 use crate::{Data, Matrix, Pls, Result};
 
 /// What to differentiate.
@@ -65,9 +65,13 @@ impl Pls {
             let right = || derivative.right(source, metric.as_ref());
             let (mut core, mut outputs) = match of {
                 Quantity::Coef => (coef, Some(right()?)),
-                Quantity::Fitted if weights.count == n => {
-                    (fitted, weighted.then(|| source.unweighted(inputs.clone())))
-                }
+                Quantity::Fitted if weights.count == n => (
+                    fitted,
+                    weighted
+                        .then(|| memory::copy(inputs.view()))
+                        .transpose()?
+                        .map(|own| source.unweighted(own)),
+                ),
                 // Rows without weight are predicted as new ones are.
                 Quantity::Fitted => {
                     let mut others = self.fit_data(data)?.project(data.x, right()?.view())?;
@@ -75,17 +79,17 @@ impl Pls {
                         .filter(|&i| weights.at(i) > 0.0)
                         .for_each(|i| others.column_mut(i).fill(0.0));
                     (
-                        stacked(&fitted, &coef),
-                        Some(stacked(&source.unweighted(inputs.clone()), &others)),
+                        stacked(&fitted, &coef)?,
+                        Some(stacked(&source.unweighted(memory::copy(inputs.view())?), &others)?),
                     )
                 }
             };
             if of == Quantity::Fitted && source.intercept {
                 // The mean adds 1w'/n.
-                inputs = stacked(&from_rows(weights.unit_constant(n), n), &inputs);
+                inputs = stacked(&from_rows(weights.unit_constant(n), n), &inputs)?;
                 let constant = Array2::from_elem((1, n), weights.total.sqrt().recip());
-                outputs = outputs.map(|outputs| stacked(&constant, &outputs));
-                let mut bordered = Array2::zeros((core.nrows() + 1, core.ncols() + 1));
+                outputs = outputs.map(|outputs| stacked(&constant, &outputs)).transpose()?;
+                let mut bordered = memory::zeros(core.nrows() + 1, core.ncols() + 1)?;
                 bordered[[0, 0]] = 1.0;
                 bordered.slice_mut(s![1.., 1..]).assign(&core);
                 core = bordered;
@@ -159,7 +163,7 @@ impl Jacobian {
     pub fn to_dense(&self) -> Result<Array2<f64>> {
         let (rows, columns) = self.shape();
         let what = || format!("the {rows} × {columns} Jacobian");
-        crate::linalg::memory::require(
+        memory::require(
             rows as f64 * columns as f64,
             what,
             "use its products, trace or eigenvalues",
@@ -176,7 +180,7 @@ impl Jacobian {
             "a {rows} × {columns} Jacobian has no trace or eigenvalues; use its singular values"
         );
         match &self.outputs {
-            None => Ok(self.core.clone()),
+            None => memory::copy(self.core.view()),
             Some(outputs) => gemm::multiply(
                 self.core.view(),
                 gemm::multiply(self.inputs.view(), outputs.t())?.view(),
@@ -244,8 +248,11 @@ impl Jacobian {
     }
 }
 
-fn stacked(above: &Array2<f64>, below: &Array2<f64>) -> Array2<f64> {
-    row_major(concatenate(Axis(0), &[above.view(), below.view()]).expect("equal widths").view())
+fn stacked(above: &Array2<f64>, below: &Array2<f64>) -> Result<Array2<f64>> {
+    let mut both = memory::zeros(above.nrows() + below.nrows(), above.ncols())?;
+    both.slice_mut(s![..above.nrows(), ..]).assign(above);
+    both.slice_mut(s![above.nrows().., ..]).assign(below);
+    Ok(both)
 }
 
 fn apply(

@@ -83,6 +83,7 @@ impl Pool<'_> {
         work: impl FnOnce(&Pool) -> Result<T>,
     ) -> Result<T> {
         let Accepted { sample, incomplete, .. } = full.parameters.accept(data)?;
+        sample.y.try_values()?;
         let metric = full.parameters.metric(sample.x.ncols())?;
         let parameters = &full.parameters;
         let keeps_models = !parameters.abilities().shared_folds
@@ -96,7 +97,7 @@ impl Pool<'_> {
         let (copies, weights) = if by_row { copies_of(given)?.unzip() } else { (None, None) };
         let copies = copies.as_deref();
         let sample = match copies {
-            Some(rows) => Sample { weights, ..given.select(rows, 0..given.y.count()) },
+            Some(rows) => Sample { weights, ..given.select(rows, 0..given.y.count())? },
             None => given.clone(),
         };
         let origin = if keeps_models { Vec::new() } else { typical_row(given)? };
@@ -110,11 +111,14 @@ impl Pool<'_> {
         let whole =
             if self.keeps_models { (3 * self.full.n_components() + 3 + rows) as f64 } else { 0.0 };
         let what = || format!("{count} refitted models");
+        let each = width * (3.0 * q + whole) + 64.0;
+        // Where even two are too much, fewer do not help.
         memory::require(
-            count as f64 * (width * (3.0 * q + whole) + 64.0),
-            what,
-            "use fewer folds or resamples",
-        )
+            2.0 * each,
+            || "refitting the model".into(),
+            "use fewer features or responses",
+        )?;
+        memory::require(count as f64 * each, what, "use fewer folds or resamples")
     }
 
     /// A fit with these row weights, and its residuals on all rows: (q, n).
@@ -131,7 +135,9 @@ impl Pool<'_> {
             parameters.fit_features(&sample, self.metric.as_ref())?
         };
         model.fit.components.scores = None;
-        let residuals = sample.y.values() - &model.predict(sample.x)?.t();
+        let fitted = model.predict(sample.x)?;
+        memory::require_arrays(2, self.sample.y.dim())?;
+        let residuals = sample.y.values() - &fitted.t();
         Ok((model, self.copies.map(|rows| residuals.select(Axis(1), rows)).unwrap_or(residuals)))
     }
 
@@ -161,9 +167,10 @@ impl Pool<'_> {
         count as f64 * self.sample.x.rough_fit_cost(self.full.n_components())
     }
 
-    fn linear(&self, count: usize) -> (Array3<f64>, Array2<f64>) {
+    fn linear(&self, count: usize) -> Result<(Array3<f64>, Array2<f64>)> {
         let (q, count) = (self.full.n_responses(), if self.keeps_models { 0 } else { count });
-        (Array3::zeros((q, count, self.full.fit.x.center.len())), Array2::zeros((q, count)))
+        self.full.require_coef(count, "use fewer folds or resamples")?;
+        Ok((Array3::zeros((q, count, self.full.fit.x.center.len())), memory::zeros(q, count)?))
     }
 }
 
@@ -185,7 +192,7 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
         splits.retain(|split| split.test.iter().any(|&row| sample.weight(row) > 0.0));
         ensure!(splits.len() > 1, Data, "the jackknife needs 2 folds with rows of positive weight");
         pool.require(splits.len())?;
-        let mut residuals = Array2::zeros((q, n));
+        let mut residuals = memory::zeros(q, n)?;
         let replicates = if pool.keeps_models {
             let fits = parallel::map_steps(&splits, pool.seconds(splits.len()), |split| {
                 let (model, all) = pool.refit(sample.weights_of(&split.training_rows(n)))?;
@@ -201,7 +208,7 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
             Replicates::Models(fits.into_iter().map(|fit| fit.0).collect())
         } else {
             let outcomes = pool.replicate(&splits, true)?;
-            let (mut coef, mut offsets) = pool.linear(splits.len());
+            let (mut coef, mut offsets) = pool.linear(splits.len())?;
             for (fold, extras) in
                 outcomes.into_iter().flat_map(|outcome| outcome.extras).enumerate()
             {
@@ -223,14 +230,14 @@ pub(super) fn jackknife(full: &Model, data: &Data, folds: &Folds) -> Result<Spre
         }
         let count = splits.len() as f64;
         Ok(Spread {
-            deviations: replicates.deviations(full),
+            deviations: replicates.deviations(full)?,
             factor: ((count - 1.0) / count).sqrt(),
             dof: count - 1.0,
             lost_accuracy: matches!(&replicates, Replicates::Models(all) if all.iter().any(Model::lost_accuracy)),
             prediction: Prediction::Jackknife {
                 replicates,
                 rows,
-                residuals: residuals.mapv(f64::abs),
+                residuals: residuals.mapv_into(f64::abs),
             },
         })
     })
@@ -276,7 +283,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
             }
             sums
         };
-        let (mut coef, mut offsets) = pool.linear(resamples);
+        let (mut coef, mut offsets) = pool.linear(resamples)?;
         let mut models = Vec::new();
         let mut out_of_bag = Array1::<f64>::zeros(q + 1);
         let divisor = Weights::new(sample.weights.as_deref(), n)?.divisor;
@@ -302,6 +309,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
                     }
                     return Ok(());
                 }
+                memory::require_arrays(2, (batch.len(), n))?;
                 let splits = Vec::from_iter(
                     batch.clone().map(|replicate| split_of(drawn(replicate), &usable, n)),
                 );
@@ -338,7 +346,7 @@ pub(super) fn bootstrap(full: &Model, data: &Data, resamples: usize, seed: u64) 
             Replicates::Linear { coef, offsets, origin: pool.origin.clone() }
         };
         Ok(Spread {
-            deviations: replicates.deviations(full),
+            deviations: replicates.deviations(full)?,
             factor: ((resamples - 1) as f64).sqrt().recip(),
             dof: (units.len().min(resamples) as f64 - 1.0).max(1.0),
             // The rounding of single resamples is far below the chance in their spread.

@@ -68,13 +68,15 @@ impl Source<'_> {
         if let Some(Reduction { factor, y, outside, diagonal: true }) =
             reduction.filter(|_| metric.is_none())
         {
-            let mut right = factor.clone();
+            let mut right = memory::copy(factor.view())?;
             let sigma: Vec<f64> = right.lines().map(norm).collect();
             right.lines_mut().zip(&sigma).for_each(|(row, sigma)| scale(1.0 / sigma, row));
             return Ok(Spectrum::new(sigma, y.clone(), *outside, None, Some(right)));
         }
         let (factor, y, outside) = match reduction {
-            Some(reduction) => (reduction.factor.clone(), &reduction.y, reduction.outside),
+            Some(reduction) => {
+                (memory::copy(reduction.factor.view())?, &reduction.y, reduction.outside)
+            }
             None => {
                 let (n, p, _) = problem.shape();
                 let hint = "choose the size by cross-validation, and take intervals from `Uncertainty::Jackknife`";
@@ -148,7 +150,9 @@ impl Source<'_> {
             (None, Some(right), Some(problem)) => {
                 Ok(spectrum.divided(self.weighted(problem.design().times(right.view())?)))
             }
-            (left, ..) => Ok(left.clone().unwrap_or_default()),
+            (left, ..) => {
+                left.as_ref().map_or(Ok(Array2::default((0, 0))), |left| memory::copy(left.view()))
+            }
         }
     }
 
@@ -161,7 +165,7 @@ impl Source<'_> {
         let duals = || self.left(spectrum).map(|left| spectrum.divided(self.weighted(left)));
         let Some(problem) = self.problem() else { return duals() };
         let right = match &spectrum.right {
-            Some(right) => right.clone(),
+            Some(right) => memory::copy(right.view())?,
             None => solved(metric, Solve::Both, problem.design().transposed_times(&duals()?)?)?,
         };
         Ok(self.in_raw_units(right, metric))

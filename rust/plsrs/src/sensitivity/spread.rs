@@ -37,6 +37,13 @@ pub(super) enum Replicates {
 }
 
 impl Replicates {
+    pub(super) fn count(&self) -> usize {
+        match self {
+            Self::Linear { coef, .. } => coef.dim().1,
+            Self::Models(models) => models.len(),
+        }
+    }
+
     /// (q, replicates, rows).
     pub(super) fn predict(&self, full: &Model, x: Matrix) -> Result<Array3<f64>> {
         match self {
@@ -51,6 +58,11 @@ impl Replicates {
                 Ok(values + offsets.view().insert_axis(Axis(2)))
             }
             Self::Models(models) => {
+                full.require_rows(
+                    x,
+                    full.n_responses() * models.len(),
+                    "every refitted model's predictions",
+                )?;
                 let mut values = Array3::zeros((full.n_responses(), models.len(), x.nrows()));
                 for (mut values, model) in values.axis_iter_mut(Axis(1)).zip(models) {
                     values.assign(&model.predict(x)?.t());
@@ -61,10 +73,11 @@ impl Replicates {
     }
 
     /// The coefficients minus their mean over the replicates: (q, m, w).
-    pub(super) fn deviations(&self, full: &Model) -> Array3<f64> {
+    pub(super) fn deviations(&self, full: &Model) -> Result<Array3<f64>> {
         if !full.parameters.features().have_coefficients() {
-            return Array3::default((0, 0, 0));
+            return Ok(Array3::default((0, 0, 0)));
         }
+        full.require_coef(self.count() + 1, "use fewer folds or resamples")?;
         let mut coef = match self {
             Self::Linear { coef, .. } => coef.clone(),
             Self::Models(models) => {
@@ -78,6 +91,6 @@ impl Replicates {
         };
         let mean = coef.sum_axis(Axis(1)) / coef.dim().1 as f64;
         coef -= &mean.insert_axis(Axis(1));
-        coef
+        Ok(coef)
     }
 }

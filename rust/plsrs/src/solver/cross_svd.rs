@@ -7,13 +7,14 @@ use super::response_factor;
 use crate::Result;
 use crate::data::problem::Problem;
 use crate::linalg::decompose::{self, Svd, SvdErrors};
-use crate::linalg::{Rows, gemm, vector};
+use crate::linalg::{Rows, gemm, memory, vector};
 
 /// Factors of XX' and YY' serve singular values down to this share of the largest.
 const LEAST_SHARE: f64 = 1e-4;
 
 /// At most `count` leading triplets that are more than rounding, and the sum of all the values.
 pub(crate) fn cross_svd(problem: &Problem, count: usize) -> Result<(Svd, f64)> {
+    memory::require_vectors(4, problem.shape().1, "columns")?;
     let ((n, p, q), noise_floor) = (problem.shape(), NoiseFloor::of(problem));
     let reduces = response_factor::pays(n, q);
     if reduces

@@ -119,7 +119,7 @@ pub(crate) fn dominant_responses(
     match (cross.nrows(), metric) {
         (1, _) => Ok(vec![1.0]),
         (_, None) => left_vector(cross, component),
-        _ => left_vector(&solved(metric, Solve::Lower, cross.clone())?, component),
+        _ => left_vector(&solved(metric, Solve::Lower, memory::copy(cross.view())?)?, component),
     }
 }
 

@@ -6,8 +6,8 @@ use super::task::{Components, Task};
 use super::weight_rule::Deflation;
 use super::{auto, extended};
 use crate::Result;
-use crate::linalg::Rows;
 use crate::linalg::vector::{largest, norm, product_squares};
+use crate::linalg::{Rows, memory};
 
 /// The relative difference up to which two fits are the same.
 const AGREEMENT: f64 = 1e-7;
@@ -77,6 +77,7 @@ pub(super) fn checked(
 /// Whether the coefficients and the fitted values are the same at every size.
 fn agree(task: Task, found: &Components, right: &Components) -> Result<bool> {
     let problem = task.problem;
+    memory::require_arrays(3, (task.components + 1, problem.shape().1))?;
     let norms: Vec<f64> = problem.x.scaling.squares.iter().map(|squares| squares.sqrt()).collect();
     let size = |coef: &[f64]| product_squares(coef, &norms).sqrt();
     let close = |(error, right): (&[f64], &[f64])| {

@@ -2,8 +2,9 @@
 
 use ndarray::Array2;
 
-use crate::linalg::Rows;
+use crate::Result;
 use crate::linalg::vector::dot;
+use crate::linalg::{Rows, memory};
 
 /// The positions of the missing cells, row by row.
 pub(super) struct Gaps {
@@ -21,13 +22,16 @@ pub(super) fn factor(total: f64, absent: f64) -> f64 {
 }
 
 impl Gaps {
-    pub(super) fn find(x: &Array2<f64>) -> Self {
-        let (mut offsets, mut columns) = (vec![0], Vec::new());
+    pub(super) fn find(x: &Array2<f64>) -> Result<Self> {
+        let count = x.flat().iter().filter(|x| x.is_nan()).count();
+        let what = || format!("a list of {count} missing cells");
+        memory::require((count / 2 + 2 * x.nrows()) as f64, what, "use fewer rows or features")?;
+        let (mut offsets, mut columns) = (vec![0], Vec::with_capacity(count));
         for row in x.lines() {
             columns.extend((0..).zip(row).filter(|(_, x)| x.is_nan()).map(|(j, _)| j));
             offsets.push(columns.len());
         }
-        Self { width: x.ncols(), offsets, columns }
+        Ok(Self { width: x.ncols(), offsets, columns })
     }
 
     pub(super) fn row(&self, row: usize) -> impl Iterator<Item = usize> {

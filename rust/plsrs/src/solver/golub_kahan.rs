@@ -22,6 +22,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let design = problem.design();
     let roots = problem.weights.roots();
     let (n, p, _) = problem.shape();
+    task.require_memory()?;
     let noise_floor = NoiseFloor::of(problem);
     let fused = !problem.matrix.by_rows() && metric.is_none();
     let mut residual = problem.y.times(roots)?.flat().to_vec();

@@ -16,7 +16,7 @@ use super::weight_rule::{Deflation, MostCovariance};
 use crate::Result;
 use crate::data::peel::{self, Peel};
 use crate::data::squares::{Image, products_cost};
-use crate::linalg::{control, cost};
+use crate::linalg::{control, cost, memory};
 
 /// A look at X is worth at most this share of the work that it may save.
 pub(crate) const WORTH_A_LOOK: f64 = 0.1;
@@ -25,7 +25,7 @@ pub(crate) const WORTH_A_LOOK: f64 = 0.1;
 pub(super) fn solve(task: Task, at_stake: f64) -> Result<Components> {
     if let Some(whole) = task.whole {
         let image = |rotation: &[f64]| whole.products.times(&whole.peel, rotation);
-        return from_products(task, whole.products.cross.clone(), image);
+        return from_products(task, memory::copy(whole.products.cross.view())?, image);
     }
     let (problem, (n, p, q)) = (task.problem, task.problem.shape());
     let seconds = cost::symmetric(p as f64, n as f64).max(at_stake);
@@ -50,6 +50,7 @@ pub(super) fn from_products(
     mut image: impl FnMut(&[f64]) -> Image,
 ) -> Result<Components> {
     let Task { problem, components, .. } = task;
+    task.require_memory()?;
     let recursion = Recursion::new(
         MostCovariance::for_task(task, Deflation::Nipals),
         cross,

@@ -13,7 +13,7 @@ use crate::data::scaling::Preprocessing;
 use crate::error::ensure;
 use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::vector::{axpy, dot, scale};
-use crate::linalg::{Rows, TILE_CELLS, cost, parallel};
+use crate::linalg::{Rows, TILE_CELLS, cost, memory, parallel};
 use crate::{Matrix, Result};
 
 /// The rows that a thread takes at a time when it scores them one by one.
@@ -46,7 +46,8 @@ pub struct Omitted {
 pub(crate) fn omit_rows(sample: &mut Sample) -> Result<(Omitted, bool)> {
     let (n, p) = (sample.x.nrows(), sample.x.ncols());
     let missing = missing_by_row(sample.x)?;
-    let lacks_response = |&i: &usize| sample.y.values().column(i).iter().any(|y| y.is_nan());
+    let y = sample.y.try_values()?;
+    let lacks_response = |&i: &usize| y.column(i).iter().any(|y| y.is_nan());
     let omitted = Omitted {
         rows_without_response: (0..n).filter(lacks_response).collect(),
         empty_rows: (0..n).filter(|&i| missing[i] == p).collect(),
@@ -54,7 +55,7 @@ pub(crate) fn omit_rows(sample: &mut Sample) -> Result<(Omitted, bool)> {
     };
     for &i in omitted.rows_without_response.iter().chain(&omitted.empty_rows) {
         sample.weights.get_or_insert_with(|| vec![1.0; n])[i] = 0.0;
-        sample.y.values_mut().column_mut(i).fill(0.0);
+        sample.y.values_mut()?.column_mut(i).fill(0.0);
     }
     ensure!(
         omitted == Omitted::default() || (0..n).any(|i| sample.weight(i) > 0.0),
@@ -76,6 +77,7 @@ pub(crate) fn missing_by_row(x: Matrix) -> Result<Vec<usize>> {
     let (mut counts, height) = (vec![0; n], (TILE_CELLS / p).max(WIDEST));
     let pieces = counts.chunks_mut(height).enumerate();
     let infinite = parallel::map(pieces, 2.0 * x.product_cost(1.0), |(piece, counts)| {
+        memory::require_arrays(1, (counts.len(), p))?;
         let mut cells = vec![0.0; counts.len() * p];
         x.copy_rows(piece * height..piece * height + counts.len(), &mut cells);
         for (count, row) in counts.iter_mut().zip(cells.chunks(p)) {
@@ -105,7 +107,8 @@ pub(crate) fn solve<'a>(
 ) -> Result<Incomplete<'a>> {
     let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
     let mut x = sample.x.to_dense()?;
-    let gaps = Gaps::find(&x);
+    let gaps = Gaps::find(&x)?;
+    memory::require_vectors(10, x.ncols(), "columns")?;
     let (moments, totals) = present_moments(&x, &weights);
     let mut problem = Problem::with_moments(sample, weights, moments, preprocessing)?;
     let scaling = &mut problem.x.scaling;
@@ -165,7 +168,8 @@ pub(crate) fn score(
     weights: &Array2<f64>,
     loadings: &Array2<f64>,
 ) -> Result<Array2<f64>> {
-    let (gaps, count) = (Gaps::find(rows), weights.nrows());
+    let (gaps, count) = (Gaps::find(rows)?, weights.nrows());
+    memory::require_arrays(3, (rows.nrows(), count))?;
     let totals: Vec<f64> = weights.lines().map(|w| dot(w, w)).collect();
     let (p, seconds) = (rows.ncols(), cost::read((rows.len() * count) as f64));
     let pieces = rows.flat_mut().chunks_mut(SCORED_TOGETHER * p).enumerate();

@@ -33,6 +33,7 @@ pub(super) fn deflate(
     let roots = problem.weights.roots();
     let (noise_floor, unchanged) = (NoiseFloor::of(problem), Unchanged::new(p));
     let mut y = problem.y.times(roots)?;
+    task.require_memory()?;
     let [mut weights, mut rotations, mut loadings, mut y_loadings, mut scores] =
         [const { Vec::new() }; 5];
     let (mut score_squares, mut x_explained) = (Vec::new(), Vec::new());

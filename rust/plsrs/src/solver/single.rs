@@ -18,7 +18,7 @@ use crate::data::peel::{Peel, spread};
 use crate::data::squares::{Image, Products};
 use crate::linalg::cost::Cost;
 use crate::linalg::vector::{axpy, dot, largest, product_squares};
-use crate::linalg::{Rows, control, cost, from_rows};
+use crate::linalg::{Rows, control, cost, from_rows, memory};
 use crate::{Matrix, Result};
 
 /// The promise is 10⁻⁵ of sd(y), and one random trial can be this many times too kind.
@@ -105,7 +105,8 @@ struct Trial {
 /// `None` if the fit ends early or doubts itself anyway.
 fn trial(task: Task, products: &Products, size: f64) -> Result<Option<Trial>> {
     let none = Peel::none(task.problem.shape().1);
-    let found = from_products(task, products.cross.clone(), |r| products.times(&none, r))?;
+    let found =
+        from_products(task, memory::copy(products.cross.view())?, |r| products.times(&none, r))?;
     let count = found.score_squares.len();
     if found.accuracy != Accuracy::Full || count < task.components {
         return Ok(None);
@@ -128,7 +129,7 @@ fn shaken_fit(task: Task, products: &Products, size: f64) -> Result<Components> 
         let each = products.norms.iter().map(|norm| bound * norm * random.random_range(-1.0..1.0));
         Vec::from_iter(each)
     };
-    let mut cross = products.cross.clone();
+    let mut cross = memory::copy(products.cross.view())?;
     for (row, squares) in cross.lines_mut().zip(&task.problem.y.columns.scaling.squares) {
         axpy(1.0, &errors(squares.sqrt()), row);
     }

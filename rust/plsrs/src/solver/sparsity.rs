@@ -12,7 +12,7 @@ use crate::Result;
 use crate::error::ensure;
 use crate::linalg::simd::vectorized;
 use crate::linalg::vector::{combine, dot, norm, scale};
-use crate::linalg::{Rows, control};
+use crate::linalg::{Rows, control, memory};
 
 /// Entries that differ by less than this share are tied, so that rounding does not part them.
 const TIE: f64 = 1e-10;
@@ -96,6 +96,8 @@ impl Sparsity {
         if keep >= p && keep_y >= q {
             return Ok(None);
         }
+        // A shortlist is made while the last one is still held.
+        memory::require_arrays(2, (q + 3, p))?;
         for pace in [PLAIN, DAMPED] {
             if let Some(weight) = iterate(cross, start, keep, keep_y, pace)? {
                 return Ok(Some(weight));

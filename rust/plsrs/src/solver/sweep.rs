@@ -120,6 +120,7 @@ fn run(
     let copy = copy_pays(problem.matrix, components).then(|| copy_of(problem.design()));
     let copy = copy.transpose()?.map(|cells| (cells, Unchanged::new(p)));
     let design = copy.as_ref().map_or(problem.design(), |(cells, units)| units.design(cells));
+    task.require_memory()?;
     let y_norm = problem.y.norm();
     let settings = RecursionSettings { components, y_norm, squared: false, lean: false };
     let mut scores = memory::reserved(components * n);

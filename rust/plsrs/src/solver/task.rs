@@ -37,6 +37,12 @@ pub(crate) struct Components {
 }
 
 impl Components {
+    /// The numbers that they hold.
+    pub(crate) fn cells(&self) -> usize {
+        let arrays = [&self.weights, &self.loadings, &self.rotations, &self.y_loadings];
+        arrays.into_iter().chain(&self.scores).map(Array2::len).sum()
+    }
+
     /// The coefficients at each size from 1 on, (A, p), by which two fits can be compared. They are
     /// those of one mix of the responses, in which each has about the norm 1/√q.
     pub(super) fn mixed_path(&self, task: Task) -> Array2<f64> {
@@ -104,5 +110,16 @@ impl<'a> Task<'a> {
     ) -> Self {
         let precision = Precision::Double;
         Self { problem, metric, sparsity: None, components, precision, whole: None }
+    }
+
+    /// Fails unless the components fit, with the vectors of one step. A solver asks once it holds
+    /// its products or its copy of X.
+    pub(super) fn require_memory(self) -> Result<()> {
+        let ((n, p, q), count) = (self.problem.shape(), self.components);
+        memory::require(
+            count as f64 * (5 * p + 3 * n + 4 * q) as f64 + (12 * p + 4 * n + 8 * q) as f64,
+            || format!("{count} components of {n} × {p} data"),
+            "use fewer components, rows or features",
+        )
     }
 }

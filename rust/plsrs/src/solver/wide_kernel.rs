@@ -11,7 +11,7 @@ use super::task::{Components, Task};
 use crate::Result;
 use crate::data::targets::are_many;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::{Rows, control, cost, gemm};
+use crate::linalg::{Rows, control, cost, gemm, memory};
 
 pub(super) fn solve(task: Task) -> Result<Components> {
     let Task { problem, metric, components, .. } = task;
@@ -30,6 +30,7 @@ pub(super) fn solve(task: Task) -> Result<Components> {
     let products = design.transposed_times(&dual.generators)?;
     let x_weights =
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
+    memory::require_vectors(6, p, "columns")?;
     let (found, noise_floor) = (dual.scores.nrows(), NoiseFloor::of(problem));
     // That last product rounds relative to the uncentred columns of a sparse X.
     let coarseness =
@@ -45,7 +46,8 @@ pub(super) fn solve(task: Task) -> Result<Components> {
         roundings: dual.roundings(),
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,
         weights: x_weights,
-        loadings: products.slice_move(s![..found, ..]),
+        // A slice would keep all the products alive, and a clone of the model would copy them.
+        loadings: memory::copy(products.slice(s![..found, ..]))?,
         y_loadings: dual.y_loadings,
         score_squares: vec![1.0; found],
         scores: Some(dual.scores),

@@ -144,7 +144,7 @@ fn bases(
     let p = sample.x.ncols();
     let overall = spline::ranges(sample)?;
     let training_ranges =
-        |split: &Split| spline::ranges(&sample.select(&split.training_rows(n), 0..0));
+        |split: &Split| spline::ranges(&sample.select(&split.training_rows(n), 0..0)?);
     // Only a fold that holds out an extreme value can have knots of its own.
     let is_extreme =
         |_, j: usize, x: f64| overall[[j, 0]] < overall[[j, 1]] && overall.line(j).contains(&x);
@@ -220,7 +220,7 @@ fn kernels(
                     )?;
                     fold.lost_accuracy |=
                         found.misses_a_direction(leader, &training, preprocessing)?;
-                    Ok(scorer.score(split, candidate.responses.clone(), fold))
+                    scorer.score(split, candidate.responses.clone(), fold)
                 })
             })?
             .into_iter();

@@ -12,7 +12,7 @@ use super::outcome::{FoldModel, Keep, Outcome, Report, Scorer};
 use crate::data::dataset::{Sample, Weights};
 use crate::fit::class_rule::{ClassRule, InnerFold, Trained};
 use crate::fit::classes::{ClassMoments, class_shares};
-use crate::linalg::{control, parallel};
+use crate::linalg::{control, memory, parallel};
 use crate::model::parameters::Accepted;
 use crate::{Calibration, Model, Pls, Result};
 
@@ -171,6 +171,7 @@ pub(super) fn validate(
         let folds = parallel::map(*batch, seconds, |&(index, _)| {
             Ok(dealer.deal(&splits[index].training_rows(n))?.splits)
         })?;
+        memory::require_arrays(1, (folds.iter().map(Vec::len).sum(), n))?;
         let inner_splits = folds.concat();
         let inner = control::stage(share, 1.0, || {
             control::step(number, batches.len(), || {
@@ -194,7 +195,7 @@ pub(super) fn validate(
                     fit.class_rule = Some(rule_of(&fit, inner, (sample, classes), divisor)?);
                     fit.lost_accuracy |= inner.1.iter().any(|fold| fold.lost_accuracy);
                 }
-                Ok((index, scorer.score(&splits[index], candidate.responses.clone(), fit)))
+                Ok((index, scorer.score(&splits[index], candidate.responses.clone(), fit)?))
             })?;
             scored.into_iter().for_each(|(index, outcome)| outcomes[index] = outcome);
         }

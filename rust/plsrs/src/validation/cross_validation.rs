@@ -62,7 +62,7 @@ impl CrossValidation {
 
     pub(crate) fn splits(&self, n: usize, classes: Option<&[usize]>) -> Result<Vec<Split>> {
         match self.grouping(n)? {
-            Some((groups, count)) => Folds::Labels(groups.folds(count, classes)).splits(n, None),
+            Some((groups, count)) => Folds::Labels(groups.folds(count, classes)?).splits(n, None),
             None => self.folds.splits(n, classes),
         }
     }

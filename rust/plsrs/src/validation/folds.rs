@@ -6,6 +6,7 @@ use std::collections::BTreeMap;
 use super::groups::Groups;
 use crate::Result;
 use crate::error::ensure;
+use crate::linalg::memory;
 
 /// The folds of [`Folds::Auto`]: the custom, where there are rows enough.
 const USUAL_COUNT: usize = 10;
@@ -154,6 +155,19 @@ impl Folds {
     }
 
     pub(crate) fn splits(&self, n: usize, classes: Option<&[usize]>) -> Result<Vec<Split>> {
+        let cells = match self {
+            Self::Splits(splits) => {
+                splits.iter().map(|split| split.test.len() + split.listed().len()).sum::<usize>()
+                    + 2 * n
+            }
+            Self::LeaveOneOut => 11 * n,
+            Self::Auto | Self::Count(_) | Self::Labels(_) => 5 * n,
+        };
+        memory::require(
+            cells as f64,
+            || format!("listing the folds of {n} rows"),
+            "use fewer folds or rows",
+        )?;
         let labels: Cow<[usize]> = match (self, self.count(n)?) {
             (_, Some(count)) => stratified(classes.unwrap_or(&vec![0; n]), count).into(),
             (Self::Labels(labels), _) => labels.into(),

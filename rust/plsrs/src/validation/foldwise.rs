@@ -73,7 +73,13 @@ impl CrossValidation {
         let Sample { y, classes, groups, weights, .. } = sample;
         let x = ndarray::ArrayView2::<f64>::from_shape((n, 0), &[]).expect("no cells").into();
         Ok(Foldwise {
-            targets: Sample { x, y: y.values().clone().into(), classes, groups, weights },
+            targets: Sample {
+                x,
+                y: memory::copy(y.try_values()?.view())?.into(),
+                classes,
+                groups,
+                weights,
+            },
             splits: self.as_given(&splits),
             checked: splits,
             keep_predictions: self.keep_predictions,
@@ -154,7 +160,7 @@ impl Foldwise {
             (model.n_components as f64 + 1.0) * (responses.len() * self.targets.x.nrows()) as f64;
         let what = || format!("the predictions of {} components", model.n_components);
         memory::require(8.0 * cells, what, "use fewer")?;
-        let targets = self.targets.select(&rows, responses.clone());
+        let targets = self.targets.select(&rows, responses.clone())?;
         let accepted = model.accept_sample(targets.with_x(training))?;
         let metric = model.metric(training.ncols())?;
         let mut fitted = model.fit_bare(&accepted.sample, metric.as_ref(), accepted.incomplete)?;
@@ -163,7 +169,7 @@ impl Foldwise {
         }
         let keep = Keep { entries: model.sparsity().is_some(), ..Keep::default() };
         let fold = FoldModel::of(&fitted, held_out, keep)?;
-        let outcome = self.scorer(model.n_components)?.score(&split, responses, fold);
+        let outcome = self.scorer(model.n_components)?.score(&split, responses, fold)?;
         self.outcomes.push(outcome);
         self.sizes.push(fitted.n_components());
         Ok(())
@@ -180,6 +186,7 @@ impl Foldwise {
         let (held_out, q) = (held_out.into(), self.targets.y.count());
         let (split, rows) = self.next(held_out, model.parameters.missing)?;
         let (mut predictions, mut decisions) = (model.predict(held_out)?, None);
+        self.scorer(0)?.require(&split, q, if self.targets.classes.is_some() { 4 } else { 1 })?;
         if let Some(classes) = &self.targets.classes {
             let trained = rows.iter().filter(|&&row| self.targets.weight(row) > 0.0);
             let mut present = Vec::from_iter(trained.map(|&row| classes[row]));

@@ -50,6 +50,7 @@ impl Pls {
             self.held_out_errors(&training, folds[index])
         })?;
         let [_, y] = whole.moments();
+        memory::require_arrays(folds.len() + 8, (counts, q))?;
         let mut totals = Totals {
             fold_squares: Array3::zeros((folds.len(), counts, q)),
             fold_weights: folds.iter().map(|fold| fold.weight() * rescaling).collect(),

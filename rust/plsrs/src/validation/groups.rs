@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 
 use crate::Result;
 use crate::error::ensure;
+use crate::linalg::memory;
 
 /// Folds whose unevenness differs by this share are equal but for rounding.
 const TIE: f64 = 1e-9;
@@ -16,6 +17,8 @@ impl Groups {
     pub(crate) fn new(labels: &[usize], n: usize, name: &str) -> Result<Self> {
         let found = labels.len();
         ensure!(found == n, Parameter, "{name} has {found} labels, but X has {n} rows");
+        // Each row can be a group of its own.
+        memory::require_vectors(12, n, "rows")?;
         let mut members = BTreeMap::<usize, Vec<usize>>::new();
         labels
             .iter()
@@ -34,12 +37,12 @@ impl Groups {
     }
 
     /// The fold of each row, for `count` folds of whole groups that share out the rows, or each class, evenly.
-    pub(super) fn folds(&self, count: usize, classes: Option<&[usize]>) -> Vec<usize> {
-        self.assigned(&match classes {
+    pub(super) fn folds(&self, count: usize, classes: Option<&[usize]>) -> Result<Vec<usize>> {
+        Ok(self.assigned(&match classes {
             _ if count == self.0.len() => (0..count).collect(),
-            Some(classes) => self.stratified(count, classes),
+            Some(classes) => self.stratified(count, classes)?,
             None => self.balanced(count),
-        })
+        }))
     }
 
     /// The largest group goes to the smallest fold, and so on, as in scikit-learn's `GroupKFold`.
@@ -56,12 +59,14 @@ impl Groups {
 
     /// Each group, the most lopsided first, goes where it leaves the classes' shares of the folds
     /// most even; on a tie, to the smaller fold. That is the rule of `StratifiedGroupKFold`.
-    fn stratified(&self, count: usize, classes: &[usize]) -> Vec<usize> {
+    fn stratified(&self, count: usize, classes: &[usize]) -> Result<Vec<usize>> {
         // The training rows of an outer fold can lack a class.
         let mut present = classes.to_vec();
         present.sort_unstable();
         present.dedup();
         let width = present.len();
+        let what = || format!("balancing {width} classes over {count} folds");
+        memory::require(width as f64 * count as f64, what, "use fewer folds")?;
         let place = |row: usize| present.partition_point(|&class| class < classes[row]);
         let tally = |rows: &Vec<usize>| {
             let mut tally = vec![0.0; width];
@@ -69,16 +74,18 @@ impl Groups {
             tally
         };
         let totals = tally(&(0..classes.len()).collect());
-        let tallies: Vec<Vec<f64>> = self.0.iter().map(tally).collect();
-        let lopsidedness: Vec<f64> = tallies.iter().map(|tally| deviation(tally)).collect();
-        let mut order: Vec<usize> = (0..tallies.len()).collect();
+
+        let lopsidedness: Vec<f64> = self.0.iter().map(|rows| deviation(&tally(rows))).collect();
+        let mut order: Vec<usize> = (0..self.0.len()).collect();
         order.sort_by(|&a, &b| lopsidedness[b].total_cmp(&lopsidedness[a]));
 
         // By class and then by fold.
         let mut shares = vec![vec![0.0; count]; width];
         let (mut sizes, mut fold_of) = (vec![0; count], vec![0; order.len()]);
         for group in order {
-            let added = |class: usize| tallies[group][class] / totals[class];
+            // Counted again, since all the tallies together would be groups × classes.
+            let own = tally(&self.0[group]);
+            let added = |class: usize| own[class] / totals[class];
             let mut unevenness = vec![0.0; count];
             for (class, shares) in shares.iter().enumerate() {
                 // Adding a to one share s adds (2a(s − mean) + a²(1 − 1/F)) / F to their variance.
@@ -97,7 +104,7 @@ impl Groups {
             sizes[fold] += self.0[group].len();
             fold_of[group] = fold;
         }
-        fold_of
+        Ok(fold_of)
     }
 }
 

@@ -18,6 +18,11 @@ pub(super) fn gather_predictions(
 ) -> Result<Array3<f64>> {
     let (q, n) = scorer.y.dim();
     let counts = scorer.components + 1;
+    memory::require(
+        (counts as f64 * q as f64 + 1.0) * n as f64,
+        || format!("keeping the predictions of {n} rows"),
+        "use fewer rows, responses or components",
+    )?;
     let (mut sums, mut times) = (memory::zeros(counts, n * q)?, Array1::<f64>::zeros(n));
     for (split, extras) in splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras)) {
         split.test.iter().for_each(|&row| times[row] += 1.0);
@@ -47,6 +52,7 @@ impl HeldOutClasses {
         decisions: impl Iterator<Item = &'a [f64]>,
     ) -> Result<Self> {
         let (mut sums, mut times) = (memory::zeros(sizes, n * width)?, Array1::<f64>::zeros(n));
+        memory::require_arrays(2, (sizes + 2, n))?;
         let (mut winners, mut values) = (Array2::from_elem((sizes, n), None), vec![0.0; width]);
         for (split, decisions) in splits.iter().zip(decisions) {
             split.test.iter().for_each(|&row| times[row] += 1.0);

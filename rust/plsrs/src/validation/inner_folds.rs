@@ -10,6 +10,7 @@ use crate::data::dataset::Weights;
 use crate::data::design::{Design, Unchanged};
 use crate::data::moments::Moments;
 use crate::data::scaling::{Scaling, Standardization};
+use crate::linalg::memory;
 use crate::linalg::vector::random_unit;
 use crate::model::parameters::Accepted;
 use crate::{Kernel, Matrix, Missing, Pls, Result};
@@ -34,6 +35,7 @@ pub(super) struct InnerFolds {
 
 /// Along the direction, in the units of X. They start from its first row, so that offsets cost no digits.
 fn raw_positions(x: Matrix) -> Result<Vec<f64>> {
+    memory::require_vectors(3, x.ncols(), "columns")?;
     let (mut first, ones) = (vec![0.0; x.ncols()], vec![1.0; x.ncols()]);
     x.copy_rows(0..1, &mut first);
     Design { x, center: &first, factors: &ones }.apply(&random_unit(x.ncols(), 0))
@@ -120,6 +122,7 @@ impl<'a> Dealer<'a> {
         let sample = &self.accepted.sample;
         let rows = Vec::from_iter(rows.iter().copied().filter(|&row| sample.weight(row) > 0.0));
         let width = sample.y.count().max(2);
+        memory::require_vectors(24, rows.len(), "rows")?;
         // A group of several classes takes its turn with the one that it has most of.
         let (mut dealt, mut units_of) = (vec![Vec::new(); width], vec![0; width]);
         let distinct = self.distinct_rows(&rows)?;

@@ -83,7 +83,7 @@ impl Nest<'_> {
         rule: Rule,
     ) -> Result<Vec<Choice>> {
         let one = |replicate: usize| {
-            let training = self.accepted.sample.select(rows, self.responses(replicate));
+            let training = self.accepted.sample.select(rows, self.responses(replicate))?;
             let curve = |(model, outcomes): (&Pls, &Vec<Vec<Outcome>>)| {
                 let scorer = Scorer::new(&training, model.n_components, Keep::default())?;
                 CvResult::new(&scorer, inner, &outcomes[replicate][place.clone()], "")
@@ -100,7 +100,7 @@ impl Nest<'_> {
     /// The choices within one outer training set, as if there were no other rows.
     fn choose_alone(&self, index: usize) -> Result<Vec<Choice>> {
         let (all, rows) = (&self.accepted.sample, self.rows(index));
-        let of_rows = all.select(&rows, 0..all.y.count());
+        let of_rows = all.select(&rows, 0..all.y.count())?;
         let is_square = self.candidates[0].features().kernel() == Some(&Kernel::Precomputed);
         let x = if is_square { of_rows.x.select_columns(&rows) } else { of_rows.x };
         match &self.search.chooser {
@@ -135,11 +135,13 @@ impl Nest<'_> {
         let (mut splits, mut inner) = (self.keeping_models(), Vec::new());
         for index in 0..self.outer.len() {
             let rows = self.rows(index);
+            memory::require_vectors(8, shape.0, "rows")?;
             let own = inner_splits(folds, index, sample, &rows)?;
             let place = splits.len()..splits.len() + own.len();
             if place.end > MOST_SPLITS.min(MOST_LISTED / shape.0) {
                 return Ok(None);
             }
+            memory::require_vectors(own.len() + 4, shape.0, "rows")?;
             splits.extend(own.iter().map(|split| split.within(&rows)));
             inner.push((rows, own, place));
         }
@@ -209,6 +211,7 @@ fn summary(
 ) -> Result<NestedResult> {
     let scorer = Scorer::new(sample, 0, Keep { predictions: true, ..Keep::default() })?;
     let score = |(split, (choice, fit)): (&Split, &(Choice, FoldModel))| {
+        scorer.require(split, sample.y.count(), if sample.classes.is_some() { 4 } else { 2 })?;
         let mut decisions = None;
         if sample.classes.is_some() {
             fit.for_each_decision(choice.size, |values| decisions = Some(values.clone()));
@@ -303,7 +306,7 @@ impl CrossValidation {
             let nest = Nest { search, candidates, accepted, replicates, outer, as_given };
             let rows = Vec::from_iter(0..n);
             let errors = |(replicate, fits): (usize, Vec<_>)| {
-                let own = accepted.sample.select(&rows, nest.responses(replicate));
+                let own = accepted.sample.select(&rows, nest.responses(replicate))?;
                 let result = summary(&Sample { classes: None, ..own }, outer, &fits)?;
                 Ok((result.rmse, result.lost_accuracy))
             };

@@ -11,7 +11,7 @@ use crate::data::dataset::{Sample, Weights};
 use crate::data::squares::Whole;
 use crate::fit::class_rule::ClassRule;
 use crate::fit::classes::ClassMoments;
-use crate::linalg::{Rows, gemm, row_major};
+use crate::linalg::{Rows, gemm, memory, row_major};
 use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
 
@@ -109,7 +109,12 @@ impl FoldModel {
     }
 
     pub(super) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
-        Ok(Self::with_scores(model, model.scores(held_out)?, keep))
+        let scores = model.scores(held_out)?;
+        model.fit.require_copies(1)?;
+        if keep.coefficients {
+            model.require_coef(1, "use fewer features or responses")?;
+        }
+        Ok(Self::with_scores(model, scores, keep))
     }
 
     pub(super) fn with_scores(model: &Model, scores: Array2<f64>, keep: Keep) -> Self {
@@ -193,10 +198,22 @@ pub(super) struct Scorer<'a> {
 }
 
 impl<'a> Scorer<'a> {
+    /// Fails unless the errors of a fold fit, with `tables` arrays of held-out rows × responses.
+    pub(super) fn require(&self, split: &Split, responses: usize, tables: usize) -> Result<()> {
+        let (m, counts) = (split.test.len() as f64, self.components as f64 + 1.0);
+        let width = if self.classes.is_some() { responses.max(2) } else { responses } as f64;
+        let scores = if self.classes.is_some() { 2.0 * m * counts } else { 0.0 };
+        memory::require(
+            (tables as f64 * m + 5.0 * counts) * width + scores,
+            || format!("scoring {m} held-out rows of {width} responses or classes"),
+            "use fewer rows, responses, classes or components",
+        )
+    }
+
     pub(super) fn new(sample: &'a Sample, components: usize, keep: Keep) -> Result<Self> {
         let weights = Weights::new(sample.weights.as_deref(), sample.y.dim().1)?;
         Ok(Self {
-            y: sample.y.values(),
+            y: sample.y.try_values()?,
             classes: sample.classes.as_deref(),
             has_groups: sample.groups.is_some(),
             weights,
@@ -240,7 +257,10 @@ impl<'a> Scorer<'a> {
         split: &Split,
         responses: Range<usize>,
         mut model: FoldModel,
-    ) -> Outcome {
+    ) -> Result<Outcome> {
+        let (counts, classes) = (self.components + 1, usize::from(self.classes.is_some()));
+        let kept = if self.keep.predictions { counts * (1 + classes) + 1 } else { 0 };
+        self.require(split, responses.len(), kept + classes)?;
         let (mut extras, known) = (Extras::default(), model.error_sums.take());
         let FoldModel { scores, y_loadings, y_mean, .. } = &model;
         let (y, weights, rows) = (self.y, &self.weights, &split.test);
@@ -255,6 +275,11 @@ impl<'a> Scorer<'a> {
             extras.anchor = (split.test[i], model.path(i..i + 1, self.components).split_off(last));
         }
         if self.classes.is_some() {
+            if self.keep.predictions {
+                extras
+                    .decisions
+                    .reserve_exact(counts * split.test.len() * model.y_mean.len().max(2));
+            }
             model.for_each_decision(self.components, |values| {
                 extras.winners.extend(values.lines().map(|values| winner(values) as u32));
                 if self.keep.predictions {
@@ -268,6 +293,6 @@ impl<'a> Scorer<'a> {
         extras.entries.clone_from(&model.entries);
         extras.model = split.keeps_model.then_some(model);
         let extras = (self.needs_rows(split) || self.keep.entries).then(|| extras.into());
-        Outcome { sums: sums.into(), lost_accuracy, roundings, extras }
+        Ok(Outcome { sums: sums.into(), lost_accuracy, roundings, extras })
     }
 }

@@ -52,7 +52,7 @@ impl PermutationTest {
         let (rmse, null_rmse) = errors.view().split_at(Axis(0), 1);
         Ok(Self {
             rmse: rmse.row(0).to_owned(),
-            null_rmse: null_rmse.to_owned(),
+            null_rmse: memory::copy(null_rmse)?,
             pvalue: errors.map_axis(Axis(0), as_good),
             lost_accuracy: false,
             unshuffled_responses: shuffles.unshuffled_responses().to_vec(),
@@ -77,8 +77,9 @@ pub(super) fn shuffled<'a>(
     shuffles: &Shuffles,
     replicates: Range<usize>,
 ) -> Result<Sample<'a>> {
-    let (y, (q, n)) = (sample.y.values(), sample.y.dim());
+    let (y, (q, n)) = (sample.y.try_values()?, sample.y.dim());
     let weights = shuffles.weights(replicates.start).or_else(|| sample.weights.clone());
+    memory::require_arrays(1, (n, replicates.len() * q + 4))?;
     let mut all = memory::zeros(replicates.len() * q, n)?;
     for (replicate, mut rows) in replicates.zip(all.axis_chunks_iter_mut(Axis(0), q)) {
         let source = shuffles.order(replicate);

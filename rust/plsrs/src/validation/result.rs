@@ -171,6 +171,7 @@ impl CvResult {
         let counts = scorer.components + 1;
         let weights = &scorer.weights;
         let y = Moments::new(scorer.y.t().into(), weights, "y")?;
+        memory::require_arrays(splits.len() + 8, (counts, q + 1))?;
         let mut fold_squares = Vec::with_capacity(splits.len() * counts * q);
         let mut fold_weights = Vec::new();
         let (mut error_sums, mut held_out) =
@@ -248,6 +249,11 @@ impl CvResult {
         // A miss costs more the rarer its class, so that the mean cost is the balanced error rate.
         let costs = held_out.mapv(|own| if own > 0.0 { weight / (present * own) } else { 0.0 });
         let (mut misses, mut fold_loss) = (Array2::<f64>::zeros(shape), Vec::new());
+        memory::require(
+            shape.0 as f64 * (shape.1 as f64).powi(2),
+            || format!("counting the confusions of {} classes", shape.1),
+            "use fewer classes or components",
+        )?;
         let mut confusion = memory::zeros(shape.0, shape.1 * shape.1)?;
         for (split, extras) in
             splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras))

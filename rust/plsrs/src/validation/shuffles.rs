@@ -193,6 +193,7 @@ impl CrossValidation {
             Some(_) => self.blind_splits(rows, seed)?,
             None => self.splits(rows, None)?,
         };
+        sample.y.try_values()?;
         let exchange = self.exchange(sample)?;
         let unshuffled_responses = match &exchange {
             Exchange::Rows(sets) if sets.len() > 1 => constant_responses(sample, sets),

@@ -14,6 +14,7 @@ use ndarray::{Array2, ArrayView2, aview1};
 pub(crate) use self::factors::{Eigen, Svd};
 use self::factors::{ROUNDINGS, length, probe, reproduces};
 use super::parallel::abandonable;
+use super::simd::WIDEST;
 use super::{Rows, cost, memory, row_major, vector};
 use crate::error::ensure_finite;
 use crate::{Error, Result};
@@ -34,6 +35,18 @@ fn no_convergence() -> Error {
     Error::Numerical("a matrix decomposition did not converge; rescale the data".into())
 }
 
+/// Fails unless the copies of `a` fit, with `squares` square matrices of its shorter side. faer
+/// pads each column to a whole register, which counts where they are short.
+fn require_memory(a: ArrayView2<f64>, squares: f64) -> Result<()> {
+    let (m, n) = a.dim();
+    let (long, short) = (m.max(n) as f64, m.min(n) as f64);
+    memory::require(
+        short * (5.0 * long + squares * short) + (WIDEST as f64) * long,
+        || format!("the decomposition of a {m} × {n} matrix"),
+        "use fewer rows or features",
+    )
+}
+
 /// Runs `work` on a copy of `a` scaled to a largest entry near 1, and returns that scale too.
 fn decompose<R: Send + 'static>(
     a: ArrayView2<f64>,
@@ -41,11 +54,7 @@ fn decompose<R: Send + 'static>(
 ) -> Result<(R, f64)> {
     let (m, n) = a.dim();
     let (long, short) = (m.max(n) as f64, m.min(n) as f64);
-    memory::require(
-        short * (5.0 * long + 4.0 * short),
-        || format!("the decomposition of a {m} × {n} matrix"),
-        "use fewer rows or features",
-    )?;
+    require_memory(a, 4.0)?;
     ensure_finite(a, "a matrix")?;
     let largest = a.fold(f64::MIN_POSITIVE, |largest, x| largest.max(x.abs()));
     let unit = largest.log2().floor().exp2();
@@ -111,6 +120,7 @@ impl SvdErrors {
 
 /// The thin singular value decomposition.
 pub(crate) fn svd(a: ArrayView2<f64>, errors: SvdErrors) -> Result<Svd> {
+    require_memory(a, 7.0)?;
     let (mut svd, unit) = decompose(a, move |a| {
         let sound = |svd: &Svd| reproduces(&a, &svd.values, &svd.left, &svd.right);
         let quick = (errors == SvdErrors::Overall).then(|| fast::svd(&a)).flatten();

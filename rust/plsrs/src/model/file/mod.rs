@@ -47,6 +47,21 @@ pub enum Content {
 }
 
 impl Content {
+    /// The numbers that a file of it holds.
+    fn cells(&self) -> usize {
+        let (own, parameters) = match self {
+            Self::Model(model) => (model.fit.cells(), &model.parameters),
+            Self::Projection(projection) => (projection.cells(), &projection.parameters),
+            Self::CrossProducts(statistics) => return statistics.cells(),
+            Self::Subset(subset) => (
+                subset.model().fit.cells() + 2 * subset.columns().len(),
+                &subset.model().parameters,
+            ),
+        };
+        let Kind::Penalized { penalty, .. } = &parameters.kind else { return own };
+        own + penalty.cells()
+    }
+
     /// The name by which a file says what it holds.
     fn kind_name(&self) -> &'static str {
         match self {
@@ -98,6 +113,12 @@ impl Archive {
     ///
     /// [`Error::Parameter`] for a model with a custom kernel.
     pub fn to_bytes(&self) -> Result<Vec<u8>> {
+        let cells = self.content.cells() + self.arrays.values().map(ArrayD::len).sum::<usize>();
+        memory::require(
+            3.0 * cells as f64,
+            || "writing the file".into(),
+            "free some memory first",
+        )?;
         let mut out = Container::new();
         out.kind = Some(self.content.kind_name().into());
         let content = match &self.content {
@@ -149,6 +170,8 @@ impl Archive {
     ///
     /// [`Error::Format`] if the bytes are damaged, foreign or of a newer version.
     pub fn from_bytes(bytes: &[u8]) -> Result<Self> {
+        let cells = (bytes.len() / size_of::<f64>()) as f64;
+        memory::require(2.0 * cells, || "reading the file".into(), "free some memory first")?;
         let mut from = Container::from_bytes(bytes, NEWEST_FORMAT)?;
         let Header { content, notes } = serde_json::from_str(&from.header).map_err(damaged)?;
         let content = match content {
@@ -264,7 +287,7 @@ impl Model {
     /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a custom kernel or
     /// a path that is no regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Archive::new(Content::Model(self.clone().into())).save(path)
+        Archive::new(Content::Model(self.try_clone()?.into())).save(path)
     }
 
     /// Reads a model that Rust or Python saved. The file of a selector gives its chosen model.
@@ -315,7 +338,7 @@ impl Projection {
     /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a custom kernel or
     /// a path that is no regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Archive::new(Content::Projection(self.clone().into())).save(path)
+        Archive::new(Content::Projection(self.try_clone()?.into())).save(path)
     }
 
     /// Reads a projection that Rust or Python saved.
@@ -342,7 +365,7 @@ impl SubsetModel {
     /// [`Error::Io`] if the file cannot be written, and [`Error::Parameter`] for a path that is no
     /// regular file.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        Archive::new(Content::Subset(self.clone().into())).save(path)
+        Archive::new(Content::Subset(self.try_clone()?.into())).save(path)
     }
 
     /// Reads what [`Self::save`] wrote, or a feature selector of the Python package.

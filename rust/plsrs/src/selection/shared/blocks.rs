@@ -83,6 +83,7 @@ impl GramBlocks {
         tiles: Vec<Range<usize>>,
     ) -> Result<Option<Self>> {
         let (whole, splits) = (&problems.whole, &problems.splits);
+        memory::require_vectors(4, whole.shape().0, "rows")?;
         let mut rows = Vec::from_iter(splits.iter().flat_map(|split| &split.test).copied());
         if !is_partition(splits, whole.shape().0) {
             rows.extend(0..whole.shape().0);

@@ -131,6 +131,8 @@ fn fit(
         return Ok(sums);
     }
     let squares = blocks.gather(fold, base, base)?;
+    let vectors = 3 * problems.components + problems.whole.shape().2 + 12;
+    memory::require_arrays(open.len(), (vectors, base.len()))?;
     let start = |&index: &usize| {
         let rival = &rivals[index];
         let strip = blocks.gather(fold, rival.own(), &rival.places)?;
@@ -171,6 +173,7 @@ fn fit(
         let own = fit.directions().slice_move(s![.., rival.in_base.len()..]);
         let mut scores = blocks.held_out_products(fold, rival.own(), own)?;
         scores += &of_base.slice(s![index * most..index * most + own.nrows(), ..]);
+        memory::require_vectors(2, scores.ncols(), "rows")?;
         sums[index] = fit.finish(scores);
         rival.declined.fetch_or(sums[index].is_none(), Ordering::Relaxed);
     }

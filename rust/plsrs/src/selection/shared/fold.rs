@@ -72,7 +72,8 @@ impl<'a> FoldProblems<'a> {
 
 impl<'a> FoldProblem<'a> {
     fn new(sample: &'a Sample<'a>, whole: &Problem<'a>, split: &Split) -> Result<Self> {
-        let (n, y) = (sample.x.nrows(), sample.y.values());
+        let (n, y) = (sample.x.nrows(), sample.y.try_values()?);
+        memory::require_vectors(y.nrows() + 6, n, "rows")?;
         let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
         let trained = (0..n).map(|row| whole.weights.at(row) * f64::from(weights.at(row) > 0.0));
         // A row that trains twice counts once here, which only makes the gross squares larger.

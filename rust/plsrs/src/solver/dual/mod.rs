@@ -20,7 +20,7 @@ use crate::data::problem::Responses;
 use crate::data::targets::are_many;
 use crate::linalg::cost::Cost;
 use crate::linalg::vector::{combine, multiply};
-use crate::linalg::{Rows, control, cost, each_row, gemm, leading, symmetric};
+use crate::linalg::{Rows, control, cost, each_row, gemm, leading, memory, symmetric};
 
 /// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' mostly doubts itself.
 pub(crate) const TOO_STEEP: f64 = 1e-7;
@@ -97,7 +97,7 @@ fn dominant_mix(
             Ok(each_row::dots(residuals.flat(), &image))
         });
     }
-    let mut weighted = residuals.clone();
+    let mut weighted = memory::copy(residuals.view())?;
     weighted.lines_mut().for_each(|row| multiply(weights.roots(), row));
     let images = unchanged.design(kernel).times(weighted.view())?;
     leading::eigenvector(&gemm::multiply(weighted.view(), images.t())?, component)

@@ -5,7 +5,7 @@ use ndarray::{Array2, Axis};
 use crate::data::dataset::Sample;
 use crate::data::problem::Problem;
 use crate::data::scaling::Preprocessing;
-use crate::linalg::Rows;
+use crate::linalg::{Rows, memory};
 use crate::solver::accuracy::{Accuracy, Doubts};
 use crate::solver::noise_floor::NoiseFloor;
 use crate::{Kernel, Result};
@@ -61,7 +61,7 @@ impl Dual {
         let Some(residuals) = &self.unexplained else { return Ok(false) };
         let (noise_floor, mut squares) = (NoiseFloor::of(problem), 0.0);
         for some in residuals.axis_chunks_iter(Axis(0), CHECKED_TOGETHER) {
-            let cross = problem.design().transposed_times(&some.to_owned())?;
+            let cross = problem.design().transposed_times(&memory::copy(some)?)?;
             squares += noise_floor.squares_over_noise(cross.flat());
         }
         Ok(!noise_floor.is_noise(squares, UNEXPLAINED * self.y_norm))

@@ -12,7 +12,7 @@ use crate::features::kernel::INDEFINITE;
 use crate::linalg::vector::{
     axpy, combine, dot, largest, multiply, norm, orthogonalize, product_squares, scale,
 };
-use crate::linalg::{Rows, from_rows, gemm};
+use crate::linalg::{Rows, from_rows, gemm, memory};
 use crate::solver::accuracy::{Accuracy, Doubt, Doubts, largest_share};
 use crate::solver::noise_floor::SCORE_NOISE;
 use crate::solver::response_factor::{self, Form};
@@ -123,6 +123,12 @@ impl<'a> Steps<'a> {
         products: KernelProducts,
     ) -> Result<Self> {
         let (residuals, form) = response_factor::reduced(y, weights, intercept)?;
+        let (q, n) = residuals.dim();
+        memory::require(
+            (components as f64 + 2.0) * (8 * n + 4 * q + 2 * components) as f64,
+            || format!("{components} components of {n} rows"),
+            "use fewer components",
+        )?;
         Ok(Self {
             y,
             weights,
@@ -264,6 +270,7 @@ impl<'a> Steps<'a> {
             None
         };
         let remains = mixed.as_ref().unwrap_or(&self.residuals);
+        memory::require_arrays(1, (count + remains.nrows(), n + count))?;
         let expansion = Array2::from_shape_fn((count, count + remains.nrows()), |(k, j)| {
             let Recipe { mix, drift, length } = &self.recipes[k];
             let entry = match j {
@@ -293,6 +300,7 @@ impl<'a> Steps<'a> {
         } else {
             y.design().transposed_times(&generators.slice(s![..count, ..]).to_owned())?
         };
+        memory::require_arrays(2, (count + 1, y_loadings.ncols()))?;
         let doubts = doubts_of(&risks, &y_loadings, y, weights.count);
         accuracy.lower_to(
             doubts.for_rows(scores.lines().map(|scores| largest(scores) * weights.total.sqrt())),

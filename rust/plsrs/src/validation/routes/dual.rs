@@ -133,7 +133,7 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
                 }
                 fold.coef = Some(coef);
             }
-            Ok(plan.conclude(job, (found.accuracy == Accuracy::Full).then_some(fold)))
+            plan.conclude(job, (found.accuracy == Accuracy::Full).then_some(fold))
         };
         attempts.extend(control::step(2 * index + 1, 2 * groups.len(), || {
             parallel::map_steps(jobs, seconds_of(plan, jobs), one)

@@ -14,7 +14,7 @@ use crate::data::problem::Problem;
 use crate::features::metric::{self, Metric, Solve, solved};
 use crate::linalg::decompose::Eigen;
 use crate::linalg::prepacked::Prepacked;
-use crate::linalg::{Rows, control, gemm, row_major, vector};
+use crate::linalg::{Rows, control, gemm, memory, row_major, vector};
 use crate::solver::noise_floor::NoiseFloor;
 
 /// Eigenvalues of XX' under this share of the largest are rounding.
@@ -130,6 +130,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
             return Ok((None, Basis::new(&peel, squares.view())?));
         }
         let kernel = metric::outer_gram(design, metric)?;
+        memory::require_arrays(1, kernel.dim())?;
         let basis =
             Basis::new(&Peel::none(n), (&kernel * &roots * roots.insert_axis(Axis(1))).view())?;
         Ok((Some(kernel), basis))
@@ -147,6 +148,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     }
     let blind = basis.is_blind(plan.problem);
     let lengths = aview1(values).mapv(f64::sqrt).insert_axis(Axis(1));
+    memory::require_arrays(3, vectors.dim())?;
     let duals = &vectors * &roots / &lengths;
     let mut scores = row_major((&vectors * &lengths / roots).t());
     for (i, row) in scores.lines_mut().enumerate() {

@@ -100,7 +100,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         let fit = |&job| {
             let fold =
                 fit_fold(&coordinates, job, &scaling, (&peel, &products), held_out.as_ref())?;
-            Ok(plan.conclude(job, fold))
+            plan.conclude(job, fold)
         };
         jobs.iter().map(fit).collect::<Result<Attempts>>()
     };
@@ -122,6 +122,7 @@ fn fit_fold(
 ) -> Result<Option<FoldModel>> {
     let plan = coordinates.plan;
     let responses = plan.variants[job.variant].responses.clone();
+    plan.require_fits(1, peel.width(), 0)?;
     let cross = row_major(products.cross.slice(s![responses.clone(), ..]));
     let Some(mut fit) = FoldFit::new(coordinates, job, scaling, cross) else { return Ok(None) };
     let (mut directions, mut images) = (Vec::new(), Vec::new());

@@ -9,8 +9,8 @@ use crate::data::dataset::Weights;
 use crate::data::moments::{ColumnSums, Moments};
 use crate::data::problem::Columns;
 use crate::data::scaling::Standardization;
-use crate::linalg::Rows;
 use crate::linalg::vector::{multiply, scale};
+use crate::linalg::{Rows, memory};
 use crate::validation::folds::Split;
 use crate::{Matrix, Result};
 
@@ -115,6 +115,7 @@ impl FoldScaling {
 
 fn sums_over(plan: &Plan, matrix: Matrix, columns: &Columns, rows: &[usize]) -> Result<ColumnSums> {
     // A resample lists its repeats side by side.
+    memory::require_arrays(4, (1, rows.len() + matrix.ncols()))?;
     let once = |run: &[usize]| (run[0], run.len() as f64 * plan.problem.weights.at(run[0]));
     let (rows, weights): (Vec<usize>, Vec<f64>) = rows.chunk_by(|a, b| a == b).map(once).unzip();
     ColumnSums::new(matrix.select_rows(&rows), &columns.moments.mean, Some(&weights))

@@ -18,7 +18,7 @@ use crate::linalg::memory::Aligned;
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::simd::WIDEST;
 use crate::linalg::vector::{axpy, dot, multiply};
-use crate::linalg::{Rows, control, from_rows, gemm, parallel, row_major};
+use crate::linalg::{Rows, control, from_rows, gemm, memory, parallel, row_major};
 
 /// A score with less than this share of its squares in the training rows has cancelled.
 const LEAST_SHARE: f64 = 1e-6;
@@ -119,7 +119,7 @@ impl HeldOut<'_> {
     ) -> Result<Array2<f64>> {
         let (of_x, of_y) = factor.split_at(Axis(1), coef.ncols());
         let responses = plan.variants[job.variant].responses.clone();
-        let mut rotated = row_major(of_y.slice(s![.., responses]).t());
+        let mut rotated = memory::copy(of_y.slice(s![.., responses]).t())?;
         gemm::add_product(-1.0, coef.view(), of_x.t(), rotated.view_mut());
         let mut cross = gemm::multiply(rotated.view(), of_x)?;
         let mut residuals = self.deviations(plan, job, all);
@@ -162,6 +162,7 @@ fn run_batch(
         rows.lines_mut().for_each(|row| axpy(-1.0 / plan.problem.weights.total, &sums, row));
     }
     if let Squares::Diagonal { vectors: Some(vectors), .. } = squares {
+        memory::require_arrays(1, (indices.len(), vectors.padded() + 2))?;
         let mut rotated = Aligned::zeros(indices.len() * vectors.padded());
         vectors.dots(&Vec::from_iter(rows.lines()), &mut rotated);
         rows.lines_mut()
@@ -194,6 +195,9 @@ fn run_batch(
     let mut products = Aligned::zeros(together * stride);
     let mut stored = vec![None; together];
     for group in waiting.chunks(together) {
+        let most = group.iter().map(|(_, own)| own.weights.len()).max().unwrap_or(0);
+        memory::require_arrays(1, (most, plan.responses()))?;
+        plan.require_fits(group.len(), width, most)?;
         let mut batch: Vec<SteppingFold> = group
             .iter()
             .map(|&(job, own)| SteppingFold::new(coordinates, squares, job, own, all))
@@ -231,8 +235,9 @@ fn run_batch(
             let left = unexplained.map_or(0.0, |own| own.squares(&held_out.scaling));
             let fit = fit.filter(|fit| fit.bears(left));
             let scores = from_rows(scores, held_out.weights.len());
-            attempts
-                .push(plan.conclude(job, fit.map(|fit| fit.finish(scores)).transpose()?.flatten()));
+            attempts.push(
+                plan.conclude(job, fit.map(|fit| fit.finish(scores)).transpose()?.flatten())?,
+            );
         }
     }
     Ok(attempts)

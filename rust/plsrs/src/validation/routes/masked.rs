@@ -39,6 +39,7 @@ pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    memory::require_vectors(3, plan.problem.shape().1, "columns")?;
     let coordinates = Coordinates::of_features(plan, false);
     let seconds = plan.problem.matrix.product_cost(jobs.len() as f64) * plan.components() as f64;
     let y = plan.problem.y.times(None)?;
@@ -103,6 +104,7 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     let seconds =
         cost::read((jobs.len() * (p * (WORKING_VECTORS + plan.components()) + 4 * n)) as f64);
     let folds: Vec<&[Job]> = jobs.chunk_by(|a, b| a.split == b.split).collect();
+    memory::require_arrays(1, (folds.len() + 3, n + 2 * (p + q)))?;
     let masks = parallel::map(&folds, seconds, |jobs| {
         let split = &plan.splits[jobs[0].split];
         let weights = split.training_weights(n, |row| problem.weights.at(row));
@@ -132,7 +134,10 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
     let placed = alike.iter().enumerate().flat_map(|(index, jobs)| repeat(index).zip(*jobs));
     let scalings = Vec::from_iter(waiting.iter().map(|&(job, mask)| (job, &mask.scaling)));
-    for ((index, &(job, mask)), unexplained) in placed.zip(Unexplained::of_jobs(plan, &scalings)?) {
+    let unexplained = Unexplained::of_jobs(plan, &scalings)?;
+    let most = jobs.iter().map(|job| plan.splits[job.split].test.len()).max().unwrap_or(0);
+    plan.require_fits(waiting.len(), p, most)?;
+    for ((index, &(job, mask)), unexplained) in placed.zip(unexplained) {
         match FoldFit::new(
             coordinates,
             job,
@@ -160,6 +165,7 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
         let mut scores = design.times(
             ndarray::ArrayView2::from_shape((active.len(), p), &directions).expect("whole rows"),
         )?;
+        memory::require_vectors(1, n, "rows")?;
         let prepared = parallel::map(
             active.into_iter().zip(scores.lines_mut()),
             8.0 * cost::read((jobs.len() * n) as f64),
@@ -190,7 +196,7 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     for MaskedFold { job, mask, fit, scores, unexplained } in batch {
         let scores = from_rows(scores, plan.splits[job.split].test.len());
         let is_sound = fit.bears(unexplained.squares(&mask.scaling));
-        attempts.push(plan.conclude(job, if is_sound { fit.finish(scores)? } else { None }));
+        attempts.push(plan.conclude(job, if is_sound { fit.finish(scores)? } else { None })?);
     }
     Ok(attempts)
 }

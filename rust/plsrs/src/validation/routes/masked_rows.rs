@@ -11,7 +11,7 @@ use super::plan::{Attempts, Job, Plan, Priority};
 use crate::Result;
 use crate::linalg::cost::Cost;
 use crate::linalg::vector::{dot, largest, multiply, product_squares};
-use crate::linalg::{Rows, blocks, control, cost, from_rows, parallel};
+use crate::linalg::{Rows, blocks, control, cost, from_rows, memory, parallel};
 use crate::solver::Accuracy;
 use crate::solver::dual::{KernelProducts, Steps, TOO_STEEP};
 
@@ -108,6 +108,7 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         (problem.design(), problem.preprocessing, problem.shape());
     let folds = Vec::from_iter(jobs.chunk_by(|a, b| a.split == b.split));
     let seconds = folds.len() as f64 * Cost::RefitColumn.value() * p as f64;
+    memory::require_arrays(jobs.len() + 2, (1, 2 * p + 8 * n * (plan.components() + 1)))?;
     let scales = parallel::map(&folds, seconds, |jobs| {
         let scaling = FoldScaling::new(plan, &plan.splits[jobs[0].split])?;
         // A column that only held-out rows vary in is left to the route that watches for it.
@@ -179,6 +180,7 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         models.push((*job, scales, model));
     }
     let coefficients = design.transposed_times(&from_rows(rows, n))?;
+    memory::require_arrays(1, coefficients.dim())?;
     for (index, (job, scales, mut model)) in models.into_iter().enumerate() {
         if keep.coefficients {
             let mut coef =
@@ -186,7 +188,7 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             multiply(scales.squares.as_deref(), coef.flat_mut());
             model.coef = Some(coef);
         }
-        attempts.push(plan.conclude(job, Some(model)));
+        attempts.push(plan.conclude(job, Some(model))?);
     }
     Ok(attempts)
 }

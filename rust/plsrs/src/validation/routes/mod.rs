@@ -34,7 +34,7 @@ use super::outcome::{Report, Scorer};
 use crate::data::dataset::Sample;
 use crate::data::peel::Level;
 use crate::data::problem::Problem;
-use crate::linalg::control;
+use crate::linalg::{control, memory};
 use crate::{Error, Pls, Result};
 
 /// The share of the progress that comes before the rare second attempt at nearly perfect folds.
@@ -62,6 +62,9 @@ pub(super) fn run(
         level: Level::FLAT,
         whole,
     };
+    // Pricing the routes labels the rows, and takes the noise floor of the columns.
+    memory::require_vectors(6, sample.x.nrows() + sample.x.ncols(), "rows and columns")?;
+    memory::require_arrays(10, (variants.len(), splits.len()))?;
     let jobs = all_jobs(variants.len(), splits.len());
     let first = choice::choose_first(&mut plan, &jobs)?;
     let mut done = control::stage(0.0, USUAL_WORK, || attempt_all(first, plan, jobs))?;

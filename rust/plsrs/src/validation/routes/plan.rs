@@ -8,6 +8,7 @@ use crate::data::peel::{Level, Peel, STEEP};
 use crate::data::problem::Problem;
 use crate::data::squares::Whole;
 use crate::features::metric::Metric;
+use crate::linalg::memory;
 use crate::solver::Accuracy;
 use crate::solver::weight_rule::Deflation;
 use crate::validation::folds::Split;
@@ -115,9 +116,31 @@ impl Plan<'_> {
         }
     }
 
-    pub(super) fn conclude(&self, job: Job, fold: Option<FoldModel>) -> (Job, Option<Outcome>) {
+    pub(super) fn conclude(
+        &self,
+        job: Job,
+        fold: Option<FoldModel>,
+    ) -> Result<(Job, Option<Outcome>)> {
         let responses = self.variants[job.variant].responses.clone();
-        (job, fold.map(|fold| self.scorer.score(&self.splits[job.split], responses, fold)))
+        let outcome = fold.map(|fold| self.scorer.score(&self.splits[job.split], responses, fold));
+        Ok((job, outcome.transpose()?))
+    }
+
+    /// Fails unless the recursions of `jobs` folds fit at once, in `width` coordinates, each with
+    /// the scores of `rows` rows.
+    pub(super) fn require_fits(&self, jobs: usize, width: usize, rows: usize) -> Result<()> {
+        let (q, count) = (self.responses() as f64, self.components() as f64);
+        let crosses = 1.0 + f64::from(self.scorer.keep.coefficients);
+        let is_lean =
+            self.responses() == 1 && self.priority == Priority::Speed && !self.is_sparse();
+        let bases = if is_lean { 2.0 } else { 4.0 };
+        let each = width as f64 * (crosses * q + bases * count + 10.0)
+            + (count + 1.0) * (4.0 * q + 2.0 * rows as f64);
+        memory::require(
+            jobs as f64 * each,
+            || format!("fitting {jobs} folds"),
+            "use fewer components",
+        )
     }
 
     /// The jobs of each distinct metric.

@@ -47,8 +47,8 @@ fn refit(
     parallel::map_steps(jobs, seconds, |&job| {
         let (responses, split) = (&responses[job.variant], &splits[job.split]);
         let rows = split.training_rows(sample.x.nrows());
-        let model = fit(job.variant, &sample.select(&rows, responses.clone()))?;
+        let model = fit(job.variant, &sample.select(&rows, responses.clone())?)?;
         let fold = FoldModel::of(&model, sample.x.select_rows(&split.test), scorer.keep)?;
-        Ok((job, Some(scorer.score(split, responses.clone(), fold))))
+        Ok((job, Some(scorer.score(split, responses.clone(), fold)?)))
     })
 }

@@ -51,6 +51,7 @@ impl Unexplained {
             rows.for_each(|(&row, factor)| line[row] += factor);
         }
         let mixtures = plan.problem.design().transposed_times(&placed)?;
+        memory::require_arrays(1, mixtures.dim())?;
         let each = mixtures.lines().zip(placed.lines()).zip(jobs);
         Ok(Vec::from_iter(each.map(|((mixture, factors), (_, scaling))| {
             Self::centred(mixture.to_vec(), factors.iter().sum(), scaling)
