@@ -1,5 +1,7 @@
 """Fits that leave so little of X or y that the first rounding of X'y shows in what is left."""
 
+import warnings
+
 import numpy as np
 import pytest
 from sklearn.model_selection import KFold, TimeSeriesSplit
@@ -25,17 +27,20 @@ def collinear(n, p, q, seed):
 
 
 def check_every_route(monkeypatch, model, X, Y, splits, counts):
-    """PRESS has six digits, or the RMSE is right to 10⁻¹¹ of sd(y). Rows count `counts` times."""
-    repeated = [(a.repeat(counts[a]), b.repeat(counts[b])) for a, b in splits]
-    truth = Y[np.concatenate([test for _, test in repeated])]
-    squares = ((extended.held_out(model, X, Y, repeated) - truth) ** 2).sum(1).astype(float)
+    """The held-out predictions are right to 10⁻⁸ of sd(y). Rows count `counts` times."""
+    repeated = [(train.repeat(counts[train]), test) for train, test in splits]
+    rows = np.concatenate([test for _, test in splits])
+    expected = extended.held_out(model, X, Y, repeated).astype(float)
+    squares = ((expected - Y[rows]) ** 2).sum(1)
     assert squares[-1, 0] < 1e-9 * squares[0, 0]
-    rmse = np.sqrt(squares / len(truth))
     for route in ROUTES:
         monkeypatch.setenv("PLSRS_CV_ROUTE", route)
-        press = cross_validate(model, X, Y, cv=splits, sample_weight=counts).press
-        errors = np.abs(np.sqrt(press / len(truth)) - rmse)
-        assert (errors <= np.maximum(5e-7 * rmse, 1e-11 * Y.std(0))).all(), route
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "cv never holds out")
+            found = cross_validate(
+                model, X, Y, cv=splits, sample_weight=counts, keep_predictions=True
+            )
+        assert (np.abs(found.predictions[:, rows] - expected) <= 1e-8 * Y.std(0)).all(), route
 
 
 @pytest.mark.parametrize("q", [1, 3, 20])
@@ -44,7 +49,7 @@ def check_every_route(monkeypatch, model, X, Y, splits, counts):
     ("n", "p", "folds", "most_repeats"),
     [(150, 7, KFold(4), 1), (40, 12, KFold(40), 3), (60, 90, TimeSeriesSplit(3), 3)],
 )
-def test_press_keeps_digits_of_its_own(monkeypatch, n, p, folds, most_repeats, model, q):
+def test_folds_of_a_response_without_noise(monkeypatch, n, p, folds, most_repeats, model, q):
     X, Y = collinear(n, p, q, seed=q)
     counts = 1 + np.arange(n) % most_repeats
     check_every_route(monkeypatch, model, X, Y, list(folds.split(X)), counts)
@@ -68,7 +73,7 @@ def test_coefficients_keep_their_digits_beside_a_wild_row(wild, intercept, q, al
 
 
 @pytest.mark.parametrize(("n", "p", "odd_rows"), [(100, 6, 1), (100, 25, 1), (40, 25, 0)])
-def test_press_of_rows_that_reach_further_than_the_training_rows(monkeypatch, n, p, odd_rows):
+def test_folds_of_rows_that_reach_further_than_the_training_rows(monkeypatch, n, p, odd_rows):
     X = randn(n, p) * np.geomspace(1, 1e-4 if odd_rows else 1e-5, p) @ np.linalg.qr(randn(p, p))[0]
     X[:odd_rows] = randn(odd_rows, p)
     Y, splits = X @ randn(p, 1) + 1e-7 * randn(n, 1), list(KFold(5).split(X))

@@ -128,7 +128,11 @@ class ProjectionArrays(TypedDict):
 
 class CVFields(TypedDict):
     choices: list[tuple[str, int]]
+    # By rule, if one fold has forced its choice: that fold, and the size that the others prefer.
+    dominant_folds: dict[str, tuple[int, int]]
     route: str
+    finished: dict[str, int]
+    declined: list[tuple[int, str, str]]
     lost_accuracy: bool
     press: Array
     rmse: Array

@@ -125,7 +125,8 @@ def _arguments(value: object) -> dict[str, Any]:
     """What to call an object's class with, to get an equal one."""
     if dataclasses.is_dataclass(value):
         # A field at its default of None is left out, so releases that lack it can read the file.
-        given = [(field, getattr(value, field.name)) for field in dataclasses.fields(value)]
+        fields = [field for field in dataclasses.fields(value) if field.metadata.get("saved", True)]
+        given = [(field, getattr(value, field.name)) for field in fields]
         return {field.name: own for field, own in given if not (own is field.default is None)}
     state = vars(value) | getattr(value, "cvargs", {})
     return {name: state[name] for name in inspect.signature(type(value)).parameters}

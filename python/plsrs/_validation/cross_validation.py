@@ -33,9 +33,6 @@ if TYPE_CHECKING:
 RULES: tuple[Rule, ...] = get_args(Rule)
 
 
-# Among this many folds, one is wild if it has so many times the squared error of all the others.
-_FEWEST_FOLDS, _WILD = 5, 10
-
 _NO_STDERR = "one set of held-out rows gives no standard error"
 
 
@@ -116,6 +113,10 @@ class CVResult(_tables.Tabular):
     selection_frequency: Array | None = None
     # True if a search picked the largest size that it was allowed.
     _at_limit: bool | None = None
+    # For tests and benchmarks: how many splits each route finished, and the split, route and reason
+    # of each attempt that was declined.
+    _finished: dict[str, int] | None = field(default=None, metadata={"saved": False})
+    _declined: list[tuple[int, str, str]] | None = field(default=None, metadata={"saved": False})
 
     @classmethod
     def _of(cls, fields: CVFields, schema: Schema) -> "CVResult":
@@ -134,6 +135,8 @@ class CVResult(_tables.Tabular):
             responses=schema.response_labels(fields["press"].shape[1]),
             _choices=dict(fields["choices"]),
             _route=fields["route"],
+            _finished=fields["finished"],
+            _declined=fields["declined"],
             predicted_classes=None
             if codes is None or classes is None
             else class_labels(codes, classes),
@@ -232,21 +235,14 @@ def report(fields: CVFields, schema: Schema) -> CVResult:
     return CVResult._of(fields, schema)
 
 
-def warn_of_wild_fold(result: CVResult, size: int) -> None:
-    """Of a `size` that the error of one fold has forced, as that of a row with a spike does."""
-    errors = result.fold_mse.reshape(*result.fold_mse.shape[:2], -1)
-    if result.error_rate is not None or len(errors) < _FEWEST_FOLDS:
-        return
-    units = errors[:, 0].mean(axis=0)
-    errors = (errors[..., units > 0] / units[units > 0]).sum(axis=2)
-    wild = int(errors.max(axis=1).argmax())
-    others = np.delete(errors, wild, axis=0).sum(axis=0)
-    preferred = int(others.argmin())
-    if errors[wild, preferred] > _WILD * others[preferred] and others[size] > 2 * others[preferred]:
+def warn_of_dominant_fold(fields: CVFields, rule: Rule) -> None:
+    """Warn if the error of one fold has forced the size that a rule picks."""
+    if rule in fields["dominant_folds"]:
+        (fold, preferred), size = fields["dominant_folds"][rule], dict(fields["choices"])[rule]
         warn(
             f"one fold has forced the choice of {size} components: with {preferred}, the others "
             f"have under half the squared error. Look for a wild row among those that it holds out "
-            f"(row {wild} of result_.fold_mse)",
+            f"(row {fold} of result_.fold_mse)",
             UserWarning,
         )
 

@@ -16,7 +16,7 @@ from .._models.classifier import PLSDA
 from .._models.pls import PLS
 from .._pipelines import fold_loop, steps
 from .._pipelines.rows import Rows
-from .cross_validation import RULES, CVResult, warn_of_classes, warn_of_wild_fold
+from .cross_validation import RULES, CVResult, warn_of_classes, warn_of_dominant_fold
 from .search import Grid, Model, Point, Search, warn_of_curve
 
 
@@ -168,7 +168,8 @@ class PLSCV(Search[CVResult, Model]):
         warn_of_classes(curves[index], schema)
         warn_of_curve(curves[index], model)
         results = [CVResult._of(curve, schema) for curve in curves]
-        warn_of_wild_fold(results[index], results[index].best(rule))
+        results[index]._check_rule(rule)
+        warn_of_dominant_fold(curves[index], rule)
         chosen = self._adopted(points[index], model, schema)
         self._conclude(points, index, model.n_components(), chosen, results, schema)
         return self
@@ -196,7 +197,7 @@ class PLSCV(Search[CVResult, Model]):
         warn_of_classes(curves[index], schema)
         results = [CVResult._of(curve, schema) for curve in curves]
         size = results[index].best(rule)
-        warn_of_wild_fold(results[index], size)
+        warn_of_dominant_fold(curves[index], rule)
         chosen = rows.fitted(self._candidate(self._sized(points[index], size)))
         warn_of_curve(curves[index], steps.last_step(chosen)._core())
         self._conclude(points, index, size, chosen, results, schema)

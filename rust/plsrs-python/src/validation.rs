@@ -1,7 +1,9 @@
 //! Cross-validation, selection by it, and the permutation test.
 
+use std::collections::BTreeMap;
+
 use numpy::{IntoPyArray, PyArray2};
-use plsrs::{CrossValidation, CvResult, PermutationTest, Selection};
+use plsrs::{CrossValidation, CvResult, PermutationTest, Rule, Selection};
 use pyo3::prelude::*;
 
 use crate::inputs::{DataInput, ValidationInput};
@@ -34,7 +36,13 @@ pub fn class_code(class: Option<usize>) -> i64 {
 pub struct CvFields<'py> {
     /// The size that each rule picks.
     choices: Vec<(&'static str, usize)>,
+    /// For each rule whose choice one fold has forced: that fold, and the size that the others prefer.
+    dominant_folds: BTreeMap<&'static str, (usize, usize)>,
     route: &'static str,
+    /// How many splits each route finished.
+    finished: BTreeMap<&'static str, usize>,
+    /// The split, the route and the reason of each attempt that was declined.
+    declined: Vec<(usize, &'static str, &'static str)>,
     lost_accuracy: bool,
     press: Table<'py>,
     rmse: Table<'py>,
@@ -56,7 +64,22 @@ pub struct CvFields<'py> {
 
 impl<'py> CvFields<'py> {
     pub fn of(py: Python<'py>, result: CvResult) -> Self {
+        let (mut finished, mut declined) = (BTreeMap::new(), Vec::new());
+        for (split, route, reason) in result.attempts() {
+            match reason {
+                Some(reason) => declined.push((split, route, reason)),
+                None => *finished.entry(route).or_default() += 1,
+            }
+        }
+        let dominant = |&(name, rule): &(&'static str, Rule)| {
+            result
+                .dominant_fold(result.best(rule))
+                .map(|found| (name, (found.fold, found.preferred)))
+        };
         Self {
+            dominant_folds: RULES.0.iter().filter_map(dominant).collect(),
+            finished,
+            declined,
             choices: RULES.0.iter().map(|&(name, rule)| (name, result.best(rule))).collect(),
             route: result.route(),
             lost_accuracy: result.lost_accuracy,

@@ -12,8 +12,8 @@ use ndarray::Array2;
 use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
-use super::attempt;
-use super::choice::{Route, Shape};
+use super::choice::Shape;
+use super::ladder::attempt;
 use super::plan::{Plan, Priority, Variant, all_jobs};
 use crate::data::design::Unchanged;
 use crate::data::peel::Level;
@@ -23,6 +23,7 @@ use crate::features::kernel::Support;
 use crate::features::spline::{self, SplineBasis};
 use crate::linalg::cost::{self, Cost, TRIAL_FACTORS};
 use crate::linalg::decompose;
+use crate::validation::history::Route;
 use crate::validation::outcome::{Keep, Scorer};
 use crate::{
     Control, Data, Folds, Kernel, Matrix, Penalty, Pls, Result, Scale, SparseMatrix, Splines,

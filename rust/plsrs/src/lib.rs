@@ -60,6 +60,7 @@ pub use crate::solver::algorithm::{Algorithm, Precision};
 pub use crate::solver::missing::{Missing, Omitted};
 pub use crate::solver::sparsity::Sparsity;
 pub use crate::validation::cross_validation::CrossValidation;
+pub use crate::validation::dominant_fold::DominantFold;
 pub use crate::validation::folds::{Folds, Split};
 pub use crate::validation::foldwise::Foldwise;
 pub use crate::validation::nested_result::NestedResult;

@@ -14,7 +14,7 @@ use super::task::Components;
 use super::weight_rule::WeightRule;
 use crate::Result;
 use crate::data::squares::Image;
-use crate::linalg::vector::{dot, extend_scaled, norm, project_out};
+use crate::linalg::vector::{dot, extend_scaled, project_out};
 use crate::linalg::{Rows, control, each_row, from_rows, memory};
 
 /// Once a stored X'X has raised the noise in Y'X this many times, an early end may be premature.
@@ -91,7 +91,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
     }
 
     /// Cleans Y'X for one more component. Returns false if none is wanted, or only rounding is left.
-    pub(crate) fn prepare_next(&mut self) -> bool {
+    pub(super) fn prepare_next(&mut self) -> bool {
         self.finished |= self.score_squares.len() == self.settings.components;
         if self.finished {
             return false;
@@ -120,14 +120,9 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         is_raw && (self.noise_floor.is_graded() || has_fallen())
     }
 
-    /// The Frobenius norm of the deflated Y'X.
-    pub(crate) fn cross_norm(&self) -> f64 {
-        norm(self.cross.flat())
-    }
-
     /// Replaces the deflated Y'X by F'X, for the residuals F so far. Deflation keeps the rounding
     /// of the whole Y'X, however little is left of it. Not for lean settings.
-    pub(crate) fn renew(&mut self, cross: Array2<f64>) {
+    pub(super) fn renew(&mut self, cross: Array2<f64>) {
         self.cross = cross;
         // The part of F along the scores is rounding, and F'X has it along the loadings.
         self.cross.lines_mut().for_each(|row| project_out(&self.rotations, &self.loadings, row));

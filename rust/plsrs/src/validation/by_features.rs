@@ -8,6 +8,7 @@ use std::ops::Range;
 use ndarray::Array2;
 
 use super::folds::Split;
+use super::history::Route;
 use super::outcome::{Keep, Outcome, Report, Scorer};
 use super::routes::plan::Variant;
 use super::routes::{self, dual, refit};
@@ -118,7 +119,6 @@ fn by_groups(
     run: impl Fn(usize, &[Split]) -> Result<Report>,
 ) -> Result<Report> {
     let mut placed: Vec<BTreeMap<usize, Outcome>> = Vec::new();
-    let mut route = "";
     let mut done = 0;
     for group in groups {
         let own: Vec<Split> = group.iter().map(|&index| splits[index].clone()).collect();
@@ -128,10 +128,10 @@ fn by_groups(
         for (placed, outcomes) in placed.iter_mut().zip(report.outcomes) {
             placed.extend(group.iter().copied().zip(outcomes));
         }
-        (route, done) = (report.route, done + group.len());
+        done += group.len();
     }
     let outcomes = placed.into_iter().map(|outcomes| outcomes.into_values().collect()).collect();
-    Ok(Report { outcomes, route, whole: None })
+    Ok(Report { outcomes, whole: None })
 }
 
 fn bases(
@@ -220,12 +220,14 @@ fn kernels(
                     )?;
                     fold.lost_accuracy |=
                         found.misses_a_direction(leader, &training, preprocessing)?;
-                    scorer.score(split, candidate.responses.clone(), fold)
+                    let mut outcome = scorer.score(split, candidate.responses.clone(), fold)?;
+                    outcome.history.route = Route::Dual;
+                    Ok(outcome)
                 })
             })?
             .into_iter();
             outcomes.extend(run.iter().map(|_| done.by_ref().take(own.len()).collect()));
         }
-        Ok(Report { outcomes, route: "dual", whole: None })
+        Ok(Report { outcomes, whole: None })
     })
 }

@@ -197,7 +197,9 @@ pub(super) fn validate(
                 }
                 Ok((index, scorer.score(&splits[index], candidate.responses.clone(), fit)?))
             })?;
-            scored.into_iter().for_each(|(index, outcome)| outcomes[index] = outcome);
+            for (index, outcome) in scored {
+                outcomes[index] = Outcome { history: outcomes[index].history, ..outcome };
+            }
         }
     }
     Ok(report)

@@ -139,7 +139,7 @@ impl CrossValidation {
             })?;
             let scorer = Scorer::new(sample, leader.n_components, keep)?;
             for (&index, outcomes) in group.iter().zip(report.outcomes) {
-                let mut result = CvResult::new(&scorer, &splits, &outcomes, report.route)?;
+                let mut result = CvResult::new(&scorer, &splits, &outcomes)?;
                 if entries {
                     let scored = splits.iter().zip(&outcomes).filter(|(split, _)| {
                         split.test.iter().any(|&row| scorer.weights.at(row) > 0.0)

@@ -243,7 +243,7 @@ impl Foldwise {
     pub fn curve(&self) -> Result<CvResult> {
         let mut scorer = self.finished()?;
         scorer.keep.predictions = self.keep_predictions;
-        CvResult::new(&scorer, &self.checked, &self.outcomes, "refit")
+        CvResult::new(&scorer, &self.checked, &self.outcomes)
     }
 
     /// The errors of the whole models. Each counts as candidate 0.

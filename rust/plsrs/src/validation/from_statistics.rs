@@ -67,7 +67,7 @@ impl Pls {
             totals.fold_squares.slice_mut(s![index, .., ..]).assign(&(&errors.squares * weight));
             totals.error_sums.scaled_add(weight, &errors.means);
         }
-        let mut result = CvResult::from_totals(totals, "statistics")?;
+        let mut result = CvResult::from_totals(totals)?;
         result.lost_accuracy = scored.iter().any(|errors| errors.lost_accuracy);
         if self.sparsity().is_some() {
             let folds = scored.iter().map(|errors| &errors.entries);

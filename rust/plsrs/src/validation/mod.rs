@@ -4,6 +4,7 @@
 pub(crate) mod by_features;
 mod calibration;
 pub(crate) mod cross_validation;
+pub(crate) mod dominant_fold;
 mod entries;
 mod errors;
 mod fitting;
@@ -12,6 +13,7 @@ pub(crate) mod foldwise;
 mod from_statistics;
 pub(crate) mod groups;
 mod held_out;
+mod history;
 mod inner_folds;
 mod nested;
 pub(crate) mod nested_result;

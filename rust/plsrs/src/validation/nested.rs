@@ -86,7 +86,7 @@ impl Nest<'_> {
             let training = self.accepted.sample.select(rows, self.responses(replicate))?;
             let curve = |(model, outcomes): (&Pls, &Vec<Vec<Outcome>>)| {
                 let scorer = Scorer::new(&training, model.n_components, Keep::default())?;
-                CvResult::new(&scorer, inner, &outcomes[replicate][place.clone()], "")
+                CvResult::new(&scorer, inner, &outcomes[replicate][place.clone()])
             };
             let curves: Vec<_> =
                 self.candidates.iter().zip(outcomes).map(curve).collect::<Result<_>>()?;

@@ -54,7 +54,7 @@ impl NestedResult {
         outcomes: &[Outcome],
         choices: impl Iterator<Item = (usize, usize)>,
     ) -> Result<Self> {
-        let (curve, last) = (CvResult::new(scorer, splits, outcomes, "")?, scorer.components);
+        let (curve, last) = (CvResult::new(scorer, splits, outcomes)?, scorer.components);
         let (q, held_out) = (scorer.y.nrows(), splits.iter().flat_map(|split| &split.test));
         let weight: f64 = held_out.map(|&row| scorer.weights.at(row)).sum();
         let sum = |k: usize| outcomes.iter().map(|own| own.sums[last * q + k][1]).sum::<f64>();

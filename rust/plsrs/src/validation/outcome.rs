@@ -7,6 +7,7 @@ use ndarray::{Array2, aview1, s};
 use super::entries::Entries;
 use super::errors::Errors;
 use super::folds::Split;
+use super::history::History;
 use crate::data::dataset::{Sample, Weights};
 use crate::data::squares::Whole;
 use crate::fit::class_rule::ClassRule;
@@ -14,9 +15,6 @@ use crate::fit::classes::ClassMoments;
 use crate::linalg::{Rows, gemm, memory, row_major};
 use crate::model::classify::{Discriminant, winner};
 use crate::{Matrix, Model, Result};
-
-/// The largest of many usual scores is about this many times their root mean square.
-pub(super) const USUAL_LARGEST: f64 = 3.0;
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
 pub(crate) struct FoldModel {
@@ -39,8 +37,6 @@ pub(crate) struct FoldModel {
     /// On request.
     pub entries: Option<Entries>,
     pub lost_accuracy: bool,
-    /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
-    pub roundings: f64,
 }
 
 impl FoldModel {
@@ -61,15 +57,6 @@ impl FoldModel {
             }
         }
         path
-    }
-
-    /// How many times further than usual ones the held-out rows reach, and so enlarge an error.
-    fn reach(&self) -> f64 {
-        let each = self.scores.outer_iter().zip(&self.score_squares).map(|(scores, squares)| {
-            let largest = scores.fold(0.0, |most: f64, score| most.max(score.abs()));
-            largest * (self.n_samples / squares).sqrt()
-        });
-        each.fold(USUAL_LARGEST, f64::max) / USUAL_LARGEST
     }
 
     /// The position of the held-out row of least leverage, whose prediction has the smallest terms.
@@ -130,7 +117,6 @@ impl FoldModel {
             class_rule: model.fit.class_rule.clone(),
             entries: keep.entries.then(|| Entries::of_model(model)),
             lost_accuracy: model.lost_accuracy(),
-            roundings: model.fit.components.roundings,
         }
     }
 }
@@ -151,8 +137,7 @@ pub(crate) struct Outcome {
     /// Σ w·e² and Σ w·e, laid out as (A + 1, q).
     pub sums: Box<[[f64; 2]]>,
     pub lost_accuracy: bool,
-    /// The estimated error of its predictions, in unit roundoffs of sd(y), or 0 if it has none.
-    pub roundings: f32,
+    pub history: History,
     pub extras: Option<Box<Extras>>,
 }
 
@@ -179,11 +164,10 @@ impl Outcome {
     }
 }
 
-/// The outcomes of a run, and the route that it took first.
+/// The outcomes of a run.
 pub(crate) struct Report {
     /// By candidate, then by split.
     pub outcomes: Vec<Vec<Outcome>>,
-    pub route: &'static str,
     pub whole: Option<Whole>,
 }
 
@@ -249,7 +233,8 @@ impl<'a> Scorer<'a> {
             extras.winners.extend(values.lines().map(|values| winner(values) as u32));
             extras.decisions.extend_from_slice(values.flat());
         }
-        Outcome { sums: sums.into(), lost_accuracy, roundings: 0.0, extras: Some(extras.into()) }
+        let (history, extras) = (History::default(), Some(extras.into()));
+        Outcome { sums: sums.into(), lost_accuracy, history, extras }
     }
 
     pub(super) fn score(
@@ -287,12 +272,11 @@ impl<'a> Scorer<'a> {
                 }
             });
         }
-        let (lost_accuracy, roundings) =
-            (model.lost_accuracy, (model.roundings * model.reach()) as f32);
+        let lost_accuracy = model.lost_accuracy;
         extras.coef = model.coef.take();
         extras.entries.clone_from(&model.entries);
         extras.model = split.keeps_model.then_some(model);
         let extras = (self.needs_rows(split) || self.keep.entries).then(|| extras.into());
-        Ok(Outcome { sums: sums.into(), lost_accuracy, roundings, extras })
+        Ok(Outcome { sums: sums.into(), lost_accuracy, history: History::default(), extras })
     }
 }

@@ -2,11 +2,13 @@
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, Axis, s};
 
+use super::dominant_fold::{DominantFold, dominant_fold};
 use super::entries::Entries;
 use super::folds::Split;
 use super::held_out::{
     HeldOutClasses, area_under_curve, gather_predictions, is_worse_than_chance, untrained_classes,
 };
+use super::history::History;
 use super::outcome::{Outcome, Scorer};
 use super::overlap::Overlap;
 use crate::Result;
@@ -77,7 +79,8 @@ pub struct CvResult {
     pub may_have_paired_rows: bool,
     /// Whether a fold probably lost accuracy; see [`Model::lost_accuracy`](crate::Model::lost_accuracy).
     pub lost_accuracy: bool,
-    route: &'static str,
+    /// That of each split. Folds that were given as statistics have none.
+    histories: Vec<History>,
     loss: Loss,
     /// For a sparse model, the features that the folds use in all: (A + 1).
     features_used: Option<Array1<f64>>,
@@ -109,7 +112,7 @@ pub(super) struct Totals {
 }
 
 impl CvResult {
-    pub(super) fn from_totals(totals: Totals, route: &'static str) -> Result<Self> {
+    pub(super) fn from_totals(totals: Totals) -> Result<Self> {
         let Totals { fold_squares, fold_weights, error_sums, y_squares, y_variance, overlap } =
             totals;
         let weight = fold_weights.sum();
@@ -156,17 +159,12 @@ impl CvResult {
             press,
             q2,
             fold_mse,
-            route,
+            histories: Vec::new(),
             loss,
         })
     }
 
-    pub(super) fn new(
-        scorer: &Scorer,
-        splits: &[Split],
-        outcomes: &[Outcome],
-        route: &'static str,
-    ) -> Result<Self> {
+    pub(super) fn new(scorer: &Scorer, splits: &[Split], outcomes: &[Outcome]) -> Result<Self> {
         let q = scorer.y.nrows();
         let counts = scorer.components + 1;
         let weights = &scorer.weights;
@@ -203,7 +201,8 @@ impl CvResult {
             y_squares,
             y_variance: y.variance.into(),
         };
-        let mut result = Self::from_totals(totals, route)?;
+        let mut result = Self::from_totals(totals)?;
+        result.histories = outcomes.iter().map(|outcome| outcome.history).collect();
         result.lost_accuracy = outcomes.iter().any(|outcome| outcome.lost_accuracy);
         let extras = || outcomes.iter().flat_map(|outcome| &outcome.extras);
         let entries = extras().flat_map(|extras| &extras.entries);
@@ -320,6 +319,12 @@ impl CvResult {
         tied.first().copied().unwrap_or(0)
     }
 
+    /// The fold whose error alone has forced the choice of this size, if there is one. A held-out
+    /// row with a spike does that, by calling for too few components.
+    pub fn dominant_fold(&self, size: usize) -> Option<DominantFold> {
+        dominant_fold(self.fold_mse.view(), size).filter(|_| self.error_rate.is_none())
+    }
+
     /// The curve that [`Self::best`] works on: (A + 1).
     pub fn loss(&self) -> ArrayView1<'_, f64> {
         self.loss.mean.view()
@@ -327,7 +332,16 @@ impl CvResult {
 
     /// A name for the way the folds were computed, for diagnosis. The names may change.
     pub fn route(&self) -> &'static str {
-        self.route
+        self.attempts().next().map_or("statistics", |(_, route, _)| route)
+    }
+
+    /// Each attempt at a split: its number, the route, and the reason if that declined. This is for
+    /// the project's tests and benchmarks, and no part of the public interface.
+    #[doc(hidden)]
+    pub fn attempts(&self) -> impl Iterator<Item = (usize, &'static str, Option<&'static str>)> {
+        self.histories.iter().enumerate().flat_map(|(split, history)| {
+            history.attempts().map(move |(route, reason)| (split, route, reason))
+        })
     }
 }
 

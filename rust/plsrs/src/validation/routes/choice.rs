@@ -14,6 +14,7 @@ use crate::solver::dual;
 use crate::solver::kernel::WORTH_A_LOOK;
 use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::{self, weight_rule::Deflation};
+use crate::validation::history::Route;
 
 /// Forces a route where it applies, by its name, so that benchmarks and tests can compare them.
 const OVERRIDE: &str = "PLSRS_CV_ROUTE";
@@ -27,50 +28,16 @@ const STEP_PASSES: f64 = 6.0;
 /// About this many folds in step share one read of the matrix.
 const TYPICAL_BATCH: f64 = 32.0;
 
-#[derive(Clone, Copy, PartialEq)]
-pub(super) enum Route {
-    Refit,
-    FoldGrams,
-    Gram,
-    Factor,
-    Eigenbasis,
-    Dual,
-    Masked,
-}
-
-impl Route {
-    pub(super) const ALL: [Self; 7] = [
-        Self::Refit,
-        Self::FoldGrams,
-        Self::Gram,
-        Self::Factor,
-        Self::Eigenbasis,
-        Self::Dual,
-        Self::Masked,
-    ];
-
-    pub(super) fn name(self) -> &'static str {
-        match self {
-            Self::Refit => "refit",
-            Self::FoldGrams => "fold_grams",
-            Self::Gram => "gram",
-            Self::Factor => "factor",
-            Self::Eigenbasis => "eigenbasis",
-            Self::Dual => "dual",
-            Self::Masked => "masked",
-        }
-    }
-
-    fn squares_the_condition(self) -> bool {
-        matches!(self, Self::FoldGrams | Self::Gram | Self::Eigenbasis | Self::Dual)
-    }
+/// Whether a route works from X'X or XX'.
+fn squares_the_condition(route: Route) -> bool {
+    matches!(route, Route::FoldGrams | Route::Gram | Route::Eigenbasis | Route::Dual)
 }
 
 /// The route of the first attempt. Unless the work is slight, it looks at X and notes its level.
 pub(super) fn choose_first(plan: &mut Plan, jobs: &[Job]) -> Result<Route> {
     let (shape, (n, p, _)) = (Shape::new(plan, jobs), plan.problem.shape());
     let (route, seconds) = shape.cheapest(plan);
-    let is_safe = !route.squares_the_condition() && !plan.scorer.keep.coefficients;
+    let is_safe = !squares_the_condition(route) && !plan.scorer.keep.coefficients;
     if is_safe || peel::level_cost(n, p, plan.components()) > WORTH_A_LOOK * seconds {
         return Ok(route);
     }
@@ -149,11 +116,8 @@ impl Shape {
     fn cheapest(&self, plan: &Plan) -> (Route, f64) {
         let forced = std::env::var(OVERRIDE).ok();
         let is_forced = |route: Route| forced.as_deref() == Some(route.name());
-        let allowed = |route: &Route| match plan.priority {
-            Priority::Speed => true,
-            Priority::Accuracy => !route.squares_the_condition(),
-            Priority::Residuals => matches!(route, Route::Factor | Route::Masked),
-        };
+        let allowed =
+            |&route: &Route| plan.priority == Priority::Speed || !squares_the_condition(route);
         let priced = Route::ALL.into_iter().filter(allowed);
         let priced = priced.filter_map(|route| Some((route, self.seconds(route, plan)?)));
         let price = |&(route, seconds): &(Route, f64)| {

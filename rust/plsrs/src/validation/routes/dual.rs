@@ -6,7 +6,7 @@ use std::ops::Range;
 use ndarray::{Array2, Axis, aview1};
 
 use super::fold_scaling::FoldScaling;
-use super::plan::{Attempts, Job, Plan};
+use super::plan::{Attempts, Job, Plan, decline_all};
 use crate::data::dataset::{Sample, Weights};
 use crate::data::design::Design;
 use crate::data::problem::Responses;
@@ -17,6 +17,7 @@ use crate::linalg::{control, cost, gemm, parallel, row_major, vector};
 use crate::solver::Accuracy;
 use crate::solver::dual::{self, Dual};
 use crate::validation::folds::Split;
+use crate::validation::history::{Attempt, Decline};
 use crate::validation::outcome::FoldModel;
 use crate::{Matrix, Result};
 
@@ -55,9 +56,13 @@ impl<'a> Training<'a> {
             class_rule: None,
             entries: None,
             lost_accuracy: found.accuracy == Accuracy::Lost,
-            roundings: found.roundings(),
         }
     }
+}
+
+/// Declines a fold whose recursion on XX' may have lost any accuracy.
+pub(super) fn within_budget(accuracy: Accuracy) -> Attempt<()> {
+    if accuracy == Accuracy::Full { Ok(()) } else { Err(Decline::ErrorEstimate) }
 }
 
 /// The combinations of the rows of Z that give the coefficients, before any metric: (q, n).
@@ -91,8 +96,9 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (n, p, _) = plan.problem.shape();
     let seconds = cost::symmetric(n as f64, p as f64) * folds.len() as f64 + seconds_of(plan, jobs);
     let attempts = parallel::map_large_steps(folds, seconds, |jobs| {
-        let Some(scaling) = FoldScaling::new(plan, &plan.splits[jobs[0].split])? else {
-            return Ok(jobs.iter().map(|&job| (job, None)).collect());
+        let scaling = match FoldScaling::new(plan, &plan.splits[jobs[0].split])? {
+            Ok(scaling) => scaling,
+            Err(reason) => return Ok(decline_all(jobs, reason)),
         };
         let mut factors = design.factors.to_vec();
         vector::multiply(scaling.x.factors.as_deref(), &mut factors);
@@ -133,7 +139,7 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
                 }
                 fold.coef = Some(coef);
             }
-            plan.conclude(job, (found.accuracy == Accuracy::Full).then_some(fold))
+            plan.conclude(job, within_budget(found.accuracy).map(|()| fold))
         };
         attempts.extend(control::step(2 * index + 1, 2 * groups.len(), || {
             parallel::map_steps(jobs, seconds_of(plan, jobs), one)

@@ -5,7 +5,7 @@ use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
 use super::fold_fit::Coordinates;
 use super::in_step;
-use super::plan::{Attempts, Job, Plan, Variant};
+use super::plan::{Attempts, Job, Plan, Variant, decline_all};
 use super::shared_squares::Squares;
 use crate::Result;
 use crate::data::dataset::Weights;
@@ -16,6 +16,7 @@ use crate::linalg::decompose::Eigen;
 use crate::linalg::prepacked::Prepacked;
 use crate::linalg::{Rows, control, gemm, memory, row_major, vector};
 use crate::solver::noise_floor::NoiseFloor;
+use crate::validation::history::Decline;
 
 /// Eigenvalues of XX' under this share of the largest are rounding.
 const NOISE: f64 = 1e-13;
@@ -144,7 +145,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let unneeded = rank > 2 * plan.components() + 2 && !plan.scorer.keep.coefficients;
     let trustworthy = rank == plan.problem.rank_bound() || unneeded;
     if rank == 0 || !trustworthy {
-        return Ok(jobs.iter().map(|&job| (job, None)).collect());
+        return Ok(decline_all(jobs, Decline::Conditioning));
     }
     let blind = basis.is_blind(plan.problem);
     let lengths = aview1(values).mapv(f64::sqrt).insert_axis(Axis(1));

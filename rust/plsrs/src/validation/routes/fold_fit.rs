@@ -10,31 +10,25 @@ use super::plan::{Job, Plan, Priority};
 use crate::Result;
 use crate::data::dataset::Weights;
 use crate::linalg::simd::vectorized;
-use crate::linalg::vector::{axpy, largest, multiply, norm, scale};
+use crate::linalg::vector::{axpy, largest, multiply, scale};
 use crate::linalg::{Rows, View, from_rows, gemm};
 use crate::solver::Accuracy;
 use crate::solver::noise_floor::NoiseFloor;
 use crate::solver::recursion::{Recursion, RecursionSettings};
 use crate::solver::weight_rule::MostCovariance;
 use crate::validation::entries::Entries;
+use crate::validation::history::{Attempt, Decline};
 use crate::validation::outcome::FoldModel;
 
 /// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
 /// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
 const NARROW_SHARE: f64 = 0.05;
 
-/// Y'X is formed again once it has shrunk to this share, if the plan asks for that.
-const STALE: f64 = 0.01;
-
-/// A fit that ends in the rounding of Y'X may miss a component, which is taken to magnify that
-/// rounding this many times more than the others do.
-const UNSEEN_GAIN: f64 = 100.0;
-
 /// The estimated error of a fit in whose scores nothing cancels, in unit roundoffs.
 const USUAL_ROUNDINGS: f64 = 10.0;
 
 /// The estimate for given rows allows for this many times the smallest t't outside their scores.
-const USUAL_UNEXPLAINED: f64 = 100.0;
+const USUAL_RESIDUAL: f64 = 100.0;
 
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
 pub(super) struct Coordinates<'a> {
@@ -67,21 +61,19 @@ pub(super) struct FoldFit<'a> {
     rescaled: Vec<f64>,
     /// Σ c·direction', if coefficients are kept.
     coef: Option<Array2<f64>>,
-    /// The norm of Y'X when it was last formed, if it is to be formed again.
-    formed: Option<f64>,
 }
 
 impl<'a> FoldFit<'a> {
-    /// `cross` is Y'Z over the training rows, centred on them: (q, width). `None` declines the job.
+    /// `cross` is Y'Z over the training rows, centred on them: (q, width).
     pub(super) fn new(
         coordinates: &'a Coordinates<'a>,
         job: Job,
         scaling: &'a FoldScaling,
         mut cross: Array2<f64>,
-    ) -> Option<Self> {
+    ) -> Attempt<Self> {
         let (plan, variant) = (coordinates.plan, &coordinates.plan.variants[job.variant]);
         if scaling.y.cancelled.iter().any(|response| variant.responses.contains(response)) {
-            return None;
+            return Err(Decline::Cancellation);
         }
         let (factors, y) = (scaling.x.factors.as_deref(), &plan.problem.y.columns);
         scaling.rescale_cross(&mut cross, variant.responses.clone());
@@ -104,41 +96,15 @@ impl<'a> FoldFit<'a> {
         let noise_floor = factors.map_or(Cow::Borrowed(&coordinates.noise_floor), |f| {
             Cow::Owned(coordinates.noise_floor.rescaled(f))
         });
-        Some(Self {
+        Ok(Self {
             coordinates,
             scaling,
             responses: variant.responses.clone(),
             coef: plan.scorer.keep.coefficients.then(|| Array2::zeros(cross.dim())),
-            formed: (plan.priority == Priority::Residuals).then(|| norm(cross.flat())),
             recursion: Recursion::new(rule, cross, y_spreads, noise_floor, settings),
             active: false,
             rescaled: Vec::new(),
         })
-    }
-
-    /// Forms Y'X again, if the plan asks for that and it has shrunk far. `of_residuals` takes the
-    /// coefficients B so far and returns (Y − ZB)'Z, all as `cross` is for [`Self::new`].
-    pub(super) fn renew_if_stale(
-        &mut self,
-        of_residuals: impl FnOnce(&Array2<f64>) -> Result<Array2<f64>>,
-    ) -> Result<()> {
-        let Some(formed) = self.formed else { return Ok(()) };
-        if !self.recursion.prepare_next() || self.recursion.cross_norm() > STALE * formed {
-            return Ok(());
-        }
-        let count = self.recursion.score_squares().len();
-        let [y_loadings, rotations] = [self.recursion.y_loadings(), self.recursion.rotations()]
-            .map(|cells| from_rows(cells.to_vec(), cells.len() / count));
-        let mut coef = gemm::multiply(y_loadings.t(), rotations.view())?;
-        for (row, response) in coef.lines_mut().zip(self.responses.clone()) {
-            multiply(self.scaling.x.factors.as_deref(), row);
-            scale(1.0 / self.scaling.y.factor(response), row);
-        }
-        let mut cross = of_residuals(&coef)?;
-        self.scaling.rescale_cross(&mut cross, self.responses.clone());
-        self.recursion.renew(cross);
-        self.formed = Some(self.recursion.cross_norm());
-        Ok(())
     }
 
     /// Finds the next direction, unless the fold is complete or is going to be declined.
@@ -199,33 +165,27 @@ impl<'a> FoldFit<'a> {
         self.recursion.score_squares().iter().map(|squares| (squares / self.scaling.total).sqrt())
     }
 
-    /// Whether held-out rows may have these `squares` in directions that the components lack. Rounding
-    /// leaves noise there, which gets a coefficient of that noise over the smallest t't, and the rows
-    /// multiply it. It grows with the terms that cancel in the scores, and a renewed Y'X does
-    /// nothing for it.
-    pub(super) fn bears(&self, squares: f64) -> bool {
+    /// Whether predictions stay within their budget for held-out rows whose X residuals have these
+    /// squares. The coefficients have rounding errors outside the span of the components, and
+    /// those rows multiply them: the error is about ε · gain · squares / (the smallest t't).
+    fn is_safe_for_residual(&self, squares: f64) -> bool {
         let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
-        let tolerated = self.coordinates.plan.tolerated().min(Accuracy::Fair);
         let gain = (self.recursion.roundings() / USUAL_ROUNDINGS).max(1.0);
-        squares <= USUAL_UNEXPLAINED * smallest
-            || Accuracy::of_magnification(gain * squares / smallest) <= tolerated
+        squares <= USUAL_RESIDUAL * smallest
+            || Accuracy::of_magnification(gain * squares / smallest)
+                <= self.coordinates.plan.tolerated()
     }
 
-    /// The same for the whole of every column, which is more than held-out rows can have.
-    pub(super) fn bears_any_row(&self) -> bool {
+    /// Whether no held-out row could have too large an X residual, since even all of X does not.
+    pub(super) fn is_safe_for_any_row(&self) -> bool {
         let columns = self.coordinates.plan.problem.x.scaling.squares.iter().enumerate();
-        self.bears(columns.map(|(j, squares)| squares * self.scaling.x.factor(j).powi(2)).sum())
-    }
-
-    /// The same for the columns whose training spread is lost to cancellation.
-    fn bears_cancelled_columns(&self) -> bool {
-        let squares = &self.coordinates.plan.problem.x.scaling.squares;
-        self.bears(self.scaling.x.cancelled.iter().map(|&j| squares[j]).sum())
+        let all = columns.map(|(j, squares)| squares * self.scaling.x.factor(j).powi(2));
+        self.is_safe_for_residual(all.sum())
     }
 
     /// Whether the training rows vary far less than all rows, whose noise floor they have. That can
     /// then hide a component which a refit would find.
-    fn is_narrow(&self) -> bool {
+    fn has_coarse_noise_floor(&self) -> bool {
         [&self.scaling.x, &self.scaling.y].into_iter().any(|columns| {
             let mut factors = columns.factors.iter().flatten();
             columns.share < NARROW_SHARE || factors.any(|f| f * f * NARROW_SHARE > 1.0)
@@ -240,29 +200,50 @@ impl<'a> FoldFit<'a> {
             && self.recursion.rotations().chunks(plan.problem.shape().1).any(uses_one)
     }
 
-    /// The fold's model, given its held-out scores (k, m). `None` if it lost accuracy.
-    pub(super) fn finish(self, scores: Array2<f64>) -> Result<Option<FoldModel>> {
+    /// Every reason to decline a complete fit, given its held-out scores (k, m) and the squares of
+    /// the X residuals of those rows.
+    fn check(&self, scores: &Array2<f64>, residual_squares: f64) -> Attempt<()> {
+        let (plan, recursion, x) = (self.coordinates.plan, &self.recursion, &self.scaling.x);
+        let require = |holds: bool, reason: Decline| if holds { Ok(()) } else { Err(reason) };
+        require(recursion.accuracy() == Accuracy::Full, Decline::Conditioning)?;
+        require(!self.may_count_noise(), Decline::Cancellation)?;
+        require(self.is_safe_for_residual(residual_squares), Decline::OutlyingRow)?;
+        // Unscaled, a column that only held-out rows vary in stays in the fit, as rounding.
+        let has_unseen_columns = x.factors.is_none() && !x.cancelled.is_empty();
+        if has_unseen_columns {
+            let squares = x.cancelled.iter().map(|&j| plan.problem.x.scaling.squares[j]).sum();
+            require(self.is_safe_for_residual(squares), Decline::OutlyingRow)?;
+        }
+        if recursion.ended_early() {
+            let may_hide = self.coordinates.blind || self.has_coarse_noise_floor();
+            require(!may_hide, Decline::EarlyStop)?;
+        }
         let components = scores.lines().zip(self.usual_scores());
-        let reaches = components.map(|(own, usual)| largest(own) / usual);
-        let mut accuracy = self.recursion.accuracy_for_rows(reaches);
-        // Held-out scores say nothing of the coefficients, or of a column that only they vary in.
-        let unseen = self.scaling.x.factors.is_none() && !self.scaling.x.cancelled.is_empty();
-        // Nor do they show whether a refit would doubt an early end, and find one more component.
-        if self.coef.is_some() || unseen || self.recursion.ended_early() {
-            accuracy.lower_to(self.recursion.accuracy_for_any_row());
+        let reaches = components.map(|(held_out, usual)| largest(held_out) / usual);
+        let mut accuracy = recursion.accuracy_for_rows(reaches);
+        // Held-out scores say nothing of the coefficients or of unseen columns. Nor do they show
+        // whether a refit would distrust an early stop, and find one more component.
+        if self.coef.is_some() || has_unseen_columns || recursion.ended_early() {
+            accuracy.lower_to(recursion.accuracy_for_any_row());
         }
-        let mut tolerated = self.coordinates.plan.tolerated();
-        if unseen {
-            if !self.bears_cancelled_columns() {
-                return Ok(None);
-            }
-            tolerated = tolerated.min(Accuracy::Fair);
+        require(accuracy <= plan.tolerated(), Decline::ErrorEstimate)
+    }
+
+    /// The fold's model, given its held-out scores (k, m) and the squares of the X residuals of
+    /// those rows. The squares may be given as 0 where they are known to be harmless.
+    pub(super) fn finish(
+        self,
+        scores: Array2<f64>,
+        residual_squares: f64,
+    ) -> Result<Attempt<FoldModel>> {
+        match self.check(&scores, residual_squares) {
+            Ok(()) => self.into_model(scores).map(Ok),
+            Err(reason) => Ok(Err(reason)),
         }
-        let cut_short = self.recursion.accuracy() != Accuracy::Full
-            || (self.recursion.ended_early() && (self.coordinates.blind || self.is_narrow()));
-        if cut_short || accuracy > tolerated || self.may_count_noise() {
-            return Ok(None);
-        }
+    }
+
+    /// The fit in the units of the data, as a refit of the training rows would give it.
+    fn into_model(self, scores: Array2<f64>) -> Result<FoldModel> {
         let (problem, own) = (self.coordinates.plan.problem, &self.scaling.y);
         let y = &problem.y.columns.scaling;
         let unit = |k: usize| y.scale[k] / own.factor(k);
@@ -279,8 +260,7 @@ impl<'a> FoldFit<'a> {
         // A refit would rescale the weights of the training rows by their own mean.
         let (total, divisor) = (self.scaling.total, problem.weights.divisor);
         let rescaled = divisor / Weights::divisor(total * divisor, self.scaling.count);
-        let unseen_gain = if self.recursion.ended_early() { UNSEEN_GAIN } else { 1.0 };
-        Ok(Some(FoldModel {
+        Ok(FoldModel {
             scores,
             y_loadings: from_rows(self.recursion.y_loadings().to_vec(), units.len())
                 * aview1(&units),
@@ -298,7 +278,6 @@ impl<'a> FoldFit<'a> {
             class_rule: None,
             entries,
             lost_accuracy: false,
-            roundings: unseen_gain * self.recursion.roundings(),
-        }))
+        })
     }
 }

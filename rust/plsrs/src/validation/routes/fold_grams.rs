@@ -8,15 +8,16 @@ use ndarray::{Axis, aview1, s};
 use super::cells::{Cells, needs_total};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
-use super::plan::{Attempts, Job, Plan};
+use super::held_out_residual::HeldOutResidual;
+use super::plan::{Attempts, Job, Plan, decline_all};
 use super::summed_errors::{self, HeldOutSums};
-use super::unexplained::Unexplained;
 use crate::Result;
 use crate::data::moments::ColumnSums;
 use crate::data::peel::Peel;
 use crate::data::squares::{Image, Products, Whole, products_cost};
 use crate::linalg::cost::Cost;
 use crate::linalg::{Rows, control, from_rows, memory, parallel, row_major};
+use crate::validation::history::Attempt;
 use crate::validation::outcome::FoldModel;
 
 /// What is summed over some rows.
@@ -70,8 +71,9 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             }
         };
         let columns = ColumnSums::sum(parts.iter().map(|&(times, sums)| (times, &sums.columns)));
-        let Some(scaling) = FoldScaling::from_sums(plan, split, columns)? else {
-            return Ok(jobs.iter().map(|&job| (job, None)).collect());
+        let scaling = match FoldScaling::from_sums(plan, split, columns)? {
+            Ok(scaling) => scaling,
+            Err(reason) => return Ok(decline_all(jobs, reason)),
         };
         let lacking = match &cells {
             Some(cells) => cells
@@ -119,12 +121,15 @@ fn fit_fold(
     scaling: &FoldScaling,
     (peel, products): (&Peel, &Products),
     held_out: Option<&HeldOutSums>,
-) -> Result<Option<FoldModel>> {
+) -> Result<Attempt<FoldModel>> {
     let plan = coordinates.plan;
     let responses = plan.variants[job.variant].responses.clone();
     plan.require_fits(1, peel.width(), 0)?;
     let cross = row_major(products.cross.slice(s![responses.clone(), ..]));
-    let Some(mut fit) = FoldFit::new(coordinates, job, scaling, cross) else { return Ok(None) };
+    let mut fit = match FoldFit::new(coordinates, job, scaling, cross) {
+        Ok(fit) => fit,
+        Err(reason) => return Ok(Err(reason)),
+    };
     let (mut directions, mut images) = (Vec::new(), Vec::new());
     while fit.propose()? {
         control::checkpoint()?;
@@ -136,22 +141,24 @@ fn fit_fold(
     }
     let directions = from_rows(directions, peel.width());
     // Most folds can do without this pass over their held-out rows.
-    if !fit.bears_any_row() {
-        let mut unexplained = Unexplained::of_job(plan, job, scaling)?;
+    let mut residual_squares = 0.0;
+    if !fit.is_safe_for_any_row() {
+        let mut residual = HeldOutResidual::of_job(plan, job, scaling)?;
         for (direction, Image { product, squares, .. }) in directions.lines().zip(&images) {
-            unexplained.deflate(direction, product, *squares);
+            residual.deflate(direction, product, *squares);
         }
-        if !fit.bears(unexplained.squares(scaling)) {
-            return Ok(None);
-        }
+        residual_squares = residual.squares(scaling);
     }
     if let Some(held_out) = held_out
         && let Some(errors) = held_out.errors(&fit, scaling, &directions, responses)?
     {
-        let fold = fit.finish(errors.largest_scores)?;
+        let fold = fit.finish(errors.largest_scores, residual_squares)?;
         return Ok(fold.map(|fold| FoldModel { error_sums: Some(errors.sums), ..fold }));
     }
     let scores =
         plan.problem.design().select_rows(&plan.splits[job.split].test).times(directions.view())?;
-    fit.finish(scores - directions.dot(&aview1(&scaling.x.mean)).insert_axis(Axis(1)))
+    fit.finish(
+        scores - directions.dot(&aview1(&scaling.x.mean)).insert_axis(Axis(1)),
+        residual_squares,
+    )
 }

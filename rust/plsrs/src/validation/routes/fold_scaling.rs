@@ -12,6 +12,7 @@ use crate::data::scaling::Standardization;
 use crate::linalg::vector::{multiply, scale};
 use crate::linalg::{Rows, memory};
 use crate::validation::folds::Split;
+use crate::validation::history::{Attempt, Decline};
 use crate::{Matrix, Result};
 
 /// A training set with less than this share of a sum of squares would lose over four digits to
@@ -48,8 +49,8 @@ struct Summed {
 }
 
 impl FoldScaling {
-    /// `None` if the fold must be refitted.
-    pub(super) fn new(plan: &Plan, split: &Split) -> Result<Option<Self>> {
+    /// The means and scales of a split's training rows, unless subtraction cancels in them.
+    pub(super) fn new(plan: &Plan, split: &Split) -> Result<Attempt<Self>> {
         Self::from_sums(plan, split, Self::column_sums(plan, split.listed())?)
     }
 
@@ -63,7 +64,7 @@ impl FoldScaling {
         plan: &Plan,
         split: &Split,
         x_sums: ColumnSums,
-    ) -> Result<Option<Self>> {
+    ) -> Result<Attempt<Self>> {
         let (problem, preprocessing) = (plan.problem, plan.problem.preprocessing);
         let (rows, all) = (split.listed(), &problem.weights);
         let weight: f64 = rows.iter().map(|&row| all.at(row)).sum();
@@ -72,7 +73,7 @@ impl FoldScaling {
         let (total, count) =
             if subtract { (all.total - weight, all.count - count) } else { (weight, count) };
         if count < 2 || total < LEAST_SHARE * all.total {
-            return Ok(None);
+            return Ok(Err(Decline::Cancellation));
         }
         let divisor = total - Weights::divisor(total * all.divisor, count) / all.divisor;
         let summed = Summed {
@@ -101,7 +102,7 @@ impl FoldScaling {
                 plain && all_constant(plan, split, &x.cancelled)?
             }
         };
-        Ok(usable.then_some(Self { total, count, x, y }))
+        Ok(if usable { Ok(Self { total, count, x, y }) } else { Err(Decline::Cancellation) })
     }
 
     /// Takes Y'Z of these responses, (q, p), from the scales of all rows to the fold's own.

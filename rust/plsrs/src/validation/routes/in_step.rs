@@ -4,13 +4,13 @@
 //! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
 //! matrix product.
 
-use ndarray::{Array2, ArrayView2, Axis, s};
+use ndarray::{Array2, ArrayView2, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
-use super::plan::{Attempts, Job, Plan, Priority};
+use super::held_out_residual::HeldOutResidual;
+use super::plan::{Attempts, Job, Plan, decline_all};
 use super::shared_squares::Squares;
-use super::unexplained::Unexplained;
 use crate::Result;
 use crate::data::problem::Columns;
 use crate::linalg::cost::Cost;
@@ -19,12 +19,10 @@ use crate::linalg::prepacked::Prepacked;
 use crate::linalg::simd::WIDEST;
 use crate::linalg::vector::{axpy, dot, multiply};
 use crate::linalg::{Rows, control, from_rows, gemm, memory, parallel, row_major};
+use crate::validation::history::{Attempt, Decline};
 
 /// A score with less than this share of its squares in the training rows has cancelled.
 const LEAST_SHARE: f64 = 1e-6;
-
-/// The same where the last digits of the held-out errors are wanted.
-const LEAST_SHARE_FOR_RESIDUALS: f64 = 1e-3;
 
 /// More folds than this gain nothing in the product, and push their vectors out of the cache.
 const MOST_IN_STEP: usize = 48;
@@ -45,7 +43,7 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let coordinates = Coordinates::of_features(plan, false);
     let of_x = factor.slice(s![..p, ..p]);
     let packed = [Prepacked::new(of_x, None)?, Prepacked::new(of_x.t(), None)?];
-    let squares = Squares::Factor(packed, factor.slice(s![..p, ..]));
+    let squares = Squares::Factor(packed);
     run(&coordinates, &squares, cross.view(), jobs)
 }
 
@@ -106,41 +104,15 @@ impl HeldOut<'_> {
     fn centre(&self, values: &[f64]) -> f64 {
         -self.mean_share * values.iter().zip(&self.weights).map(|(t, w)| t * w).sum::<f64>()
     }
-
-    /// (Y − ZB)'Z over the training rows, centred on them, for the coefficients B of a job. Over
-    /// all rows it is (U − RB)'R, where `factor` is [R, U].
-    fn residual_cross(
-        &self,
-        plan: &Plan,
-        job: Job,
-        all: &AllRows,
-        factor: ArrayView2<f64>,
-        coef: &Array2<f64>,
-    ) -> Result<Array2<f64>> {
-        let (of_x, of_y) = factor.split_at(Axis(1), coef.ncols());
-        let responses = plan.variants[job.variant].responses.clone();
-        let mut rotated = memory::copy(of_y.slice(s![.., responses]).t())?;
-        gemm::add_product(-1.0, coef.view(), of_x.t(), rotated.view_mut());
-        let mut cross = gemm::multiply(rotated.view(), of_x)?;
-        let mut residuals = self.deviations(plan, job, all);
-        let fitted = gemm::multiply(coef.view(), self.rows.t())?;
-        for (residuals, fitted) in residuals.lines_mut().zip(fitted.lines()) {
-            let centre = self.centre(fitted);
-            let cells = residuals.iter_mut().zip(fitted).zip(&self.weights);
-            cells.for_each(|((cell, fitted), weight)| *cell -= weight * (fitted - centre));
-        }
-        gemm::add_product(-1.0, residuals.view(), self.rows, cross.view_mut());
-        Ok(cross)
-    }
 }
 
 /// A fold under way.
 struct SteppingFold<'a> {
     job: Job,
     held_out: &'a HeldOut<'a>,
-    fit: Option<FoldFit<'a>>,
+    fit: Attempt<FoldFit<'a>>,
     scores: Vec<f64>,
-    unexplained: Option<Unexplained>,
+    residual: Option<HeldOutResidual>,
 }
 
 fn run_batch(
@@ -184,8 +156,8 @@ fn run_batch(
     let mut waiting = Vec::new();
     for ((_, jobs), held_out) in folds().zip(&held_out) {
         match held_out {
-            Some(held_out) => waiting.extend(jobs.iter().map(|&job| (job, held_out))),
-            None => attempts.extend(jobs.iter().map(|&job| (job, None))),
+            Ok(held_out) => waiting.extend(jobs.iter().map(|&job| (job, held_out))),
+            Err(reason) => attempts.extend(decline_all(jobs, *reason)),
         }
     }
 
@@ -208,15 +180,11 @@ fn run_batch(
             let images = products.chunks_mut(stride).zip(&stored);
             for (fold, (product, &stored)) in active.iter_mut().zip(images) {
                 if step > 0 {
-                    fold.accept(plan, &mut product[..width], stored);
-                    if let (Squares::Factor(_, factor), Some(fit)) = (squares, &mut fold.fit) {
-                        let (own, job) = (fold.held_out, fold.job);
-                        fit.renew_if_stale(|coef| {
-                            own.residual_cross(plan, job, all, *factor, coef)
-                        })?;
-                    }
+                    fold.accept(&mut product[..width], stored);
                 }
-                fold.fit.as_mut().map(FoldFit::propose).transpose()?;
+                if let Ok(fit) = &mut fold.fit {
+                    fit.propose()?;
+                }
             }
             active.retain(|fold| fold.direction().is_some());
             if active.is_empty() {
@@ -231,13 +199,15 @@ fn run_batch(
                 &mut stored,
             );
         }
-        for SteppingFold { job, held_out, fit, scores, unexplained } in batch {
-            let left = unexplained.map_or(0.0, |own| own.squares(&held_out.scaling));
-            let fit = fit.filter(|fit| fit.bears(left));
-            let scores = from_rows(scores, held_out.weights.len());
-            attempts.push(
-                plan.conclude(job, fit.map(|fit| fit.finish(scores)).transpose()?.flatten())?,
-            );
+        for SteppingFold { job, held_out, fit, scores, residual } in batch {
+            let residual_squares = residual.map_or(0.0, |own| own.squares(&held_out.scaling));
+            let fold = match fit {
+                Ok(fit) => {
+                    fit.finish(from_rows(scores, held_out.weights.len()), residual_squares)?
+                }
+                Err(reason) => Err(reason),
+            };
+            attempts.push(plan.conclude(job, fold)?);
         }
     }
     Ok(attempts)
@@ -262,20 +232,20 @@ impl<'a> SteppingFold<'a> {
         Self {
             job,
             held_out,
-            unexplained: (!is_plain)
-                .then(|| Unexplained::of_rows(held_out.rows, &held_out.weights)),
+            residual: (!is_plain)
+                .then(|| HeldOutResidual::of_rows(held_out.rows, &held_out.weights)),
             fit: FoldFit::new(coordinates, job, scaling, cross),
             scores: Vec::new(),
         }
     }
 
     fn direction(&self) -> Option<&[f64]> {
-        self.fit.as_ref().filter(|fit| fit.active).map(FoldFit::direction)
+        self.fit.as_ref().ok().filter(|fit| fit.active).map(FoldFit::direction)
     }
 
     /// `product` is S times the fit's direction.
-    fn accept(&mut self, plan: &Plan, product: &mut [f64], stored: Option<f64>) {
-        let (Some(fit), own) = (&mut self.fit, self.held_out) else { return };
+    fn accept(&mut self, product: &mut [f64], stored: Option<f64>) {
+        let (Ok(fit), own) = (&mut self.fit, self.held_out) else { return };
         let (direction, start) = (fit.direction(), self.scores.len());
         let cells = own.rows.to_slice().expect("row-major");
         let rows = || cells.chunks(direction.len()).zip(&own.weights);
@@ -290,16 +260,12 @@ impl<'a> SteppingFold<'a> {
             *score -= centre;
             axpy(-weight * *score, row, product);
         }
-        let least = match plan.priority {
-            Priority::Speed | Priority::Accuracy => LEAST_SHARE,
-            Priority::Residuals => LEAST_SHARE_FOR_RESIDUALS,
-        };
-        if squares < least * all {
-            self.fit = None;
+        if squares < LEAST_SHARE * all {
+            self.fit = Err(Decline::Cancellation);
             return;
         }
-        if let Some(unexplained) = &mut self.unexplained {
-            unexplained.deflate(direction, product, squares);
+        if let Some(residual) = &mut self.residual {
+            residual.deflate(direction, product, squares);
         }
         if fit.accept(product, squares, stored) {
             fit.note_subtraction(squares / all);

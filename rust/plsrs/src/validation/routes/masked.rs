@@ -7,8 +7,8 @@ use ndarray::{Array2, s};
 
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
-use super::plan::{Attempts, Job, Plan, Priority};
-use super::unexplained::Unexplained;
+use super::held_out_residual::HeldOutResidual;
+use super::plan::{Attempts, Job, Plan, Priority, decline_all};
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
 use crate::linalg::{Rows, control, cost, from_rows, memory, parallel};
@@ -66,24 +66,6 @@ impl Mask {
             values.iter_mut().for_each(|value| *value -= mean);
         }
     }
-
-    /// (Y − ZB)'Z over the training rows, centred on them, for the coefficients B of a job.
-    fn residual_cross(
-        &self,
-        plan: &Plan,
-        job: Job,
-        y: &Array2<f64>,
-        coef: &Array2<f64>,
-    ) -> Result<Array2<f64>> {
-        let design = plan.problem.design();
-        let mut residuals = design.times(coef.view())?;
-        for (row, k) in residuals.lines_mut().zip(plan.variants[job.variant].responses.clone()) {
-            row.iter_mut().zip(y.line(k)).for_each(|(cell, y)| *cell = y - *cell);
-            self.centre(plan, row);
-            multiply(Some(&self.weights), row);
-        }
-        design.transposed_times(&residuals)
-    }
 }
 
 struct MaskedFold<'a> {
@@ -91,7 +73,7 @@ struct MaskedFold<'a> {
     mask: &'a Mask,
     fit: FoldFit<'a>,
     scores: Vec<f64>,
-    unexplained: Unexplained,
+    residual: HeldOutResidual,
 }
 
 /// `y` holds the standardized responses of all variants.
@@ -113,8 +95,8 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     let (mut attempts, mut waiting) = (Vec::new(), Vec::new());
     for (jobs, mask) in folds.iter().zip(&masks) {
         match mask {
-            Some(mask) => waiting.extend(jobs.iter().map(|&job| (job, mask))),
-            None => attempts.extend(jobs.iter().map(|&job| (job, None))),
+            Ok(mask) => waiting.extend(jobs.iter().map(|&job| (job, mask))),
+            Err(reason) => attempts.extend(decline_all(jobs, *reason)),
         }
     }
 
@@ -134,20 +116,20 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
     let (crosses, mut batch) = (design.transposed_times(&responses)?, Vec::new());
     let placed = alike.iter().enumerate().flat_map(|(index, jobs)| repeat(index).zip(*jobs));
     let scalings = Vec::from_iter(waiting.iter().map(|&(job, mask)| (job, &mask.scaling)));
-    let unexplained = Unexplained::of_jobs(plan, &scalings)?;
+    let residual = HeldOutResidual::of_jobs(plan, &scalings)?;
     let most = jobs.iter().map(|job| plan.splits[job.split].test.len()).max().unwrap_or(0);
     plan.require_fits(waiting.len(), p, most)?;
-    for ((index, &(job, mask)), unexplained) in placed.zip(unexplained) {
+    for ((index, &(job, mask)), residual) in placed.zip(residual) {
         match FoldFit::new(
             coordinates,
             job,
             &mask.scaling,
             crosses.slice(s![index * q..(index + 1) * q, ..]).to_owned(),
         ) {
-            Some(fit) => {
-                batch.push(MaskedFold { job, mask, fit, scores: Vec::new(), unexplained });
+            Ok(fit) => {
+                batch.push(MaskedFold { job, mask, fit, scores: Vec::new(), residual });
             }
-            None => attempts.push((job, None)),
+            Err(reason) => attempts.push((job, Err(reason))),
         }
     }
 
@@ -183,20 +165,17 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             prepared.into_iter().zip(products.lines_mut()),
             seconds,
             |((fold, squares), product)| {
-                fold.unexplained.deflate(fold.fit.direction(), product, squares);
+                fold.residual.deflate(fold.fit.direction(), product, squares);
                 if !fold.fit.accept(product, squares, None) {
                     fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
                 }
-                fold.fit
-                    .renew_if_stale(|coef| fold.mask.residual_cross(plan, fold.job, y, coef))?;
                 fold.fit.propose()
             },
         )?;
     }
-    for MaskedFold { job, mask, fit, scores, unexplained } in batch {
+    for MaskedFold { job, mask, fit, scores, residual } in batch {
         let scores = from_rows(scores, plan.splits[job.split].test.len());
-        let is_sound = fit.bears(unexplained.squares(&mask.scaling));
-        attempts.push(plan.conclude(job, if is_sound { fit.finish(scores)? } else { None })?);
+        attempts.push(plan.conclude(job, fit.finish(scores, residual.squares(&mask.scaling))?)?);
     }
     Ok(attempts)
 }

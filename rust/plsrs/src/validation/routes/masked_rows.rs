@@ -5,15 +5,15 @@
 
 use ndarray::{Axis, aview1};
 
-use super::dual::{Training, rows_of_coefficients};
+use super::dual::{Training, rows_of_coefficients, within_budget};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
 use crate::Result;
 use crate::linalg::cost::Cost;
 use crate::linalg::vector::{dot, largest, multiply, product_squares};
 use crate::linalg::{Rows, blocks, control, cost, from_rows, memory, parallel};
-use crate::solver::Accuracy;
 use crate::solver::dual::{KernelProducts, Steps, TOO_STEEP};
+use crate::validation::history::Decline;
 
 /// The most numbers that the folds of one batch hold together.
 const BATCH_CELLS: usize = 6 << 20;
@@ -112,17 +112,21 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let scales = parallel::map(&folds, seconds, |jobs| {
         let scaling = FoldScaling::new(plan, &plan.splits[jobs[0].split])?;
         // A column that only held-out rows vary in is left to the route that watches for it.
-        let seen =
-            |scaling: &FoldScaling| scaling.x.factors.is_some() || scaling.x.cancelled.is_empty();
-        Ok(scaling.filter(seen).map(|scaling| Scales::new(plan, scaling)))
+        Ok(scaling.and_then(|scaling| {
+            let is_seen = scaling.x.factors.is_some() || scaling.x.cancelled.is_empty();
+            if is_seen { Ok(Scales::new(plan, scaling)) } else { Err(Decline::OutlyingRow) }
+        }))
     })?;
     let (mut attempts, mut waiting) = (Vec::new(), Vec::new());
     for (&job, scales) in
         folds.iter().zip(&scales).flat_map(|(jobs, own)| jobs.iter().map(move |job| (job, own)))
     {
-        let Some(scales) = scales else {
-            attempts.push((job, None));
-            continue;
+        let scales = match scales {
+            Ok(scales) => scales,
+            Err(reason) => {
+                attempts.push((job, Err(*reason)));
+                continue;
+            }
         };
         let (split, y) = (
             &plan.splits[job.split],
@@ -169,8 +173,8 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         let found = steps.finish()?;
         let accuracy =
             if keep.coefficients { found.accuracy_for_any_row(1.0) } else { found.accuracy };
-        if accuracy != Accuracy::Full {
-            attempts.push((*job, None));
+        if let Err(reason) = within_budget(accuracy) {
+            attempts.push((*job, Err(reason)));
             continue;
         }
         let model = training.model(&plan.splits[job.split], &found);
@@ -188,7 +192,7 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             multiply(scales.squares.as_deref(), coef.flat_mut());
             model.coef = Some(coef);
         }
-        attempts.push(plan.conclude(job, Some(model))?);
+        attempts.push(plan.conclude(job, Ok(model))?);
     }
     Ok(attempts)
 }

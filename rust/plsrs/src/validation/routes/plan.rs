@@ -12,6 +12,7 @@ use crate::linalg::memory;
 use crate::solver::Accuracy;
 use crate::solver::weight_rule::Deflation;
 use crate::validation::folds::Split;
+use crate::validation::history::{Attempt, Decline};
 use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
 use crate::{Algorithm, Pls, Result};
 
@@ -22,8 +23,6 @@ pub(super) enum Priority {
     Speed,
     /// Only routes that do not square the condition number, with their full recurrences.
     Accuracy,
-    /// The same, and they form Y'X again from the residuals as it shrinks. No refit does that.
-    Residuals,
 }
 
 /// A model, its metric and some responses, to be fitted on every split.
@@ -34,18 +33,11 @@ pub(crate) struct Variant<'a> {
     pub responses: Range<usize>,
 }
 
-/// One fit, by its indices in a [`Plan`].
-#[derive(Clone, Copy)]
+/// One fit, by its indices in a [`Plan`]. Routes take their jobs in order, split by split.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) struct Job {
-    pub variant: usize,
     pub split: usize,
-}
-
-impl Job {
-    /// Routes take their jobs in this order.
-    pub(super) fn order(&self) -> (usize, usize) {
-        (self.split, self.variant)
-    }
+    pub variant: usize,
 }
 
 /// What every route is given.
@@ -65,8 +57,12 @@ pub(super) struct Plan<'a> {
     pub whole: Option<&'a OnceLock<Whole>>,
 }
 
-/// What a route returns: an outcome for each job that it did not decline.
-pub(super) type Attempts = Vec<(Job, Option<Outcome>)>;
+/// What a route returns for each job.
+pub(super) type Attempts = Vec<(Job, Attempt<Outcome>)>;
+
+pub(super) fn decline_all(jobs: &[Job], reason: Decline) -> Attempts {
+    jobs.iter().map(|&job| (job, Err(reason))).collect()
+}
 
 impl Plan<'_> {
     pub(super) fn responses(&self) -> usize {
@@ -111,19 +107,21 @@ impl Plan<'_> {
         match self.priority {
             Priority::Accuracy if self.splits.len() > MANY_FOLDS => Accuracy::Fair,
             Priority::Speed | Priority::Accuracy => Accuracy::Full,
-            // The estimate does not allow for the renewal, and a refit that passes may have as much.
-            Priority::Residuals => Accuracy::Doubtful,
         }
     }
 
+    /// Scores the model of a job that was not declined.
     pub(super) fn conclude(
         &self,
         job: Job,
-        fold: Option<FoldModel>,
-    ) -> Result<(Job, Option<Outcome>)> {
-        let responses = self.variants[job.variant].responses.clone();
-        let outcome = fold.map(|fold| self.scorer.score(&self.splits[job.split], responses, fold));
-        Ok((job, outcome.transpose()?))
+        fold: Attempt<FoldModel>,
+    ) -> Result<(Job, Attempt<Outcome>)> {
+        let (split, variant) = (&self.splits[job.split], &self.variants[job.variant]);
+        let outcome = match fold {
+            Ok(fold) => Ok(self.scorer.score(split, variant.responses.clone(), fold)?),
+            Err(reason) => Err(reason),
+        };
+        Ok((job, outcome))
     }
 
     /// Fails unless the recursions of `jobs` folds fit at once, in `width` coordinates, each with
@@ -164,9 +162,9 @@ pub(super) fn all_jobs(variants: usize, splits: usize) -> Vec<Job> {
 }
 
 /// Arranges one outcome for each job by variant and split.
-pub(super) fn report(mut done: Attempts, variants: usize, route: &'static str) -> Report {
-    done.sort_unstable_by_key(|(job, _)| job.split);
+pub(super) fn report(mut finished: Vec<(Job, Outcome)>, variants: usize) -> Report {
+    finished.sort_unstable_by_key(|(job, _)| job.split);
     let mut outcomes: Vec<Vec<Outcome>> = (0..variants).map(|_| Vec::new()).collect();
-    done.into_iter().for_each(|(job, outcome)| outcomes[job.variant].extend(outcome));
-    Report { outcomes, route, whole: None }
+    finished.into_iter().for_each(|(job, outcome)| outcomes[job.variant].push(outcome));
+    Report { outcomes, whole: None }
 }

@@ -7,7 +7,7 @@ use crate::data::dataset::Sample;
 use crate::linalg::parallel;
 use crate::solver::weight_rule::Deflation;
 use crate::validation::folds::Split;
-use crate::validation::outcome::{FoldModel, Report, Scorer};
+use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
 use crate::{Algorithm, Model, Result};
 
 /// On features that the folds share.
@@ -17,10 +17,12 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         Deflation::Nipals => Algorithm::Auto,
     };
     let responses = Vec::from_iter(plan.variants.iter().map(|variant| variant.responses.clone()));
-    refit(plan.sample, &responses, plan.splits, plan.scorer, jobs, |variant, training| {
-        let Variant { model, metric, .. } = plan.variants[variant];
-        model.clone().algorithm(algorithm).fit_features(training, metric)
-    })
+    let finished =
+        refit(plan.sample, &responses, plan.splits, plan.scorer, jobs, |variant, training| {
+            let Variant { model, metric, .. } = plan.variants[variant];
+            model.clone().algorithm(algorithm).fit_features(training, metric)
+        })?;
+    Ok(finished.into_iter().map(|(job, outcome)| (job, Ok(outcome))).collect())
 }
 
 /// By any `fit` of a training set, for each of some sets of responses, whose index it is given.
@@ -32,7 +34,7 @@ pub(in crate::validation) fn by_own_fit(
     fit: impl Fn(usize, &Sample) -> Result<Model> + Sync,
 ) -> Result<Report> {
     let jobs = all_jobs(responses.len(), splits.len());
-    Ok(report(refit(sample, responses, splits, scorer, &jobs, fit)?, responses.len(), "refit"))
+    Ok(report(refit(sample, responses, splits, scorer, &jobs, fit)?, responses.len()))
 }
 
 fn refit(
@@ -42,13 +44,13 @@ fn refit(
     scorer: &Scorer,
     jobs: &[Job],
     fit: impl Fn(usize, &Sample) -> Result<Model> + Sync,
-) -> Result<Attempts> {
+) -> Result<Vec<(Job, Outcome)>> {
     let seconds = jobs.len() as f64 * sample.x.rough_fit_cost(scorer.components);
     parallel::map_steps(jobs, seconds, |&job| {
         let (responses, split) = (&responses[job.variant], &splits[job.split]);
         let rows = split.training_rows(sample.x.nrows());
         let model = fit(job.variant, &sample.select(&rows, responses.clone())?)?;
         let fold = FoldModel::of(&model, sample.x.select_rows(&split.test), scorer.keep)?;
-        Ok((job, Some(scorer.score(split, responses.clone(), fold)?)))
+        Ok((job, scorer.score(split, responses.clone(), fold)?))
     })
 }

@@ -1,6 +1,6 @@
 //! The ways to hold S = Z'WZ of all rows, for folds that multiply it together.
 
-use ndarray::{ArrayView2, s};
+use ndarray::s;
 
 use crate::Result;
 use crate::data::peel::Peel;
@@ -13,8 +13,8 @@ use crate::linalg::vector::product_squares;
 pub(super) enum Squares<'a> {
     /// Z'WZ, or Z'WE and the strong part.
     Gram(Prepacked, Option<Strong<'a>>),
-    /// R and R', with R'R = S, and the first p rows [R, U] of the factor of [Z, Y].
-    Factor([Prepacked; 2], ArrayView2<'a, f64>),
+    /// R and R', with R'R = S.
+    Factor([Prepacked; 2]),
     /// Its eigenvalues. Rows are rotated by `vectors`, unless they are in the eigenbasis already.
     Diagonal {
         values: &'a [f64],
@@ -72,7 +72,7 @@ impl<'a> Squares<'a> {
                     *stored = Some(product_squares(row, norms.0) + product_squares(along, norms.1));
                 }
             }
-            Self::Factor([factor, transposed], _) => {
+            Self::Factor([factor, transposed]) => {
                 let scores = products_with(factor, rows);
                 transposed.dots(&first_entries(&scores, factor, width), out);
             }

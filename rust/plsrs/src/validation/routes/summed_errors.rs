@@ -17,7 +17,9 @@ use crate::data::scaling::Scaling;
 use crate::data::squares::Products;
 use crate::linalg::vector::{dot, product_squares};
 use crate::linalg::{Rows, from_rows, gemm};
-use crate::validation::outcome::USUAL_LARGEST;
+
+/// The largest of many usual scores is about this many times their root mean square.
+const USUAL_LARGEST: f64 = 3.0;
 
 /// Squared errors over this share of the terms that cancel in them keep about ten digits.
 const LEAST_SHARE: f64 = 1e-6;

@@ -15,7 +15,7 @@ use crate::linalg::vector::{axpy, combine, dot, multiply};
 use crate::linalg::{Rows, memory};
 
 /// A mixture of the weighted held-out rows, less the components so far.
-pub(super) struct Unexplained(Vec<f64>);
+pub(super) struct HeldOutResidual(Vec<f64>);
 
 /// These alternate and are uneven, so that equal rows neither pile up nor cancel.
 fn factors(weights: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -27,7 +27,7 @@ fn factors_of(plan: &Plan, job: Job) -> Vec<f64> {
     factors(plan.splits[job.split].test.iter().map(|&row| plan.problem.weights.at(row)))
 }
 
-impl Unexplained {
+impl HeldOutResidual {
     /// For row-major `rows` (m, width) that are all that the fold lacks. Its mean is then a
     /// combination of them, so they need no centring.
     pub(super) fn of_rows(rows: ArrayView2<f64>, weights: &[f64]) -> Self {

@@ -1,0 +1,59 @@
+//! The one ladder of fallbacks for folds. Each rung takes the folds that the last one declined.
+//!
+//! 1. The cheapest route of all.
+//! 2. The cheapest route that forms no Gram matrix, with its full recurrence.
+//! 3. A refit, which has the fallbacks of any single fit, and declines nothing.
+
+use std::collections::BTreeMap;
+
+use super::plan::{Attempts, Job, Plan, Priority, decline_all};
+use super::{choice, dual, eigenbasis, fold_grams, in_step, masked, masked_rows, refit};
+use crate::validation::history::{Decline, History, Route};
+use crate::validation::outcome::Outcome;
+use crate::{Error, Result};
+
+/// The outcome of every job, starting with the route `first`.
+pub(super) fn climb(first: Route, plan: Plan, jobs: Vec<Job>) -> Result<Vec<(Job, Outcome)>> {
+    let mut finished = Vec::with_capacity(jobs.len());
+    let (mut pending, mut histories) = (jobs, BTreeMap::<Job, History>::new());
+    let careful = Plan { priority: Priority::Accuracy, ..plan };
+    for rung in 1..=3 {
+        let (route, plan) = match rung {
+            _ if pending.is_empty() => break,
+            1 => (first, &plan),
+            2 => (choice::choose(&careful, &pending), &careful),
+            _ => (Route::Refit, &careful),
+        };
+        for (job, attempt) in attempt(route, plan, &pending)? {
+            match attempt {
+                Ok(mut outcome) => {
+                    outcome.history = histories.remove(&job).unwrap_or_default();
+                    outcome.history.route = route;
+                    finished.push((job, outcome));
+                }
+                Err(reason) => histories.entry(job).or_default().note(route, reason),
+            }
+        }
+        pending = histories.keys().copied().collect();
+    }
+    Ok(finished)
+}
+
+/// Runs one route. One that shares work among folds declines them all if that work fails.
+pub(super) fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
+    let attempts = match route {
+        Route::Refit => return refit::run(plan, jobs),
+        Route::FoldGrams => fold_grams::run(plan, jobs),
+        Route::Gram => in_step::on_gram(plan, jobs),
+        Route::Factor => in_step::on_factor(plan, jobs),
+        Route::Eigenbasis => eigenbasis::run(plan, jobs),
+        Route::Dual => dual::run(plan, jobs),
+        Route::Masked if masked_rows::applies(plan) => masked_rows::run(plan, jobs),
+        Route::Masked => masked::run(plan, jobs),
+    };
+    match attempts {
+        Err(Error::TooLarge { .. }) => Ok(decline_all(jobs, Decline::Memory)),
+        Err(Error::Numerical(_)) => Ok(decline_all(jobs, Decline::Overflow)),
+        attempts => attempts,
+    }
+}
