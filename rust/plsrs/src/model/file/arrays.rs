@@ -21,7 +21,7 @@ const CLASS_MOMENTS: u64 = 2;
 const WEIGHT_ROUNDING: f64 = 1e-9;
 
 /// A count of rows that merging cannot overflow.
-const MOST_ROWS: usize = 1 << 60;
+const MOST_ROWS: usize = 1 << (usize::BITS - 4);
 
 /// The first format version whose cross-products in 32 digits include those of the responses.
 const FINE_CROSS: u64 = 6;
