@@ -2,6 +2,7 @@
 
 mod arrays;
 mod parameters;
+mod replace;
 
 use std::collections::BTreeMap;
 use std::fs::File;
@@ -239,8 +240,7 @@ impl Archive {
         }
         file.as_file_mut().write_all(&bytes)?;
         file.as_file().sync_all()?;
-        file.persist(path).map_err(std::io::Error::from)?;
-        Ok(())
+        Ok(replace::replace(&file.into_temp_path(), &path)?)
     }
 
     /// Reads a file.
