@@ -3,7 +3,7 @@
 //! A message writes an option in backticks, as a Rust program does. The bindings translate those.
 
 /// In bytes.
-const GIGABYTE: f64 = 1e9;
+pub(crate) const GIGABYTE: f64 = 1e9;
 
 /// The result of any fallible call in this crate.
 pub type Result<T, E = Error> = std::result::Result<T, E>;

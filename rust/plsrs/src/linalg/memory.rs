@@ -48,7 +48,7 @@ pub(crate) fn require(
     if bytes <= UNCHECKED_BYTES {
         return Ok(());
     }
-    let free = if bytes > UNQUERIED_BYTES { super::available::bytes() } else { f64::INFINITY };
+    let free = if bytes > UNQUERIED_BYTES { super::available::bytes()? } else { f64::INFINITY };
     // Another thread could take the room between this check and the allocation.
     let workers = WORKERS.get();
     let together = bytes * workers as f64;
