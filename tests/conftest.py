@@ -1,6 +1,22 @@
+import sysconfig
+from importlib.util import find_spec
+from pathlib import Path
+
 import matplotlib
+import pytest
 from hypothesis import settings
 
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# Polars has no build for free-threaded Python.
+if sysconfig.get_config_var("Py_GIL_DISABLED") and not find_spec("polars"):
+    files = Path(__file__).parent.glob("test_*.py")
+    collect_ignore = [path.name for path in files if "\nimport polars" in path.read_text("utf-8")]
+
+
+@pytest.fixture
+def decimals(monkeypatch):
+    """Keeps the oracle `extended` precise where a long double is a double."""
+    monkeypatch.setattr("extended.MOST_DECIMALS", 5000)

@@ -1,5 +1,8 @@
 """Every model in extended precision, from its definition. Only parameters come from plsrs."""
 
+import os
+from decimal import Decimal
+
 import mpmath
 import numpy as np
 from scipy.interpolate import BSpline
@@ -7,36 +10,63 @@ from scipy.interpolate import BSpline
 import plsrs
 from oracles import difference_penalty
 
-LONG = np.longdouble
+# On Windows and Apple silicon a long double is a double. The variable makes it so anywhere.
+LONG = np.float64 if os.environ.get("PLSRS_TEST_NO_LONG_DOUBLE") else np.longdouble
+HAS_LONG = np.finfo(LONG).eps < 1e-18
+# Decimals of 28 digits then stand in for it, in an X of up to this many cells. They are slow, so
+# only tests that need more than a double turn them on, by the fixture `decimals`.
+MOST_DECIMALS = 0
+
+
+def precise(values):
+    """As long doubles, or as decimals. Those mix with integers, but with no other float."""
+    return np.asarray(values, LONG) if HAS_LONG else like(np.empty(0, object), values)
+
+
+def like(other, values):
+    """In the number type of another array."""
+    values = np.asarray(values)
+    if other.dtype != object:
+        return values.astype(other.dtype)
+    return np.array([Decimal(cell) for cell in values.ravel().tolist()]).reshape(values.shape)
 
 
 def standardized(train, other, centre, scale):
     """Both sets of rows in the units of the first, and those units."""
     shifted = train - train[0]
     mean, deviation = train[0] + shifted.mean(0), shifted.std(0, ddof=1)
-    unit = np.where(deviation > 0, deviation, 1) ** (0.5 if scale == "pareto" else bool(scale))
+    power = like(train, 0.5 if scale == "pareto" else int(bool(scale)))
+    unit = np.where(deviation > 0, deviation, like(train, 1)) ** power
     return (train - centre * mean) / unit, (other - centre * mean) / unit, centre * mean, unit
 
 
 def leading(square):
     """The top eigenvector of a small symmetric matrix."""
-    return np.linalg.eigh((square / np.abs(square).max()).astype(float))[1][:, -1].astype(LONG)
+    return like(square, np.linalg.eigh((square / np.abs(square).max()).astype(float))[1][:, -1])
 
 
-def inverse(matrix):
-    """By Newton's iteration from the inverse in double precision."""
-    found = np.linalg.inv(matrix).astype(LONG)
-    return 2 * found - found @ matrix.astype(LONG) @ found
+def metric_of(penalty, Z):
+    """Multiplies by (I + penalty)⁻¹: by the inverse in double precision, and a refinement."""
+    if not penalty.any():
+        return lambda vectors: vectors
+    matrix = np.eye(len(penalty)) + penalty
+    matrix, rough = like(Z, matrix), like(Z, np.linalg.inv(matrix))
+
+    def metric(vectors):
+        found = rough @ vectors
+        return found + rough @ (vectors - matrix @ found)
+
+    return metric
 
 
 def spline_features(model, train, rows):
     pieces, degree, columns = model.n_basis - model.degree, model.degree, []
     for own, values in zip(train.T, rows.T, strict=True):
-        low, width = own.min() - np.ptp(own) / 100, np.ptp(own) * LONG(102) / 100
+        low, width = own.min() - np.ptp(own) / 100, np.ptp(own) * 102 / 100
         places = np.clip((values - low) / width * pieces, 0, pieces).astype(float)
         knots = np.arange(-degree, pieces + degree + 1.0)
         columns.append(BSpline.design_matrix(places, knots, degree).toarray())
-    return np.hstack(columns).astype(LONG)
+    return like(train, np.hstack(columns))
 
 
 def block_columns(model, p):
@@ -66,12 +96,13 @@ def sparse_weight(model, cross, component):
 
 def primal_scores(model, Z, new, Y, metric):
     """Yields the unit training score and the new rows' scores of each component."""
-    avoided = np.zeros((Z.shape[1], 0), LONG)
+    avoided = Z[:0].T
     for component in range(model.n_components):
         cross = Z.T @ Y
-        for _ in range(2):
-            cross = cross - avoided @ (avoided.T @ metric @ cross)
-        weight = metric @ cross @ leading(cross.T @ metric @ cross)
+        for _ in range(2 if avoided.size else 0):
+            cross = cross - avoided @ (avoided.T @ metric(cross))
+        smoothed = metric(cross)
+        weight = smoothed @ leading(cross.T @ smoothed)
         if isinstance(model, plsrs.SparsePLS):
             weight = sparse_weight(model, cross, component)
         length = np.linalg.norm(Z @ weight)
@@ -80,18 +111,18 @@ def primal_scores(model, Z, new, Y, metric):
         Z, new = Z - np.outer(score, loading), new - np.outer(others, loading)
         Y = Y - np.outer(score, score @ Y)
         if getattr(model, "algorithm", "") == "simpls":
-            loading = loading - avoided @ (avoided.T @ metric @ loading)
-            avoided = np.c_[avoided, loading / np.sqrt(loading @ metric @ loading)]
+            loading = loading - avoided @ (avoided.T @ metric(loading))
+            avoided = np.c_[avoided, loading / np.sqrt(loading @ metric(loading))]
         yield score, others
 
 
 def kernel_scores(model, Z, new, Y, count):
     """The same from a kernel that is deflated on both sides (Rosipal and Trejo, 2001)."""
-    gamma, rows = LONG(model.gamma or 1 / Z.shape[1]), np.r_[Z, new]
+    gamma, rows = like(Z, model.gamma or 1 / Z.shape[1]), np.r_[Z, new]
     if model.kernel == "rbf":
         K = np.exp(-gamma * ((rows[:, None] - Z) ** 2).sum(2))
     else:
-        K = (gamma * rows @ Z.T + model.coef0) ** model.degree
+        K = (gamma * rows @ Z.T + like(Z, model.coef0)) ** model.degree
     n = len(Z)
     K = K - K[:n].mean(0)
     K = K - K.mean(1, keepdims=True)
@@ -106,7 +137,9 @@ def kernel_scores(model, Z, new, Y, count):
 
 def predictions(model, X, Y, new):
     """Of `new` with 0 to `model.n_components` components: (A + 1, m, q)."""
-    X, new, Y = np.asarray(X, LONG), np.asarray(new, LONG), np.asarray(Y, LONG).reshape(len(X), -1)
+    X = np.asarray(X)
+    X = precise(X) if X.dtype == object or X.size <= MOST_DECIMALS else X.astype(LONG)
+    new, Y = like(X, new), like(X, Y).reshape(len(X), -1)
     centre, scale = getattr(model, "fit_intercept", True), getattr(model, "scale", False)
     Y, _, y_mean, y_unit = standardized(Y, Y, centre, scale is True)
     penalty = np.zeros((X.shape[1], X.shape[1]))
@@ -124,14 +157,12 @@ def predictions(model, X, Y, new):
     if isinstance(model, plsrs.KernelPLS):
         components = kernel_scores(model, Z, new, Y, model.n_components)
     else:
-        identity = np.eye(len(penalty))
-        metric = inverse(identity + penalty) if penalty.any() else identity
-        components = primal_scores(model, Z, new, Y, metric)
-    steps = [np.zeros((len(new), Y.shape[1]), LONG)]
+        components = primal_scores(model, Z, new, Y, metric_of(penalty, Z))
+    steps = [np.zeros((len(new), Y.shape[1]), Y.dtype)]
     for score, others in components:
         steps.append(np.outer(others, score @ Y))
         Y = Y - np.outer(score, score @ Y)
-    return np.cumsum(steps, axis=0) * y_unit + y_mean
+    return (np.cumsum(steps, axis=0) * y_unit + y_mean).astype(LONG)
 
 
 def held_out(model, X, Y, splits):

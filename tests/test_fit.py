@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from sklearn import cross_decomposition
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+import extended
 import plsrs
 from oracles import (
     ALGORITHMS,
@@ -106,7 +107,7 @@ def test_small_weights_are_rescaled_to_average_one():
     assert_close(PLS(2).fit(X, y, weights * 1e-200).x_scores_, expected)
 
 
-@pytest.mark.skipif(np.finfo(np.longdouble).eps > 1e-18, reason="needs extended precision")
+@pytest.mark.skipif(not extended.HAS_LONG, reason="a long double is a double here")
 @pytest.mark.parametrize("shape", [(215, 100), (3000, 60), (70, 700)])
 @pytest.mark.parametrize("scale", [True, False])
 @pytest.mark.parametrize("order", "CF")

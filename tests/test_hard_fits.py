@@ -10,6 +10,8 @@ import plsrs
 from oracles import any_rank, assert_close, randn, regression
 from plsrs import PLS, AccuracyWarning, KernelPLS, cross_validate, degrees_of_freedom, infer
 
+pytestmark = pytest.mark.usefixtures("decimals")
+
 
 @pytest.mark.parametrize("value", [-9999.0, 1e9, 1e30])
 @pytest.mark.parametrize("rows", [1, 20])
@@ -142,11 +144,13 @@ def test_a_wild_row_does_not_take_all_the_error_of_the_wide_kernel(seed, wild):
 )
 def test_light_rows_keep_their_digits_beside_two_heavy_ones(algorithm, p, order, heavy):
     X, weights = randn(60, p), np.where(np.arange(60) < 2, heavy, 1)
-    y, shares, roots = X @ randn(p), weights.astype(np.longdouble) / weights.sum(), weights**0.5
-    Z, e = X - shares @ X, y - shares @ y
+    y, counts = X @ randn(p), extended.precise(weights)
+    shares, roots = counts / counts.sum(), np.sqrt(counts)
+    Z, e = (own - shares @ own for own in map(extended.precise, (X, y)))
     Z /= np.sqrt(shares @ Z**2)
     bare = PLS(2, scale=False, fit_intercept=False)
-    expected = extended.predictions(bare, roots[:, None] * Z, roots * e, Z)[..., 0] + shares @ y
+    expected = extended.predictions(bare, roots[:, None] * Z, roots * e, Z)[..., 0]
+    expected += extended.LONG(shares @ extended.precise(y))
     model = PLS(2, algorithm=algorithm).fit(np.asarray(X, order=order), y, weights)
     assert_close(model.predict_path(X), expected, 3e-8)
 

@@ -7,8 +7,11 @@ from sklearn.model_selection import KFold
 
 import extended
 import plsrs
+from extended import precise
 from oracles import ROUTES, any_rank, assert_close, randn, refit_errors, regression
 from plsrs import PLS, KernelPLS, cross_validate, infer
+
+pytestmark = pytest.mark.usefixtures("decimals")
 
 
 @pytest.fixture(params=ROUTES)
@@ -72,7 +75,7 @@ def test_a_faded_basis_meets_no_rounding_in_the_sum_of_its_coefficients(route, s
     X, y = x[:, None] + 1e-7 * randn(11, 3, seed=seed), randn(11, seed=seed + 9)
     model = plsrs.SplinePLS(3, n_basis=2, degree=1, alpha=0.0, extrapolation="fade")
     low, high = X[:9].min(0), X[:9].max(0)
-    u = ((X.astype(np.longdouble) - low) / (high - low) + 0.01) / 1.02
+    u = ((precise(X) - precise(low)) / precise(high - low) + precise(0.01)) / precise(1.02)
     contrast = np.maximum(1 - abs(u - 1), 0) - np.maximum(1 - abs(u), 0)
     expected = extended.predictions(PLS(3, scale=False), contrast[:9], y[:9], contrast[9:])[3, :, 0]
     assert_close(model.fit(X[:9], y[:9]).predict(X[9:]), expected, 1e-6)
@@ -100,7 +103,9 @@ def test_the_jackknife_of_sparse_rows_with_offsets(route, model):
     assert_close(found.predict_interval(X + offsets, 0.6), expected.predict_interval(X, 0.6), 2e-7)
 
 
-def test_many_folds_keep_six_digits_of_each():
+def test_many_folds_keep_six_digits_of_each(monkeypatch):
+    # So many folds would take a minute in decimals, and a double has the digits.
+    monkeypatch.setattr(extended, "MOST_DECIMALS", 0)
     X = (randn(260, 4) @ randn(4, 16)).astype(np.float32)
     y = X @ randn(16) + 0.01 * randn(260)
     model = plsrs.PenalizedPLS(12, alpha=10.0, fit_intercept=False)
@@ -116,11 +121,13 @@ def test_a_fold_that_varies_little_keeps_its_faint_component(route, seed):
     weights = np.array([5e3, 0.5, 1e2, 2e-3, 3e3, 5e-4, 4e3, 2e-2, 4e3, 2e-4, 2e-3])
     train, test = np.array([1, 3, 6, 8, 9]), np.array([0, 2, 4, 5, 7, 10])
     rows, model = scipy.sparse.csr_array(X), PLS(3, scale="x")
-    shares, roots = weights[train] / weights[train].sum(), np.sqrt(weights[train])[:, None]
-    Z, E = (own - shares.astype(np.longdouble) @ own[train] for own in (X, Y))
+    shares = precise(weights[train] / weights[train].sum())
+    roots = precise(np.sqrt(weights[train])[:, None])
+    Z, E = (own - shares @ own[train] for own in (precise(X), precise(Y)))
     Z /= np.sqrt(shares @ Z[train] ** 2)
     bare = PLS(3, scale=False, fit_intercept=False)
-    errors = extended.predictions(bare, roots * Z[train], roots * E[train], Z[test]) - E[test]
+    predicted = extended.predictions(bare, roots * Z[train], roots * E[train], Z[test])
+    errors = predicted - E[test].astype(extended.LONG)
     found = cross_validate(model, rows, Y, cv=[(train, test)], sample_weight=weights)
     np.testing.assert_allclose(found.press, weights[test] @ errors**2, 1e-4)
 

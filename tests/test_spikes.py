@@ -10,6 +10,8 @@ import extended
 from oracles import ROUTES, assert_close, bands, randn
 from plsrs import PLS, PLSCV, AccuracyWarning, cross_validate
 
+pytestmark = pytest.mark.usefixtures("decimals")
+
 
 def assert_routes_agree(model, X, Y, folds, checked, monkeypatch):
     """On the folds that are `checked`, beside the larger of sd(y) and each prediction."""
