@@ -9,6 +9,7 @@ from functools import cached_property
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
 import plsrs
 import plsrs.dask
@@ -143,6 +144,9 @@ def test_attributes_are_those_that_exist(path):
         names = {field.name for field in dataclasses.fields(cls)}
     else:
         names = set(getattr(instance(cls), "__dict__", ())) - set(entries(cls, "Parameters"))
+    if issubclass(cls, LinearOperator):
+        # SciPy documents the attributes of its own base class, and adds to them.
+        names -= set(vars(aslinearoperator(np.eye(1)))) - set(entries(cls, "Attributes"))
     documented = entries(cls, "Attributes")
     assert set(documented) == {name for name in names if not name.startswith("_")}
     assert all(documented.values())

@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import sysconfig
 import threading
 import weakref
 from concurrent.futures import ThreadPoolExecutor
@@ -95,6 +96,11 @@ with multiprocessing.get_context("fork").Pool(2) as pool:
 """)
 
 
+@pytest.mark.skipif(not sysconfig.get_config_var("Py_GIL_DISABLED"), reason="has a GIL anyway")
+def test_free_threaded_python_stays_so():
+    python("import sys; assert not sys._is_gil_enabled()")
+
+
 def test_several_python_threads_at_once():
     X, y = regression(800, 100)
     model, expected = PLS(5).fit(X, y), cross_validate(PLS(5), X, y, cv=100).press
@@ -154,6 +160,7 @@ def test_progress_can_be_forced(capsys):
 
 
 @pytest.mark.skipif(not hasattr(os, "fork"), reason="forks")
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded:DeprecationWarning")
 def test_a_child_that_is_forked_during_a_merge_can_merge():
     with plsrs._statistics._merging:
         child = os.fork()

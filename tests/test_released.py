@@ -29,7 +29,7 @@ WIDENED = {("plsrs.plot.scores", "components"): "None"}
 @pytest.mark.parametrize("folder", [V1, V2, V3, V4, V5], ids=lambda folder: folder.name)
 def test_every_released_call_is_still_valid(folder):
     present = public_names()
-    for name, released in json.loads((folder / "names.json").read_text()).items():
+    for name, released in json.loads((folder / "names.json").read_text("utf-8")).items():
         assert name in present
         now = {parameter[0]: (i, *parameter[1:]) for i, parameter in enumerate(present[name] or [])}
         for position, (parameter, by_position, default) in enumerate(released or []):
@@ -52,7 +52,7 @@ def test_pickled_models_open(name, tmp_path):
     model, (template, rows, _) = unpickled(name), CASES[name]
     assert type(model) is type(template)
     model.save(tmp_path / "model")
-    for method, expected in json.loads((V1 / "outputs.json").read_text())[name].items():
+    for method, expected in json.loads((V1 / "outputs.json").read_text("utf-8"))[name].items():
         for copy in (model, plsrs.load(tmp_path / "model")):
             assert_close(outputs(copy, rows)[method], expected, 1e-12)
     if hasattr(model, "result_"):
@@ -74,7 +74,9 @@ def test_pickled_classes_functions_and_results_open():
     for name, target in [("penalized", Y), ("penalized_pca", None), ("callable_kernel", y)]:
         refitted = clone(found[name]).fit(FRAME, target)
         assert_close(found[name].transform(FRAME), refitted.transform(FRAME))
-    expected = json.loads((V2 / "outputs.json").read_text())["plsda_missing"]["predict_proba"]
+    expected = json.loads((V2 / "outputs.json").read_text("utf-8"))["plsda_missing"][
+        "predict_proba"
+    ]
     assert_close(found["plsda_missing"].predict_proba(GAPS), expected, 1e-12)
     assert set(found["unfitted"].fit(FRAME, LABELS).predict(FRAME)) <= set(LABELS)
     assert found["curve"].predicted_classes.shape == (3, 12)
@@ -147,7 +149,7 @@ def test_classifiers_from_before_the_calibration_keep_the_training_rule():
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 def test_a_calibrated_classifier_of_version_4_opens():
     folder = V4
-    expected = json.loads((folder / "plsda_held_out.json").read_text())
+    expected = json.loads((folder / "plsda_held_out.json").read_text("utf-8"))
     pickled = pickle.loads((folder / "plsda_held_out.pickle").read_bytes())
     for model in (plsrs.load(folder / "plsda_held_out.safetensors"), pickled):
         assert (model.calibration, model.calibration_) == ("auto", "held_out")
@@ -161,5 +163,5 @@ def test_files_and_pickles_of_version_5_open(name):
     assert b'"version":"5"' in path.read_bytes()
     for model in (plsrs.load(path), pickle.loads(path.with_suffix(".pickle").read_bytes())):
         assert repr(model) == repr(template)
-        for method, expected in json.loads((V5 / "outputs.json").read_text())[name].items():
+        for method, expected in json.loads((V5 / "outputs.json").read_text("utf-8"))[name].items():
             assert_close(outputs(model, rows)[method], expected, 1e-12)

@@ -52,7 +52,7 @@ def test_version_1_files_open(name):
     template, rows, target = CASES[name]
     model = plsrs.load(V1 / f"{name}.safetensors")
     assert type(model) is type(template)
-    for method, expected in json.loads((V1 / "outputs.json").read_text())[name].items():
+    for method, expected in json.loads((V1 / "outputs.json").read_text("utf-8"))[name].items():
         assert_close(outputs(model, rows)[method], expected, 1e-12)
     assert public_state(model).keys() == public_state(clone(template).fit(rows, target)).keys()
 
@@ -186,7 +186,7 @@ def test_equal_models_have_equal_bytes(name, tmp_path):
 def test_files_of_later_versions_open(version, name, rows):
     path = V1.with_name(f"v{version}") / f"{name}.safetensors"
     assert f'"version":"{version}"'.encode() in path.read_bytes()
-    expected = json.loads(path.with_name("outputs.json").read_text())[name]
+    expected = json.loads(path.with_name("outputs.json").read_text("utf-8"))[name]
     for method, values in outputs(plsrs.load(path), rows).items():
         assert_close(values, expected[method], 1e-12)
 

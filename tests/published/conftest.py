@@ -27,4 +27,4 @@ def data(folder):
 
 @pytest.fixture(scope="session")
 def reference(folder):
-    return lambda name: json.loads((folder / "reference" / f"{name}.json").read_text())
+    return lambda name: json.loads((folder / "reference" / f"{name}.json").read_text("utf-8"))

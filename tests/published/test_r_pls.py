@@ -42,7 +42,7 @@ def test_cookie(data, reference, algorithm):
 def test_cars(data, folder, algorithm):
     X, y = data("cars2004")
     model = PLS(9, scale=False, algorithm=algorithm).fit(X, y)
-    lines = (folder / "papers" / "textbook-chapter-nipals.txt").read_text().splitlines()
+    lines = (folder / "papers" / "textbook-chapter-nipals.txt").read_text("utf-8").splitlines()
 
     def table(heading, skip, rows=9):
         start = next(i for i, line in enumerate(lines) if line.strip().startswith(heading)) + skip
