@@ -1,4 +1,6 @@
+import sys
 import sysconfig
+from importlib import import_module
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -9,6 +11,11 @@ from hypothesis import settings
 matplotlib.use("Agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+# The recorded pickles hold arrays of NumPy 2, under module names that NumPy 1.24 lacks.
+if not find_spec("numpy._core"):
+    for name in ("multiarray", "numeric"):
+        sys.modules[f"numpy._core.{name}"] = import_module(f"numpy.core.{name}")
 
 # Polars has no build for free-threaded Python.
 if sysconfig.get_config_var("Py_GIL_DISABLED") and not find_spec("polars"):

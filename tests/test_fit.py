@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from sklearn import cross_decomposition
+from sklearn.utils import get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 import extended
@@ -171,6 +172,8 @@ def test_plssvd_stops_at_the_rank():
 )
 @pytest.mark.filterwarnings("ignore:some classes have under three")
 def test_scikit_learn_checks(estimator, check):
+    if "on_sparse_data" in check.func.__name__ and not get_tags(estimator).input_tags.sparse:
+        pytest.skip("scikit-learn 1.6.0 runs this check whatever the tags say")
     check(estimator)
 
 

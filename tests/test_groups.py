@@ -1,5 +1,7 @@
 """Replicates and other groups of rows: folds, shuffles and standard errors."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,7 +12,9 @@ from plsrs import PLS, PLSCV, PLSDA, cross_validate, permutation_test
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_folds_of_groups_follow_scikit_learn(seed):
+def test_folds_of_groups_follow_scikit_learn(seed, monkeypatch):
+    # Older versions of scikit-learn leave the order of groups of equal size to an unstable sort.
+    monkeypatch.setattr(np, "argsort", partial(np.argsort, kind="stable"))
     rng = np.random.default_rng(seed)
     groups, count = rng.integers(0, 24, 90), rng.integers(2, 6)
     X, y = regression(90, 4)

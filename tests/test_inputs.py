@@ -114,7 +114,7 @@ def test_sparse_duplicates_are_summed_in_a_copy():
 
 def test_sparse_data_too_large_to_be_dense():
     n = 200_000
-    X = scipy.sparse.eye_array(n, format="csr")
+    X = scipy.sparse.csr_array(scipy.sparse.identity(n))
     assert_close(PLS(1).fit(X, randn(n)).predict(X), randn(n))
 
 

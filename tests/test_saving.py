@@ -191,7 +191,7 @@ def test_files_of_later_versions_open(version, name, rows):
         assert_close(values, expected[method], 1e-12)
 
 
-@pytest.mark.skipif(not hasattr(np.dtypes, "StringDType"), reason="needs NumPy 2")
+@pytest.mark.skipif(np.__version__.startswith("1."), reason="needs NumPy 2")
 def test_labels_of_variable_width(tmp_path):
     plsrs.PLSDA().fit(X, LABELS.astype("T")).save(tmp_path / "model")
     classes = plsrs.load(tmp_path / "model").classes_

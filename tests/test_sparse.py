@@ -88,7 +88,7 @@ def test_an_iteration_that_cycles_still_ends_at_a_fixed_point(keep, cross):
 def test_graded_columns_are_fitted_in_extended_precision():
     X, y = regression(30, 6)
     X, model = X * np.logspace(0, 15, 6), SparsePLS(6, keep=1, scale=False)
-    line = np.linalg.lstsq(np.c_[np.ones(30), X / X.std(0)], y)[0]
+    line = np.linalg.lstsq(np.c_[np.ones(30), X / X.std(0)], y, rcond=None)[0]
     assert_close(model.fit(X, y).coef_ * X.std(0), line[1:], 1e-8)
 
 

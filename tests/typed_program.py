@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from matplotlib.axes import Axes
+from matplotlib.axes import Axes  # type: ignore[import-untyped, unused-ignore]  # before 3.8
 from numpy.typing import NDArray
 from typing_extensions import assert_type
 
