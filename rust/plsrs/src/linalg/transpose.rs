@@ -33,6 +33,7 @@ impl WithSimd for Transpose<'_> {
 impl Transpose<'_> {
     /// Returns the positions that are done.
     #[inline(always)]
+    #[cfg_attr(not(target_arch = "x86_64"), allow(clippy::extra_unused_type_parameters))]
     fn by_squares<S: Simd>(&mut self) -> usize {
         #[cfg(target_arch = "x86_64")]
         if S::F64_LANES == 4
