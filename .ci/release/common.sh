@@ -5,6 +5,8 @@ cd "$(dirname "${BASH_SOURCE[0]}")/../.."
 root=$PWD
 export CARGO_TARGET_DIR=${CARGO_TARGET_DIR:-$root/target}
 export PIP_COMPILE=false PIP_ROOT_USER_ACTION=ignore
+# Tests start many interpreters, and each would compile scikit-learn again.
+unset PYTHONDONTWRITEBYTECODE
 tools=$CARGO_TARGET_DIR/tools
 place=$(mktemp -d)
 trap 'rm -rf "$place"' EXIT
