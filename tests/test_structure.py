@@ -76,7 +76,7 @@ def python_imports():
 @pytest.mark.parametrize(
     ("graph", "known"),
     [
-        (rust_imports(CRATE), [("model", "predict"), ("data", "matrix")]),
+        (rust_imports(CRATE), [("model", "predict"), ("data", "views", "matrix")]),
         (rust_imports(BINDINGS), [("parameters",), ("kinds", "kernel")]),
         (python_imports(), [("_models", "base"), ("_files", "notes")]),
     ],
@@ -91,16 +91,19 @@ def test_the_folders_of_the_crate_build_only_on_earlier_ones():
     order = [
         "error",
         "container",
+        "runtime",
         "linalg",
         "data",
         "features",
+        "accuracy",
         "solver",
         "fit",
         "kinds",
         "model",
         "validation",
+        "fitting",
         "sensitivity",
-        "selection",
+        "feature_selection",
         "conformance",
     ]
     for own, imported in rust_imports(CRATE).items():

@@ -1,4 +1,4 @@
-//! Derives the table in `src/linalg/cost.rs` from timings on one thread. Run it with `make costs`.
+//! Derives the table in `src/runtime/cost.rs` from timings on one thread. Run it with `make costs`.
 //!
 //! It times the basic operations, and every route on random shapes. The constants are then fitted
 //! to all timings at once, by least squares on the logarithms of the estimates that the crate
@@ -15,16 +15,16 @@ use rand_chacha::ChaCha8Rng;
 use super::choice::Shape;
 use super::ladder::attempt;
 use super::plan::{Plan, Priority, Variant, all_jobs};
-use crate::data::design::Unchanged;
-use crate::data::peel::Level;
+use crate::data::grams::dominant::TailVariance;
 use crate::data::problem::Problem;
 use crate::data::scaling::Standardization;
+use crate::data::standardized::design::Unchanged;
 use crate::features::kernel::Support;
 use crate::features::spline::{self, SplineBasis};
-use crate::linalg::cost::{self, Cost, TRIAL_FACTORS};
 use crate::linalg::decompose;
-use crate::validation::history::Route;
-use crate::validation::outcome::{Keep, Scorer};
+use crate::runtime::cost::{self, Cost, TRIAL_FACTORS};
+use crate::validation::scoring::history::Route;
+use crate::validation::scoring::outcome::{Keep, Scorer};
 use crate::{
     Control, Data, Folds, Kernel, Matrix, Penalty, Pls, Result, Scale, SparseMatrix, Splines,
 };
@@ -194,12 +194,12 @@ fn time_routes(timings: &mut Timings, random: &mut ChaCha8Rng) -> Result<()> {
     let plan = Plan {
         model,
         sample,
-        problem: &Problem::new(sample, model.preprocessing())?,
+        problem: &Problem::new(sample, model.scaling_options())?,
         variants: &[Variant { model, metric: None, responses: 0..q }],
         splits,
         scorer: &Scorer::new(sample, model.n_components, Keep::default())?,
         priority: Priority::Speed,
-        level: Level::FLAT,
+        tail_variance: TailVariance::FLAT,
         whole: None,
     };
     let jobs = all_jobs(1, splits.len());

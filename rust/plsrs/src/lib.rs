@@ -5,6 +5,7 @@
 #[cfg(test)]
 extern crate self as plsrs;
 
+mod accuracy;
 #[cfg(test)]
 #[path = "../tests/api/main.rs"]
 mod api;
@@ -13,59 +14,90 @@ mod conformance;
 mod container;
 mod data;
 mod error;
+mod feature_selection;
 mod features;
 mod fit;
+mod fitting;
 mod kinds;
 mod linalg;
 mod model;
-mod selection;
+mod runtime;
 mod sensitivity;
 mod solver;
 mod validation;
 
 pub use {nalgebra, ndarray};
 
-pub use crate::data::blocks::Blocks;
-pub use crate::data::cross_products::CrossProducts;
-pub use crate::data::dataset::Data;
-pub use crate::data::matrix::Matrix;
-pub use crate::data::scaling::Scale;
-pub use crate::data::sparse::SparseMatrix;
+/// The data that a model takes: views of matrices, classes, weights, and statistics of streams.
+pub mod input {
+    pub use crate::data::dataset::Data;
+    pub use crate::data::grams::cross_products::CrossProducts;
+    pub use crate::data::views::matrix::Matrix;
+    pub use crate::data::views::sparse::SparseMatrix;
+}
+
+/// What to fit: [`Pls`](crate::Pls) and its options, and two relatives that only find directions.
+pub mod parameters {
+    pub use crate::data::blocks::Blocks;
+    pub use crate::data::scaling::Scale;
+    pub use crate::features::kernel::{Kernel, KernelFunction};
+    pub use crate::features::penalty::Penalty;
+    pub use crate::features::spline::{Extrapolation, Splines};
+    pub use crate::fit::class_rule::Calibration;
+    pub use crate::kinds::*;
+    pub use crate::model::parameters::Pls;
+    pub use crate::model::projection::{PenalizedPca, PlsSvd};
+    pub use crate::solver::algorithm::{Algorithm, Precision};
+    pub use crate::solver::algorithms::missing::Missing;
+    pub use crate::solver::weights::sparsity::Sparsity;
+}
+
+/// Fitted models, their diagnostics and their files.
+pub mod fitted {
+    pub use crate::model::Model;
+    pub use crate::model::contributions::Contributions;
+    pub use crate::model::diagnostics::{Outliers, RowOrigin};
+    pub use crate::model::file::{Archive, Content};
+    pub use crate::model::projection::Projection;
+    pub use crate::model::subset::SubsetModel;
+    pub use crate::runtime::memory::try_to_owned;
+    pub use crate::solver::algorithms::missing::Omitted;
+}
+
+/// Cross-validation, the choice of a model, nested errors and permutation tests.
+pub mod validate {
+    pub use crate::validation::cross_validation::CrossValidation;
+    pub use crate::validation::foldwise::Foldwise;
+    pub use crate::validation::model_choice::nested_result::NestedResult;
+    pub use crate::validation::model_choice::search::Search;
+    pub use crate::validation::model_choice::winner::Selection;
+    pub use crate::validation::permutation::PermutationTest;
+    pub use crate::validation::scoring::dominant_fold::DominantFold;
+    pub use crate::validation::scoring::result::{CvResult, Rule};
+    pub use crate::validation::splits::folds::{Folds, Split};
+    pub use crate::validation::splits::shuffles::Shuffles;
+}
+
+/// Degrees of freedom, information criteria, Jacobians and intervals.
+pub mod infer {
+    pub use crate::sensitivity::Method;
+    pub use crate::sensitivity::criteria::{Criterion, DofResult, Minimum};
+    pub use crate::sensitivity::intervals::inference::{Inference, Uncertainty};
+    pub use crate::sensitivity::jacobian::{Jacobian, Quantity};
+}
+
+/// Searches for the features to keep.
+pub mod select_features {
+    pub use crate::feature_selection::cars::{CarsDetails, CarsSearch};
+    pub use crate::feature_selection::intervals::{Direction, IntervalDetails, IntervalSearch};
+    pub use crate::feature_selection::path::{FeatureSelection, Round};
+    pub use crate::feature_selection::subsamples::Subsamples;
+    pub use crate::feature_selection::uve::{UveDetails, UveSearch};
+    pub use crate::feature_selection::vip::{VipDetails, VipSearch};
+}
+
+// Every name is at the root as well.
+#[doc(no_inline)]
+pub use self::{fitted::*, infer::*, input::*, parameters::*, select_features::*, validate::*};
 pub use crate::error::{Error, Result};
-pub use crate::features::kernel::{Kernel, KernelFunction};
-pub use crate::features::penalty::Penalty;
-pub use crate::features::spline::{Extrapolation, Splines};
-pub use crate::fit::class_rule::Calibration;
-pub use crate::kinds::*;
-pub use crate::linalg::control::{Control, default_threads};
-pub use crate::linalg::memory::try_to_owned;
-pub use crate::model::Model;
-pub use crate::model::contributions::Contributions;
-pub use crate::model::diagnostics::{Outliers, RowOrigin};
-pub use crate::model::file::{Archive, Content};
-pub use crate::model::parameters::Pls;
-pub use crate::model::projection::{PenalizedPca, PlsSvd, Projection};
-pub use crate::model::subset::SubsetModel;
-pub use crate::selection::cars::{CarsDetails, CarsSearch};
-pub use crate::selection::intervals::{Direction, IntervalDetails, IntervalSearch};
-pub use crate::selection::path::{FeatureSelection, Round};
-pub use crate::selection::subsamples::Subsamples;
-pub use crate::selection::uve::{UveDetails, UveSearch};
-pub use crate::selection::vip::{VipDetails, VipSearch};
-pub use crate::sensitivity::Method;
-pub use crate::sensitivity::criteria::{Criterion, DofResult, Minimum};
-pub use crate::sensitivity::inference::{Inference, Uncertainty};
-pub use crate::sensitivity::jacobian::{Jacobian, Quantity};
-pub use crate::solver::algorithm::{Algorithm, Precision};
-pub use crate::solver::missing::{Missing, Omitted};
-pub use crate::solver::sparsity::Sparsity;
-pub use crate::validation::cross_validation::CrossValidation;
-pub use crate::validation::dominant_fold::DominantFold;
-pub use crate::validation::folds::{Folds, Split};
-pub use crate::validation::foldwise::Foldwise;
-pub use crate::validation::nested_result::NestedResult;
-pub use crate::validation::permutation::PermutationTest;
-pub use crate::validation::result::{CvResult, Rule};
-pub use crate::validation::search::Search;
-pub use crate::validation::selection::Selection;
-pub use crate::validation::shuffles::Shuffles;
+pub use crate::runtime::control::{Control, default_threads};

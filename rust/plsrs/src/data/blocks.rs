@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::error::ensure;
-use crate::linalg::memory;
+use crate::runtime::memory;
 use crate::{Error, Result};
 
 /// Which columns belong together. Every column must be in exactly one block.

@@ -5,11 +5,12 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, Ix1};
 
-use super::matrix::Matrix;
 use super::targets::Targets;
+use super::views::matrix::Matrix;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Rows, View, from_rows, memory};
+use crate::linalg::{Rows, View, from_rows};
+use crate::runtime::memory;
 
 /// Larger weights could overflow the weighted squares of data that are otherwise in range.
 const LARGEST_WEIGHT: f64 = 1e20;

@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use super::dataset::Weights;
-use super::matrix::Matrix;
-use super::sparse::SparseMatrix;
-use crate::linalg::{Shift, blocks, memory, parallel, sums, vector};
+use super::views::matrix::Matrix;
+use super::views::sparse::SparseMatrix;
+use crate::linalg::kernels::sums;
+use crate::linalg::{Shift, blocks, vector};
+use crate::runtime::{memory, parallel};
 use crate::{Error, Result};
 
 /// A block of few, long lines, whose sums stay in the L1 cache.

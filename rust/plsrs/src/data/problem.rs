@@ -3,12 +3,12 @@
 use ndarray::Array2;
 
 use super::dataset::{Sample, Weights};
-use super::design::Design;
-use super::matrix::Matrix;
 use super::moments::Moments;
-use super::scaling::{Preprocessing, Scaling, Standardization};
+use super::scaling::{Scaling, ScalingOptions, Standardization};
+use super::standardized::design::Design;
+use super::views::matrix::Matrix;
 use crate::Result;
-use crate::linalg::control;
+use crate::runtime::control;
 
 /// The moments of the columns of X or y, and the scaling that follows from them.
 pub(crate) struct Columns {
@@ -52,12 +52,12 @@ impl<'a> Responses<'a> {
     pub(crate) fn new(
         matrix: Matrix<'a>,
         weights: &Weights,
-        preprocessing: Preprocessing,
+        scaling_options: ScalingOptions,
     ) -> Result<Self> {
         let columns = Columns::new(
             Moments::new(matrix, weights, "y")?,
             weights.total,
-            preprocessing.y(),
+            scaling_options.y(),
             "y",
         )?;
         Ok(Self { columns, matrix })
@@ -85,28 +85,28 @@ pub(crate) struct Problem<'a> {
     pub x: Columns,
     pub y: Responses<'a>,
     pub weights: Weights,
-    pub preprocessing: Preprocessing<'a>,
+    pub scaling_options: ScalingOptions<'a>,
 }
 
 impl<'a> Problem<'a> {
-    pub(crate) fn new(sample: &'a Sample<'a>, preprocessing: Preprocessing<'a>) -> Result<Self> {
+    pub(crate) fn new(sample: &'a Sample<'a>, scaling_options: ScalingOptions<'a>) -> Result<Self> {
         let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
         let moments = control::stage(0.0, 0.0, || Moments::new(sample.x, &weights, "X"))?;
-        Self::with_moments(sample, weights, moments, preprocessing)
+        Self::with_moments(sample, weights, moments, scaling_options)
     }
 
     pub(crate) fn with_moments(
         sample: &'a Sample<'a>,
         weights: Weights,
         moments: Moments,
-        preprocessing: Preprocessing<'a>,
+        scaling_options: ScalingOptions<'a>,
     ) -> Result<Self> {
         Ok(Self {
             matrix: sample.x,
-            x: Columns::new(moments, weights.total, preprocessing.x(), "X")?,
-            y: Responses::new(sample.y.matrix(), &weights, preprocessing)?,
+            x: Columns::new(moments, weights.total, scaling_options.x(), "X")?,
+            y: Responses::new(sample.y.matrix(), &weights, scaling_options)?,
             weights,
-            preprocessing,
+            scaling_options,
         })
     }
 
@@ -132,6 +132,6 @@ impl<'a> Problem<'a> {
 
     /// The same, for `rows` of its rows.
     pub(crate) fn rank_bound_of(&self, rows: usize) -> usize {
-        rows.saturating_sub(usize::from(self.preprocessing.intercept)).min(self.matrix.ncols())
+        rows.saturating_sub(usize::from(self.scaling_options.intercept)).min(self.matrix.ncols())
     }
 }

@@ -66,14 +66,14 @@ impl Standardization<'_> {
 
 /// How raw data become the standardized data that the solvers see.
 #[derive(Clone, Copy)]
-pub(crate) struct Preprocessing<'a> {
+pub(crate) struct ScalingOptions<'a> {
     pub scale: Scale,
     pub intercept: bool,
     /// The blocks of X, if they are scaled.
     pub blocks: Option<&'a Blocks>,
 }
 
-impl<'a> Preprocessing<'a> {
+impl<'a> ScalingOptions<'a> {
     pub(crate) fn x(self) -> Standardization<'a> {
         let divisor = match self.scale {
             Scale::Both | Scale::X => Divisor::Deviation,

@@ -5,9 +5,10 @@ use std::sync::{Arc, OnceLock};
 
 use ndarray::{Array2, s};
 
-use super::matrix::Matrix;
+use super::views::matrix::Matrix;
 use crate::Result;
-use crate::linalg::{decompose, from_rows, memory};
+use crate::linalg::{decompose, from_rows};
+use crate::runtime::memory;
 
 /// Whether there are so many responses that no (q, q) matrix is formed for them, and a (q, p) one
 /// only where nothing is cheaper.

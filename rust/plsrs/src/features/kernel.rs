@@ -6,13 +6,15 @@ use std::sync::Arc;
 use ndarray::{Array2, ArrayView1, ArrayView2};
 
 use crate::data::dataset::{Sample, Weights};
-use crate::data::design::Design;
 use crate::data::moments::Moments;
 use crate::data::scaling::{Scaling, Standardization};
+use crate::data::standardized::design::Design;
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::cost::Cost;
+use crate::linalg::kernels::gemm;
 use crate::linalg::simd::WIDEST;
-use crate::linalg::{Rows, blocks, gemm, memory, parallel, vector};
+use crate::linalg::{Rows, blocks, vector};
+use crate::runtime::cost::Cost;
+use crate::runtime::{memory, parallel};
 use crate::{Error, Matrix, Result};
 
 /// Any higher power of a number that is not near 1 overflows or vanishes.

@@ -6,13 +6,15 @@
 use ndarray::Array2;
 
 use crate::Result;
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::error::ensure;
-use crate::linalg::cost::Cost;
-use crate::linalg::packing::Packed;
+use crate::linalg::double_double::{self, DoubleDouble};
+use crate::linalg::kernels::packing::Packed;
+use crate::linalg::kernels::symmetric;
 use crate::linalg::simd::{WIDEST, vectorized};
-use crate::linalg::twofold::{self, Twofold};
-use crate::linalg::{Rows, blocks, control, memory, parallel, symmetric, vector};
+use crate::linalg::{Rows, blocks, vector};
+use crate::runtime::cost::Cost;
+use crate::runtime::{control, memory, parallel};
 
 /// Beyond this norm of P, the identity in I + P is lost to rounding even in the factor.
 const LARGEST_PENALTY: f64 = 1e22;
@@ -175,16 +177,16 @@ impl Metric {
     }
 
     /// v ← Mv, in twice the precision.
-    pub(crate) fn apply_twofold(&self, v: &mut [Twofold]) {
+    pub(crate) fn apply_double_double(&self, v: &mut [DoubleDouble]) {
         for i in 0..v.len() {
             let row = self.row(i);
-            v[i] =
-                (v[i] - twofold::dot_doubles(&v[i - row.len()..i], row)) * self.inverse_diagonal[i];
+            v[i] = (v[i] - double_double::dot_doubles(&v[i - row.len()..i], row))
+                * self.inverse_diagonal[i];
         }
         for i in (0..v.len()).rev() {
             let row = self.row(i);
             v[i] = v[i].settled() * self.inverse_diagonal[i];
-            twofold::add_doubles(-v[i], row, &mut v[i - row.len()..i]);
+            double_double::add_doubles(-v[i], row, &mut v[i - row.len()..i]);
         }
     }
 
@@ -297,7 +299,7 @@ pub(crate) fn outer_gram(design: Design, metric: Option<&Metric>) -> Result<Arra
 mod tests {
     use super::*;
     use crate::Control;
-    use crate::data::design::Unchanged;
+    use crate::data::standardized::design::Unchanged;
     use crate::linalg::from_rows;
     use crate::linalg::simd::testing::{at_every_width, integers};
 

@@ -7,9 +7,10 @@ use super::metric::Metric;
 use super::penalty::ensure_alpha;
 use crate::data::dataset::Sample;
 use crate::error::ensure;
-use crate::linalg::cost::Cost;
 use crate::linalg::vector::axpy;
-use crate::linalg::{Rows, blocks, memory, parallel};
+use crate::linalg::{Rows, blocks};
+use crate::runtime::cost::Cost;
+use crate::runtime::{memory, parallel};
 use crate::{Matrix, Result, SparseMatrix};
 
 /// The knots span the training range widened by this fraction at both ends.

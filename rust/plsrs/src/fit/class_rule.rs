@@ -10,8 +10,11 @@ use serde::{Deserialize, Serialize};
 
 use super::classes::ClassMoments;
 use crate::Result;
+use crate::linalg::kernels::gemm;
+use crate::linalg::tolerance::TIE;
 use crate::linalg::vector::{axpy, dot, norm, orthogonalize, scale};
-use crate::linalg::{Rows, decompose, from_rows, gemm, memory, row_major};
+use crate::linalg::{Rows, decompose, from_rows, row_major};
+use crate::runtime::memory;
 
 /// What the training means, and the multiple of the identity, count for beside held-out rows.
 const PRIOR_ROWS: f64 = 10.0;
@@ -30,11 +33,8 @@ const RIDGE: f64 = 1e-8;
 
 /// A held-out prediction is wild if it is further from the mean than twice the distance between
 /// the indicators of two classes, and than this many times the upper quartile of all of them.
-const WILD_QUARTILES: f64 = 4.0;
+const OUTLYING_QUARTILES: f64 = 4.0;
 const UPPER_QUARTILE: f64 = 0.75;
-
-/// Sums of weights that differ by this share are equal but for the order of the rows.
-const TIE: f64 = 1e-9;
 
 /// A standardized sum over held-out rows is beyond chance from here on. That is 2.5 standard
 /// deviations, since two rows each help to predict the other, which doubles the variance.
@@ -112,7 +112,7 @@ impl ClassRule {
             }
             let rows = held_out_predictions(folds, size, &axes)?;
             let means = gemm::multiply(means.view(), axes.t())?;
-            let weights = without_wild_rows(&rows, &weights, loadings.ncols());
+            let weights = without_outlying_rows(&rows, &weights, loadings.ncols());
             let held_out = HeldOutRows { rows, classes: &classes, weights: &weights };
             worse_than_chance |= held_out.agreement_with(&means) < -BEYOND_CHANCE;
             let Some((slopes, own)) = held_out.rule(&means)? else { continue };
@@ -172,7 +172,7 @@ fn held_out_predictions(
 
 /// The weights, with 0 for each wild row. One wild cell makes a prediction that would otherwise
 /// decide the means and the covariance alone.
-fn without_wild_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> Vec<f64> {
+fn without_outlying_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> Vec<f64> {
     let lengths = Vec::from_iter(rows.lines().map(norm));
     let mut fence = 2.0 * (indicators.min(2) as f64).sqrt();
     if lengths.iter().any(|&length| length > fence) {
@@ -183,7 +183,7 @@ fn without_wild_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> 
             left -= weight;
             left <= 0.0
         });
-        fence = quartile.map_or(fence, |(length, _)| fence.max(WILD_QUARTILES * length));
+        fence = quartile.map_or(fence, |(length, _)| fence.max(OUTLYING_QUARTILES * length));
     }
     lengths
         .iter()

@@ -4,7 +4,9 @@ use ndarray::{Array2, ArrayView2};
 
 use crate::Result;
 use crate::data::dataset::Weights;
-use crate::linalg::{Rows, gemm, memory, vector};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, vector};
+use crate::runtime::memory;
 
 /// The classes in k scores that have unit length over the training rows.
 #[derive(Clone, Debug)]

@@ -1,12 +1,14 @@
 //! What every fit does after its solver: lengths, signs, and the model's own units.
 
 use super::fitted::{Facts, Fit, Units};
+use crate::accuracy::Accuracy;
 use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::error::ensure_finite;
 use crate::features::map::FeatureMap;
-use crate::linalg::{Rows, cost, parallel, vector};
-use crate::solver::{Accuracy, Components};
+use crate::linalg::{Rows, vector};
+use crate::runtime::{cost, parallel};
+use crate::solver::Components;
 use crate::{Algorithm, Omitted, Result};
 
 impl From<Scaling> for Units {

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use super::class_rule::ClassRule;
 use super::classes::ClassMoments;
 use super::orthogonal::OplsRotation;
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::features::map::FeatureMap;
-use crate::linalg::memory;
+use crate::runtime::memory;
 use crate::solver::Components;
 use crate::{Algorithm, Matrix, Omitted, Result};
 

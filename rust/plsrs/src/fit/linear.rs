@@ -13,9 +13,14 @@ pub(crate) fn solve(request: Request) -> Result<Solved> {
     let problem = match whole {
         Some(whole) => {
             let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
-            Problem::with_moments(sample, weights, whole.moments.clone(), settings.preprocessing())?
+            Problem::with_moments(
+                sample,
+                weights,
+                whole.moments.clone(),
+                settings.scaling_options(),
+            )?
         }
-        None => Problem::new(sample, settings.preprocessing())?,
+        None => Problem::new(sample, settings.scaling_options())?,
     };
     let task = Task::new(&problem, metric, settings.n_components)?;
     let task = Task { precision: settings.precision, sparsity, whole, ..task };

@@ -11,10 +11,12 @@ use ndarray::{Array1, Array2, ArrayView2, Axis, aview1, s};
 
 use crate::error::ensure_finite;
 use crate::linalg::decompose::{self, SvdErrors};
+use crate::linalg::kernels::gemm;
 use crate::linalg::vector::{
     dot, extend_scaled, leading_sign, norm, orthogonalize, project_out, scale,
 };
-use crate::linalg::{Rows, from_rows, gemm, memory, row_major};
+use crate::linalg::{Rows, from_rows, row_major};
+use crate::runtime::memory;
 use crate::solver::Components;
 use crate::{Error, Result};
 

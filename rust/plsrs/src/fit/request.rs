@@ -1,8 +1,8 @@
 //! What a kind of model is asked to fit.
 
 use crate::data::dataset::Sample;
-use crate::data::scaling::Preprocessing;
-use crate::data::squares::Whole;
+use crate::data::grams::stored_gram::Whole;
+use crate::data::scaling::ScalingOptions;
 use crate::features::metric::Metric;
 use crate::{Algorithm, Blocks, Missing, Precision, Scale, Sparsity};
 
@@ -20,8 +20,8 @@ pub(crate) struct Settings<'a> {
 }
 
 impl<'a> Settings<'a> {
-    pub(crate) fn preprocessing(self) -> Preprocessing<'a> {
-        Preprocessing { scale: self.scale, intercept: self.fit_intercept, blocks: self.blocks }
+    pub(crate) fn scaling_options(self) -> ScalingOptions<'a> {
+        ScalingOptions { scale: self.scale, intercept: self.fit_intercept, blocks: self.blocks }
     }
 }
 

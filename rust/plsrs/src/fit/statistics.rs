@@ -7,21 +7,23 @@ use ndarray::{Array2, s};
 use super::finish::Solved;
 use super::fitted::Fit;
 use super::request::Settings;
-use crate::data::design::Unchanged;
-use crate::data::fine_squares::FineSquares;
-use crate::data::peel::STEEP;
+use crate::accuracy::Accuracy;
+use crate::accuracy::noise_floor::NoiseFloor;
+use crate::data::grams::dominant::ILL_CONDITIONED;
+use crate::data::grams::double_double_gram::DoubleDoubleGram;
+use crate::data::grams::stored_gram::Image;
 use crate::data::problem::Columns;
 use crate::data::scaling::Scaling;
-use crate::data::squares::Image;
+use crate::data::standardized::design::Unchanged;
 use crate::features::metric::Metric;
-use crate::linalg::twofold::{self, Twofold};
+use crate::linalg::double_double::{self, DoubleDouble};
 use crate::linalg::vector::{axpy, dot, multiply, scale};
-use crate::linalg::{Rows, control, memory, row_major};
-use crate::solver::extended::Extended;
-use crate::solver::noise_floor::NoiseFloor;
+use crate::linalg::{Rows, row_major};
+use crate::runtime::{control, memory};
+use crate::solver::Components;
+use crate::solver::algorithms::extended::Extended;
 use crate::solver::recursion::{Recursion, RecursionSettings};
-use crate::solver::weight_rule::{Deflation, MostCovariance};
-use crate::solver::{Accuracy, Components};
+use crate::solver::weights::weight_rule::{Deflation, MostCovariance};
 use crate::{Algorithm, CrossProducts, Result, Sparsity};
 
 /// From this estimated error on, in unit roundoffs, a fit uses all 32 digits of its statistics.
@@ -37,19 +39,20 @@ pub(crate) fn solve(
     statistics: &CrossProducts,
 ) -> Result<(Fit, Array2<f64>)> {
     let (p, q) = (statistics.n_features(), statistics.n_responses());
-    let preprocessing = settings.preprocessing();
+    let scaling_options = settings.scaling_options();
     let total = statistics.total();
     let [x_moments, y_moments] = statistics.moments();
-    let x = Scaling::new(&x_moments, total, preprocessing.x(), "X")?;
-    let y = Columns::new(y_moments, total, preprocessing.y(), "y")?;
+    let x = Scaling::new(&x_moments, total, scaling_options.x(), "X")?;
+    let y = Columns::new(y_moments, total, scaling_options.y(), "y")?;
     let (y_spreads, y) = (y.spreads(), y.scaling);
 
     // [Z, Y]'Z = n·D(covariance + offset·offset')D, where the offsets are 0 with an intercept.
-    let mut fine_offset = statistics.fine_mean();
-    if preprocessing.intercept {
-        fine_offset.fill(Twofold::default());
+    let mut exact_offset = statistics.exact_mean();
+    if scaling_options.intercept {
+        exact_offset.fill(DoubleDouble::default());
     }
-    let (offset, factors) = (twofold::rounded(&fine_offset), [&x.inverse[..], &y.inverse].concat());
+    let (offset, factors) =
+        (double_double::rounded(&exact_offset), [&x.inverse[..], &y.inverse].concat());
     let mut gram = memory::zeros(p + q, p)?;
     for (i, factor) in factors.iter().enumerate() {
         for (j, cell) in gram.line_mut(i).iter_mut().enumerate() {
@@ -58,10 +61,12 @@ pub(crate) fn solve(
         }
     }
     // A large offset is one more strong direction, which that sum lets drown the others.
-    let is_far = |&j: &usize| statistics.covariance[[j, j]] < STEEP * offset[j] * offset[j];
-    let is_steep = statistics.fine.is_some() || (0..p).filter(is_far).count() > 1;
-    let fine = is_steep.then(|| statistics.fine_squares()).transpose()?;
-    let fine = fine.map(|squares| FineGram { squares, offset: fine_offset, factors, total });
+    let is_far =
+        |&j: &usize| statistics.covariance[[j, j]] < ILL_CONDITIONED * offset[j] * offset[j];
+    let is_ill_conditioned = statistics.fine.is_some() || (0..p).filter(is_far).count() > 1;
+    let fine = is_ill_conditioned.then(|| statistics.double_double_gram()).transpose()?;
+    let fine =
+        fine.map(|squares| StandardizedGram { squares, offset: exact_offset, factors, total });
 
     let (algorithm, deflation) = if settings.algorithm == Algorithm::Simpls {
         (Algorithm::Simpls, Deflation::Simpls)
@@ -71,7 +76,7 @@ pub(crate) fn solve(
     let count = settings
         .n_components
         .min(p)
-        .min(statistics.n_samples() - usize::from(preprocessing.intercept));
+        .min(statistics.n_samples() - usize::from(scaling_options.intercept));
     memory::require_arrays(1, (q + 5 * count, p))?;
     let y_norm = y.squares.iter().sum::<f64>().sqrt();
     let (noise_floor, unchanged) = (&NoiseFloor::new(&x, total, false), Unchanged::new(p));
@@ -80,7 +85,7 @@ pub(crate) fn solve(
         row_major(gram.slice(s![p.., ..])),
         y_spreads,
         Cow::Borrowed(noise_floor),
-        RecursionSettings { components: count, y_norm, squared: true, lean: false },
+        RecursionSettings { components: count, y_norm, squared: true, short_recurrence: false },
     );
     let mut components = recursion.run(|rotation| {
         if let Some(fine) = &fine {
@@ -107,21 +112,25 @@ pub(crate) fn solve(
 }
 
 /// The standardized [X, Y]'X as its parts in 32 digits.
-struct FineGram<'a> {
-    squares: Cow<'a, FineSquares>,
+struct StandardizedGram<'a> {
+    squares: Cow<'a, DoubleDoubleGram>,
     /// The means that are not subtracted, and the factors that standardize: (p + q).
-    offset: Vec<Twofold>,
+    offset: Vec<DoubleDouble>,
     factors: Vec<f64>,
     total: f64,
 }
 
-impl FineGram<'_> {
+impl StandardizedGram<'_> {
     fn image(&self, rotation: &[f64]) -> Image {
         let p = rotation.len();
         let (mut raw, factors) = (rotation.to_vec(), Some(&self.factors[..p]));
         multiply(factors, &mut raw);
         let (mut product, offset) = (self.squares.times(&raw), &self.offset[..p]);
-        axpy(twofold::dot_doubles(offset, &raw).rounded(), &twofold::rounded(offset), &mut product);
+        axpy(
+            double_double::dot_doubles(offset, &raw).rounded(),
+            &double_double::rounded(offset),
+            &mut product,
+        );
         multiply(factors, &mut product);
         scale(self.total, &mut product);
         let squares = dot(rotation, &product);
@@ -130,28 +139,32 @@ impl FineGram<'_> {
     }
 
     /// Z'Z·r and t't.
-    fn exact_image(&self, rotation: &[Twofold]) -> (Vec<Twofold>, Twofold) {
+    fn exact_image(&self, rotation: &[DoubleDouble]) -> (Vec<DoubleDouble>, DoubleDouble) {
         let ([square, _], raw) = (self.squares.rows(), self.scaled(rotation, 1.0.into()));
-        let mut product = Vec::from_iter(square.map(|row| twofold::dot(row, &raw)));
-        twofold::axpy(twofold::dot(&self.offset[..raw.len()], &raw), &self.offset, &mut product);
+        let mut product = Vec::from_iter(square.map(|row| double_double::dot(row, &raw)));
+        double_double::axpy(
+            double_double::dot(&self.offset[..raw.len()], &raw),
+            &self.offset,
+            &mut product,
+        );
         let product = self.scaled(&product, self.total.into());
-        let squares = twofold::dot(rotation, &product);
+        let squares = double_double::dot(rotation, &product);
         (product, squares)
     }
 
     /// The rows of Y'Z.
-    fn cross(&self) -> Vec<Vec<Twofold>> {
+    fn cross(&self) -> Vec<Vec<DoubleDouble>> {
         let [square, cross] = self.squares.rows();
-        let standardized = |(row, k): (&[Twofold], usize)| {
+        let standardized = |(row, k): (&[DoubleDouble], usize)| {
             let mut row = row.to_vec();
-            twofold::axpy(self.offset[k], &self.offset, &mut row);
-            self.scaled(&row, Twofold::from(self.total) * self.factors[k])
+            double_double::axpy(self.offset[k], &self.offset, &mut row);
+            self.scaled(&row, DoubleDouble::from(self.total) * self.factors[k])
         };
         cross.zip(square.len()..).map(standardized).collect()
     }
 
     /// common·D·v, for v of length p.
-    fn scaled(&self, v: &[Twofold], common: Twofold) -> Vec<Twofold> {
+    fn scaled(&self, v: &[DoubleDouble], common: DoubleDouble) -> Vec<DoubleDouble> {
         v.iter().zip(&self.factors).map(|(&entry, &factor)| entry * factor * common).collect()
     }
 }

@@ -4,17 +4,20 @@ use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
 use super::definition::{Abilities, Definition};
+use crate::accuracy::Accuracy;
 use crate::data::dataset::Weights;
-use crate::data::design::Unchanged;
 use crate::data::problem::Responses;
+use crate::data::standardized::design::Unchanged;
 use crate::error::ensure;
 use crate::features::kernel::Support;
 use crate::features::map::{FeatureMap, Features};
 use crate::fit::finish::Solved;
 use crate::fit::fitted::{Fit, Units};
 use crate::fit::request::{Request, Settings};
-use crate::linalg::{Rows, control, gemm, memory, vector};
-use crate::solver::{Accuracy, Components, dual};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, vector};
+use crate::runtime::{control, memory};
+use crate::solver::{Components, dual};
 use crate::{Algorithm, Error, Kernel, Result};
 
 impl<'a> Definition<'a> for &'a Kernel {
@@ -45,16 +48,16 @@ impl<'a> Definition<'a> for &'a Kernel {
 
     fn fit(&self, request: Request) -> Result<Fit> {
         let Request { settings, sample, .. } = request;
-        let (n, preprocessing) = (sample.x.nrows(), settings.preprocessing());
-        let support = Support::new(self, sample, preprocessing.x())?;
+        let (n, scaling_options) = (sample.x.nrows(), settings.scaling_options());
+        let support = Support::new(self, sample, scaling_options.x())?;
         let products = support.products(self, sample.x)?;
         let matrix = control::stage(0.1, 0.5, || support.training_kernel(self, products))?;
         let weights = Weights::new(sample.weights.as_deref(), n)?;
-        let y = Responses::new(sample.y.matrix(), &weights, preprocessing)?;
+        let y = Responses::new(sample.y.matrix(), &weights, scaling_options)?;
         let count = settings.n_components.min(weights.count - 1);
         let dual = dual::solve(matrix.view(), &y, &weights, true, count)?;
         let mut accuracy = dual.accuracy_for_any_row(1.0);
-        if dual.misses_a_direction(self, sample, preprocessing)? {
+        if dual.misses_a_direction(self, sample, scaling_options)? {
             accuracy = Accuracy::Lost;
         }
 

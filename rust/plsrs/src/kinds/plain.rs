@@ -7,7 +7,7 @@ use crate::fit::finish::Solved;
 use crate::fit::fitted::Fit;
 use crate::fit::linear;
 use crate::fit::request::Request;
-use crate::solver::missing;
+use crate::solver::algorithms::missing;
 use crate::{Algorithm, Result};
 
 pub(super) struct Plain;
@@ -30,7 +30,7 @@ impl Definition<'_> for Plain {
         if !incomplete {
             return linear::solve(request)?.finish(None);
         }
-        let found = missing::solve(sample, settings.preprocessing(), settings.n_components)?;
+        let found = missing::solve(sample, settings.scaling_options(), settings.n_components)?;
         let mut fit =
             Solved::of(found.problem, (found.components, Algorithm::Nipals)).finish(None)?;
         fit.x_explained = found.x_explained;

@@ -11,8 +11,9 @@ use crate::data::problem::Problem;
 use crate::fit::finish::Solved;
 use crate::fit::fitted::Fit;
 use crate::fit::request::Request;
-use crate::solver::weight_rule::WeightRule;
-use crate::solver::{Task, sweep};
+use crate::solver::Task;
+use crate::solver::algorithms::sweep;
+use crate::solver::weights::weight_rule::WeightRule;
 use crate::{Algorithm, Result};
 
 pub(super) struct Stepwise;
@@ -27,7 +28,7 @@ impl Definition<'_> for Stepwise {
     }
 
     fn fit(&self, request: Request) -> Result<Fit> {
-        let problem = Problem::new(request.sample, request.settings.preprocessing())?;
+        let problem = Problem::new(request.sample, request.settings.scaling_options())?;
         let task = Task::new(&problem, None, request.settings.n_components)?;
         let components = sweep::solve(task, BestFeature::default())?;
         Solved::of(problem, (components, Algorithm::Nipals)).finish(None)

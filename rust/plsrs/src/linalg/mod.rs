@@ -1,36 +1,13 @@
-//! Products, decompositions and threads: the only module that names faer, CBLAS, rayon or `unsafe`.
+//! Products and decompositions: the only module that names faer or CBLAS.
 //!
 //! Every sum is split by the shape of the problem alone and added in a fixed order, so results
 //! are the same bits at any thread count.
 
-mod available;
-#[cfg(not(feature = "blas"))]
-mod band;
-#[cfg(feature = "blas")]
-mod cblas;
-pub(crate) mod control;
-pub(crate) mod cost;
 pub(crate) mod decompose;
-pub(crate) mod each_row;
-pub(crate) mod fused;
-pub(crate) mod gemm;
-pub(crate) mod leading;
-pub(crate) mod memory;
-pub(crate) mod packing;
-#[cfg(not(feature = "blas"))]
-mod panels;
-pub(crate) mod parallel;
-pub(crate) mod prepacked;
-pub(crate) mod scaled_lines;
+pub(crate) mod double_double;
+pub(crate) mod kernels;
 pub(crate) mod simd;
-pub(crate) mod skinny;
-pub(crate) mod stored;
-pub(crate) mod sums;
-pub(crate) mod symmetric;
-pub(crate) mod tall_qr;
-mod transpose;
-mod tridiagonal;
-pub(crate) mod twofold;
+pub(crate) mod tolerance;
 pub(crate) mod vector;
 
 use std::ops::Range;

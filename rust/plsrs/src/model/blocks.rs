@@ -4,9 +4,11 @@ use ndarray::{Array2, Array3, ArrayView1, Axis};
 
 use super::Model;
 use super::predict::subtract_earlier;
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::error::ensure_finite;
-use crate::linalg::{Rows, control, gemm, memory, row_major, vector};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, row_major, vector};
+use crate::runtime::{control, memory};
 use crate::{Error, Kind, Matrix, Result};
 
 impl Model {

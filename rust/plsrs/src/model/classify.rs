@@ -11,7 +11,9 @@ use super::predict::WITHOUT_COEFFICIENTS;
 use crate::error::{ensure, ensure_finite};
 use crate::fit::classes::{ClassMoments, class_shares};
 use crate::fit::fitted::Fit;
-use crate::linalg::{Rows, gemm, memory, vector};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, vector};
+use crate::runtime::memory;
 use crate::{Calibration, Matrix, Result};
 
 /// Keeps the covariance within classes invertible when the training classes are fitted exactly.

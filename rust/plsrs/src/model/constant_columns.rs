@@ -4,13 +4,14 @@
 //! would depend on its units. Any move beyond rounding adds the same amount to Q instead.
 
 use super::Model;
-use crate::linalg::{TILE_CELLS, blocks, control};
+use crate::linalg::{TILE_CELLS, blocks};
+use crate::runtime::control;
 use crate::{Matrix, Result};
 
 impl Model {
     /// The columns that the training rows give no unit: those that are constant in a scaled model.
     fn constant_columns(&self) -> Vec<usize> {
-        if !self.parameters.preprocessing().scales_x() {
+        if !self.parameters.scaling_options().scales_x() {
             return Vec::new();
         }
         let was_seen = |j: &usize| self.fit.facts.omitted.empty_columns.binary_search(j).is_err();

@@ -3,10 +3,12 @@
 use ndarray::{Array2, Axis, aview1};
 
 use super::Model;
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::error::ensure_finite;
-use crate::linalg::{Rows, gemm, memory};
-use crate::solver::missing;
+use crate::linalg::Rows;
+use crate::linalg::kernels::gemm;
+use crate::runtime::memory;
+use crate::solver::algorithms::missing;
 use crate::{Matrix, Result};
 
 /// Each feature's part in the distances of m rows. A row of either sums to that distance in

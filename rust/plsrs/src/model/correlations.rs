@@ -4,7 +4,7 @@ use ndarray::{Array2, ArrayView2, aview1};
 
 use super::Model;
 use crate::Result;
-use crate::linalg::memory;
+use crate::runtime::memory;
 
 impl Model {
     /// The covariance of each standardized feature with each score: (p, k).

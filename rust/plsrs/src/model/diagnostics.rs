@@ -5,10 +5,12 @@ use ndarray::{Array1, Array2, ArrayViewMut2, Axis, aview1};
 use super::distribution::{chi_squared_quantile, ensure_level, f_quantile, prediction_level};
 use super::{Model, typical};
 use crate::data::dataset::{Sample, Weights};
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::error::ensure_finite;
-use crate::linalg::{Rows, from_rows, gemm, memory, vector};
-use crate::solver::missing::missing_by_row;
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, from_rows, vector};
+use crate::runtime::memory;
+use crate::solver::algorithms::missing::missing_by_row;
 use crate::{Matrix, Missing, Result};
 
 /// Q residuals under this share of an average row's squares are rounding.

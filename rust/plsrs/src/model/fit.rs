@@ -5,7 +5,7 @@ use ndarray::s;
 use super::Model;
 use super::parameters::{Accepted, Pls};
 use crate::data::dataset::{Sample, Weights};
-use crate::data::squares::Whole;
+use crate::data::grams::stored_gram::Whole;
 use crate::error::ensure;
 use crate::features::metric::Metric;
 use crate::fit::classes::ClassMoments;

@@ -20,12 +20,12 @@ mod typical;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1};
 
 use self::parameters::Pls;
-use crate::Result;
 use crate::features::spline::SplineBasis;
 use crate::fit::fitted::Fit;
-use crate::linalg::{Rows, memory, vector};
+use crate::linalg::{Rows, vector};
+use crate::runtime::memory;
 use crate::solver::Components;
-use crate::{Algorithm, Omitted};
+use crate::{Algorithm, Omitted, Result};
 
 /// A fitted model with k components, for p features and q responses.
 ///

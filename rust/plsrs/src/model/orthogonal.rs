@@ -6,7 +6,8 @@ use ndarray::{Array1, Array2, aview1, s};
 
 use super::Model;
 use crate::error::ensure_finite;
-use crate::linalg::{gemm, memory};
+use crate::linalg::kernels::gemm;
+use crate::runtime::memory;
 use crate::{Error, Matrix, Result};
 
 impl Model {

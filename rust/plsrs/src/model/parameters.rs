@@ -3,13 +3,13 @@
 use std::sync::Arc;
 
 use crate::data::dataset::{Data, Sample};
-use crate::data::scaling::Preprocessing;
+use crate::data::scaling::ScalingOptions;
 use crate::error::ensure;
 use crate::features::map::Features;
 use crate::features::metric::Metric;
 use crate::fit::request::Settings;
 use crate::kinds::definition::Abilities;
-use crate::solver::missing::{self, Omitted};
+use crate::solver::algorithms::missing::{self, Omitted};
 use crate::{
     Algorithm, Blocks, Calibration, Kernel, Kind, Missing, Penalty, Precision, Result, Scale,
     Sparsity, Splines,
@@ -182,8 +182,8 @@ impl Pls {
         Settings { n_components, scale, fit_intercept, algorithm, missing, precision, blocks }
     }
 
-    pub(crate) fn preprocessing(&self) -> Preprocessing<'_> {
-        self.settings().preprocessing()
+    pub(crate) fn scaling_options(&self) -> ScalingOptions<'_> {
+        self.settings().scaling_options()
     }
 
     pub(crate) fn abilities(&self) -> Abilities {

@@ -3,13 +3,15 @@
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 
 use super::Model;
-use crate::data::design::Design;
+use crate::data::standardized::design::Design;
 use crate::data::targets::are_many;
 use crate::error::{ensure, ensure_finite};
 use crate::features::map::FeatureMap;
 use crate::fit::fitted;
-use crate::linalg::{Rows, blocks, control, gemm, memory, vector};
-use crate::solver::missing;
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, blocks, vector};
+use crate::runtime::{control, memory};
+use crate::solver::algorithms::missing;
 use crate::{Error, Kernel, Matrix, Missing, Result};
 
 /// The most numbers in one block of model features.

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use ndarray::{Array1, Array2, ArrayView1, ArrayView2, aview1, s};
 
 use super::parameters::Pls;
-use crate::data::design::Design;
 use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
+use crate::data::standardized::design::Design;
 use crate::error::{ensure, ensure_finite};
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::decompose::Svd;
-use crate::linalg::{Rows, decompose, memory, vector};
-use crate::solver::cross_svd::cross_svd;
+use crate::linalg::decompose::{self, Svd};
+use crate::linalg::{Rows, vector};
+use crate::runtime::memory;
+use crate::solver::weights::cross_svd::cross_svd;
 use crate::{Data, Error, Matrix, Penalty, Result, Scale};
 
 /// An eigenvalue of X'X under this share of their sum is rounding.
@@ -105,7 +106,7 @@ impl PlsSvd {
     /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit(&self, data: &Data) -> Result<Projection> {
         let sample = data.check(2, false)?;
-        let problem = Problem::new(&sample, self.0.preprocessing())?;
+        let problem = Problem::new(&sample, self.0.scaling_options())?;
         let (Svd { values, left: mut y, right: mut x }, total) =
             cross_svd(&problem, self.0.n_components)?;
         for (x, y) in x.lines_mut().zip(y.lines_mut()) {
@@ -163,7 +164,7 @@ impl PenalizedPca {
         let mut data = Data::new(x, &no_response);
         data.weights = weights.map(|weights| weights.reborrow());
         let sample = data.check(2, false)?;
-        let problem = Problem::new(&sample, self.0.preprocessing())?;
+        let problem = Problem::new(&sample, self.0.scaling_options())?;
         let design = problem.design();
         let roots = problem.weights.roots();
         let metric = self.0.metric(p)?;

@@ -4,7 +4,7 @@ use ndarray::Array2;
 
 use super::Model;
 use crate::error::ensure;
-use crate::linalg::memory;
+use crate::runtime::memory;
 use crate::{Matrix, Result};
 
 /// A model that was fitted on some of p features, and which those are.

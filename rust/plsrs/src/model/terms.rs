@@ -5,7 +5,9 @@ use ndarray::{Array2, ArrayView1, s};
 use super::Model;
 use crate::error::{ensure, ensure_finite};
 use crate::features::spline::SplineBasis;
-use crate::linalg::{Rows, gemm, memory, vector};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, vector};
+use crate::runtime::memory;
 use crate::{Error, Matrix, Result};
 
 impl Model {

@@ -4,6 +4,7 @@
 use ndarray::ArrayView1;
 
 use crate::data::dataset::Weights;
+use crate::linalg::tolerance::TIE;
 
 /// The multiplications that any fit can spare for measuring rows.
 const AFFORDABLE: usize = 1_000_000;
@@ -26,9 +27,6 @@ const MOST_BINS: f64 = 1e5;
 
 /// Tukey's distance of a fence from the bulk.
 const FENCE_WIDTHS: f64 = 1.5;
-
-/// Sums and residuals that differ by this share are equal but for the order of the rows.
-const TIE: f64 = 1e-9;
 
 /// The rows to measure and their shares, where one row costs `cost` multiplications.
 ///

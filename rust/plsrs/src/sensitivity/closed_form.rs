@@ -10,8 +10,10 @@ use super::Traces;
 use super::spectrum::Spectrum;
 use crate::Result;
 use crate::error::ensure_finite;
+use crate::linalg::from_rows;
+use crate::linalg::kernels::gemm;
 use crate::linalg::vector::{axpy, combine, dot, multiply, product_squares, project_out, scale};
-use crate::linalg::{control, from_rows, gemm};
+use crate::runtime::control;
 
 /// The fit of z on Σ with 0 to k components, where k is at most the number asked for.
 pub(super) struct ClosedForm {

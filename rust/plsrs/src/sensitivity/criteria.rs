@@ -5,10 +5,10 @@ use ndarray::Array1;
 use super::Method;
 use super::derivatives::{Curve, Derivative, SharedReduction};
 use super::source::{Source, with_source};
-use crate::linalg::{control, memory};
+use crate::runtime::{control, memory};
 use crate::validation::cross_validation::shares_work;
-use crate::validation::search::{Choice, Chooses};
-use crate::validation::selection::{refit, within_rank};
+use crate::validation::model_choice::search::{Choice, Chooses};
+use crate::validation::model_choice::winner::{refit, within_rank};
 use crate::{Data, Pls, Result, Search, Selection};
 
 /// A model this close to n degrees of freedom is saturated.

@@ -3,19 +3,22 @@
 use ndarray::Array2;
 
 use super::closed_form::ClosedForm;
-use super::perturbation::Bidiagonal;
+use super::published::perturbation::Bidiagonal;
+use super::published::{differentiated, krylov};
 use super::reduction::Reduction;
 use super::source::{Decomposable, Source};
 use super::spectrum::{Spectrum, rotate};
-use super::{Cores, Method, SPECTRAL_NOISE, Traces, Visit, differentiated, krylov};
+use super::{Cores, Method, SPECTRAL_NOISE, Traces, Visit};
+use crate::accuracy::Accuracy;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::data::problem::Problem;
 use crate::error::ensure;
 use crate::features::metric::Metric;
+use crate::linalg::Rows;
 use crate::linalg::decompose::SvdErrors;
 use crate::linalg::vector::{axpy, dot, norm};
-use crate::linalg::{Rows, cost, memory};
-use crate::solver::noise_floor::NoiseFloor;
-use crate::solver::{self, Accuracy, Task};
+use crate::runtime::{cost, memory};
+use crate::solver::{self, Task};
 use crate::{Algorithm, Error, Result};
 
 /// The error in a trace, and the relative error in a Jacobian, at which a method has failed.
@@ -130,7 +133,7 @@ impl Derivative {
             Self::Diagonal(spectrum, exact) => exact.magnification(spectrum),
             Self::Steps(..) => 1.0,
         };
-        source.accuracy.max(Accuracy::of_magnification(magnification)) == Accuracy::Lost
+        source.accuracy.max(Accuracy::of_error(magnification)) == Accuracy::Lost
     }
 
     pub(super) fn curve(&self, source: &Source, method: Method) -> Result<Curve> {

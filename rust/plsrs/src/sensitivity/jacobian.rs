@@ -8,7 +8,9 @@ use super::source::with_source;
 use super::spectrum::rotate;
 use super::{Cores, Method};
 use crate::error::ensure;
-use crate::linalg::{decompose, from_rows, gemm, memory};
+use crate::linalg::kernels::gemm;
+use crate::linalg::{decompose, from_rows};
+use crate::runtime::memory;
 use crate::{Data, Matrix, Pls, Result};
 
 /// What to differentiate.

@@ -6,16 +6,12 @@
 mod closed_form;
 pub(crate) mod criteria;
 mod derivatives;
-mod differentiated;
-pub(crate) mod inference;
+pub(crate) mod intervals;
 pub(crate) mod jacobian;
-mod krylov;
-mod perturbation;
+pub(crate) mod published;
 mod reduction;
-mod resampling;
 mod source;
 mod spectrum;
-mod spread;
 
 use ndarray::Array2;
 

@@ -6,10 +6,11 @@ use rand_chacha::ChaCha8Rng;
 
 use super::source::Source;
 use crate::Result;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::linalg::decompose::{self, Eigen, SvdErrors};
 use crate::linalg::vector::{axpy, combine, dot};
-use crate::linalg::{Rows, from_rows, memory};
-use crate::solver::noise_floor::NoiseFloor;
+use crate::linalg::{Rows, from_rows};
+use crate::runtime::memory;
 
 /// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
 pub(super) const WELL_CONDITIONED: f64 = 1e6;

@@ -3,16 +3,17 @@
 use ndarray::{Array2, Axis, aview1};
 
 use super::ensure_one_response;
+use crate::accuracy::Accuracy;
 use crate::data::dataset::Weights;
 use crate::data::problem::{Problem, Responses};
-use crate::data::scaling::Preprocessing;
+use crate::data::scaling::ScalingOptions;
 use crate::error::ensure;
 use crate::features::kernel::Support;
 use crate::features::map::Features;
 use crate::features::spline::{self, SplineBasis};
 use crate::linalg::Rows;
 use crate::linalg::vector::{dot, multiply, norm};
-use crate::solver::{Accuracy, dual};
+use crate::solver::dual;
 use crate::{Data, Pls, Result, Scale};
 
 /// The rows of a model's features, ready to be decomposed under any penalty.
@@ -63,24 +64,24 @@ pub(super) fn with_source<T>(
     );
     // One response's scale changes no fitted value.
     let scale = if model.scale == Scale::Both { Scale::X } else { model.scale };
-    let preprocessing = Preprocessing { scale, ..model.preprocessing() };
+    let scaling_options = ScalingOptions { scale, ..model.scaling_options() };
     let weights = Weights::new(sample.weights.as_deref(), sample.x.nrows())?;
-    let response = Responses::new(sample.y.matrix(), &weights, preprocessing)?;
+    let response = Responses::new(sample.y.matrix(), &weights, scaling_options)?;
     let centred = response.times(weights.roots())?;
     let y_norm = norm(centred.flat());
     let y = centred.iter().map(|y| y / y_norm.max(f64::MIN_POSITIVE)).collect();
     let lend = |matrix, accuracy| {
-        let (weights, intercept) = (weights.clone(), preprocessing.intercept);
+        let (weights, intercept) = (weights.clone(), scaling_options.intercept);
         work(&Source { matrix, y, weights, y_norm, intercept, accuracy })
     };
     match model.features() {
         Features::Kernel(kernel) => {
-            let support = Support::new(kernel, sample, preprocessing.x())?;
+            let support = Support::new(kernel, sample, scaling_options.x())?;
             let matrix = support.training_kernel(kernel, support.products(kernel, sample.x)?)?;
             let count = model.n_components.min(weights.count - 1);
             let fit = dual::solve(matrix.view(), &response, &weights, true, count)?;
             let mut accuracy = fit.accuracy_for_any_row(1.0).max(fit.derivative_accuracy);
-            if fit.misses_a_direction(kernel, sample, preprocessing)? {
+            if fit.misses_a_direction(kernel, sample, scaling_options)? {
                 accuracy = Accuracy::Lost;
             }
             lend(centred_kernel(matrix, &weights), accuracy)
@@ -88,12 +89,13 @@ pub(super) fn with_source<T>(
         Features::Splines(splines) => {
             let expanded = SplineBasis::new(splines, spline::ranges(sample)?)?.expand(sample.x)?;
             let features = sample.with_x((&expanded).into());
-            let problem = Problem::new(&features, preprocessing)?;
+            let problem = Problem::new(&features, scaling_options)?;
             lend(Decomposable::Matrix(problem.into()), Accuracy::Full)
         }
-        Features::Columns => {
-            lend(Decomposable::Matrix(Problem::new(sample, preprocessing)?.into()), Accuracy::Full)
-        }
+        Features::Columns => lend(
+            Decomposable::Matrix(Problem::new(sample, scaling_options)?.into()),
+            Accuracy::Full,
+        ),
     }
 }
 

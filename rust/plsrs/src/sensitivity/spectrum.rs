@@ -6,13 +6,15 @@ use ndarray::{Array2, Axis, aview1, s};
 use super::reduction::{Reduction, WELL_CONDITIONED, coordinates};
 use super::source::{Decomposable, Source, weighted_square};
 use crate::Result;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::error::ensure;
 use crate::features::kernel::INDEFINITE;
 use crate::features::metric::{self, Metric, Solve, solved};
+use crate::linalg::Rows;
 use crate::linalg::decompose::{self, Eigen, Svd, SvdErrors};
+use crate::linalg::kernels::gemm;
 use crate::linalg::vector::{axpy, dot, norm, product_squares, scale};
-use crate::linalg::{Rows, gemm, memory};
-use crate::solver::noise_floor::NoiseFloor;
+use crate::runtime::memory;
 
 /// An eigenvalue of a kernel matrix is noise within these roundings of its entries, or of the
 /// largest.
@@ -20,7 +22,7 @@ const ENTRY_ROUNDINGS: f64 = 32.0;
 const EIGEN_ROUNDINGS: f64 = 16.0;
 
 /// A largest eigenvalue of exactly half the sum must not fail by rounding.
-const TIE: f64 = 1e-12;
+const BOUND_ROUNDING: f64 = 1e-12;
 
 pub(super) struct Spectrum {
     /// The r singular values over the largest, in descending order.
@@ -209,7 +211,7 @@ impl Spectrum {
     /// Theorem 3 of Krämer and Sugiyama: a bound on the trace for one component.
     pub(super) fn lower_bound(&self) -> Option<f64> {
         let trace = dot(&self.sigma, &self.sigma);
-        (trace >= 2.0 * (1.0 - TIE) && self.z.iter().any(|&z| z != 0.0)).then_some(trace)
+        (trace >= 2.0 * (1.0 - BOUND_ROUNDING) && self.z.iter().any(|&z| z != 0.0)).then_some(trace)
     }
 }
 

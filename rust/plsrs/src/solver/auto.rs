@@ -1,16 +1,16 @@
 //! The `"auto"` rule: the cheapest route for the shape, and X itself when that loses accuracy.
 
-use super::accuracy::Accuracy;
 use super::algorithm::{Algorithm, Precision};
-use super::directions::mixing_cost;
+use super::algorithms::{golub_kahan, kernel, response_factor, single, sweep, wide_kernel};
+use super::dual;
 use super::task::{Components, Task};
-use super::weight_rule::{Deflation, MostCovariance};
-use super::{dual, golub_kahan, kernel, response_factor, single, sweep, wide_kernel};
-use crate::data::peel;
-use crate::data::squares::{products_cost, products_peak};
+use super::weights::directions::mixing_cost;
+use super::weights::weight_rule::{Deflation, MostCovariance};
+use crate::accuracy::Accuracy;
+use crate::data::grams::dominant;
+use crate::data::grams::stored_gram::{products_cost, products_peak};
 use crate::data::targets::{are_many, room};
-use crate::linalg::cost;
-use crate::linalg::cost::Cost;
+use crate::runtime::cost::{self, Cost};
 use crate::{Error, Matrix, Result};
 
 /// A fit this short, in seconds, has nothing to gain from cross-products.
@@ -30,13 +30,14 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     let applies = peak <= room(n, p, q) && (n >= p || task.sparsity.is_none());
     let is_cheaper = applies && direct > NEGLIGIBLE && squared < direct;
     // Steep data cost X'X a peel, and may well make an attempt on XX' vain.
-    let if_steep = if n >= p {
-        squared + peel::cost(n as f64, p as f64, task.components)
+    let if_ill_conditioned = if n >= p {
+        squared + dominant::cost(n as f64, p as f64, task.components)
     } else {
-        dual::STEEP_ODDS * squared
+        dual::RETRY_FACTOR * squared
     };
-    let is_cheap = if_steep < direct;
-    if task.whole.is_some() || (is_cheaper && (is_cheap || !looks_steep(task, squared)?)) {
+    let is_cheap = if_ill_conditioned < direct;
+    if task.whole.is_some() || (is_cheaper && (is_cheap || !looks_ill_conditioned(task, squared)?))
+    {
         let attempt = if n >= p {
             by_kernel(task).map(|found| (found, Algorithm::Kernel))
         } else {
@@ -62,13 +63,18 @@ pub(super) fn by_kernel(task: Task) -> Result<Components> {
 }
 
 /// Whether work of these seconds is worth a look at X, and that finds it steep.
-fn looks_steep(task: Task, seconds: f64) -> Result<bool> {
+fn looks_ill_conditioned(task: Task, seconds: f64) -> Result<bool> {
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
-    if peel::level_cost(n, p, task.components) > kernel::WORTH_A_LOOK * seconds {
+    if dominant::tail_variance_cost(n, p, task.components) > kernel::WORTH_A_LOOK * seconds {
         return Ok(false);
     }
-    let level = peel::level(problem.design(), &problem.weights, task.components)?;
-    Ok(if n >= p { level.reached < peel::STEEP } else { level.fitted < dual::TOO_STEEP })
+    let tail_variance =
+        dominant::tail_variance(problem.design(), &problem.weights, task.components)?;
+    Ok(if n >= p {
+        tail_variance.reached < dominant::ILL_CONDITIONED
+    } else {
+        tail_variance.fitted < dual::TOO_ILL_CONDITIONED
+    })
 }
 
 fn suits_bidiagonalization(task: Task) -> bool {

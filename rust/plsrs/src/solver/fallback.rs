@@ -1,13 +1,15 @@
 //! What happens to a fit that doubts its own accuracy.
 
-use super::accuracy::Accuracy;
 use super::algorithm::Algorithm;
+use super::algorithms::extended;
+use super::auto;
 use super::task::{Components, Task};
-use super::weight_rule::Deflation;
-use super::{auto, extended};
+use super::weights::weight_rule::Deflation;
 use crate::Result;
+use crate::accuracy::Accuracy;
+use crate::linalg::Rows;
 use crate::linalg::vector::{largest, norm, product_squares};
-use crate::linalg::{Rows, memory};
+use crate::runtime::memory;
 
 /// The relative difference up to which two fits are the same.
 const AGREEMENT: f64 = 1e-7;
@@ -37,7 +39,7 @@ fn is_sure(task: Task, found: &Components) -> Result<bool> {
     let scores = task.problem.design().select_rows(&light).times(found.rotations.view())?;
     let reaches = (scores.lines().zip(&found.score_squares))
         .map(|(scores, squares)| largest(scores) * (weights.total / squares).sqrt());
-    Ok(Accuracy::of_magnification(found.roundings * reaches.fold(0.0, f64::max)) == Accuracy::Full)
+    Ok(Accuracy::of_error(found.roundings * reaches.fold(0.0, f64::max)) == Accuracy::Full)
 }
 
 /// A fit on X itself, computed again in extended precision unless it is sure.
@@ -114,7 +116,7 @@ mod tests {
         let data = Data::new(&x, &y);
         let sample = data.check(2, false).unwrap();
         let model = Pls::new(2);
-        let problem = Problem::new(&sample, model.preprocessing()).unwrap();
+        let problem = Problem::new(&sample, model.scaling_options()).unwrap();
         let task = Task::new(&problem, None, 2).unwrap();
         let right = auto::solve_directly(task).unwrap().0;
         let off_by = |share: f64| {

@@ -1,35 +1,20 @@
 //! The algorithms. Each takes a [`Task`] and returns [`Components`].
 
-mod accuracy;
 pub(crate) mod algorithm;
+pub(crate) mod algorithms;
 mod auto;
-mod cross_square;
-pub(crate) mod cross_svd;
-pub(crate) mod directions;
 pub(crate) mod dual;
-pub(crate) mod extended;
 mod fallback;
-mod gaps;
-mod golub_kahan;
-pub(crate) mod kernel;
-pub(crate) mod missing;
-mod nipals;
-pub(crate) mod noise_floor;
 pub(crate) mod recursion;
-mod response_factor;
-mod single;
-pub(crate) mod sparsity;
-pub(crate) mod sweep;
 mod task;
-pub(crate) mod weight_rule;
-mod wide_kernel;
+pub(crate) mod weights;
 
-pub(crate) use self::accuracy::Accuracy;
 use self::algorithm::Algorithm;
+use self::algorithms::{golub_kahan, nipals, wide_kernel};
 pub(crate) use self::auto::best_cost;
-pub(crate) use self::directions::{many_responses_cost, small_mix_cost};
 pub(crate) use self::task::{Components, Task};
-use self::weight_rule::Deflation;
+pub(crate) use self::weights::directions::{many_responses_cost, small_mix_cost};
+use self::weights::weight_rule::Deflation;
 use crate::Result;
 
 /// Fits the task, and says which algorithm did.

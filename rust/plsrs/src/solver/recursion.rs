@@ -8,14 +8,17 @@ use std::borrow::Cow;
 
 use ndarray::Array2;
 
-use super::accuracy::{Accuracy, Doubt, Doubts, largest_share};
-use super::noise_floor::{NoiseFloor, SCORE_NOISE};
 use super::task::Components;
-use super::weight_rule::WeightRule;
+use super::weights::weight_rule::WeightRule;
 use crate::Result;
-use crate::data::squares::Image;
+use crate::accuracy::Accuracy;
+use crate::accuracy::estimate::{ComponentError, ErrorEstimate, largest_share};
+use crate::accuracy::noise_floor::{NoiseFloor, SCORE_NOISE};
+use crate::data::grams::stored_gram::Image;
+use crate::linalg::kernels::each_row;
 use crate::linalg::vector::{dot, extend_scaled, project_out};
-use crate::linalg::{Rows, control, each_row, from_rows, memory};
+use crate::linalg::{Rows, from_rows};
+use crate::runtime::{control, memory};
 
 /// Once a stored X'X has raised the noise in Y'X this many times, an early end may be premature.
 const NOISE_GROWTH: f64 = 30.0;
@@ -32,7 +35,7 @@ pub(crate) struct RecursionSettings {
     /// Whether products come from a stored X'X, which squares the condition number.
     pub squared: bool,
     /// Whether to forget rotations and loadings as soon as the recursion can.
-    pub lean: bool,
+    pub short_recurrence: bool,
 }
 
 pub(crate) struct Recursion<'a, Rule> {
@@ -54,7 +57,7 @@ pub(crate) struct Recursion<'a, Rule> {
     score_squares: Vec<f64>,
     /// The norm against which Y'X is judged; the rounding of a stored X'X adds to it.
     noise_norm: f64,
-    doubts: Doubts,
+    estimate: ErrorEstimate,
     accuracy: Accuracy,
     finished: bool,
 }
@@ -68,12 +71,12 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         settings: RecursionSettings,
     ) -> Self {
         let capacity = settings.components * cross.ncols();
-        let lean = settings.lean && rule.is_bidiagonal(cross.nrows());
-        let kept = if lean { cross.ncols() } else { capacity };
+        let short_recurrence = settings.short_recurrence && rule.is_bidiagonal(cross.nrows());
+        let kept = if short_recurrence { cross.ncols() } else { capacity };
         Self {
-            settings: RecursionSettings { lean, ..settings },
+            settings: RecursionSettings { short_recurrence, ..settings },
             rule,
-            error: (!settings.lean).then(|| noise_floor.example()),
+            error: (!settings.short_recurrence).then(|| noise_floor.example()),
             noise_floor,
             cross,
             y_spreads,
@@ -84,7 +87,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             y_loadings: Vec::new(),
             score_squares: Vec::new(),
             noise_norm: settings.y_norm,
-            doubts: Doubts::default(),
+            estimate: ErrorEstimate::default(),
             accuracy: Accuracy::Full,
             finished: false,
         }
@@ -116,7 +119,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
     /// weight meets it, so one projection would leave too much of that direction in Y'X.
     fn is_swamped(&self) -> bool {
         let has_fallen = || self.score_squares.last().is_some_and(|&last| self.has_fallen(last));
-        let is_raw = !self.settings.lean && self.rule.is_bidiagonal(self.cross.nrows());
+        let is_raw = !self.settings.short_recurrence && self.rule.is_bidiagonal(self.cross.nrows());
         is_raw && (self.noise_floor.is_graded() || has_fallen())
     }
 
@@ -173,12 +176,12 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
             return false;
         }
         if self.settings.squared {
-            self.accuracy.lower_to(Accuracy::of_squares(stored / squares));
+            self.accuracy.lower_to(Accuracy::of_gram_score(stored / squares));
         }
         if self.noise_floor.is_extreme() {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
-        if self.settings.lean && self.has_fallen(squares) {
+        if self.settings.short_recurrence && self.has_fallen(squares) {
             self.accuracy.lower_to(Accuracy::Doubtful);
         }
 
@@ -219,10 +222,11 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
         let turn = effect.map(|effect| self.noise_floor.gross_squares(&effect).sqrt());
         let exposure = turn.map(|turn| (turn / gross.max(self.weight_size)).max(1.0));
         let penalization = self.rule.penalization(product.len()).min(exposure.unwrap_or(f64::MAX));
-        let doubt = Doubt { roundings, gain, exposure: exposure.unwrap_or(1.0), penalization };
-        self.doubts.push(doubt, sizes, &self.y_spreads);
+        let component_error =
+            ComponentError { roundings, gain, exposure: exposure.unwrap_or(1.0), penalization };
+        self.estimate.push(component_error, sizes, &self.y_spreads);
         self.rule.deflate(&mut self.cross, product, squares, own.as_deref().unwrap_or(y_loading));
-        if self.settings.lean {
+        if self.settings.short_recurrence {
             self.rotations.clear();
             self.loadings.clear();
         }
@@ -235,7 +239,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
     /// Notes that the last product was a difference, which has magnified its rounding by `factor`.
     pub(crate) fn magnify_last(&mut self, factor: f64) {
-        self.doubts.magnify_last(factor);
+        self.estimate.magnify_last(factor);
     }
 
     /// The y loadings so far, q to a component.
@@ -258,7 +262,7 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
     /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
     pub(crate) fn roundings(&self) -> f64 {
-        self.doubts.on_usual_row()
+        self.estimate.on_usual_row()
     }
 
     /// Whether the data supported fewer components than were asked for.
@@ -268,12 +272,12 @@ impl<'a, Rule: WeightRule> Recursion<'a, Rule> {
 
     /// The accuracy for rows whose largest score on each component is `reaches` times the usual.
     pub(crate) fn accuracy_for_rows(&self, reaches: impl Iterator<Item = f64>) -> Accuracy {
-        self.accuracy.max(self.doubts.for_rows(reaches))
+        self.accuracy.max(self.estimate.for_rows(reaches))
     }
 
     /// The accuracy of the coefficients.
     pub(crate) fn accuracy_for_any_row(&self) -> Accuracy {
-        self.accuracy.max(self.doubts.for_any_row(self.noise_floor.active()))
+        self.accuracy.max(self.estimate.for_any_row(self.noise_floor.active()))
     }
 
     /// Runs to the end, with `image` of each rotation. Not for lean settings.

@@ -2,16 +2,17 @@
 
 use ndarray::Array2;
 
-use super::accuracy::Accuracy;
 use super::algorithm::Precision;
-use super::sparsity::Sparsity;
+use super::weights::sparsity::Sparsity;
 use crate::Result;
+use crate::accuracy::Accuracy;
+use crate::data::grams::stored_gram::Whole;
 use crate::data::problem::Problem;
-use crate::data::squares::Whole;
 use crate::data::targets::are_many;
 use crate::features::metric::Metric;
+use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, dot};
-use crate::linalg::{Rows, memory};
+use crate::runtime::memory;
 
 /// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
 const UNEVENNESS: f64 = 0.3;

@@ -7,19 +7,20 @@ use std::ops::Range;
 
 use ndarray::Array2;
 
-use super::folds::Split;
-use super::history::Route;
-use super::outcome::{Keep, Outcome, Report, Scorer};
 use super::routes::plan::Variant;
 use super::routes::{self, dual, refit};
+use super::scoring::history::Route;
+use super::scoring::outcome::{Keep, Outcome, Report, Scorer};
+use super::splits::folds::Split;
 use crate::data::dataset::Sample;
 use crate::error::ensure;
 use crate::features::kernel::Support;
 use crate::features::map::Features;
 use crate::features::metric::Metric;
 use crate::features::spline::{self, SplineBasis};
-use crate::linalg::{Rows, control, cost, memory, parallel};
+use crate::linalg::Rows;
 use crate::model::parameters::Accepted;
+use crate::runtime::{control, cost, memory, parallel};
 use crate::{Kernel, Pls, Result, Splines};
 
 /// One model on some of the responses. The candidates of a run share their features.
@@ -175,10 +176,10 @@ fn kernels(
     splits: &[Split],
     scorer: &Scorer,
 ) -> Result<Report> {
-    let (n, preprocessing) = (sample.x.nrows(), candidates[0].model.preprocessing());
+    let (n, scaling_options) = (sample.x.nrows(), candidates[0].model.scaling_options());
     // The linear kernel of centred rows would carry a held-out outlier into every entry.
     let own_kernel =
-        (preprocessing.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
+        (scaling_options.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
     let groups = if own_kernel {
         (0..splits.len()).map(|index| vec![index]).collect()
     } else {
@@ -189,7 +190,7 @@ fn kernels(
         if own_kernel {
             training.weights = Some(sample.weights_of(&own[0].training_rows(n)));
         }
-        let support = Support::new(leader, &training, preprocessing.x())?;
+        let support = Support::new(leader, &training, scaling_options.x())?;
         let mut products = Some(support.products(leader, sample.x)?);
         let runs: Vec<_> = candidates.chunk_by(|a, b| std::ptr::eq(a.model, b.model)).collect();
         let mut outcomes = Vec::new();
@@ -213,13 +214,13 @@ fn kernels(
                     let (mut fold, found) = dual::fit(
                         &matrix,
                         sample,
-                        preprocessing,
+                        scaling_options,
                         split,
                         candidate.responses.clone(),
                         scorer.components,
                     )?;
                     fold.lost_accuracy |=
-                        found.misses_a_direction(leader, &training, preprocessing)?;
+                        found.misses_a_direction(leader, &training, scaling_options)?;
                     let mut outcome = scorer.score(split, candidate.responses.clone(), fold)?;
                     outcome.history.route = Route::Dual;
                     Ok(outcome)

@@ -1,14 +1,14 @@
 //! The folds of a cross-validation, and its run over one model or several.
 
 use super::by_features::Candidate;
-use super::calibration;
-use super::entries::Entries;
-use super::folds::{Folds, Split};
-use super::groups::Groups;
-use super::outcome::{Keep, Scorer};
-use super::result::CvResult;
-use crate::data::squares::Whole;
-use crate::linalg::control;
+use super::classifier::calibration;
+use super::scoring::entries::Entries;
+use super::scoring::outcome::{Keep, Scorer};
+use super::scoring::result::CvResult;
+use super::splits::folds::{Folds, Split};
+use super::splits::groups::Groups;
+use crate::data::grams::stored_gram::Whole;
+use crate::runtime::control;
 use crate::{Data, Kind, Pls, Result};
 
 /// Cross-validation of every size of a model at once. It equals a refit on each training set:

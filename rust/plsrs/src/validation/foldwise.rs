@@ -4,16 +4,16 @@ use std::collections::BTreeSet;
 
 use ndarray::{Array2, Axis};
 
-use super::calibration;
+use super::classifier::calibration;
 use super::cross_validation::CrossValidation;
-use super::folds::Split;
-use super::nested_result::NestedResult;
-use super::outcome::{FoldModel, Keep, Outcome, Scorer};
-use super::result::CvResult;
+use super::model_choice::nested_result::NestedResult;
+use super::scoring::outcome::{FoldModel, Keep, Outcome, Scorer};
+use super::scoring::result::CvResult;
+use super::splits::folds::Split;
 use crate::data::dataset::{Sample, Weights};
 use crate::error::ensure;
-use crate::linalg::memory;
-use crate::solver::missing::{missing_by_row, omit_rows};
+use crate::runtime::memory;
+use crate::solver::algorithms::missing::{missing_by_row, omit_rows};
 use crate::{Data, Matrix, Missing, Model, Pls, Result};
 
 /// The errors of a cross-validation, gathered one split after another. It is for preprocessing that

@@ -2,15 +2,16 @@
 
 use ndarray::{Array1, Array2, Array3, s};
 
-use super::entries::Entries;
-use super::overlap::Overlap;
-use super::result::{CvResult, Totals};
+use super::scoring::entries::Entries;
+use super::scoring::result::{CvResult, Totals};
+use super::splits::overlap::Overlap;
 use crate::error::ensure;
-use crate::linalg::{cost, gemm, memory, parallel};
+use crate::linalg::kernels::gemm;
+use crate::runtime::{cost, memory, parallel};
 use crate::{CrossProducts, Pls, Result};
 
 /// A squared error under this share of the terms that cancel in it has under six digits left.
-const LEAST_SHARE: f64 = 1e-10;
+const SIX_DIGITS_LEFT: f64 = 1e-10;
 
 fn merged<'a>(parts: impl IntoIterator<Item = &'a CrossProducts>) -> Result<CrossProducts> {
     let mut whole = CrossProducts::new();
@@ -110,7 +111,7 @@ impl Pls {
                 }
                 let (variance, mean) = (v.dot(&product), v.dot(&gap));
                 let square = variance.max(0.0) + mean * mean;
-                errors.lost_accuracy |= square < LEAST_SHARE * gross;
+                errors.lost_accuracy |= square < SIX_DIGITS_LEFT * gross;
                 (errors.squares[[count, k]], errors.means[[count, k]]) = (square, mean);
             }
         }

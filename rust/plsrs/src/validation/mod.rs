@@ -2,26 +2,12 @@
 //! validation and the permutation test.
 
 pub(crate) mod by_features;
-mod calibration;
+pub(crate) mod classifier;
 pub(crate) mod cross_validation;
-pub(crate) mod dominant_fold;
-mod entries;
-mod errors;
-mod fitting;
-pub(crate) mod folds;
 pub(crate) mod foldwise;
 mod from_statistics;
-pub(crate) mod groups;
-mod held_out;
-mod history;
-mod inner_folds;
-mod nested;
-pub(crate) mod nested_result;
-pub(crate) mod outcome;
-mod overlap;
+pub(crate) mod model_choice;
 pub(crate) mod permutation;
-pub(crate) mod result;
 mod routes;
-pub(crate) mod search;
-pub(crate) mod selection;
-pub(crate) mod shuffles;
+pub(crate) mod scoring;
+pub(crate) mod splits;

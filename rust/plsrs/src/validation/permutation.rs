@@ -6,12 +6,14 @@ use ndarray::{Array1, Array2, ArrayView1, Axis};
 
 use super::by_features::{self, Candidate};
 use super::cross_validation::CrossValidation;
-use super::outcome::Keep;
-use super::result::{NOTHING_TO_SCORE, TIE};
-use super::shuffles::Shuffles;
+use super::scoring::outcome::Keep;
+use super::scoring::result::NOTHING_TO_SCORE;
+use super::splits::shuffles::Shuffles;
 use crate::data::dataset::{Sample, Weights};
 use crate::error::{ensure, ensure_finite};
-use crate::linalg::{Rows, blocks, control, memory};
+use crate::linalg::tolerance::TIE;
+use crate::linalg::{Rows, blocks};
+use crate::runtime::{control, memory};
 use crate::{Data, Pls, Result};
 
 /// The shuffles of a batch take 64 MB at most, and more responses than these share no more work.

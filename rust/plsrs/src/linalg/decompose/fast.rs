@@ -16,7 +16,7 @@ use rand::{RngExt, SeedableRng};
 use rand_chacha::ChaCha8Rng;
 
 use super::factors::{Eigen, Svd, length, probe};
-use crate::linalg::gemm::as_faer;
+use crate::linalg::kernels::gemm::as_faer;
 use faer::linalg::cholesky::llt::factor as llt;
 
 /// The roundings of a column that its part in the factor R may miss.

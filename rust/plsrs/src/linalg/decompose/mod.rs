@@ -6,17 +6,21 @@
 
 mod factors;
 mod fast;
+pub(crate) mod leading;
 mod precise;
+pub(crate) mod tall_qr;
+pub(crate) mod tridiagonal;
 
 use nalgebra::{Complex, DMatrix, SymmetricEigen};
 use ndarray::{Array2, ArrayView2, aview1};
 
 pub(crate) use self::factors::{Eigen, Svd};
 use self::factors::{ROUNDINGS, length, probe, reproduces};
-use super::parallel::abandonable;
 use super::simd::WIDEST;
-use super::{Rows, cost, memory, row_major, vector};
+use super::{Rows, row_major, vector};
 use crate::error::ensure_finite;
+use crate::runtime::parallel::abandonable;
+use crate::runtime::{cost, memory};
 use crate::{Error, Result};
 
 /// Up to this size, a symmetric matrix costs little to form and to decompose.
@@ -193,7 +197,7 @@ mod tests {
     use rand::{RngExt, SeedableRng};
 
     use super::*;
-    use crate::linalg::gemm::multiply;
+    use crate::linalg::kernels::gemm::multiply;
 
     fn random(shape: (usize, usize), seed: u64) -> Array2<f64> {
         let mut rng = rand_chacha::ChaCha8Rng::seed_from_u64(seed);

@@ -7,9 +7,10 @@ use ndarray::{Array2, Axis, s};
 
 use super::factors::{Eigen, Svd, descending, reproduces};
 use super::fast;
+use crate::linalg::kernels::gemm;
 use crate::linalg::simd::vectorized;
 use crate::linalg::vector::{axpy, dot, norm, product_squares, scale};
-use crate::linalg::{Rows, gemm, row_major};
+use crate::linalg::{Rows, row_major};
 
 /// What is left of a column is noise if it is this small beside its row and its column.
 const NOISE: f64 = 16.0 * f64::EPSILON;

@@ -3,7 +3,7 @@
 use ndarray::{Array2, Axis, s};
 
 use crate::container::{Container, damaged};
-use crate::data::fine_squares::FineSquares;
+use crate::data::grams::double_double_gram::DoubleDoubleGram;
 use crate::features::kernel::Support;
 use crate::features::map::{FeatureMap, Features};
 use crate::features::spline::SplineBasis;
@@ -235,7 +235,7 @@ pub(super) fn read_statistics(
         pairs.append(Axis(0), cross.view()).map_err(damaged)?;
         let rounded = from.vector("fine_rounded", n_features)?;
         consistent(count > 0 && rounded.iter().all(|&part| part >= 0.0), "a variance is negative")?;
-        fine = Some(Box::new(FineSquares::from_pairs(&pairs, rounded)));
+        fine = Some(Box::new(DoubleDoubleGram::from_pairs(&pairs, rounded)));
     }
     Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance, fine })
 }

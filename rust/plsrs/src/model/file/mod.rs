@@ -18,7 +18,7 @@ use crate::error::ensure;
 use crate::features::map::FeatureMap;
 use crate::fit::fitted::Facts;
 use crate::kinds::NEWEST_FORMAT;
-use crate::linalg::memory;
+use crate::runtime::memory;
 use crate::{CrossProducts, Error, Kernel, Kind, Model, Projection, Result, SubsetModel};
 
 /// The start of the names of [`Archive::arrays`] in a file.

@@ -12,21 +12,24 @@ use ndarray::{Array2, ArrayView2};
 pub(crate) use self::result::Dual;
 use self::steps::centred;
 pub(crate) use self::steps::{KernelProducts, Steps};
-use super::response_factor;
+use super::algorithms::response_factor;
 use crate::Result;
 use crate::data::dataset::Weights;
-use crate::data::design::Unchanged;
 use crate::data::problem::Responses;
+use crate::data::standardized::design::Unchanged;
 use crate::data::targets::are_many;
-use crate::linalg::cost::Cost;
+use crate::linalg::Rows;
+use crate::linalg::decompose::leading;
+use crate::linalg::kernels::{each_row, gemm, symmetric};
 use crate::linalg::vector::{combine, multiply};
-use crate::linalg::{Rows, control, cost, each_row, gemm, leading, memory, symmetric};
+use crate::runtime::cost::{self, Cost};
+use crate::runtime::{control, memory};
 
-/// Below this [`level`](crate::data::peel::level) of wide data, a fit on XX' mostly doubts itself.
-pub(crate) const TOO_STEEP: f64 = 1e-7;
+/// Below this [`level`](crate::data::grams::dominant::level) of wide data, a fit on XX' mostly doubts itself.
+pub(crate) const TOO_ILL_CONDITIONED: f64 = 1e-7;
 
 /// It is then tried only if it is this many times cheaper than the alternative.
-pub(crate) const STEEP_ODDS: f64 = 6.0;
+pub(crate) const RETRY_FACTOR: f64 = 6.0;
 
 /// What a few responses add to a step: each residual is kept orthogonal, and multiplied for the mix.
 pub(crate) fn few_responses_cost(n: f64, q: f64, components: f64) -> f64 {

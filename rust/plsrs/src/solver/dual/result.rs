@@ -2,12 +2,14 @@
 
 use ndarray::{Array2, Axis};
 
+use crate::accuracy::Accuracy;
+use crate::accuracy::estimate::ErrorEstimate;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::data::dataset::Sample;
 use crate::data::problem::Problem;
-use crate::data::scaling::Preprocessing;
-use crate::linalg::{Rows, memory};
-use crate::solver::accuracy::{Accuracy, Doubts};
-use crate::solver::noise_floor::NoiseFloor;
+use crate::data::scaling::ScalingOptions;
+use crate::linalg::Rows;
+use crate::runtime::memory;
 use crate::{Kernel, Result};
 
 /// The roundings of X'y that the residuals of a complete fit may keep.
@@ -35,7 +37,7 @@ pub(crate) struct Dual {
     pub weight_lengths: Vec<f64>,
     /// For the rows of K.
     pub accuracy: Accuracy,
-    pub(super) doubts: Doubts,
+    pub(super) estimate: ErrorEstimate,
     /// That of a derivative with respect to y, to which even a component that fits nothing matters.
     pub derivative_accuracy: Accuracy,
     /// (q, n): the weighted final residuals, if the fit ended early.
@@ -47,12 +49,12 @@ impl Dual {
     /// The accuracy for new rows, and so for the coefficients, if these come from a product with X
     /// that rounds `coarseness` times more than a centred one.
     pub(crate) fn accuracy_for_any_row(&self, coarseness: f64) -> Accuracy {
-        self.accuracy.max(self.doubts.for_any_row(coarseness * coarseness))
+        self.accuracy.max(self.estimate.for_any_row(coarseness * coarseness))
     }
 
     /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
     pub(crate) fn roundings(&self) -> f64 {
-        self.doubts.on_usual_row()
+        self.estimate.on_usual_row()
     }
 
     /// Whether the fit ended early because K has lost a direction that the problem's X has. If it
@@ -72,11 +74,11 @@ impl Dual {
         &self,
         kernel: &Kernel,
         sample: &Sample,
-        preprocessing: Preprocessing,
+        scaling_options: ScalingOptions,
     ) -> Result<bool> {
         if *kernel != Kernel::Linear || self.unexplained.is_none() {
             return Ok(false);
         }
-        self.is_incomplete(&Problem::new(sample, preprocessing)?)
+        self.is_incomplete(&Problem::new(sample, scaling_options)?)
     }
 }

@@ -4,26 +4,27 @@ use ndarray::{Array2, s};
 
 use super::result::Dual;
 use crate::Result;
+use crate::accuracy::Accuracy;
+use crate::accuracy::estimate::LOOSEST_ROW;
+use crate::accuracy::estimate::{ComponentError, ErrorEstimate, largest_share};
+use crate::accuracy::noise_floor::SCORE_NOISE;
 use crate::data::dataset::Weights;
 use crate::data::problem::Responses;
 use crate::data::targets::are_many;
 use crate::error::ensure;
 use crate::features::kernel::INDEFINITE;
+use crate::linalg::kernels::gemm;
 use crate::linalg::vector::{
     axpy, combine, dot, largest, multiply, norm, orthogonalize, product_squares, scale,
 };
-use crate::linalg::{Rows, from_rows, gemm, memory};
-use crate::solver::accuracy::{Accuracy, Doubt, Doubts, largest_share};
-use crate::solver::noise_floor::SCORE_NOISE;
-use crate::solver::response_factor::{self, Form};
+use crate::linalg::{Rows, from_rows};
+use crate::runtime::memory;
+use crate::solver::algorithms::response_factor::{self, Form};
 
 /// Beside the norm of y, residuals under the first share are rounding, and those over the second
 /// are not.
 const NO_RESIDUAL: f64 = 8.0 * f64::EPSILON;
 const SOME_RESIDUAL: f64 = 1e-12;
-
-/// The error of one row could be √n times the usual one, and is taken as this many times less.
-const LOOSEST_ROW: f64 = 3.0;
 
 /// What is known of the products with K.
 #[derive(Clone, Copy)]
@@ -66,7 +67,7 @@ pub(crate) struct Steps<'a> {
     ended: bool,
 }
 
-/// What a component needs for its [`Doubt`], apart from its y loadings.
+/// What a component needs for its [`ComponentError`], apart from its y loadings.
 struct Risk {
     /// How many times the score enlarges the rounding of K, and the mix that of its matrix.
     of_score: f64,
@@ -77,8 +78,13 @@ struct Risk {
 }
 
 /// `y_loadings` is (k, q), for scores of unit length.
-fn doubts_of(risks: &[Risk], y_loadings: &Array2<f64>, y: &Responses, rows: usize) -> Doubts {
-    let (spreads, mut doubts) = (y.columns.spreads(), Doubts::default());
+fn estimate_of(
+    risks: &[Risk],
+    y_loadings: &Array2<f64>,
+    y: &Responses,
+    rows: usize,
+) -> ErrorEstimate {
+    let (spreads, mut estimate) = (y.columns.spreads(), ErrorEstimate::default());
     // The squares of each residual, raised by the rounding of these differences.
     let mut unexplained = y.columns.scaling.squares.clone();
     scale(1.0 + f64::EPSILON, &mut unexplained);
@@ -89,10 +95,14 @@ fn doubts_of(risks: &[Risk], y_loadings: &Array2<f64>, y: &Responses, rows: usiz
         // An error in the score moves its loading by what is left of y, and each row by itself.
         let at_stake = remaining + share * (rows as f64).sqrt() / LOOSEST_ROW;
         let roundings = risk.of_score * at_stake + risk.of_mix * share;
-        doubts.push(Doubt::new(roundings, risk.gain), loadings.iter().copied(), &spreads);
+        estimate.push(
+            ComponentError::new(roundings, risk.gain),
+            loadings.iter().copied(),
+            &spreads,
+        );
         unexplained.iter_mut().zip(loadings).for_each(|(squares, c)| *squares -= c * c);
     }
-    doubts
+    estimate
 }
 
 /// Values for each row, about their weighted mean if there is an intercept.
@@ -236,7 +246,7 @@ impl<'a> Steps<'a> {
         let of_score = if self.products.stored {
             // The score is K times this combination, so it carries the rounding of K that much enlarged.
             let magnification = entry_size * norm(&combine(mixing, &self.directions, n));
-            self.accuracy.lower_to(Accuracy::of_squares(magnification));
+            self.accuracy.lower_to(Accuracy::of_gram_score(magnification));
             magnification
         } else {
             // It is X times the rotation, whose weights are orthogonal.
@@ -301,15 +311,15 @@ impl<'a> Steps<'a> {
             y.design().transposed_times(&generators.slice(s![..count, ..]).to_owned())?
         };
         memory::require_arrays(2, (count + 1, y_loadings.ncols()))?;
-        let doubts = doubts_of(&risks, &y_loadings, y, weights.count);
+        let estimate = estimate_of(&risks, &y_loadings, y, weights.count);
         accuracy.lower_to(
-            doubts.for_rows(scores.lines().map(|scores| largest(scores) * weights.total.sqrt())),
+            estimate.for_rows(scores.lines().map(|scores| largest(scores) * weights.total.sqrt())),
         );
         let sensitivity = risks.iter().map(|risk| risk.of_score).fold(0.0, f64::max);
         Ok(Dual {
             scores,
-            derivative_accuracy: Accuracy::of_magnification(sensitivity),
-            doubts,
+            derivative_accuracy: Accuracy::of_error(sensitivity),
+            estimate,
             unexplained: (count < self.components).then_some(residuals),
             y_norm: y.norm(),
             directions,

@@ -1,20 +1,19 @@
 //! The cost model: which route is cheapest for this shape, these folds and these components.
 
 use super::plan::{Job, Plan, Priority};
-use super::{cells, eigenbasis, masked, masked_rows};
+use super::{eigenbasis, masked, masked_rows, strata};
 use crate::Result;
-use crate::data::squares::products_cost;
+use crate::accuracy::noise_floor::NoiseFloor;
+use crate::data::grams::stored_gram::products_cost;
+use crate::data::grams::{deflated_eigen, dominant};
 use crate::data::targets::are_many;
-use crate::data::{peel, peeled_eigen};
 use crate::features::metric::SOLVED_TOGETHER;
-use crate::linalg::cost;
-use crate::linalg::cost::Cost;
 use crate::linalg::simd::WIDEST;
-use crate::solver::dual;
-use crate::solver::kernel::WORTH_A_LOOK;
-use crate::solver::noise_floor::NoiseFloor;
-use crate::solver::{self, weight_rule::Deflation};
-use crate::validation::history::Route;
+use crate::runtime::cost::{self, Cost};
+use crate::solver::algorithms::kernel::WORTH_A_LOOK;
+use crate::solver::weights::weight_rule::Deflation;
+use crate::solver::{self, dual};
+use crate::validation::scoring::history::Route;
 
 /// Forces a route where it applies, by its name, so that benchmarks and tests can compare them.
 const OVERRIDE: &str = "PLSRS_CV_ROUTE";
@@ -38,10 +37,11 @@ pub(super) fn choose_first(plan: &mut Plan, jobs: &[Job]) -> Result<Route> {
     let (shape, (n, p, _)) = (Shape::new(plan, jobs), plan.problem.shape());
     let (route, seconds) = shape.cheapest(plan);
     let is_safe = !squares_the_condition(route) && !plan.scorer.keep.coefficients;
-    if is_safe || peel::level_cost(n, p, plan.components()) > WORTH_A_LOOK * seconds {
+    if is_safe || dominant::tail_variance_cost(n, p, plan.components()) > WORTH_A_LOOK * seconds {
         return Ok(route);
     }
-    plan.level = peel::level(plan.problem.design(), &plan.problem.weights, plan.components())?;
+    plan.tail_variance =
+        dominant::tail_variance(plan.problem.design(), &plan.problem.weights, plan.components())?;
     Ok(shape.cheapest(plan).0)
 }
 
@@ -51,9 +51,9 @@ pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
 
 /// Whether a route cannot peel this X, and may well decline every fold.
 fn is_risky(route: Route, plan: &Plan) -> bool {
-    let unpeeled = || route == Route::Eigenbasis && !eigenbasis::can_peel(plan);
-    (plan.level.fitted < dual::TOO_STEEP && route == Route::Dual)
-        || (plan.level.reached < dual::TOO_STEEP && unpeeled())
+    let undeflated = || route == Route::Eigenbasis && !eigenbasis::can_deflate(plan);
+    (plan.tail_variance.fitted < dual::TOO_ILL_CONDITIONED && route == Route::Dual)
+        || (plan.tail_variance.reached < dual::TOO_ILL_CONDITIONED && undeflated())
 }
 
 /// The sizes that the cost of a route depends on.
@@ -70,7 +70,7 @@ pub(super) struct Shape {
     trained: f64,
     listed: f64,
     /// What [`Route::FoldGrams`] multiplies and adds.
-    grams: cells::Work,
+    grams: strata::Work,
     /// Whether every fold is small and trains on all other rows.
     subtractable: bool,
     /// Whether coefficients are wanted, and would be inexact as combinations of the rows of X.
@@ -103,7 +103,7 @@ impl Shape {
             held_out: held_out / folds,
             listed: splits().map(|split| split.listed().len()).sum::<usize>() as f64 / folds,
             trained: trained.sum::<usize>() as f64 / folds,
-            grams: cells::work(plan),
+            grams: strata::work(plan),
             subtractable: splits()
                 .all(|split| split.train.is_none() && split.test.len() <= MOST_HELD_OUT),
             coarse_coefficients: plan.scorer.keep.coefficients
@@ -121,7 +121,7 @@ impl Shape {
         let priced = Route::ALL.into_iter().filter(allowed);
         let priced = priced.filter_map(|route| Some((route, self.seconds(route, plan)?)));
         let price = |&(route, seconds): &(Route, f64)| {
-            let odds = if is_risky(route, plan) { dual::STEEP_ODDS } else { 1.0 };
+            let odds = if is_risky(route, plan) { dual::RETRY_FACTOR } else { 1.0 };
             if is_forced(route) { 0.0 } else { odds * seconds }
         };
         priced.min_by(|a, b| price(a).total_cmp(&price(b))).unwrap_or((Route::Refit, 0.0))
@@ -129,9 +129,12 @@ impl Shape {
 
     /// The cross-products of X and y over this many rows, with their peel.
     fn products(&self, plan: &Plan, rows: f64) -> f64 {
-        let peeled =
-            if plan.is_steep() { peel::cost(rows, self.p, plan.components()) } else { 0.0 };
-        products_cost(plan.problem.matrix, plan.problem.shape().2) * rows / self.n + peeled
+        let deflated = if plan.is_ill_conditioned() {
+            dominant::cost(rows, self.p, plan.components())
+        } else {
+            0.0
+        };
+        products_cost(plan.problem.matrix, plan.problem.shape().2) * rows / self.n + deflated
     }
 
     /// The recursion's own work for all jobs, on vectors of this length.
@@ -184,8 +187,8 @@ impl Shape {
         let rows = Vec::from_iter((0..self.n as usize).rev().cycle().take(n.max(1.0) as usize));
         let x = plan.problem.matrix.select_rows(&rows);
         let (mut best, accurate) = solver::best_cost(x, q as usize, components as usize);
-        if n < p && plan.level.fitted < dual::TOO_STEEP {
-            best = accurate.min(dual::STEEP_ODDS * best);
+        if n < p && plan.tail_variance.fitted < dual::TOO_ILL_CONDITIONED {
+            best = accurate.min(dual::RETRY_FACTOR * best);
         }
         let fit = if plan.priority == Priority::Speed { best } else { best + accurate };
         let passes = Cost::RefitReads.value() * x.product_cost(1.0)
@@ -210,14 +213,15 @@ impl Shape {
 
     fn eigenbasis(&self, plan: &Plan) -> f64 {
         let Self { n, p, q, .. } = *self;
-        let (size, peels) = (n.min(p), plan.is_steep() && eigenbasis::can_peel(plan));
+        let (size, deflates) =
+            (n.min(p), plan.is_ill_conditioned() && eigenbasis::can_deflate(plan));
         let squares = if n >= p {
             self.products(plan, n)
         } else {
-            let peeled = if peels { peel::cost(p, n, plan.components()) } else { 0.0 };
-            cost::symmetric(n, p) + peeled + cost::product(n * n, q)
+            let deflated = if deflates { dominant::cost(p, n, plan.components()) } else { 0.0 };
+            cost::symmetric(n, p) + deflated + cost::product(n * n, q)
         };
-        let strong = if peels { peeled_eigen::cost(size, plan.components()) } else { 0.0 };
+        let strong = if deflates { deflated_eigen::cost(size, plan.components()) } else { 0.0 };
         let basis = self.metrics * (squares + strong + cost::eigen(size));
         let rotated = if n >= p { self.folds * self.held_out + q } else { 0.0 };
         let rotation = rotated * p * p * Cost::RotationTerm.value();
@@ -230,7 +234,7 @@ impl Shape {
     fn dual(&self, plan: &Plan) -> f64 {
         let Self { n, p, q, components, .. } = *self;
         let mut kernels = self.metrics * (cost::symmetric(n, p) + n * self.solve / WIDEST as f64);
-        if plan.problem.preprocessing.scales_x() {
+        if plan.problem.scaling_options.scales_x() {
             kernels = self.folds * (kernels + Cost::RefitColumn.value() * p);
         }
         if plan.scorer.keep.coefficients {
@@ -266,7 +270,7 @@ impl Shape {
     pub(super) fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
         let Self { n, p, q, .. } = *self;
         let tall = n >= p;
-        let unscaled = !plan.problem.preprocessing.scales_x();
+        let unscaled = !plan.problem.scaling_options.scales_x();
         let by_rows = !tall && !self.coarse_coefficients;
         match route {
             Route::Refit => Some(self.refit(plan)),

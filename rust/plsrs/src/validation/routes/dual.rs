@@ -7,18 +7,20 @@ use ndarray::{Array2, Axis, aview1};
 
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, decline_all};
+use crate::accuracy::Accuracy;
 use crate::data::dataset::{Sample, Weights};
-use crate::data::design::Design;
 use crate::data::problem::Responses;
-use crate::data::scaling::Preprocessing;
+use crate::data::scaling::ScalingOptions;
+use crate::data::standardized::design::Design;
 use crate::features::metric::{self, Solve, solved};
-use crate::linalg::cost::Cost;
-use crate::linalg::{control, cost, gemm, parallel, row_major, vector};
-use crate::solver::Accuracy;
+use crate::linalg::kernels::gemm;
+use crate::linalg::{row_major, vector};
+use crate::runtime::cost::{self, Cost};
+use crate::runtime::{control, parallel};
 use crate::solver::dual::{self, Dual};
-use crate::validation::folds::Split;
-use crate::validation::history::{Attempt, Decline};
-use crate::validation::outcome::FoldModel;
+use crate::validation::scoring::history::{Attempt, Decline};
+use crate::validation::scoring::outcome::FoldModel;
+use crate::validation::splits::folds::Split;
 use crate::{Matrix, Result};
 
 /// A fold's training set, as zero weights on the other rows.
@@ -31,15 +33,15 @@ pub(super) struct Training<'a> {
 impl<'a> Training<'a> {
     pub(super) fn new(
         sample: &Sample,
-        preprocessing: Preprocessing,
+        scaling_options: ScalingOptions,
         split: &Split,
         y: Matrix<'a>,
         components: usize,
     ) -> Result<Self> {
         let n = y.nrows();
         let weights = Weights::new(Some(&sample.weights_of(&split.training_rows(n))), n)?;
-        let components = components.min(weights.count - usize::from(preprocessing.intercept));
-        Ok(Self { y: Responses::new(y, &weights, preprocessing)?, weights, components })
+        let components = components.min(weights.count - usize::from(scaling_options.intercept));
+        Ok(Self { y: Responses::new(y, &weights, scaling_options)?, weights, components })
     }
 
     pub(super) fn model(&self, split: &Split, found: &Dual) -> FoldModel {
@@ -75,21 +77,21 @@ pub(super) fn rows_of_coefficients(fold: &FoldModel, found: &Dual) -> Result<Arr
 pub(in crate::validation) fn fit(
     kernel: &Array2<f64>,
     sample: &Sample,
-    preprocessing: Preprocessing,
+    scaling_options: ScalingOptions,
     split: &Split,
     responses: Range<usize>,
     components: usize,
 ) -> Result<(FoldModel, Dual)> {
     let y = sample.y.some(responses);
-    let training = Training::new(sample, preprocessing, split, y, components)?;
+    let training = Training::new(sample, scaling_options, split, y, components)?;
     let Training { weights, y, components } = &training;
-    let found = dual::solve(kernel.view(), y, weights, preprocessing.intercept, *components)?;
+    let found = dual::solve(kernel.view(), y, weights, scaling_options.intercept, *components)?;
     Ok((training.model(split, &found), found))
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let design = plan.problem.design();
-    if !plan.problem.preprocessing.scales_x() {
+    if !plan.problem.scaling_options.scales_x() {
         return run_on(plan, design, jobs);
     }
     let folds = Vec::from_iter(jobs.chunk_by(|a, b| a.split == b.split));
@@ -125,7 +127,7 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
             let (mut fold, mut found) = fit(
                 &kernel,
                 plan.sample,
-                plan.problem.preprocessing,
+                plan.problem.scaling_options,
                 split,
                 responses,
                 plan.components(),
@@ -134,7 +136,7 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
                 found.accuracy = found.accuracy_for_any_row(1.0);
                 let rows = rows_of_coefficients(&fold, &found)?;
                 let mut coef = solved(*metric, Solve::Both, design.transposed_times(&rows)?)?;
-                if plan.problem.preprocessing.scales_x() {
+                if plan.problem.scaling_options.scales_x() {
                     coef *= &aview1(design.factors);
                 }
                 fold.coef = Some(coef);

@@ -6,17 +6,19 @@ use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 use super::fold_fit::Coordinates;
 use super::in_step;
 use super::plan::{Attempts, Job, Plan, Variant, decline_all};
-use super::shared_squares::Squares;
+use super::shared_gram::SharedGram;
 use crate::Result;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::data::dataset::Weights;
-use crate::data::peel::Peel;
+use crate::data::grams::dominant::DominantDirections;
 use crate::data::problem::Problem;
 use crate::features::metric::{self, Metric, Solve, solved};
 use crate::linalg::decompose::Eigen;
-use crate::linalg::prepacked::Prepacked;
-use crate::linalg::{Rows, control, gemm, memory, row_major, vector};
-use crate::solver::noise_floor::NoiseFloor;
-use crate::validation::history::Decline;
+use crate::linalg::kernels::gemm;
+use crate::linalg::kernels::prepacked::Prepacked;
+use crate::linalg::{Rows, row_major, vector};
+use crate::runtime::{control, memory};
+use crate::validation::scoring::history::Decline;
 
 /// Eigenvalues of XX' under this share of the largest are rounding.
 const NOISE: f64 = 1e-13;
@@ -41,16 +43,16 @@ struct Basis {
     /// The root of what the rounding of each coordinate is relative to. With a peel, that can be far
     /// less than the largest eigenvalue.
     norms: Vec<f64>,
-    peeled: bool,
+    deflated: bool,
 }
 
 impl Basis {
-    fn new(peel: &Peel, squares: ArrayView2<f64>) -> Result<Self> {
-        let (eigen, unit) = peel.eigen(squares)?;
+    fn new(dominant: &DominantDirections, squares: ArrayView2<f64>) -> Result<Self> {
+        let (eigen, unit) = dominant.eigen(squares)?;
         let least = unit.max(NOISE * eigen.values[0]) * COLUMN_SHARE;
-        let cancelling = peel.cancelling(squares, eigen.vectors.view())?;
+        let cancelling = dominant.cancelling(squares, eigen.vectors.view())?;
         let norms = cancelling.iter().map(|size| size.max(least).sqrt()).collect();
-        Ok(Self { eigen, norms, peeled: peel.count() > 0 })
+        Ok(Self { eigen, norms, deflated: dominant.count() > 0 })
     }
 
     /// The eigenvalues that are more than rounding.
@@ -66,9 +68,9 @@ impl Basis {
         seen < problem.rank_bound().min(problem.x.scaling.nonzero_columns())
     }
 
-    fn squares(&self, count: usize, vectors: Option<Prepacked>) -> Squares<'_> {
-        let norms = self.peeled.then_some(&self.norms[..count]);
-        Squares::Diagonal { values: &self.eigen.values[..count], vectors, norms }
+    fn squares(&self, count: usize, vectors: Option<Prepacked>) -> SharedGram<'_> {
+        let norms = self.deflated.then_some(&self.norms[..count]);
+        SharedGram::Diagonal { values: &self.eigen.values[..count], vectors, norms }
     }
 }
 
@@ -78,7 +80,7 @@ fn is_light(weights: &Weights, row: usize) -> bool {
 
 /// The basis of wide data must go back to X for coefficients and for light rows, and that step
 /// would round away what a peel has kept.
-pub(super) fn can_peel(plan: &Plan) -> bool {
+pub(super) fn can_deflate(plan: &Plan) -> bool {
     let (n, p, _) = plan.problem.shape();
     n >= p
         || !(plan.scorer.keep.coefficients
@@ -97,13 +99,13 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         }
         return Ok(attempts);
     }
-    let peel = if plan.is_steep() {
-        Peel::of_columns(problem.design(), &problem.weights, plan.components(), 0.0)?
+    let dominant = if plan.is_ill_conditioned() {
+        DominantDirections::of_columns(problem.design(), &problem.weights, plan.components(), 0.0)?
     } else {
-        Peel::none(p)
+        DominantDirections::none(p)
     };
-    let products = control::stage(0.0, 0.05, || problem.products(&peel, None))?;
-    let basis = Basis::new(&peel, products.squares())?;
+    let products = control::stage(0.0, 0.05, || problem.products(&dominant, None))?;
+    let basis = Basis::new(&dominant, products.squares())?;
     let vectors = basis.eigen.vectors.view();
     let cross = gemm::multiply(products.cross.view(), vectors.t())?;
     let coordinates = Coordinates {
@@ -124,16 +126,22 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let roots = weights.roots().map_or_else(|| vec![1.0; n], <[f64]>::to_vec);
     let roots = aview1(&roots);
     let (kernel, basis) = control::stage(0.0, 0.05, || -> Result<_> {
-        if plan.is_steep() && can_peel(plan) {
-            let peel =
-                Peel::of_rows(design, weights, &plan.problem.x.scaling.squares, plan.components())?;
-            let squares = design.peeled_outer_gram(&peel, weights.roots())?;
-            return Ok((None, Basis::new(&peel, squares.view())?));
+        if plan.is_ill_conditioned() && can_deflate(plan) {
+            let dominant = DominantDirections::of_rows(
+                design,
+                weights,
+                &plan.problem.x.scaling.squares,
+                plan.components(),
+            )?;
+            let squares = design.deflated_outer_gram(&dominant, weights.roots())?;
+            return Ok((None, Basis::new(&dominant, squares.view())?));
         }
         let kernel = metric::outer_gram(design, metric)?;
         memory::require_arrays(1, kernel.dim())?;
-        let basis =
-            Basis::new(&Peel::none(n), (&kernel * &roots * roots.insert_axis(Axis(1))).view())?;
+        let basis = Basis::new(
+            &DominantDirections::none(n),
+            (&kernel * &roots * roots.insert_axis(Axis(1))).view(),
+        )?;
         Ok((Some(kernel), basis))
     })?;
     let rank = basis.rank().min(plan.problem.rank_bound());
@@ -167,7 +175,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     };
 
     let sample = &plan.sample.with_x((&scores).into());
-    let problem = &Problem::new(sample, plan.problem.preprocessing)?;
+    let problem = &Problem::new(sample, plan.problem.scaling_options)?;
     let plain = plan.variants.iter().map(|variant| Variant { metric: None, ..variant.clone() });
     let variants = &Vec::from_iter(plain);
     let plan = &Plan { sample, problem, variants, ..*plan };

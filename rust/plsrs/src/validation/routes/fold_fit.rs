@@ -8,17 +8,18 @@ use ndarray::{Array2, aview1};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Job, Plan, Priority};
 use crate::Result;
+use crate::accuracy::Accuracy;
+use crate::accuracy::noise_floor::NoiseFloor;
 use crate::data::dataset::Weights;
+use crate::linalg::kernels::gemm;
 use crate::linalg::simd::vectorized;
 use crate::linalg::vector::{axpy, largest, multiply, scale};
-use crate::linalg::{Rows, View, from_rows, gemm};
-use crate::solver::Accuracy;
-use crate::solver::noise_floor::NoiseFloor;
+use crate::linalg::{Rows, View, from_rows};
 use crate::solver::recursion::{Recursion, RecursionSettings};
-use crate::solver::weight_rule::MostCovariance;
-use crate::validation::entries::Entries;
-use crate::validation::history::{Attempt, Decline};
-use crate::validation::outcome::FoldModel;
+use crate::solver::weights::weight_rule::MostCovariance;
+use crate::validation::scoring::entries::Entries;
+use crate::validation::scoring::history::{Attempt, Decline};
+use crate::validation::scoring::outcome::FoldModel;
 
 /// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
 /// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
@@ -91,7 +92,7 @@ impl<'a> FoldFit<'a> {
             components,
             y_norm: y_squares.sqrt(),
             squared: coordinates.squared,
-            lean: plan.priority == Priority::Speed,
+            short_recurrence: plan.priority == Priority::Speed,
         };
         let noise_floor = factors.map_or(Cow::Borrowed(&coordinates.noise_floor), |f| {
             Cow::Owned(coordinates.noise_floor.rescaled(f))
@@ -127,7 +128,7 @@ impl<'a> FoldFit<'a> {
     }
 
     /// Takes the training rows' centred Z'Z·direction and t't, and what is `stored` of an
-    /// [`Image`](crate::data::squares::Image). Returns whether the component was real.
+    /// [`Image`](crate::data::grams::stored_gram::Image). Returns whether the component was real.
     pub(super) fn accept(
         &mut self,
         product: &mut [f64],
@@ -172,8 +173,7 @@ impl<'a> FoldFit<'a> {
         let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
         let gain = (self.recursion.roundings() / USUAL_ROUNDINGS).max(1.0);
         squares <= USUAL_RESIDUAL * smallest
-            || Accuracy::of_magnification(gain * squares / smallest)
-                <= self.coordinates.plan.tolerated()
+            || Accuracy::of_error(gain * squares / smallest) <= self.coordinates.plan.tolerated()
     }
 
     /// Whether no held-out row could have too large an X residual, since even all of X does not.

@@ -1,56 +1,62 @@
 //! Few folds of tall data, each with cross-products of its own. They are those of all rows minus
-//! those of the fold, or a sum over its training rows. By [`Cells`], all folds cost one X'X.
+//! those of the fold, or a sum over its training rows. By [`Strata`], all folds cost one X'X.
 
 use std::iter::once;
 
 use ndarray::{Axis, aview1, s};
 
-use super::cells::{Cells, needs_total};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::held_out_residual::HeldOutResidual;
 use super::plan::{Attempts, Job, Plan, decline_all};
+use super::strata::{Strata, needs_total};
 use super::summed_errors::{self, HeldOutSums};
 use crate::Result;
+use crate::data::grams::dominant::DominantDirections;
+use crate::data::grams::stored_gram::{Image, Products, Whole, products_cost};
 use crate::data::moments::ColumnSums;
-use crate::data::peel::Peel;
-use crate::data::squares::{Image, Products, Whole, products_cost};
-use crate::linalg::cost::Cost;
-use crate::linalg::{Rows, control, from_rows, memory, parallel, row_major};
-use crate::validation::history::Attempt;
-use crate::validation::outcome::FoldModel;
+use crate::linalg::{Rows, from_rows, row_major};
+use crate::runtime::cost::Cost;
+use crate::runtime::{control, memory, parallel};
+use crate::validation::scoring::history::Attempt;
+use crate::validation::scoring::outcome::FoldModel;
 
 /// What is summed over some rows.
-struct CellSums {
+struct StratumSums {
     products: Products,
     columns: ColumnSums,
 }
 
-impl CellSums {
-    fn over(plan: &Plan, peel: &Peel, rows: &[usize]) -> Result<Self> {
-        let products = plan.problem.products(peel, Some(rows))?;
+impl StratumSums {
+    fn over(plan: &Plan, dominant: &DominantDirections, rows: &[usize]) -> Result<Self> {
+        let products = plan.problem.products(dominant, Some(rows))?;
         Ok(Self { products, columns: FoldScaling::column_sums(plan, rows)? })
     }
 }
 
 /// The sums of each cell.
-fn store(plan: &Plan, peel: &Peel, cells: &Cells, seconds: f64) -> Result<Vec<CellSums>> {
-    let ((_, p, q), count) = (plan.problem.shape(), cells.rows.len());
+fn store(
+    plan: &Plan,
+    dominant: &DominantDirections,
+    strata: &Strata,
+    seconds: f64,
+) -> Result<Vec<StratumSums>> {
+    let ((_, p, q), count) = (plan.problem.shape(), strata.rows.len());
     let what = || "the folds' cross-products".into();
     memory::require((count * (p + q)) as f64 * (p + q.min(p)) as f64, what, "use fewer folds")?;
-    parallel::map_large_steps(&cells.rows, seconds, |rows| CellSums::over(plan, peel, rows))
+    parallel::map_large_steps(&strata.rows, seconds, |rows| StratumSums::over(plan, dominant, rows))
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let (problem, peel, cells) = (plan.problem, plan.peel()?, Cells::of(plan));
+    let (problem, dominant, strata) = (plan.problem, plan.dominant()?, Strata::of(plan));
     let seconds = products_cost(problem.matrix, problem.shape().2);
-    let start = if cells.is_some() { 0.8 } else { 0.4 };
+    let start = if strata.is_some() { 0.8 } else { 0.4 };
     let (stored, total) = control::stage(0.0, start, || -> Result<_> {
-        let Some(cells) = &cells else {
-            let total = needs_total(plan).then(|| problem.products(&peel, None));
+        let Some(strata) = &strata else {
+            let total = needs_total(plan).then(|| problem.products(&dominant, None));
             return Ok((Vec::new(), total.transpose()?));
         };
-        let stored = store(plan, &peel, cells, seconds)?;
+        let stored = store(plan, &dominant, strata, seconds)?;
         let all = Vec::from_iter(stored.iter().map(|sums| (1.0, &sums.products)));
         let total = (needs_total(plan) || plan.whole.is_some()).then(|| Products::sum(&all));
         Ok((stored, total.transpose()?))
@@ -60,13 +66,13 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let fold = |jobs: &[Job]| {
         let split = &plan.splits[jobs[0].split];
         let own;
-        let parts: Vec<(f64, &CellSums)> = match &cells {
-            Some(cells) => cells.members[jobs[0].split]
+        let parts: Vec<(f64, &StratumSums)> = match &strata {
+            Some(strata) => strata.members[jobs[0].split]
                 .iter()
-                .map(|&(cell, times)| (times, &stored[cell]))
+                .map(|&(stratum, times)| (times, &stored[stratum]))
                 .collect(),
             None => {
-                own = CellSums::over(plan, &peel, split.listed())?;
+                own = StratumSums::over(plan, &dominant, split.listed())?;
                 vec![(1.0, &own)]
             }
         };
@@ -75,10 +81,10 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             Ok(scaling) => scaling,
             Err(reason) => return Ok(decline_all(jobs, reason)),
         };
-        let lacking = match &cells {
-            Some(cells) => cells
+        let lacking = match &strata {
+            Some(strata) => strata
                 .lacking(plan, jobs[0].split)
-                .map(|lacking| Vec::from_iter(lacking.into_iter().map(|cell| &stored[cell]))),
+                .map(|lacking| Vec::from_iter(lacking.into_iter().map(|stratum| &stored[stratum]))),
             None => split.train.is_none().then(|| vec![parts[0].1]),
         };
         let terms: Vec<(f64, &Products)> = match total.as_ref().zip(lacking) {
@@ -88,20 +94,22 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
             None => parts.iter().map(|&(times, sums)| (times, &sums.products)).collect(),
         };
         let mut products = Products::sum(&terms)?;
-        products.centre(&peel, scaling.total, &scaling.x.mean, &scaling.y.mean);
+        products.centre(&dominant, scaling.total, &scaling.x.mean, &scaling.y.mean);
         let summable =
             !plan.scorer.needs_rows(split) && summed_errors::pays(plan, split.test.len());
-        let sums = match &cells {
+        let sums = match &strata {
             _ if !summable => None,
-            Some(cells) => cells.find(&split.test).map(|cell| &stored[cell]),
+            Some(strata) => strata.find(&split.test).map(|stratum| &stored[stratum]),
             None => split.train.is_none().then(|| parts[0].1),
         };
         let held_out = sums
-            .map(|sums| HeldOutSums::new(plan, &peel, &split.test, (&sums.products, &sums.columns)))
+            .map(|sums| {
+                HeldOutSums::new(plan, &dominant, &split.test, (&sums.products, &sums.columns))
+            })
             .transpose()?;
         let fit = |&job| {
             let fold =
-                fit_fold(&coordinates, job, &scaling, (&peel, &products), held_out.as_ref())?;
+                fit_fold(&coordinates, job, &scaling, (&dominant, &products), held_out.as_ref())?;
             plan.conclude(job, fold)
         };
         jobs.iter().map(fit).collect::<Result<Attempts>>()
@@ -110,7 +118,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let folds = jobs.chunk_by(|a, b| a.split == b.split);
     let attempts = control::stage(start, 1.0, || parallel::map_steps(folds, seconds, fold))?;
     if let (Some(slot), Some(products)) = (plan.whole, total) {
-        slot.get_or_init(|| Whole { moments: problem.x.moments.clone(), peel, products });
+        slot.get_or_init(|| Whole { moments: problem.x.moments.clone(), dominant, products });
     }
     Ok(attempts.into_iter().flatten().collect())
 }
@@ -119,12 +127,12 @@ fn fit_fold(
     coordinates: &Coordinates,
     job: Job,
     scaling: &FoldScaling,
-    (peel, products): (&Peel, &Products),
+    (dominant, products): (&DominantDirections, &Products),
     held_out: Option<&HeldOutSums>,
 ) -> Result<Attempt<FoldModel>> {
     let plan = coordinates.plan;
     let responses = plan.variants[job.variant].responses.clone();
-    plan.require_fits(1, peel.width(), 0)?;
+    plan.require_fits(1, dominant.width(), 0)?;
     let cross = row_major(products.cross.slice(s![responses.clone(), ..]));
     let mut fit = match FoldFit::new(coordinates, job, scaling, cross) {
         Ok(fit) => fit,
@@ -133,13 +141,13 @@ fn fit_fold(
     let (mut directions, mut images) = (Vec::new(), Vec::new());
     while fit.propose()? {
         control::checkpoint()?;
-        let image = products.times(peel, fit.direction());
+        let image = products.times(dominant, fit.direction());
         if fit.accept(&mut image.product.clone(), image.squares, image.stored) {
             directions.extend_from_slice(fit.direction());
             images.push(image);
         }
     }
-    let directions = from_rows(directions, peel.width());
+    let directions = from_rows(directions, dominant.width());
     // Most folds can do without this pass over their held-out rows.
     let mut residual_squares = 0.0;
     if !fit.is_safe_for_any_row() {

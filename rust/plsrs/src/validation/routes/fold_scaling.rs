@@ -9,15 +9,13 @@ use crate::data::dataset::Weights;
 use crate::data::moments::{ColumnSums, Moments};
 use crate::data::problem::Columns;
 use crate::data::scaling::Standardization;
+use crate::linalg::Rows;
+use crate::linalg::tolerance::LEAST_SHARE_OF_INPUT;
 use crate::linalg::vector::{multiply, scale};
-use crate::linalg::{Rows, memory};
-use crate::validation::folds::Split;
-use crate::validation::history::{Attempt, Decline};
+use crate::runtime::memory;
+use crate::validation::scoring::history::{Attempt, Decline};
+use crate::validation::splits::folds::Split;
 use crate::{Matrix, Result};
-
-/// A training set with less than this share of a sum of squares would lose over four digits to
-/// subtraction, so its fold is computed from the data.
-const LEAST_SHARE: f64 = 1e-4;
 
 pub(super) struct FoldScaling {
     /// The training weight, and the training rows that have any.
@@ -65,20 +63,20 @@ impl FoldScaling {
         split: &Split,
         x_sums: ColumnSums,
     ) -> Result<Attempt<Self>> {
-        let (problem, preprocessing) = (plan.problem, plan.problem.preprocessing);
+        let (problem, scaling_options) = (plan.problem, plan.problem.scaling_options);
         let (rows, all) = (split.listed(), &problem.weights);
         let weight: f64 = rows.iter().map(|&row| all.at(row)).sum();
         let count = rows.iter().filter(|&&row| all.at(row) > 0.0).count();
         let subtract = split.train.is_none();
         let (total, count) =
             if subtract { (all.total - weight, all.count - count) } else { (weight, count) };
-        if count < 2 || total < LEAST_SHARE * all.total {
+        if count < 2 || total < LEAST_SHARE_OF_INPUT * all.total {
             return Ok(Err(Decline::Cancellation));
         }
         let divisor = total - Weights::divisor(total * all.divisor, count) / all.divisor;
         let summed = Summed {
             subtract,
-            intercept: preprocessing.intercept,
+            intercept: scaling_options.intercept,
             total,
             per_overall_weight: 1.0 / all.total,
             divisor,
@@ -87,17 +85,17 @@ impl FoldScaling {
             sums_over(plan, plan.sample.y.matrix(), &problem.y.columns, rows)?,
             &problem.y.columns,
             &summed,
-            preprocessing.y(),
+            scaling_options.y(),
         )?;
-        let mut x = FoldColumns::new(x_sums, &problem.x, &summed, preprocessing.x())?;
+        let mut x = FoldColumns::new(x_sums, &problem.x, &summed, scaling_options.x())?;
         let usable = match &mut x.factors {
-            None => x.share >= LEAST_SHARE,
+            None => x.share >= LEAST_SHARE_OF_INPUT,
             Some(_) if x.cancelled.is_empty() => true,
             // The usual cause is a column that is constant in the training rows. Without a penalty
             // that is simply left out.
             Some(factors) => {
                 x.cancelled.iter().for_each(|&j| factors[j] = 0.0);
-                let plain = preprocessing.intercept
+                let plain = scaling_options.intercept
                     && plan.variants.iter().all(|variant| variant.metric.is_none());
                 plain && all_constant(plan, split, &x.cancelled)?
             }
@@ -166,7 +164,7 @@ impl FoldColumns {
                 continue;
             }
             (kept, gross) = (kept + squares, gross + all.max(about_all));
-            if squares < LEAST_SHARE * all.max(about_all) {
+            if squares < LEAST_SHARE_OF_INPUT * all.max(about_all) {
                 cancelled.push(j);
             } else if scaled {
                 // Each divisor is a power, so that of 1 / deviation is 1 / the unit.

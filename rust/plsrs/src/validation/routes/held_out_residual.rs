@@ -11,8 +11,9 @@ use ndarray::ArrayView2;
 use super::fold_scaling::FoldScaling;
 use super::plan::{Job, Plan};
 use crate::Result;
+use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, combine, dot, multiply};
-use crate::linalg::{Rows, memory};
+use crate::runtime::memory;
 
 /// A mixture of the weighted held-out rows, less the components so far.
 pub(super) struct HeldOutResidual(Vec<f64>);

@@ -10,28 +10,28 @@ use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::held_out_residual::HeldOutResidual;
 use super::plan::{Attempts, Job, Plan, decline_all};
-use super::shared_squares::Squares;
+use super::shared_gram::SharedGram;
 use crate::Result;
 use crate::data::problem::Columns;
-use crate::linalg::cost::Cost;
-use crate::linalg::memory::Aligned;
-use crate::linalg::prepacked::Prepacked;
+use crate::linalg::kernels::gemm;
+use crate::linalg::kernels::prepacked::Prepacked;
 use crate::linalg::simd::WIDEST;
+use crate::linalg::tolerance::LEAST_SHARE_OF_RESULT;
 use crate::linalg::vector::{axpy, dot, multiply};
-use crate::linalg::{Rows, control, from_rows, gemm, memory, parallel, row_major};
-use crate::validation::history::{Attempt, Decline};
-
-/// A score with less than this share of its squares in the training rows has cancelled.
-const LEAST_SHARE: f64 = 1e-6;
+use crate::linalg::{Rows, from_rows, row_major};
+use crate::runtime::cost::Cost;
+use crate::runtime::memory::{self, Aligned};
+use crate::runtime::{control, parallel};
+use crate::validation::scoring::history::{Attempt, Decline};
 
 /// More folds than this gain nothing in the product, and push their vectors out of the cache.
 const MOST_IN_STEP: usize = 48;
 
 pub(super) fn on_gram(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
-    let peel = plan.peel()?;
-    let products = control::stage(0.0, 0.05, || plan.problem.products(&peel, None))?;
+    let dominant = plan.dominant()?;
+    let products = control::stage(0.0, 0.05, || plan.problem.products(&dominant, None))?;
     let coordinates = Coordinates::of_features(plan, true);
-    run(&coordinates, &Squares::of(&products, &peel)?, products.cross.view(), jobs)
+    run(&coordinates, &SharedGram::of(&products, &dominant)?, products.cross.view(), jobs)
 }
 
 /// Twice the work of [`on_gram`], for the accuracy of working on X itself.
@@ -43,14 +43,14 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let coordinates = Coordinates::of_features(plan, false);
     let of_x = factor.slice(s![..p, ..p]);
     let packed = [Prepacked::new(of_x, None)?, Prepacked::new(of_x.t(), None)?];
-    let squares = Squares::Factor(packed);
+    let squares = SharedGram::Factor(packed);
     run(&coordinates, &squares, cross.view(), jobs)
 }
 
 /// `cross` is Y'WZ over all rows, in the coordinates of `squares`.
 pub(super) fn run(
     coordinates: &Coordinates,
-    squares: &Squares,
+    squares: &SharedGram,
     cross: ArrayView2<f64>,
     jobs: &[Job],
 ) -> Result<Attempts> {
@@ -117,7 +117,7 @@ struct SteppingFold<'a> {
 
 fn run_batch(
     coordinates: &Coordinates,
-    squares: &Squares,
+    squares: &SharedGram,
     all: &AllRows,
     jobs: &[Job],
 ) -> Result<Attempts> {
@@ -126,14 +126,14 @@ fn run_batch(
         || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
     let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
     let mut rows = plan.problem.design().select_rows(&indices).to_dense(None)?;
-    if plan.problem.preprocessing.intercept {
+    if plan.problem.scaling_options.intercept {
         // The subtraction needs rows that sum to zero, which those about a rounded mean do not.
         let Columns { moments, scaling } = &plan.problem.x;
         let mut sums = moments.remainder.clone();
         multiply(Some(&scaling.inverse), &mut sums);
         rows.lines_mut().for_each(|row| axpy(-1.0 / plan.problem.weights.total, &sums, row));
     }
-    if let Squares::Diagonal { vectors: Some(vectors), .. } = squares {
+    if let SharedGram::Diagonal { vectors: Some(vectors), .. } = squares {
         memory::require_arrays(1, (indices.len(), vectors.padded() + 2))?;
         let mut rotated = Aligned::zeros(indices.len() * vectors.padded());
         vectors.dots(&Vec::from_iter(rows.lines()), &mut rotated);
@@ -148,7 +148,7 @@ fn run_batch(
         let weights: Vec<f64> =
             split.test.iter().map(|&row| plan.problem.weights.at(row)).collect();
         held_out.push(FoldScaling::new(plan, split)?.map(|scaling| {
-            let mean_share = f64::from(plan.problem.preprocessing.intercept) / scaling.total;
+            let mean_share = f64::from(plan.problem.scaling_options.intercept) / scaling.total;
             HeldOut { scaling, rows, weights, mean_share }
         }));
     }
@@ -162,7 +162,7 @@ fn run_batch(
     }
 
     // A diagonal S gains nothing from company, and a lone fold stays in cache.
-    let together = if matches!(squares, Squares::Diagonal { .. }) { 1 } else { jobs.len() };
+    let together = if matches!(squares, SharedGram::Diagonal { .. }) { 1 } else { jobs.len() };
     let stride = width.next_multiple_of(WIDEST);
     let mut products = Aligned::zeros(together * stride);
     let mut stored = vec![None; together];
@@ -216,7 +216,7 @@ fn run_batch(
 impl<'a> SteppingFold<'a> {
     fn new(
         coordinates: &'a Coordinates<'a>,
-        squares: &Squares,
+        squares: &SharedGram,
         job: Job,
         held_out: &'a HeldOut<'a>,
         all: &AllRows,
@@ -228,7 +228,7 @@ impl<'a> SteppingFold<'a> {
         gemm::add_product(-1.0, deviations.view(), held_out.rows, cross.view_mut());
         // Without a peel, a fold is kept only if its scores are near the largest eigenvalue, and no
         // row exceeds that.
-        let is_plain = matches!(squares, Squares::Diagonal { norms: None, .. });
+        let is_plain = matches!(squares, SharedGram::Diagonal { norms: None, .. });
         Self {
             job,
             held_out,
@@ -260,7 +260,7 @@ impl<'a> SteppingFold<'a> {
             *score -= centre;
             axpy(-weight * *score, row, product);
         }
-        if squares < LEAST_SHARE * all {
+        if squares < LEAST_SHARE_OF_RESULT * all {
             self.fit = Err(Decline::Cancellation);
             return;
         }

@@ -8,8 +8,8 @@ use std::collections::BTreeMap;
 
 use super::plan::{Attempts, Job, Plan, Priority, decline_all};
 use super::{choice, dual, eigenbasis, fold_grams, in_step, masked, masked_rows, refit};
-use crate::validation::history::{Decline, History, Route};
-use crate::validation::outcome::Outcome;
+use crate::validation::scoring::history::{Decline, History, Route};
+use crate::validation::scoring::outcome::Outcome;
 use crate::{Error, Result};
 
 /// The outcome of every job, starting with the route `first`.

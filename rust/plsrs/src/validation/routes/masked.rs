@@ -11,7 +11,8 @@ use super::held_out_residual::HeldOutResidual;
 use super::plan::{Attempts, Job, Plan, Priority, decline_all};
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
-use crate::linalg::{Rows, control, cost, from_rows, memory, parallel};
+use crate::linalg::{Rows, from_rows};
+use crate::runtime::{control, cost, memory, parallel};
 
 /// The most numbers that the folds of one batch hold together.
 const BATCH_CELLS: usize = 12 << 20;
@@ -61,7 +62,7 @@ impl Mask {
     /// Z is centred on all rows, so Z'v has what is left of the sum of v times the training means of
     /// Z. A wild held-out cell makes both means large, so the rounding of the first pass must go too.
     fn centre(&self, plan: &Plan, values: &mut [f64]) {
-        for _ in 0..if plan.problem.preprocessing.intercept { 2 } else { 0 } {
+        for _ in 0..if plan.problem.scaling_options.intercept { 2 } else { 0 } {
             let mean = dot(values, &self.weights) / self.scaling.total;
             values.iter_mut().for_each(|value| *value -= mean);
         }

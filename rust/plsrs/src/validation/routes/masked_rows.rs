@@ -9,11 +9,12 @@ use super::dual::{Training, rows_of_coefficients, within_budget};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
 use crate::Result;
-use crate::linalg::cost::Cost;
 use crate::linalg::vector::{dot, largest, multiply, product_squares};
-use crate::linalg::{Rows, blocks, control, cost, from_rows, memory, parallel};
-use crate::solver::dual::{KernelProducts, Steps, TOO_STEEP};
-use crate::validation::history::Decline;
+use crate::linalg::{Rows, blocks, from_rows};
+use crate::runtime::cost::{self, Cost};
+use crate::runtime::{control, memory, parallel};
+use crate::solver::dual::{KernelProducts, Steps, TOO_ILL_CONDITIONED};
+use crate::validation::scoring::history::Decline;
 
 /// The most numbers that the folds of one batch hold together.
 const BATCH_CELLS: usize = 6 << 20;
@@ -22,7 +23,7 @@ const BATCH_CELLS: usize = 6 << 20;
 const LARGEST_BATCH: usize = 128;
 
 /// A column with this many times the squares of the median one may hold a spike.
-const WILD: f64 = 1e3;
+const OUTLYING: f64 = 1e3;
 
 /// Coefficients come from the rows at the end, and that step rounds as a stored ZZ' does.
 pub(super) fn applies(plan: &Plan) -> bool {
@@ -33,19 +34,20 @@ pub(super) fn applies(plan: &Plan) -> bool {
         && plan.priority == Priority::Speed
         && !plan.problem.matrix.is_sparse()
         && plan.variants.iter().all(|variant| variant.metric.is_none())
-        && !(plan.scorer.keep.coefficients && plan.level.reached < TOO_STEEP)
-        && !has_wild_column(plan)
+        && !(plan.scorer.keep.coefficients && plan.tail_variance.reached < TOO_ILL_CONDITIONED)
+        && !has_outlying_column(plan)
 }
 
 /// Only folds that work in the features can see what a spike there does to a held-out row.
-fn has_wild_column(plan: &Plan) -> bool {
-    if plan.problem.preprocessing.x().gives_unit_variance() {
+fn has_outlying_column(plan: &Plan) -> bool {
+    if plan.problem.scaling_options.x().gives_unit_variance() {
         return false;
     }
     let columns = plan.problem.x.scaling.squares.iter().copied();
     let mut squares = Vec::from_iter(columns.filter(|&squares| squares > 0.0));
     let (most, middle) = (largest(&squares), squares.len() / 2);
-    !squares.is_empty() && most > WILD * *squares.select_nth_unstable_by(middle, f64::total_cmp).1
+    !squares.is_empty()
+        && most > OUTLYING * *squares.select_nth_unstable_by(middle, f64::total_cmp).1
 }
 
 fn batch_size(plan: &Plan, jobs: usize) -> usize {
@@ -93,7 +95,7 @@ impl Scales {
         let offsets = product_squares(mean, &factors);
         factors.iter_mut().for_each(|factor| *factor *= *factor);
         // A column has unit variance, or else at most the squares of all rows.
-        let spreads = if plan.problem.preprocessing.x().gives_unit_variance() {
+        let spreads = if plan.problem.scaling_options.x().gives_unit_variance() {
             plan.problem.x.scaling.nonzero_columns() as f64
         } else {
             dot(columns, &factors) / scaling.total
@@ -104,8 +106,8 @@ impl Scales {
 
 fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (problem, keep) = (plan.problem, plan.scorer.keep);
-    let (design, preprocessing, (n, p, _)) =
-        (problem.design(), problem.preprocessing, problem.shape());
+    let (design, scaling_options, (n, p, _)) =
+        (problem.design(), problem.scaling_options, problem.shape());
     let folds = Vec::from_iter(jobs.chunk_by(|a, b| a.split == b.split));
     let seconds = folds.len() as f64 * Cost::RefitColumn.value() * p as f64;
     memory::require_arrays(jobs.len() + 2, (1, 2 * p + 8 * n * (plan.components() + 1)))?;
@@ -135,14 +137,14 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         waiting.push((
             job,
             scales,
-            Training::new(plan.sample, preprocessing, split, y, plan.components())?,
+            Training::new(plan.sample, scaling_options, split, y, plan.components())?,
         ));
     }
     let batch = waiting.iter().map(|(_, scales, Training { weights, y, components })| {
         let products =
             KernelProducts { trace: scales.trace * weights.total, stored: keep.coefficients };
         Ok((
-            Steps::new(y, weights, preprocessing.intercept, *components, products)?,
+            Steps::new(y, weights, scaling_options.intercept, *components, products)?,
             scales.squares.as_deref(),
         ))
     });

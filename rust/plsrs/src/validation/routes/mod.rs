@@ -2,7 +2,6 @@
 //!
 //! A route may decline any fold that it cannot compute accurately; `ladder.rs` then finds it another.
 
-mod cells;
 mod choice;
 #[cfg(test)]
 #[path = "../../../benches/costs.rs"]
@@ -19,19 +18,20 @@ mod masked;
 mod masked_rows;
 pub(super) mod plan;
 pub(super) mod refit;
-mod shared_squares;
+mod shared_gram;
+mod strata;
 mod summed_errors;
 
 use std::sync::OnceLock;
 
-pub(super) use self::cells::have_cells;
 use self::plan::{Plan, Priority, Variant, all_jobs, report};
-use super::folds::Split;
-use super::outcome::{Report, Scorer};
+pub(super) use self::strata::have_strata;
+use super::scoring::outcome::{Report, Scorer};
+use super::splits::folds::Split;
 use crate::data::dataset::Sample;
-use crate::data::peel::Level;
+use crate::data::grams::dominant::TailVariance;
 use crate::data::problem::Problem;
-use crate::linalg::memory;
+use crate::runtime::memory;
 use crate::{Pls, Result};
 
 /// Cross-validates a linear model in the columns of `sample.x`.
@@ -42,7 +42,7 @@ pub(super) fn run(
     splits: &[Split],
     scorer: &Scorer,
 ) -> Result<Report> {
-    let problem = &Problem::new(sample, model.preprocessing())?;
+    let problem = &Problem::new(sample, model.scaling_options())?;
     let (priority, found) = (Priority::Speed, OnceLock::new());
     let whole = scorer.keep.whole.then_some(&found);
     let mut plan = Plan {
@@ -53,7 +53,7 @@ pub(super) fn run(
         splits,
         scorer,
         priority,
-        level: Level::FLAT,
+        tail_variance: TailVariance::FLAT,
         whole,
     };
     // Pricing the routes labels the rows, and takes the noise floor of the columns.

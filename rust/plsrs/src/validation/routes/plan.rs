@@ -3,17 +3,17 @@
 use std::ops::Range;
 use std::sync::OnceLock;
 
+use crate::accuracy::Accuracy;
 use crate::data::dataset::Sample;
-use crate::data::peel::{Level, Peel, STEEP};
+use crate::data::grams::dominant::{DominantDirections, ILL_CONDITIONED, TailVariance};
+use crate::data::grams::stored_gram::Whole;
 use crate::data::problem::Problem;
-use crate::data::squares::Whole;
 use crate::features::metric::Metric;
-use crate::linalg::memory;
-use crate::solver::Accuracy;
-use crate::solver::weight_rule::Deflation;
-use crate::validation::folds::Split;
-use crate::validation::history::{Attempt, Decline};
-use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
+use crate::runtime::memory;
+use crate::solver::weights::weight_rule::Deflation;
+use crate::validation::scoring::history::{Attempt, Decline};
+use crate::validation::scoring::outcome::{FoldModel, Outcome, Report, Scorer};
+use crate::validation::splits::folds::Split;
 use crate::{Algorithm, Pls, Result};
 
 /// The first attempt at a fold is for speed, and any further one for accuracy.
@@ -52,7 +52,7 @@ pub(super) struct Plan<'a> {
     pub scorer: &'a Scorer<'a>,
     pub priority: Priority,
     /// That of X.
-    pub level: Level,
+    pub tail_variance: TailVariance,
     /// Takes the cross-products of all rows, if they are wanted and a route has them.
     pub whole: Option<&'a OnceLock<Whole>>,
 }
@@ -78,16 +78,16 @@ impl Plan<'_> {
         self.model.sparsity().is_some()
     }
 
-    pub(super) fn is_steep(&self) -> bool {
-        self.level.reached < STEEP
+    pub(super) fn is_ill_conditioned(&self) -> bool {
+        self.tail_variance.reached < ILL_CONDITIONED
     }
 
     /// The peel of the columns, for a route that stores X'X.
-    pub(super) fn peel(&self) -> Result<Peel> {
-        if !self.is_steep() {
-            return Ok(Peel::none(self.problem.shape().1));
+    pub(super) fn dominant(&self) -> Result<DominantDirections> {
+        if !self.is_ill_conditioned() {
+            return Ok(DominantDirections::none(self.problem.shape().1));
         }
-        self.problem.peel(self.components())
+        self.problem.dominant(self.components())
     }
 
     /// Every other choice of algorithm gives the NIPALS model, so it does not bind the route.
@@ -129,9 +129,9 @@ impl Plan<'_> {
     pub(super) fn require_fits(&self, jobs: usize, width: usize, rows: usize) -> Result<()> {
         let (q, count) = (self.responses() as f64, self.components() as f64);
         let crosses = 1.0 + f64::from(self.scorer.keep.coefficients);
-        let is_lean =
+        let is_short_recurrence =
             self.responses() == 1 && self.priority == Priority::Speed && !self.is_sparse();
-        let bases = if is_lean { 2.0 } else { 4.0 };
+        let bases = if is_short_recurrence { 2.0 } else { 4.0 };
         let each = width as f64 * (crosses * q + bases * count + 10.0)
             + (count + 1.0) * (4.0 * q + 2.0 * rows as f64);
         memory::require(

@@ -4,10 +4,10 @@ use std::ops::Range;
 
 use super::plan::{Attempts, Job, Plan, Variant, all_jobs, report};
 use crate::data::dataset::Sample;
-use crate::linalg::parallel;
-use crate::solver::weight_rule::Deflation;
-use crate::validation::folds::Split;
-use crate::validation::outcome::{FoldModel, Outcome, Report, Scorer};
+use crate::runtime::parallel;
+use crate::solver::weights::weight_rule::Deflation;
+use crate::validation::scoring::outcome::{FoldModel, Outcome, Report, Scorer};
+use crate::validation::splits::folds::Split;
 use crate::{Algorithm, Model, Result};
 
 /// On features that the folds share.

@@ -11,18 +11,17 @@ use super::fold_fit::FoldFit;
 use super::fold_scaling::FoldScaling;
 use super::plan::Plan;
 use crate::Result;
+use crate::data::grams::dominant::DominantDirections;
+use crate::data::grams::stored_gram::Products;
 use crate::data::moments::ColumnSums;
-use crate::data::peel::Peel;
 use crate::data::scaling::Scaling;
-use crate::data::squares::Products;
+use crate::linalg::kernels::gemm;
+use crate::linalg::tolerance::LEAST_SHARE_OF_RESULT;
 use crate::linalg::vector::{dot, product_squares};
-use crate::linalg::{Rows, from_rows, gemm};
+use crate::linalg::{Rows, from_rows};
 
 /// The largest of many usual scores is about this many times their root mean square.
 const USUAL_LARGEST: f64 = 3.0;
-
-/// Squared errors over this share of the terms that cancel in them keep about ten digits.
-const LEAST_SHARE: f64 = 1e-6;
 
 /// Scores that are this many times the usual ones on average may hide a wild row.
 const FARTHEST: f64 = 2.0;
@@ -39,7 +38,7 @@ pub(super) fn pays(plan: &Plan, rows: usize) -> bool {
 /// What is known of a fold's held-out rows, in the standardization of all rows.
 pub(super) struct HeldOutSums<'a> {
     plan: &'a Plan<'a>,
-    peel: &'a Peel,
+    dominant: &'a DominantDirections,
     products: &'a Products,
     weight: f64,
     x: ColumnSums,
@@ -58,7 +57,7 @@ struct ScoreSums {
     sum: f64,
     center: f64,
     /// The squares of the terms that cancel in t't, and in t'y for a y of norm 1.
-    peeled_gross: f64,
+    deflated_gross: f64,
     gross: f64,
 }
 
@@ -78,7 +77,7 @@ impl<'a> HeldOutSums<'a> {
     /// `products` and `x` are those of these `rows`.
     pub(super) fn new(
         plan: &'a Plan<'a>,
-        peel: &'a Peel,
+        dominant: &'a DominantDirections,
         rows: &[usize],
         (products, x): (&'a Products, &ColumnSums),
     ) -> Result<Self> {
@@ -90,7 +89,7 @@ impl<'a> HeldOutSums<'a> {
         let weights = problem.weights.select(rows);
         let y = ColumnSums::new(y.select_rows(rows), &scaling.center, weights.as_deref())?;
         let y = standardized(&y, &scaling.center, scaling, weight);
-        Ok(Self { plan, peel, products, weight, x, y })
+        Ok(Self { plan, dominant, products, weight, x, y })
     }
 
     /// Those of a fit with these directions, (k, p). `None` if they need the rows themselves.
@@ -101,15 +100,15 @@ impl<'a> HeldOutSums<'a> {
         directions: &Array2<f64>,
         responses: Range<usize>,
     ) -> Result<Option<SummedErrors>> {
-        let Self { peel, products, weight, .. } = *self;
-        let lifted = directions.lines().flat_map(|direction| peel.lift(direction)).collect();
-        let lifted = from_rows(lifted, peel.width() + peel.count());
+        let Self { dominant, products, weight, .. } = *self;
+        let lifted = directions.lines().flat_map(|direction| dominant.lift(direction)).collect();
+        let lifted = from_rows(lifted, dominant.width() + dominant.count());
         let norms = Vec::from_iter(self.x.squares.iter().map(|squares| squares.abs().sqrt()));
         let scores =
             Vec::from_iter(directions.lines().zip(lifted.lines()).map(|(d, lifted)| ScoreSums {
                 sum: dot(d, &self.x.sums),
                 center: dot(d, &scaling.x.mean),
-                peeled_gross: product_squares(lifted, &products.norms),
+                deflated_gross: product_squares(lifted, &products.norms),
                 gross: product_squares(d, &norms),
             }));
         let images = gemm::multiply(lifted.view(), products.squares())?;
@@ -117,7 +116,7 @@ impl<'a> HeldOutSums<'a> {
         let mut largest = Vec::new();
         for (a, (own, usual)) in scores.iter().zip(fit.usual_scores()).enumerate() {
             let centred = squares[[a, a]] + own.center * (weight * own.center - 2.0 * own.sum);
-            let size = ((centred.abs() + f64::EPSILON * own.peeled_gross) / weight).sqrt();
+            let size = ((centred.abs() + f64::EPSILON * own.deflated_gross) / weight).sqrt();
             if size.is_nan() || size > FARTHEST * usual {
                 return Ok(None);
             }
@@ -156,7 +155,7 @@ impl<'a> HeldOutSums<'a> {
         let (mut rest, mut sum) = (self.y.squares[response], self.y.sums[response]);
         let mut constant = y_mean;
         let mut size = rest.abs() + self.weight * y_mean * y_mean;
-        let (mut peeled_gross, mut gross) = (0.0, 0.0);
+        let (mut deflated_gross, mut gross) = (0.0, 0.0);
         let mut path = Vec::with_capacity(scores.len() + 1);
         for count in 0..=scores.len() {
             if let Some(a) = count.checked_sub(1) {
@@ -166,12 +165,12 @@ impl<'a> HeldOutSums<'a> {
                 rest += c * (c * squares[[a, a]] + 2.0 * (earlier - cross[a]));
                 (sum, constant) = (sum - c * own.sum, constant - c * own.center);
                 size += self.weight * (c * own.center).powi(2);
-                peeled_gross += c * c * own.peeled_gross;
+                deflated_gross += c * c * own.deflated_gross;
                 gross += c * c * own.gross;
             }
             let errors = rest + constant * (self.weight * constant - 2.0 * sum);
-            let terms = size + peeled_gross + 2.0 * size.sqrt() * f64::sqrt(gross);
-            let is_sure = errors >= LEAST_SHARE * terms;
+            let terms = size + deflated_gross + 2.0 * size.sqrt() * f64::sqrt(gross);
+            let is_sure = errors >= LEAST_SHARE_OF_RESULT * terms;
             path.push(
                 is_sure.then_some([errors * unit * unit, (sum - self.weight * constant) * unit])?,
             );

@@ -1,0 +1,220 @@
+//! Unions of intervals on few rows, for one response. XX' is the sum of the intervals' own, and all
+//! folds advance together, so that every product is one of matrices.
+//!
+//! Where the rivals of a step have many columns in common, each fold's XX' of those is stored, and
+//! only the interval that a rival adds or drops is multiplied out.
+
+use std::ops::Range;
+
+use ndarray::{Array2, Array3, Axis};
+
+use super::fold::FoldProblems;
+use super::panels::IntervalPanels;
+use super::row_fit::{Rounding, RowFit};
+use crate::Result;
+use crate::linalg::Rows;
+use crate::linalg::kernels::gemm;
+use crate::runtime::{control, cost, memory, parallel};
+
+/// A stored XX' pays from this many columns for each row.
+const COLUMNS_PER_ROW: usize = 3;
+
+/// Building it pays while the rows are at most this many times the products of a step and fold.
+const ROWS_PER_PRODUCT: usize = 4;
+
+/// The rivals that share one read of it. More would leave cores idle.
+const RIVALS_PER_JOB: usize = 5;
+
+/// Beyond this many times its spread, a column's mean leaves it so few digits that a fit may stop
+/// at their rounding, which [`RowFit`] does not watch for.
+const LARGEST_OFFSET: f64 = 1e6;
+
+pub(super) struct IntervalProducts {
+    panels: IntervalPanels,
+    /// Each fold's XX' of the intervals `inside`, once a step has wanted it.
+    kernels: Vec<Array2<f64>>,
+    inside: Vec<usize>,
+    /// Every interval that was added to those matrices or subtracted, and so left its rounding.
+    entered: Vec<usize>,
+}
+
+/// A set of columns, as the intervals whose products are multiplied out.
+struct Union {
+    /// Its place among the sets.
+    index: usize,
+    intervals: Vec<usize>,
+    components: usize,
+}
+
+fn without(all: &[usize], some: &[usize]) -> Vec<usize> {
+    all.iter().copied().filter(|item| some.binary_search(item).is_err()).collect()
+}
+
+impl IntervalProducts {
+    /// `None` for data with too large an offset.
+    pub(super) fn new(problems: &FoldProblems, intervals: &[Range<usize>]) -> Result<Option<Self>> {
+        let x = &problems.whole.x.moments;
+        let is_offset = |j: usize| x.mean[j].abs() > LARGEST_OFFSET * x.variance[j].sqrt();
+        if (0..x.mean.len()).any(|j| is_offset(j) && !x.is_constant(j)) {
+            return Ok(None);
+        }
+        let panels = IntervalPanels::new(problems, intervals)?;
+        Ok(Some(Self { panels, kernels: Vec::new(), inside: Vec::new(), entered: Vec::new() }))
+    }
+
+    /// The mean squared errors of each set that is not declined.
+    pub(super) fn errors(
+        &mut self,
+        problems: &FoldProblems,
+        sets: &[&[usize]],
+    ) -> Result<Vec<Option<Array2<f64>>>> {
+        let union = |(index, set): (usize, &&[usize])| {
+            let spans = &self.panels.intervals;
+            let is_inside = |&i: &usize| set.binary_search(&spans[i].start).is_ok();
+            let intervals = (0..spans.len()).filter(is_inside).collect();
+            Union { index, intervals, components: problems.components.min(set.len()) }
+        };
+        let mut unions = Vec::from_iter(sets.iter().enumerate().map(union));
+        let mut errors = vec![None; sets.len()];
+        if let Some((sign, base)) = self.base_worth_storing(problems, &unions) {
+            self.store(problems, &base)?;
+            let relative = |union: &Union| {
+                let own = &union.intervals;
+                let intervals = if sign > 0.0 { without(own, &base) } else { without(&base, own) };
+                Union { intervals, ..*union }
+            };
+            let rivals = Vec::from_iter(unions.iter().map(relative));
+            control::stage(0.0, 0.5, || self.run(problems, &rivals, Some(sign), &mut errors))?;
+            unions.retain(|union| errors[union.index].is_none());
+        }
+        self.run(problems, &unions, None, &mut errors)?;
+        Ok(errors)
+    }
+
+    /// The intervals that all sets have, with the sign +1; or those that any has, with −1.
+    fn base_worth_storing(
+        &self,
+        problems: &FoldProblems,
+        unions: &[Union],
+    ) -> Option<(f64, Vec<usize>)> {
+        let (spans, n) = (&self.panels.intervals, problems.whole.shape().0);
+        let mut counts = vec![0; spans.len()];
+        unions.iter().flat_map(|union| &union.intervals).for_each(|&i| counts[i] += 1);
+        let in_at_least = |least| Vec::from_iter((0..spans.len()).filter(|&i| counts[i] >= least));
+        let (common, any, own) = (in_at_least(unions.len()), in_at_least(1), &unions[0].intervals);
+        let adds = own.len() - common.len() <= any.len() - own.len();
+        let (sign, base) = if adds { (1.0, common) } else { (-1.0, any) };
+        let width: usize = base.iter().map(|&i| spans[i].len()).sum();
+        let pays = unions.len() > 1
+            && width >= COLUMNS_PER_ROW * n
+            && n <= ROWS_PER_PRODUCT * problems.components * unions.len();
+        let cells = problems.folds.len() as f64 * n as f64 * n as f64;
+        (pays && problems.have_room_for(cells)).then_some((sign, base))
+    }
+
+    /// Turns the stored matrices into those of `base`. After a failure there are none.
+    fn store(&mut self, problems: &FoldProblems, base: &[usize]) -> Result<()> {
+        let (mut kernels, inside) =
+            (std::mem::take(&mut self.kernels), std::mem::take(&mut self.inside));
+        let (added, dropped) = (without(base, &inside), without(&inside, base));
+        let (n, width) = (problems.whole.shape().0, self.panels.intervals[0].len());
+        while kernels.len() < problems.folds.len() {
+            kernels.push(memory::zeros(n, n)?);
+        }
+        let depth = (kernels.len() * width * (added.len() + dropped.len())) as f64;
+        parallel::map(
+            kernels.iter_mut().enumerate(),
+            cost::symmetric(n as f64, depth),
+            |(fold, kernel)| {
+                self.panels.add_kernel((1.0, &added), fold, kernel)?;
+                self.panels.add_kernel((-1.0, &dropped), fold, kernel)
+            },
+        )?;
+        self.entered.extend(added);
+        (self.kernels, self.inside) = (kernels, base.to_vec());
+        Ok(())
+    }
+
+    /// Fills in the errors of some sets. With a `sign`, each is the stored part and that times its own.
+    fn run(
+        &self,
+        problems: &FoldProblems,
+        unions: &[Union],
+        sign: Option<f64>,
+        errors: &mut [Option<Array2<f64>>],
+    ) -> Result<()> {
+        let intervals: usize = unions.iter().map(|union| union.intervals.len()).sum();
+        let cells = (intervals * self.panels.intervals[0].len() * problems.whole.shape().0) as f64;
+        let seconds =
+            2.0 * problems.components as f64 * cost::product(cells, problems.folds.len() as f64);
+        let jobs = unions.chunks(if sign.is_some() { RIVALS_PER_JOB } else { 1 });
+        let found = parallel::map_steps(jobs, seconds, |job| self.fit(problems, job, sign))?;
+        for (union, found) in unions.iter().zip(found.into_iter().flatten()) {
+            errors[union.index] = found;
+        }
+        Ok(())
+    }
+
+    /// Every fold of some sets, in step.
+    fn fit(
+        &self,
+        problems: &FoldProblems,
+        unions: &[Union],
+        sign: Option<f64>,
+    ) -> Result<Vec<Option<Array2<f64>>>> {
+        let (n, folds) = (problems.whole.shape().0, problems.folds.len());
+        let cells = 2.0 * (unions.len() * folds * (problems.components + 3)) as f64 * n as f64;
+        memory::require(cells, || "the folds' scores".into(), "use fewer components")?;
+        let (entered, stored) =
+            (if sign.is_some() { &self.entered[..] } else { &[] }, sign.is_some());
+        let start = |union: &Union, fold: usize| {
+            let gross_squares = self.panels.gross_squares(entered, fold)
+                + self.panels.gross_squares(&union.intervals, fold);
+            RowFit::new(&problems.folds[fold], union.components, Rounding { gross_squares, stored })
+        };
+        let of_union = |union| Vec::from_iter((0..folds).map(|fold| start(union, fold)));
+        let mut fits = Vec::from_iter(unions.iter().map(of_union));
+        let is_active = |fits: &Vec<RowFit>| {
+            fits.iter().any(RowFit::is_active) && fits.iter().all(RowFit::is_accurate)
+        };
+
+        let mut vectors = Array3::zeros((unions.len(), folds, n));
+        let mut products = vectors.clone();
+        while fits.iter().any(is_active) {
+            let lines = vectors.as_slice_mut().expect("row-major").chunks_mut(n);
+            let active = fits.iter_mut().flatten().zip(lines).filter(|(fit, _)| fit.is_active());
+            active.for_each(|(fit, u)| fit.propose(u));
+            products.fill(0.0);
+            for (fold, kernel) in self.kernels.iter().enumerate().filter(|_| stored) {
+                control::checkpoint()?;
+                let (u, out) =
+                    (vectors.index_axis(Axis(1), fold), products.index_axis_mut(Axis(1), fold));
+                gemm::add_product(1.0, u, kernel.view(), out);
+            }
+            for (index, (union, fits)) in unions.iter().zip(&mut fits).enumerate() {
+                if !is_active(fits) {
+                    continue;
+                }
+                let (u, mut out) =
+                    (vectors.index_axis(Axis(0), index), products.index_axis_mut(Axis(0), index));
+                self.panels.add_products(
+                    (sign.unwrap_or(1.0), &union.intervals),
+                    u,
+                    out.view_mut(),
+                )?;
+                let lines = u.to_slice().expect("row-major").chunks(n);
+                let lines = lines.zip(out.into_slice().expect("row-major").chunks_mut(n));
+                let active = fits.iter_mut().zip(lines).filter(|(fit, _)| fit.is_active());
+                active.for_each(|(fit, (u, product))| fit.accept(u, product));
+            }
+        }
+        let pooled = |(union, fits): (&Union, Vec<RowFit>)| {
+            let sum = |size| fits.iter().map(|fit| fit.squared_errors(size)).sum::<f64>();
+            let mean = |(size, _)| sum(size) / problems.held_out_weight;
+            let errors = Array2::from_shape_fn((union.components + 1, 1), mean);
+            let finite = errors.flat().iter().all(|error| error.is_finite());
+            (finite && fits.iter().all(RowFit::is_accurate)).then_some(errors)
+        };
+        Ok(unions.iter().zip(fits).map(pooled).collect())
+    }
+}

@@ -1,0 +1,111 @@
+//! More responses than rows, as n responses with the same inner products.
+//!
+//! The scores of PLS do not change under a rotation of Y. So they are those of any F with F'F = YY',
+//! and the loadings then follow from Y itself.
+
+use ndarray::{Array2, Axis, aview1};
+
+use crate::Result;
+use crate::data::dataset::Weights;
+use crate::data::problem::{Problem, Responses};
+use crate::data::standardized::design::Design;
+use crate::data::targets::are_many;
+use crate::linalg::tolerance::LEAST_SHARE_OF_INPUT;
+use crate::linalg::vector::{axpy, dot, multiply};
+use crate::linalg::{Rows, decompose};
+
+/// From this many responses for each row on, even a QR costs less than it saves.
+const RESPONSES_PER_ROW: usize = 3;
+
+/// What stands for the responses in a fit.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Form {
+    Given,
+    /// The Cholesky factor of YY', which rounds as that square does.
+    FromSquares,
+    /// The triangle of a QR of Y, which keeps all digits.
+    FromQr,
+}
+
+pub(crate) fn pays(n: usize, q: usize) -> bool {
+    are_many(q) && q > n
+}
+
+/// The responses times √w, (q, n), or their factor, (n, n).
+pub(crate) fn reduced(
+    y: &Responses,
+    weights: &Weights,
+    centred: bool,
+) -> Result<(Array2<f64>, Form)> {
+    let (n, q) = (y.design().x.nrows(), y.design().x.ncols());
+    if pays(n, q)
+        && let Some(factor) = from_squares(y.design(), weights, centred)?
+    {
+        return Ok((factor, Form::FromSquares));
+    }
+    if pays(RESPONSES_PER_ROW * n, q) {
+        return Ok((from_qr(y, weights, centred)?, Form::FromQr));
+    }
+    Ok((y.times(weights.roots())?, Form::Given))
+}
+
+/// F·√w·Z, (n, p), which stands for Y'WZ.
+pub(crate) fn cross(problem: &Problem) -> Result<Array2<f64>> {
+    let weights = &problem.weights;
+    let mut factor = from_qr(&problem.y, weights, problem.scaling_options.intercept)?;
+    factor.lines_mut().for_each(|row| multiply(weights.roots(), row));
+    problem.design().transposed_times(&factor)
+}
+
+/// Takes out of a factor the filling of the direction that centring empties.
+fn remove_constant(factor: &mut Array2<f64>, constant: &[f64]) {
+    factor.lines_mut().for_each(|row| axpy(-dot(row, constant), constant, row));
+}
+
+/// F for the weighted responses: (n, n).
+fn from_qr(y: &Responses, weights: &Weights, centred: bool) -> Result<Array2<f64>> {
+    let constant = weights.unit_constant(y.design().x.nrows());
+    // Dependent columns would take a far slower QR, so the direction that centring empties is filled.
+    let filler = f64::from(centred) * y.norm() / (weights.count as f64).sqrt();
+    let row = Vec::from_iter(constant.iter().map(|entry| filler * entry));
+    let mut factor = y.design().outer_factor(&row, weights.roots())?;
+    if centred {
+        remove_constant(&mut factor, &constant);
+    }
+    Ok(factor)
+}
+
+/// F for the weighted rows of any wide matrix, unless they are nearly dependent.
+pub(crate) fn from_squares(
+    rows: Design,
+    weights: &Weights,
+    centred: bool,
+) -> Result<Option<Array2<f64>>> {
+    let (n, mut squares) = (rows.x.nrows(), rows.outer_gram()?);
+    if let Some(roots) = weights.roots() {
+        squares *= &aview1(roots);
+        squares *= &aview1(roots).insert_axis(Axis(1));
+    }
+    // The directions that centring and zero weights empty are filled for the factorization.
+    let (filler, constant) =
+        (squares.diag().sum() / weights.count as f64, weights.unit_constant(n));
+    for (i, row) in squares.lines_mut().enumerate() {
+        axpy(f64::from(centred) * filler * constant[i], &constant, row);
+        if weights.at(i) == 0.0 {
+            row[i] = filler;
+        }
+    }
+    let Some(mut factor) = decompose::cholesky(squares.view())? else { return Ok(None) };
+    for (i, row) in factor.lines_mut().enumerate() {
+        if row[i] * row[i] < LEAST_SHARE_OF_INPUT * squares[[i, i]] {
+            return Ok(None);
+        }
+        if weights.at(i) == 0.0 {
+            row.fill(0.0);
+        }
+    }
+    if centred {
+        remove_constant(&mut factor, &constant);
+    }
+    Ok(Some(factor))
+}

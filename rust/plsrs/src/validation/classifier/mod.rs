@@ -1,0 +1,4 @@
+//! The inner folds that calibrate a classifier's rule.
+
+pub(crate) mod calibration;
+pub(crate) mod inner_folds;

@@ -1,0 +1,102 @@
+//! The held-out errors of a fold at every size, as Σ w·e² and Σ w·e.
+
+use std::ops::Range;
+
+use ndarray::{Array2, s};
+
+use crate::data::dataset::Weights;
+use crate::linalg::simd::{WIDEST, vectorized};
+use crate::linalg::vector::{multiply, subtract_and_measure};
+use crate::linalg::{Rows, blocks, row_major};
+
+/// From this many held-out rows on they are scored as vectors, in pieces that stay in cache.
+const MANY_ROWS: usize = 48;
+const SCORED_TOGETHER: usize = 512;
+
+/// The truth for m held-out rows, and a model of k components that predicts q of its responses.
+pub(crate) struct Errors<'a> {
+    /// Every response and row.
+    pub y: &'a Array2<f64>,
+    pub weights: &'a Weights,
+    pub rows: &'a [usize],
+    pub responses: Range<usize>,
+    /// (k, m), (k, q) and (q).
+    pub scores: &'a Array2<f64>,
+    pub y_loadings: &'a Array2<f64>,
+    pub y_mean: &'a [f64],
+}
+
+impl Errors<'_> {
+    /// For 0 to A components, laid out as (A + 1, q). Sizes beyond k repeat the last.
+    pub(crate) fn sums(&self, components: usize) -> Vec<[f64; 2]> {
+        let q = self.responses.len();
+        let mut sums =
+            if self.rows.len() >= MANY_ROWS { self.by_response() } else { self.by_row() };
+        for _ in self.scores.nrows()..components {
+            sums.extend_from_within(sums.len() - q..);
+        }
+        sums
+    }
+
+    /// With vectors along the responses.
+    fn by_row(&self) -> Vec<[f64; 2]> {
+        let (q, found) = (self.responses.len(), self.scores.nrows());
+        let (mut squares, mut sums) = (vec![0.0; (found + 1) * q], vec![0.0; (found + 1) * q]);
+        let (mut errors, y_loadings) = (vec![0.0; q], row_major(self.y_loadings.view()));
+        for (i, &row) in self.rows.iter().enumerate() {
+            let weight = self.weights.at(row);
+            errors
+                .iter_mut()
+                .zip(self.y.slice(s![self.responses.clone(), row]))
+                .for_each(|(e, y)| *e = *y);
+            vectorized(
+                #[inline(always)]
+                || {
+                    for count in 0..=found {
+                        let (score, loadings) = match count {
+                            0 => (1.0, self.y_mean),
+                            _ => (self.scores[[count - 1, i]], y_loadings.line(count - 1)),
+                        };
+                        let totals = squares[count * q..].iter_mut().zip(&mut sums[count * q..]);
+                        for ((error, c), (squares, sum)) in
+                            errors.iter_mut().zip(loadings).zip(totals)
+                        {
+                            *error -= c * score;
+                            *squares += weight * *error * *error;
+                            *sum += weight * *error;
+                        }
+                    }
+                },
+            );
+        }
+        squares.into_iter().zip(sums).map(<[f64; 2]>::from).collect()
+    }
+
+    /// With vectors along the rows, each times the root of its weight. Zeros fill the last register.
+    fn by_response(&self) -> Vec<[f64; 2]> {
+        let (q, found) = (self.responses.len(), self.scores.nrows());
+        let mut sums = vec![[0.0; 2]; (found + 1) * q];
+        for piece in blocks(0..self.rows.len(), SCORED_TOGETHER) {
+            let (rows, padded) = (&self.rows[piece.clone()], piece.len().next_multiple_of(WIDEST));
+            let mut roots = Vec::from_iter(rows.iter().map(|&row| self.weights.at(row).sqrt()));
+            roots.resize(padded, 0.0);
+            // A score of zeros heads them, for the model without components.
+            let mut scores = Array2::zeros((found + 1, padded));
+            scores.slice_mut(s![1.., ..rows.len()]).assign(&self.scores.slice(s![.., piece]));
+            scores.lines_mut().for_each(|score| multiply(Some(&roots), score));
+            let mut errors = vec![0.0; padded];
+            for (j, y) in self.responses.clone().map(|k| self.y.line(k)).enumerate() {
+                for ((error, &row), root) in errors.iter_mut().zip(rows).zip(&roots) {
+                    *error = (y[row] - self.y_mean[j]) * root;
+                }
+                for (count, score) in scores.lines().enumerate() {
+                    let loading = if count > 0 { self.y_loadings[[count - 1, j]] } else { 0.0 };
+                    let [squares, sum] = subtract_and_measure(loading, score, &roots, &mut errors);
+                    sums[count * q + j][0] += squares;
+                    sums[count * q + j][1] += sum;
+                }
+            }
+        }
+        sums
+    }
+}

@@ -1,0 +1,99 @@
+//! Which route computed a fold, and why the routes before it passed the fold on.
+
+/// A way to fit the folds of one matrix. Each has a file in `routes`.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Route {
+    #[default]
+    Refit,
+    FoldGrams,
+    Gram,
+    Factor,
+    Eigenbasis,
+    Dual,
+    Masked,
+}
+
+impl Route {
+    pub(crate) const ALL: [Self; 7] = [
+        Self::Refit,
+        Self::FoldGrams,
+        Self::Gram,
+        Self::Factor,
+        Self::Eigenbasis,
+        Self::Dual,
+        Self::Masked,
+    ];
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Refit => "refit",
+            Self::FoldGrams => "fold_grams",
+            Self::Gram => "gram",
+            Self::Factor => "factor",
+            Self::Eigenbasis => "eigenbasis",
+            Self::Dual => "dual",
+            Self::Masked => "masked",
+        }
+    }
+}
+
+/// Why a route passed a fold on.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Decline {
+    /// The held-out rows have nearly all of some sum of squares, so subtracting them from all rows
+    /// leaves too few digits of the training rows' part.
+    Cancellation,
+    /// X is too ill-conditioned for the route: for its Gram matrix, or for its short recurrence.
+    Conditioning,
+    /// The estimated error of the held-out predictions, or of the coefficients, is over its budget.
+    ErrorEstimate,
+    /// A held-out row varies in a direction that the components lack, where it would multiply the
+    /// rounding of the coefficients.
+    OutlyingRow,
+    /// The fit stopped short, at a noise floor under which a refit might find another component.
+    EarlyStop,
+    /// What the route shares among folds does not fit in memory.
+    Memory,
+    /// The rounding of some fold grew until it overflowed.
+    Overflow,
+}
+
+impl Decline {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Cancellation => "cancellation",
+            Self::Conditioning => "conditioning",
+            Self::ErrorEstimate => "error_estimate",
+            Self::OutlyingRow => "outlying_row",
+            Self::EarlyStop => "early_stop",
+            Self::Memory => "memory",
+            Self::Overflow => "overflow",
+        }
+    }
+}
+
+/// What a route has made of a fold, or why it declines.
+pub(crate) type Attempt<T> = Result<T, Decline>;
+
+/// The routes that one fold went through. There can be a million of these, so it is small.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct History {
+    /// The route that computed the fold.
+    pub route: Route,
+    /// Those that declined it before, in order. A refit comes third at the latest, and never declines.
+    declined: [Option<(Route, Decline)>; 2],
+}
+
+impl History {
+    pub(crate) fn note(&mut self, route: Route, reason: Decline) {
+        let place = usize::from(self.declined[0].is_some());
+        self.declined[place] = Some((route, reason));
+    }
+
+    /// The name of each route that was tried, with the reason of any that declined.
+    pub(crate) fn attempts(&self) -> impl Iterator<Item = (&'static str, Option<&'static str>)> {
+        let declined = self.declined.into_iter().flatten();
+        let named = declined.map(|(route, reason)| (route.name(), Some(reason.name())));
+        named.chain([(self.route.name(), None)])
+    }
+}

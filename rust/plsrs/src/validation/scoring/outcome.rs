@@ -1,0 +1,284 @@
+//! From the model of one fold to what is kept of it.
+
+use std::ops::Range;
+
+use ndarray::{Array2, aview1, s};
+
+use super::entries::Entries;
+use super::errors::Errors;
+use super::history::History;
+use crate::data::dataset::{Sample, Weights};
+use crate::data::grams::stored_gram::Whole;
+use crate::fit::class_rule::ClassRule;
+use crate::fit::classes::ClassMoments;
+use crate::linalg::kernels::gemm;
+use crate::linalg::{Rows, row_major};
+use crate::model::classify::{Discriminant, winner};
+use crate::runtime::memory;
+use crate::validation::splits::folds::Split;
+use crate::{Matrix, Model, Result};
+
+/// What every route reports of a fold's fit with k components, for m held-out rows.
+pub(crate) struct FoldModel {
+    /// The scores of the held-out rows: (k, m). With `error_sums`, only about the largest: (k, 1).
+    pub scores: Array2<f64>,
+    /// [`Outcome::sums`], if the route has them without the rows and nothing else needs those.
+    pub error_sums: Option<Vec<[f64; 2]>>,
+    /// In the responses' own units: (k, q).
+    pub y_loadings: Array2<f64>,
+    pub y_mean: Vec<f64>,
+    pub score_squares: Vec<f64>,
+    /// The sum of the training weights.
+    pub n_samples: f64,
+    /// On request, in raw units: (q, p).
+    pub coef: Option<Array2<f64>>,
+    /// For classes, where they do not follow from the rest.
+    pub class_moments: Option<ClassMoments>,
+    /// For classes, if the rule is not Fisher's on the training scores.
+    pub class_rule: Option<ClassRule>,
+    /// On request.
+    pub entries: Option<Entries>,
+    pub lost_accuracy: bool,
+}
+
+impl FoldModel {
+    /// The predictions of some held-out rows with 0 to A components, laid out as (A + 1, rows, q).
+    fn path(&self, rows: Range<usize>, components: usize) -> Vec<f64> {
+        let (m, q) = (rows.len(), self.y_mean.len());
+        let (mut path, mut fitted) =
+            (Vec::with_capacity((components + 1) * m * q), vec![0.0; m * q]);
+        let y_loadings = row_major(self.y_loadings.view());
+        for count in 0..=components {
+            for (i, fitted) in rows.clone().zip(fitted.chunks_exact_mut(q)) {
+                if (1..=self.score_squares.len()).contains(&count) {
+                    let (score, loadings) =
+                        (self.scores[[count - 1, i]], y_loadings.line(count - 1));
+                    fitted.iter_mut().zip(loadings).for_each(|(fitted, c)| *fitted += c * score);
+                }
+                path.extend(self.y_mean.iter().zip(&*fitted).map(|(mean, fitted)| mean + fitted));
+            }
+        }
+        path
+    }
+
+    /// The position of the held-out row of least leverage, whose prediction has the smallest terms.
+    fn most_central_row(&self) -> usize {
+        let mut leverages = vec![0.0; self.scores.ncols()];
+        for (scores, squares) in self.scores.outer_iter().zip(&self.score_squares) {
+            leverages.iter_mut().zip(scores).for_each(|(sum, t)| *sum += t * t / squares);
+        }
+        (0..leverages.len()).min_by(|&a, &b| leverages[a].total_cmp(&leverages[b])).unwrap_or(0)
+    }
+
+    /// The predictions of all held-out rows with at most `size` components: (m, q).
+    pub(crate) fn predictions(&self, size: usize) -> Result<Array2<f64>> {
+        let own = s![..size.min(self.score_squares.len()), ..];
+        Ok(gemm::multiply(self.scores.slice(own).t(), self.y_loadings.slice(own))?
+            + aview1(&self.y_mean))
+    }
+
+    /// Calls `visit` with their (m, classes) decision values for 0 to `components` components.
+    pub(crate) fn for_each_decision(&self, components: usize, mut visit: impl FnMut(&Array2<f64>)) {
+        let Self { y_mean, y_loadings, score_squares, n_samples, class_moments, scores, .. } = self;
+        if let Some(rule) = &self.class_rule {
+            let sizes = (0..=components).map(|size| size.min(score_squares.len()));
+            return sizes.for_each(|size| visit(&rule.decisions(scores.view(), size)));
+        }
+        let rule = Discriminant::new(
+            class_moments.as_ref(),
+            y_mean,
+            y_loadings.view(),
+            score_squares,
+            *n_samples,
+        );
+        let mut sizes = 0..=components;
+        let last = rule
+            .for_each_count(scores, |values| sizes.next().into_iter().for_each(|_| visit(values)));
+        sizes.for_each(|_| visit(&last));
+    }
+
+    pub(crate) fn of(model: &Model, held_out: Matrix, keep: Keep) -> Result<Self> {
+        let scores = model.scores(held_out)?;
+        model.fit.require_copies(1)?;
+        if keep.coefficients {
+            model.require_coef(1, "use fewer features or responses")?;
+        }
+        Ok(Self::with_scores(model, scores, keep))
+    }
+
+    pub(crate) fn with_scores(model: &Model, scores: Array2<f64>, keep: Keep) -> Self {
+        Self {
+            scores,
+            error_sums: None,
+            y_loadings: model.fit.raw_y_loadings(),
+            y_mean: model.fit.y.center.clone(),
+            score_squares: model.fit.components.score_squares.clone(),
+            n_samples: model.fit.facts.n_samples,
+            coef: keep.coefficients.then(|| model.coef()),
+            class_moments: model.fit.class_moments.clone(),
+            class_rule: model.fit.class_rule.clone(),
+            entries: keep.entries.then(|| Entries::of_model(model)),
+            lost_accuracy: model.lost_accuracy(),
+        }
+    }
+}
+
+/// What to keep besides the errors.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Keep {
+    pub predictions: bool,
+    pub coefficients: bool,
+    /// The features that a sparse model uses.
+    pub entries: bool,
+    /// The cross-products of all rows, if a route has them anyway.
+    pub whole: bool,
+}
+
+/// The errors of one fold for 0 to A components. There can be a million of these, so it is small.
+pub(crate) struct Outcome {
+    /// Σ w·e² and Σ w·e, laid out as (A + 1, q).
+    pub sums: Box<[[f64; 2]]>,
+    pub lost_accuracy: bool,
+    pub history: History,
+    pub extras: Option<Box<Extras>>,
+}
+
+#[derive(Default)]
+pub(crate) struct Extras {
+    /// Laid out as (A + 1, m, q).
+    pub predictions: Vec<f64>,
+    /// The class that each held-out row gets, laid out as (A + 1, m).
+    pub winners: Vec<u32>,
+    /// With the predictions, the decision values, laid out as (A + 1, m, classes).
+    pub decisions: Vec<f64>,
+    pub coef: Option<Array2<f64>>,
+    /// With the coefficients, a held-out row and its last prediction, which fix the intercept.
+    pub anchor: (usize, Vec<f64>),
+    pub entries: Option<Entries>,
+    /// If the split asks for it.
+    pub model: Option<FoldModel>,
+}
+
+impl Outcome {
+    /// The model of a split that keeps it.
+    pub(crate) fn take_model(&mut self) -> Option<FoldModel> {
+        self.extras.as_mut()?.model.take()
+    }
+}
+
+/// The outcomes of a run.
+pub(crate) struct Report {
+    /// By candidate, then by split.
+    pub outcomes: Vec<Vec<Outcome>>,
+    pub whole: Option<Whole>,
+}
+
+/// Compares fold models with the held-out truth.
+pub(crate) struct Scorer<'a> {
+    pub y: &'a Array2<f64>,
+    pub classes: Option<&'a [usize]>,
+    pub has_groups: bool,
+    pub weights: Weights,
+    pub components: usize,
+    pub keep: Keep,
+}
+
+impl<'a> Scorer<'a> {
+    /// Fails unless the errors of a fold fit, with `tables` arrays of held-out rows × responses.
+    pub(crate) fn require(&self, split: &Split, responses: usize, tables: usize) -> Result<()> {
+        let (m, counts) = (split.test.len() as f64, self.components as f64 + 1.0);
+        let width = if self.classes.is_some() { responses.max(2) } else { responses } as f64;
+        let scores = if self.classes.is_some() { 2.0 * m * counts } else { 0.0 };
+        memory::require(
+            (tables as f64 * m + 5.0 * counts) * width + scores,
+            || format!("scoring {m} held-out rows of {width} responses or classes"),
+            "use fewer rows, responses, classes or components",
+        )
+    }
+
+    pub(crate) fn new(sample: &'a Sample, components: usize, keep: Keep) -> Result<Self> {
+        let weights = Weights::new(sample.weights.as_deref(), sample.y.dim().1)?;
+        Ok(Self {
+            y: sample.y.try_values()?,
+            classes: sample.classes.as_deref(),
+            has_groups: sample.groups.is_some(),
+            weights,
+            components,
+            keep,
+        })
+    }
+
+    /// Whether an outcome holds more of a split's held-out rows than their summed errors.
+    pub(crate) fn needs_rows(&self, split: &Split) -> bool {
+        let Keep { predictions, coefficients, .. } = self.keep;
+        predictions || coefficients || self.classes.is_some() || split.keeps_model
+    }
+
+    /// The outcome of a single size, from its predictions (m, q) and any decision values (m, classes).
+    pub(crate) fn score_given(
+        &self,
+        split: &Split,
+        predictions: &Array2<f64>,
+        decisions: Option<&Array2<f64>>,
+        lost_accuracy: bool,
+    ) -> Outcome {
+        let mut sums = vec![[0.0; 2]; predictions.ncols()];
+        for (&row, predicted) in split.test.iter().zip(predictions.outer_iter()) {
+            for ((sums, predicted), y) in sums.iter_mut().zip(predicted).zip(self.y.column(row)) {
+                let (error, weight) = (y - predicted, self.weights.at(row));
+                *sums = [sums[0] + weight * error * error, sums[1] + weight * error];
+            }
+        }
+        let mut extras =
+            Extras { predictions: predictions.iter().copied().collect(), ..Extras::default() };
+        if let Some(values) = decisions {
+            extras.winners.extend(values.lines().map(|values| winner(values) as u32));
+            extras.decisions.extend_from_slice(values.flat());
+        }
+        let (history, extras) = (History::default(), Some(extras.into()));
+        Outcome { sums: sums.into(), lost_accuracy, history, extras }
+    }
+
+    pub(crate) fn score(
+        &self,
+        split: &Split,
+        responses: Range<usize>,
+        mut model: FoldModel,
+    ) -> Result<Outcome> {
+        let (counts, classes) = (self.components + 1, usize::from(self.classes.is_some()));
+        let kept = if self.keep.predictions { counts * (1 + classes) + 1 } else { 0 };
+        self.require(split, responses.len(), kept + classes)?;
+        let (mut extras, known) = (Extras::default(), model.error_sums.take());
+        let FoldModel { scores, y_loadings, y_mean, .. } = &model;
+        let (y, weights, rows) = (self.y, &self.weights, &split.test);
+        let errors = Errors { y, weights, rows, responses, scores, y_loadings, y_mean };
+        let sums = known.unwrap_or_else(|| errors.sums(self.components));
+        if self.keep.predictions {
+            extras.predictions = model.path(0..split.test.len(), self.components);
+        }
+        if model.coef.is_some() && !split.test.is_empty() {
+            let last = self.components * model.y_mean.len();
+            let i = model.most_central_row();
+            extras.anchor = (split.test[i], model.path(i..i + 1, self.components).split_off(last));
+        }
+        if self.classes.is_some() {
+            if self.keep.predictions {
+                extras
+                    .decisions
+                    .reserve_exact(counts * split.test.len() * model.y_mean.len().max(2));
+            }
+            model.for_each_decision(self.components, |values| {
+                extras.winners.extend(values.lines().map(|values| winner(values) as u32));
+                if self.keep.predictions {
+                    extras.decisions.extend_from_slice(values.flat());
+                }
+            });
+        }
+        let lost_accuracy = model.lost_accuracy;
+        extras.coef = model.coef.take();
+        extras.entries.clone_from(&model.entries);
+        extras.model = split.keeps_model.then_some(model);
+        let extras = (self.needs_rows(split) || self.keep.entries).then(|| extras.into());
+        Ok(Outcome { sums: sums.into(), lost_accuracy, history: History::default(), extras })
+    }
+}
