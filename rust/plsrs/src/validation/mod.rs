@@ -8,6 +8,6 @@ pub(crate) mod foldwise;
 mod from_statistics;
 pub(crate) mod model_choice;
 pub(crate) mod permutation;
-mod routes;
+pub(crate) mod routes;
 pub(crate) mod scoring;
 pub(crate) mod splits;

@@ -3,6 +3,7 @@
 //! A job is a few sets on one fold. They advance together, so that the X'X of their base serves all
 //! of them in one product of matrices.
 
+use std::slice::ChunksMut;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use ndarray::{Array2, Axis, aview_mut1, aview1, s};
@@ -11,6 +12,8 @@ use super::blocks::GramBlocks;
 use super::column_fit::ColumnFit;
 use super::fold::FoldProblems;
 use crate::Result;
+use crate::validation::routes::driver::{self, Multiplier, SteppedFit};
+
 use crate::linalg::Rows;
 use crate::linalg::kernels::gemm;
 use crate::linalg::vector::dot;
@@ -88,6 +91,66 @@ impl Rival {
     }
 }
 
+/// One set on one fold, under way.
+struct RivalFit<'a> {
+    /// Its place in the batch.
+    index: usize,
+    rival: &'a Rival,
+    /// The rows of X'X for its columns beyond the base.
+    strip: Array2<f64>,
+    fit: ColumnFit<'a>,
+    active: bool,
+}
+
+impl SteppedFit for RivalFit<'_> {
+    fn propose(&mut self) -> Result<()> {
+        self.active = self.fit.propose()?;
+        Ok(())
+    }
+
+    fn is_active(&self) -> bool {
+        self.active
+    }
+
+    /// Completes the product that the base has given.
+    fn accept(&mut self, of_base: &mut [f64]) -> Result<()> {
+        self.fit.accept(&self.rival.product(self.fit.rotation(), of_base, &self.strip));
+        Ok(())
+    }
+}
+
+/// One fold's X'X of the base.
+struct BaseGram {
+    gram: Array2<f64>,
+    /// Every set keeps its row, declined or not, so that the shape of the product is always the same.
+    rotations: Array2<f64>,
+    products: Array2<f64>,
+}
+
+impl<'a> Multiplier<RivalFit<'a>> for BaseGram {
+    fn multiply(
+        &mut self,
+        _: usize,
+        active: &mut [&mut RivalFit<'a>],
+    ) -> Result<ChunksMut<'_, f64>> {
+        control::checkpoint()?;
+        for RivalFit { index, rival, fit, .. } in active.iter().map(|set| &**set) {
+            rival.spread(fit.rotation().iter().copied(), self.rotations.line_mut(*index));
+        }
+        let width = self.gram.ncols();
+        self.products.fill(0.0);
+        let products = self.products.slice_mut(s![.., ..width]);
+        gemm::add_product(1.0, self.rotations.view(), self.gram.view(), products);
+        // The rows of the active sets move up, in their order.
+        let stride = self.products.ncols();
+        let cells = self.products.flat_mut();
+        for (place, set) in active.iter().enumerate().filter(|(place, set)| set.index != *place) {
+            cells.copy_within(set.index * stride..(set.index + 1) * stride, place * stride);
+        }
+        Ok(cells.chunks_mut(stride))
+    }
+}
+
 /// The mean squared errors of each set that is not declined. `None` if the blocks have no room.
 pub(super) fn errors(
     problems: &FoldProblems,
@@ -132,46 +195,30 @@ fn fit(
     if open.is_empty() {
         return Ok(sums);
     }
-    let squares = blocks.gather(fold, base, base)?;
+    let gram = blocks.gather(fold, base, base)?;
     let vectors = 3 * problems.components + problems.whole.shape().2 + 12;
     memory::require_arrays(open.len(), (vectors, base.len()))?;
     let start = |&index: &usize| {
         let rival = &rivals[index];
         let strip = blocks.gather(fold, rival.own(), &rival.places)?;
-        Ok((rival, strip, ColumnFit::new(problems, blocks, fold, &rival.places)))
+        let fit = ColumnFit::new(problems, blocks, fold, &rival.places);
+        Ok(RivalFit { index, rival, strip, fit, active: false })
     };
     let mut fits = open.iter().map(start).collect::<Result<Vec<_>>>()?;
 
-    // Every set keeps its row, declined or not, so that the shape of the product is always the same.
-    let mut rotations = Array2::zeros((rivals.len(), base.len()));
-    loop {
-        control::checkpoint()?;
-        let mut active = Vec::new();
-        for (&index, (rival, strip, fit)) in open.iter().zip(&mut fits) {
-            if fit.propose()? {
-                rival.spread(fit.rotation().iter().copied(), rotations.line_mut(index));
-                active.push((index, rival, strip, fit));
-            }
-        }
-        if active.is_empty() {
-            break;
-        }
-        let mut products = Array2::zeros(rotations.dim());
-        gemm::add_product(1.0, rotations.view(), squares.view(), products.view_mut());
-        for (index, rival, strip, fit) in active {
-            fit.accept(&rival.product(fit.rotation(), products.line(index), strip));
-        }
-    }
-
+    let rotations = Array2::zeros((rivals.len(), base.len()));
+    // Even an empty base has a row of products for each set.
+    let products = Array2::zeros((rivals.len(), base.len().max(1)));
+    driver::advance(&mut fits, &mut BaseGram { gram, rotations, products })?;
     let most = problems.components;
     let mut directions = memory::zeros(rivals.len() * most, base.len())?;
-    for (&index, (rival, _, fit)) in open.iter().zip(&fits) {
+    for RivalFit { index, rival, fit, .. } in &fits {
         for (k, direction) in fit.directions().outer_iter().enumerate() {
             rival.spread(direction.iter().copied(), directions.line_mut(index * most + k));
         }
     }
     let of_base = blocks.held_out_products(fold, base, directions.view())?;
-    for (&index, (rival, _, fit)) in open.iter().zip(fits) {
+    for RivalFit { index, rival, fit, .. } in fits {
         let own = fit.directions().slice_move(s![.., rival.in_base.len()..]);
         let mut scores = blocks.held_out_products(fold, rival.own(), own)?;
         scores += &of_base.slice(s![index * most..index * most + own.nrows(), ..]);

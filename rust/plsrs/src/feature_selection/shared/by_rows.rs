@@ -5,6 +5,7 @@
 //! only the interval that a rival adds or drops is multiplied out.
 
 use std::ops::Range;
+use std::slice::ChunksMut;
 
 use ndarray::{Array2, Array3, Axis};
 
@@ -12,6 +13,8 @@ use super::fold::FoldProblems;
 use super::panels::IntervalPanels;
 use super::row_fit::{Rounding, RowFit};
 use crate::Result;
+use crate::validation::routes::driver::{self, Multiplier, SteppedFit};
+
 use crate::linalg::Rows;
 use crate::linalg::kernels::gemm;
 use crate::runtime::{control, cost, memory, parallel};
@@ -44,6 +47,74 @@ struct Union {
     index: usize,
     intervals: Vec<usize>,
     components: usize,
+}
+
+/// Every fold of one set, under way.
+struct UnionFit<'a> {
+    union: &'a Union,
+    folds: Vec<RowFit<'a>>,
+    /// The vector that each fold has proposed: (folds, n).
+    vectors: Array2<f64>,
+}
+
+impl SteppedFit for UnionFit<'_> {
+    fn propose(&mut self) -> Result<()> {
+        let folds = self.folds.iter_mut().zip(self.vectors.lines_mut());
+        folds.filter(|(fit, _)| fit.is_active()).for_each(|(fit, u)| fit.propose(u));
+        Ok(())
+    }
+
+    /// One inaccurate fold declines the whole set.
+    fn is_active(&self) -> bool {
+        self.folds.iter().any(RowFit::is_active) && self.folds.iter().all(RowFit::is_accurate)
+    }
+
+    fn accept(&mut self, products: &mut [f64]) -> Result<()> {
+        let lines = self.vectors.lines().zip(products.chunks_mut(self.vectors.ncols()));
+        let active = self.folds.iter_mut().zip(lines).filter(|(fit, _)| fit.is_active());
+        active.for_each(|(fit, (u, product))| fit.accept(u, product));
+        Ok(())
+    }
+}
+
+/// Each fold's XX' of a set: any stored part, and the products of the set's own intervals.
+struct UnionKernels<'a> {
+    source: &'a IntervalProducts,
+    /// What the set's own part is multiplied by, if there is a stored part too.
+    sign: Option<f64>,
+    /// The proposed vectors and their products, both (sets, folds, n).
+    vectors: Array3<f64>,
+    products: Array3<f64>,
+}
+
+impl<'a> Multiplier<UnionFit<'a>> for UnionKernels<'_> {
+    fn multiply(
+        &mut self,
+        _: usize,
+        active: &mut [&mut UnionFit<'a>],
+    ) -> Result<ChunksMut<'_, f64>> {
+        self.products.fill(0.0);
+        if self.sign.is_some() {
+            let slots = self.vectors.outer_iter_mut();
+            slots.zip(&*active).for_each(|(mut slot, set)| slot.assign(&set.vectors));
+            for (fold, kernel) in self.source.kernels.iter().enumerate() {
+                control::checkpoint()?;
+                let u = self.vectors.index_axis(Axis(1), fold);
+                gemm::add_product(
+                    1.0,
+                    u,
+                    kernel.view(),
+                    self.products.index_axis_mut(Axis(1), fold),
+                );
+            }
+        }
+        for (set, out) in active.iter().zip(self.products.outer_iter_mut()) {
+            let own = (self.sign.unwrap_or(1.0), &set.union.intervals[..]);
+            self.source.panels.add_products(own, set.vectors.view(), out)?;
+        }
+        let (_, folds, n) = self.products.dim();
+        Ok(self.products.as_slice_mut().expect("row-major").chunks_mut(folds * n))
+    }
 }
 
 fn without(all: &[usize], some: &[usize]) -> Vec<usize> {
@@ -172,49 +243,21 @@ impl IntervalProducts {
                 + self.panels.gross_squares(&union.intervals, fold);
             RowFit::new(&problems.folds[fold], union.components, Rounding { gross_squares, stored })
         };
-        let of_union = |union| Vec::from_iter((0..folds).map(|fold| start(union, fold)));
-        let mut fits = Vec::from_iter(unions.iter().map(of_union));
-        let is_active = |fits: &Vec<RowFit>| {
-            fits.iter().any(RowFit::is_active) && fits.iter().all(RowFit::is_accurate)
-        };
-
-        let mut vectors = Array3::zeros((unions.len(), folds, n));
-        let mut products = vectors.clone();
-        while fits.iter().any(is_active) {
-            let lines = vectors.as_slice_mut().expect("row-major").chunks_mut(n);
-            let active = fits.iter_mut().flatten().zip(lines).filter(|(fit, _)| fit.is_active());
-            active.for_each(|(fit, u)| fit.propose(u));
-            products.fill(0.0);
-            for (fold, kernel) in self.kernels.iter().enumerate().filter(|_| stored) {
-                control::checkpoint()?;
-                let (u, out) =
-                    (vectors.index_axis(Axis(1), fold), products.index_axis_mut(Axis(1), fold));
-                gemm::add_product(1.0, u, kernel.view(), out);
-            }
-            for (index, (union, fits)) in unions.iter().zip(&mut fits).enumerate() {
-                if !is_active(fits) {
-                    continue;
-                }
-                let (u, mut out) =
-                    (vectors.index_axis(Axis(0), index), products.index_axis_mut(Axis(0), index));
-                self.panels.add_products(
-                    (sign.unwrap_or(1.0), &union.intervals),
-                    u,
-                    out.view_mut(),
-                )?;
-                let lines = u.to_slice().expect("row-major").chunks(n);
-                let lines = lines.zip(out.into_slice().expect("row-major").chunks_mut(n));
-                let active = fits.iter_mut().zip(lines).filter(|(fit, _)| fit.is_active());
-                active.for_each(|(fit, (u, product))| fit.accept(u, product));
-            }
-        }
-        let pooled = |(union, fits): (&Union, Vec<RowFit>)| {
+        let mut fits = Vec::from_iter(unions.iter().map(|union| UnionFit {
+            union,
+            folds: (0..folds).map(|fold| start(union, fold)).collect(),
+            vectors: Array2::zeros((folds, n)),
+        }));
+        let vectors = Array3::zeros((unions.len(), folds, n));
+        let products = vectors.clone();
+        driver::advance(&mut fits, &mut UnionKernels { source: self, sign, vectors, products })?;
+        let pooled = |UnionFit { union, folds: fits, .. }: UnionFit| {
             let sum = |size| fits.iter().map(|fit| fit.squared_errors(size)).sum::<f64>();
             let mean = |(size, _)| sum(size) / problems.held_out_weight;
             let errors = Array2::from_shape_fn((union.components + 1, 1), mean);
             let finite = errors.flat().iter().all(|error| error.is_finite());
             (finite && fits.iter().all(RowFit::is_accurate)).then_some(errors)
         };
-        Ok(unions.iter().zip(fits).map(pooled).collect())
+        Ok(fits.into_iter().map(pooled).collect())
     }
 }

@@ -2,17 +2,21 @@
 
 use std::borrow::Cow;
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, aview1};
 
 use super::blocks::GramBlocks;
 use super::fold::{FoldProblem, FoldProblems};
 use crate::accuracy::Accuracy;
 use crate::accuracy::noise_floor::NoiseFloor;
+use crate::data::dataset::Weights;
 use crate::data::scaling::Scaling;
-use crate::linalg::Rows;
-use crate::linalg::vector::{axpy, dot, largest, multiply, product_squares};
+use crate::linalg::vector::{dot, multiply, product_squares};
+use crate::linalg::{Rows, from_rows};
 use crate::solver::recursion::{Recursion, RecursionSettings};
 use crate::solver::weights::weight_rule::{Deflation, MostCovariance};
+use crate::validation::routes::checks::{Evidence, FoldCheck};
+use crate::validation::routes::held_out_residual::HeldOutResidual;
+use crate::validation::scoring::errors::Errors;
 use crate::{Result, Split};
 
 pub(super) struct ColumnFit<'a> {
@@ -27,6 +31,9 @@ pub(super) struct ColumnFit<'a> {
     gross_norms: Vec<f64>,
     /// The rotations so far times the factors, so that they apply to z: (k, w).
     directions: Vec<f64>,
+    residual: HeldOutResidual,
+    /// The weights that the held-out rows are scored with.
+    weights: &'a Weights,
 }
 
 fn picked(all: &[f64], places: &[usize]) -> Vec<f64> {
@@ -68,6 +75,8 @@ impl<'a> ColumnFit<'a> {
             factors: picked(&tiles.factors, places),
             gross_norms: picked(&tiles.gross_norms, places),
             directions: Vec::with_capacity(components * places.len()),
+            residual: fold.residual.in_columns(&columns),
+            weights: &problems.whole.weights,
             fold,
             recursion,
         }
@@ -86,6 +95,7 @@ impl<'a> ColumnFit<'a> {
     pub(super) fn accept(&mut self, product: &[f64]) {
         let (squares, start) = (dot(self.rotation(), product), self.directions.len());
         let stored = product_squares(self.rotation(), &self.gross_norms);
+        self.residual.deflate(self.recursion.rotation(), product, squares);
         if self.recursion.accept(product, squares, Some(stored)) {
             self.directions.extend_from_slice(self.recursion.rotation());
             multiply(Some(&self.factors), &mut self.directions[start..]);
@@ -106,27 +116,27 @@ impl<'a> ColumnFit<'a> {
             let at_mean = dot(direction, &self.means);
             scores.iter_mut().for_each(|score| *score -= at_mean);
         }
-        let (training, rows) = (&self.fold.training, &self.split.test);
-        let reach = |(scores, squares): (&[f64], &f64)| {
-            largest(scores) * (training.weights.total / squares).sqrt()
+        let (training, q) = (&self.fold.training, self.fold.deviations.nrows());
+        let (recursion, training_weight) = (&self.recursion, training.weights.total);
+        let evidence = Evidence {
+            scores: &scores,
+            residual_squares: self.residual.own_squares(),
+            needs_coefficients: false,
+            // Each fold has the noise floor of its own training rows.
+            has_coarse_noise_floor: false,
         };
-        let reaches = scores.lines().zip(self.recursion.score_squares()).map(reach);
-        if self.recursion.accuracy_for_rows(reaches) != Accuracy::Full {
-            return None;
-        }
-        let (units, roots) =
-            (&training.y.columns.scaling.scale, picked(&self.fold.held_out_roots, rows));
-        let mut sums = Array2::zeros((self.sizes, units.len()));
-        for (k, deviations) in self.fold.deviations.lines().enumerate() {
-            let mut errors = picked(deviations, rows);
-            for size in 0..self.sizes {
-                if (1..=scores.nrows()).contains(&size) {
-                    let loading = self.recursion.y_loadings()[(size - 1) * units.len() + k];
-                    axpy(-loading * units[k], scores.line(size - 1), &mut errors);
-                }
-                sums[[size, k]] = product_squares(&errors, &roots);
-            }
-        }
+        FoldCheck { recursion, training_weight, tolerated: Accuracy::Full }.run(evidence).ok()?;
+        let y_loadings = from_rows(recursion.y_loadings().to_vec(), q);
+        let errors = Errors {
+            y: &self.fold.deviations,
+            weights: self.weights,
+            rows: &self.split.test,
+            responses: 0..q,
+            scores: &scores,
+            y_loadings: &(y_loadings * aview1(&training.y.columns.scaling.scale)),
+            y_mean: &vec![0.0; q],
+        };
+        let sums = from_rows(errors.sums(self.sizes - 1).iter().map(|sums| sums[0]).collect(), q);
         sums.sum().is_finite().then_some(sums)
     }
 }

@@ -8,6 +8,7 @@ use crate::data::problem::Problem;
 use crate::data::scaling::ScalingOptions;
 use crate::linalg::tolerance::LEAST_SHARE_OF_INPUT;
 use crate::runtime::{memory, parallel};
+use crate::validation::routes::held_out_residual::HeldOutResidual;
 use crate::{Pls, Result, Split};
 
 /// The numbers that shared products may take, 480 MB, unless X is over half as large.
@@ -36,6 +37,8 @@ pub(super) struct FoldProblem<'a> {
     pub deviations: Array2<f64>,
     /// For each row, the root of the weight with which it is held out, in the units of all rows.
     pub held_out_roots: Vec<f64>,
+    /// A mixture of the held-out rows in every column, from which each set takes its X residual.
+    pub residual: HeldOutResidual,
     pub held_out_weight: f64,
 }
 
@@ -84,6 +87,7 @@ impl<'a> FoldProblem<'a> {
         let mut held_out = vec![0.0; n];
         split.test.iter().for_each(|&row| held_out[row] += whole.weights.at(row));
         Ok(Self {
+            residual: HeldOutResidual::of_design(training.design(), &split.test, &whole.weights)?,
             deviations: Array2::from_shape_fn(y.dim(), |(k, i)| y[[k, i]] - center[k]),
             held_out_weight: held_out.iter().sum(),
             held_out_roots: held_out.into_iter().map(f64::sqrt).collect(),

@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use ndarray::{Array2, aview1};
 
+use super::checks::{Evidence, FoldCheck};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Job, Plan, Priority};
 use crate::Result;
@@ -13,7 +14,7 @@ use crate::accuracy::noise_floor::NoiseFloor;
 use crate::data::dataset::Weights;
 use crate::linalg::kernels::gemm;
 use crate::linalg::simd::vectorized;
-use crate::linalg::vector::{axpy, largest, multiply, scale};
+use crate::linalg::vector::{axpy, multiply, scale};
 use crate::linalg::{Rows, View, from_rows};
 use crate::solver::recursion::{Recursion, RecursionSettings};
 use crate::solver::weights::weight_rule::MostCovariance;
@@ -24,12 +25,6 @@ use crate::validation::scoring::outcome::FoldModel;
 /// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
 /// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
 const NARROW_SHARE: f64 = 0.05;
-
-/// The estimated error of a fit in whose scores nothing cancels, in unit roundoffs.
-const USUAL_ROUNDINGS: f64 = 10.0;
-
-/// The estimate for given rows allows for this many times the smallest t't outside their scores.
-const USUAL_RESIDUAL: f64 = 100.0;
 
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
 pub(super) struct Coordinates<'a> {
@@ -166,21 +161,16 @@ impl<'a> FoldFit<'a> {
         self.recursion.score_squares().iter().map(|squares| (squares / self.scaling.total).sqrt())
     }
 
-    /// Whether predictions stay within their budget for held-out rows whose X residuals have these
-    /// squares. The coefficients have rounding errors outside the span of the components, and
-    /// those rows multiply them: the error is about ε · gain · squares / (the smallest t't).
-    fn is_safe_for_residual(&self, squares: f64) -> bool {
-        let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
-        let gain = (self.recursion.roundings() / USUAL_ROUNDINGS).max(1.0);
-        squares <= USUAL_RESIDUAL * smallest
-            || Accuracy::of_error(gain * squares / smallest) <= self.coordinates.plan.tolerated()
+    fn checker(&self) -> FoldCheck<'_, 'a> {
+        let tolerated = self.coordinates.plan.tolerated();
+        FoldCheck { recursion: &self.recursion, training_weight: self.scaling.total, tolerated }
     }
 
     /// Whether no held-out row could have too large an X residual, since even all of X does not.
     pub(super) fn is_safe_for_any_row(&self) -> bool {
         let columns = self.coordinates.plan.problem.x.scaling.squares.iter().enumerate();
         let all = columns.map(|(j, squares)| squares * self.scaling.x.factor(j).powi(2));
-        self.is_safe_for_residual(all.sum())
+        self.checker().is_safe_for_residual(all.sum())
     }
 
     /// Whether the training rows vary far less than all rows, whose noise floor they have. That can
@@ -203,30 +193,20 @@ impl<'a> FoldFit<'a> {
     /// Every reason to decline a complete fit, given its held-out scores (k, m) and the squares of
     /// the X residuals of those rows.
     fn check(&self, scores: &Array2<f64>, residual_squares: f64) -> Attempt<()> {
-        let (plan, recursion, x) = (self.coordinates.plan, &self.recursion, &self.scaling.x);
-        let require = |holds: bool, reason: Decline| if holds { Ok(()) } else { Err(reason) };
-        require(recursion.accuracy() == Accuracy::Full, Decline::Conditioning)?;
-        require(!self.may_count_noise(), Decline::Cancellation)?;
-        require(self.is_safe_for_residual(residual_squares), Decline::OutlyingRow)?;
+        if self.may_count_noise() {
+            return Err(Decline::Cancellation);
+        }
         // Unscaled, a column that only held-out rows vary in stays in the fit, as rounding.
-        let has_unseen_columns = x.factors.is_none() && !x.cancelled.is_empty();
-        if has_unseen_columns {
-            let squares = x.cancelled.iter().map(|&j| plan.problem.x.scaling.squares[j]).sum();
-            require(self.is_safe_for_residual(squares), Decline::OutlyingRow)?;
-        }
-        if recursion.ended_early() {
-            let may_hide = self.coordinates.blind || self.has_coarse_noise_floor();
-            require(!may_hide, Decline::EarlyStop)?;
-        }
-        let components = scores.lines().zip(self.usual_scores());
-        let reaches = components.map(|(held_out, usual)| largest(held_out) / usual);
-        let mut accuracy = recursion.accuracy_for_rows(reaches);
-        // Held-out scores say nothing of the coefficients or of unseen columns. Nor do they show
-        // whether a refit would distrust an early stop, and find one more component.
-        if self.coef.is_some() || has_unseen_columns || recursion.ended_early() {
-            accuracy.lower_to(recursion.accuracy_for_any_row());
-        }
-        require(accuracy <= plan.tolerated(), Decline::ErrorEstimate)
+        let (x, all) = (&self.scaling.x, &self.coordinates.plan.problem.x.scaling);
+        let unseen = if x.factors.is_none() { &x.cancelled[..] } else { &[] };
+        let unseen_squares: f64 = unseen.iter().map(|&j| all.squares[j]).sum();
+        self.checker().run(Evidence {
+            scores,
+            residual_squares: residual_squares + unseen_squares,
+            needs_coefficients: self.coef.is_some() || !unseen.is_empty(),
+            has_coarse_noise_floor: self.recursion.ended_early()
+                && (self.coordinates.blind || self.has_coarse_noise_floor()),
+        })
     }
 
     /// The fold's model, given its held-out scores (k, m) and the squares of the X residuals of

@@ -11,12 +11,14 @@ use ndarray::ArrayView2;
 use super::fold_scaling::FoldScaling;
 use super::plan::{Job, Plan};
 use crate::Result;
+use crate::data::dataset::Weights;
+use crate::data::standardized::design::Design;
 use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, combine, dot, multiply};
 use crate::runtime::memory;
 
 /// A mixture of the weighted held-out rows, less the components so far.
-pub(super) struct HeldOutResidual(Vec<f64>);
+pub(crate) struct HeldOutResidual(Vec<f64>);
 
 /// These alternate and are uneven, so that equal rows neither pile up nor cancel.
 fn factors(weights: impl Iterator<Item = f64>) -> Vec<f64> {
@@ -34,6 +36,17 @@ impl HeldOutResidual {
     pub(super) fn of_rows(rows: ArrayView2<f64>, weights: &[f64]) -> Self {
         let cells = rows.to_slice().expect("row-major");
         Self(combine(&factors(weights.iter().copied()), cells, rows.ncols()))
+    }
+
+    /// For any `rows` of a standardized X, each with the weight that it is held out with.
+    pub(crate) fn of_design(design: Design, rows: &[usize], weights: &Weights) -> Result<Self> {
+        let factors = factors(rows.iter().map(|&row| weights.at(row)));
+        design.select_rows(rows).apply_transposed(factors).map(Self)
+    }
+
+    /// The residual in some of the columns, before any component is taken out.
+    pub(crate) fn in_columns(&self, columns: &[usize]) -> Self {
+        Self(columns.iter().map(|&j| self.0[j]).collect())
     }
 
     /// For any split, in the standardized features.
@@ -66,15 +79,20 @@ impl HeldOutResidual {
     }
 
     /// Takes out a component, given the training rows' Z'Z·direction and t't.
-    pub(super) fn deflate(&mut self, direction: &[f64], product: &[f64], squares: f64) {
+    pub(crate) fn deflate(&mut self, direction: &[f64], product: &[f64], squares: f64) {
         if squares > 0.0 {
             axpy(-dot(&self.0, direction) / squares, product, &mut self.0);
         }
     }
 
-    /// Its sum of squares, in the fold's own standardization.
+    /// The sum of squares of a residual that is in the fold's own standardization already.
+    pub(crate) fn own_squares(&self) -> f64 {
+        dot(&self.0, &self.0)
+    }
+
+    /// The sum of squares of a residual that is in the standardization of all rows, in the fold's own.
     pub(super) fn squares(mut self, scaling: &FoldScaling) -> f64 {
         multiply(scaling.x.factors.as_deref(), &mut self.0);
-        dot(&self.0, &self.0)
+        self.own_squares()
     }
 }

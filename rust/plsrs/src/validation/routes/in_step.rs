@@ -4,8 +4,11 @@
 //! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
 //! matrix product.
 
+use std::slice::ChunksMut;
+
 use ndarray::{Array2, ArrayView2, s};
 
+use super::driver::{self, Multiplier, SteppedFit};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::held_out_residual::HeldOutResidual;
@@ -113,19 +116,42 @@ struct SteppingFold<'a> {
     fit: Attempt<FoldFit<'a>>,
     scores: Vec<f64>,
     residual: Option<HeldOutResidual>,
+    /// The size of the terms that cancel in the pending t't, if the matrix knows it.
+    stored: Option<f64>,
 }
 
-fn run_batch(
-    coordinates: &Coordinates,
+/// S, with room for the products of a batch.
+struct GramMultiplier<'a> {
+    gram: &'a SharedGram<'a>,
+    products: Aligned,
+    stored: Vec<Option<f64>>,
+    stride: usize,
+}
+
+impl<'a> Multiplier<SteppingFold<'a>> for GramMultiplier<'_> {
+    fn multiply(
+        &mut self,
+        step: usize,
+        active: &mut [&mut SteppingFold<'a>],
+    ) -> Result<ChunksMut<'_, f64>> {
+        // The step of a lone fold is too short to be worth a look at the clock.
+        if step == 0 || self.stored.len() > 1 {
+            control::checkpoint()?;
+        }
+        let directions = Vec::from_iter(active.iter().flat_map(|fold| fold.direction()));
+        self.gram.times(&directions, &mut self.products, &mut self.stored);
+        active.iter_mut().zip(&self.stored).for_each(|(fold, &stored)| fold.stored = stored);
+        Ok(self.products.chunks_mut(self.stride))
+    }
+}
+
+/// These rows of Z, in the coordinates of the shared matrix: (rows, width).
+fn rows_in_coordinates(
+    plan: &Plan,
     squares: &SharedGram,
-    all: &AllRows,
-    jobs: &[Job],
-) -> Result<Attempts> {
-    let (plan, width) = (coordinates.plan, all.cross.ncols());
-    let folds =
-        || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
-    let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
-    let mut rows = plan.problem.design().select_rows(&indices).to_dense(None)?;
+    indices: &[usize],
+) -> Result<Array2<f64>> {
+    let mut rows = plan.problem.design().select_rows(indices).to_dense(None)?;
     if plan.problem.scaling_options.intercept {
         // The subtraction needs rows that sum to zero, which those about a rounded mean do not.
         let Columns { moments, scaling } = &plan.problem.x;
@@ -139,8 +165,22 @@ fn run_batch(
         vectors.dots(&Vec::from_iter(rows.lines()), &mut rotated);
         rows.lines_mut()
             .zip(rotated.chunks(vectors.padded()))
-            .for_each(|(row, new)| row.copy_from_slice(&new[..width]));
+            .for_each(|(row, new)| row.copy_from_slice(&new[..row.len()]));
     }
+    Ok(rows)
+}
+
+fn run_batch(
+    coordinates: &Coordinates,
+    squares: &SharedGram,
+    all: &AllRows,
+    jobs: &[Job],
+) -> Result<Attempts> {
+    let (plan, width) = (coordinates.plan, all.cross.ncols());
+    let folds =
+        || jobs.chunk_by(|a, b| a.split == b.split).map(|jobs| (&plan.splits[jobs[0].split], jobs));
+    let indices: Vec<usize> = folds().flat_map(|(split, _)| &split.test).copied().collect();
+    let rows = rows_in_coordinates(plan, squares, &indices)?;
     let (mut remaining, mut held_out) = (rows.flat(), Vec::new());
     for (split, _) in folds() {
         let rows = remaining.split_off(..split.test.len() * width).expect("gathered above");
@@ -164,8 +204,8 @@ fn run_batch(
     // A diagonal S gains nothing from company, and a lone fold stays in cache.
     let together = if matches!(squares, SharedGram::Diagonal { .. }) { 1 } else { jobs.len() };
     let stride = width.next_multiple_of(WIDEST);
-    let mut products = Aligned::zeros(together * stride);
-    let mut stored = vec![None; together];
+    let (products, stored) = (Aligned::zeros(together * stride), vec![None; together]);
+    let mut multiplier = GramMultiplier { gram: squares, products, stored, stride };
     for group in waiting.chunks(together) {
         let most = group.iter().map(|(_, own)| own.weights.len()).max().unwrap_or(0);
         memory::require_arrays(1, (most, plan.responses()))?;
@@ -174,32 +214,8 @@ fn run_batch(
             .iter()
             .map(|&(job, own)| SteppingFold::new(coordinates, squares, job, own, all))
             .collect();
-        let mut active: Vec<&mut SteppingFold> = batch.iter_mut().collect();
-        control::checkpoint()?;
-        for step in 0.. {
-            let images = products.chunks_mut(stride).zip(&stored);
-            for (fold, (product, &stored)) in active.iter_mut().zip(images) {
-                if step > 0 {
-                    fold.accept(&mut product[..width], stored);
-                }
-                if let Ok(fit) = &mut fold.fit {
-                    fit.propose()?;
-                }
-            }
-            active.retain(|fold| fold.direction().is_some());
-            if active.is_empty() {
-                break;
-            }
-            if together > 1 {
-                control::checkpoint()?;
-            }
-            squares.times(
-                &Vec::from_iter(active.iter().flat_map(|fold| fold.direction())),
-                &mut products,
-                &mut stored,
-            );
-        }
-        for SteppingFold { job, held_out, fit, scores, residual } in batch {
+        driver::advance(&mut batch, &mut multiplier)?;
+        for SteppingFold { job, held_out, fit, scores, residual, .. } in batch {
             let residual_squares = residual.map_or(0.0, |own| own.squares(&held_out.scaling));
             let fold = match fit {
                 Ok(fit) => {
@@ -236,17 +252,29 @@ impl<'a> SteppingFold<'a> {
                 .then(|| HeldOutResidual::of_rows(held_out.rows, &held_out.weights)),
             fit: FoldFit::new(coordinates, job, scaling, cross),
             scores: Vec::new(),
+            stored: None,
         }
     }
 
     fn direction(&self) -> Option<&[f64]> {
         self.fit.as_ref().ok().filter(|fit| fit.active).map(FoldFit::direction)
     }
+}
 
-    /// `product` is S times the fit's direction.
-    fn accept(&mut self, product: &mut [f64], stored: Option<f64>) {
-        let (Ok(fit), own) = (&mut self.fit, self.held_out) else { return };
+impl SteppedFit for SteppingFold<'_> {
+    fn propose(&mut self) -> Result<()> {
+        self.fit.as_mut().map_or(Ok(()), |fit| fit.propose().map(drop))
+    }
+
+    fn is_active(&self) -> bool {
+        self.direction().is_some()
+    }
+
+    /// Subtracts the held-out rows' part from S·r and from r'S·r.
+    fn accept(&mut self, product: &mut [f64]) -> Result<()> {
+        let (Ok(fit), own) = (&mut self.fit, self.held_out) else { return Ok(()) };
         let (direction, start) = (fit.direction(), self.scores.len());
+        let product = &mut product[..direction.len()];
         let cells = own.rows.to_slice().expect("row-major");
         let rows = || cells.chunks(direction.len()).zip(&own.weights);
         let all = dot(direction, product);
@@ -262,15 +290,16 @@ impl<'a> SteppingFold<'a> {
         }
         if squares < LEAST_SHARE_OF_RESULT * all {
             self.fit = Err(Decline::Cancellation);
-            return;
+            return Ok(());
         }
         if let Some(residual) = &mut self.residual {
             residual.deflate(direction, product, squares);
         }
-        if fit.accept(product, squares, stored) {
+        if fit.accept(product, squares, self.stored) {
             fit.note_subtraction(squares / all);
         } else {
             self.scores.truncate(start);
         }
+        Ok(())
     }
 }

@@ -2,9 +2,11 @@
 //! a whole batch for one component. It suits wide scaled data, any splits, and any condition number.
 
 use std::iter::repeat;
+use std::slice::ChunksMut;
 
-use ndarray::{Array2, s};
+use ndarray::{Array2, ArrayView2, s};
 
+use super::driver::{self, Multiplier, SteppedFit};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::held_out_residual::HeldOutResidual;
@@ -75,6 +77,78 @@ struct MaskedFold<'a> {
     fit: FoldFit<'a>,
     scores: Vec<f64>,
     residual: HeldOutResidual,
+    /// The rows that the fold holds out.
+    test: &'a [usize],
+    /// t't of the score whose product is pending.
+    score_squares: f64,
+}
+
+impl MaskedFold<'_> {
+    /// Centres a score of all rows and keeps its held-out part. Then it weights the score, for Z'Wt.
+    fn take_score(&mut self, plan: &Plan, score: &mut [f64]) {
+        self.mask.centre(plan, score);
+        self.scores.extend(self.test.iter().map(|&row| score[row]));
+        let centred = score.to_vec();
+        multiply(Some(&self.mask.weights), score);
+        self.score_squares = dot(score, &centred);
+    }
+}
+
+impl SteppedFit for MaskedFold<'_> {
+    fn propose(&mut self) -> Result<()> {
+        self.fit.propose().map(drop)
+    }
+
+    fn is_active(&self) -> bool {
+        self.fit.active
+    }
+
+    fn accept(&mut self, product: &mut [f64]) -> Result<()> {
+        self.residual.deflate(self.fit.direction(), product, self.score_squares);
+        if !self.fit.accept(product, self.score_squares, None) {
+            self.scores.truncate(self.scores.len() - self.test.len());
+        }
+        Ok(())
+    }
+}
+
+/// Two passes over X: one gives the scores t = Zr of all folds, and the other their Z'Wt.
+struct TwoPasses<'a> {
+    plan: &'a Plan<'a>,
+    /// The seconds of one step of all folds, apart from the passes.
+    seconds: f64,
+    directions: Vec<f64>,
+    products: Array2<f64>,
+}
+
+impl<'a> Multiplier<MaskedFold<'a>> for TwoPasses<'_> {
+    fn multiply(
+        &mut self,
+        step: usize,
+        active: &mut [&mut MaskedFold<'a>],
+    ) -> Result<ChunksMut<'_, f64>> {
+        let plan = self.plan;
+        let (design, (n, p, _)) = (plan.problem.design(), plan.problem.shape());
+        control::advance(step, plan.components());
+        // The last products go before the next are made.
+        self.products = Array2::default((0, 0));
+        self.directions.clear();
+        active.iter().for_each(|fold| self.directions.extend_from_slice(fold.fit.direction()));
+        let directions = ArrayView2::from_shape((active.len(), p), &self.directions);
+        let mut scores = design.times(directions.expect("whole rows"))?;
+        memory::require_vectors(1, n, "rows")?;
+        let seconds = 8.0 * cost::read(scores.len() as f64);
+        parallel::map(active.iter_mut().zip(scores.lines_mut()), seconds, |(fold, score)| {
+            fold.take_score(plan, score);
+            Ok(())
+        })?;
+        self.products = design.transposed_times(&scores)?;
+        Ok(self.products.flat_mut().chunks_mut(p))
+    }
+
+    fn seconds_to_accept(&self, _: usize) -> f64 {
+        self.seconds
+    }
 }
 
 /// `y` holds the standardized responses of all variants.
@@ -128,54 +202,25 @@ fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result
             crosses.slice(s![index * q..(index + 1) * q, ..]).to_owned(),
         ) {
             Ok(fit) => {
-                batch.push(MaskedFold { job, mask, fit, scores: Vec::new(), residual });
+                let (test, scores) = (&plan.splits[job.split].test[..], Vec::new());
+                batch.push(MaskedFold {
+                    job,
+                    mask,
+                    fit,
+                    scores,
+                    residual,
+                    test,
+                    score_squares: 0.0,
+                });
             }
             Err(reason) => attempts.push((job, Err(reason))),
         }
     }
 
-    parallel::map(&mut batch, seconds, |fold| fold.fit.propose())?;
-    let mut directions = Vec::new();
-    for step in 0.. {
-        control::advance(step, plan.components());
-        let active: Vec<&mut MaskedFold> =
-            batch.iter_mut().filter(|fold| fold.fit.active).collect();
-        if active.is_empty() {
-            break;
-        }
-        directions.clear();
-        active.iter().for_each(|fold| directions.extend_from_slice(fold.fit.direction()));
-        let mut scores = design.times(
-            ndarray::ArrayView2::from_shape((active.len(), p), &directions).expect("whole rows"),
-        )?;
-        memory::require_vectors(1, n, "rows")?;
-        let prepared = parallel::map(
-            active.into_iter().zip(scores.lines_mut()),
-            8.0 * cost::read((jobs.len() * n) as f64),
-            |(fold, score)| {
-                let (mask, test) = (fold.mask, &plan.splits[fold.job.split].test);
-                mask.centre(plan, score);
-                fold.scores.extend(test.iter().map(|&row| score[row]));
-                let centred = score.to_vec();
-                multiply(Some(&mask.weights), score);
-                Ok((fold, dot(score, &centred)))
-            },
-        )?;
-        let mut products = design.transposed_times(&scores)?;
-        parallel::map(
-            prepared.into_iter().zip(products.lines_mut()),
-            seconds,
-            |((fold, squares), product)| {
-                fold.residual.deflate(fold.fit.direction(), product, squares);
-                if !fold.fit.accept(product, squares, None) {
-                    fold.scores.truncate(step * plan.splits[fold.job.split].test.len());
-                }
-                fold.fit.propose()
-            },
-        )?;
-    }
-    for MaskedFold { job, mask, fit, scores, residual } in batch {
-        let scores = from_rows(scores, plan.splits[job.split].test.len());
+    let (directions, products) = Default::default();
+    driver::advance(&mut batch, &mut TwoPasses { plan, seconds, directions, products })?;
+    for MaskedFold { job, mask, fit, scores, residual, test, .. } in batch {
+        let scores = from_rows(scores, test.len());
         attempts.push(plan.conclude(job, fit.finish(scores, residual.squares(&mask.scaling))?)?);
     }
     Ok(attempts)

@@ -3,8 +3,11 @@
 //! Each fold runs the recursion on its own ZD²Z', where D holds its scales, but that matrix is never
 //! formed. One pass over X serves a batch for one component, and no fold holds more than D.
 
-use ndarray::{Axis, aview1};
+use std::slice::ChunksMut;
 
+use ndarray::{Array2, Axis, aview1};
+
+use super::driver::{self, Multiplier, SteppedFit};
 use super::dual::{Training, rows_of_coefficients, within_budget};
 use super::fold_scaling::FoldScaling;
 use super::plan::{Attempts, Job, Plan, Priority};
@@ -104,6 +107,57 @@ impl Scales {
     }
 }
 
+/// A fold's recursion on ZD²Z'.
+struct RowsFold<'a> {
+    steps: Steps<'a>,
+    /// D², unless it is the identity.
+    squared_scales: Option<&'a [f64]>,
+    /// The combination of rows whose product is pending: (n).
+    proposal: Option<Vec<f64>>,
+}
+
+impl SteppedFit for RowsFold<'_> {
+    fn propose(&mut self) -> Result<()> {
+        self.proposal = self.steps.propose(|_| Ok(vec![1.0]))?;
+        Ok(())
+    }
+
+    fn is_active(&self) -> bool {
+        self.proposal.is_some()
+    }
+
+    fn accept(&mut self, product: &mut [f64]) -> Result<()> {
+        self.steps.accept(product.to_vec()).map(drop)
+    }
+}
+
+/// One pass over X, which gives ZD²Z'u for each fold's own D and u.
+struct OnePass<'a> {
+    plan: &'a Plan<'a>,
+    folds: usize,
+    products: Array2<f64>,
+}
+
+impl<'a> Multiplier<RowsFold<'a>> for OnePass<'_> {
+    fn multiply(
+        &mut self,
+        step: usize,
+        active: &mut [&mut RowsFold<'a>],
+    ) -> Result<ChunksMut<'_, f64>> {
+        control::advance(step, self.plan.components());
+        let (design, n) = (self.plan.problem.design(), self.plan.problem.shape().0);
+        let mut rows = Vec::with_capacity(active.len() * n);
+        active.iter().flat_map(|fold| &fold.proposal).for_each(|u| rows.extend_from_slice(u));
+        let scales = Vec::from_iter(active.iter().map(|fold| fold.squared_scales));
+        self.products = design.outer_times(&from_rows(rows, n), &scales)?;
+        Ok(self.products.flat_mut().chunks_mut(n))
+    }
+
+    fn seconds_to_accept(&self, step: usize) -> f64 {
+        cost::read((4 * self.folds * self.plan.problem.shape().0 * (step + 2)) as f64)
+    }
+}
+
 fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let (problem, keep) = (plan.problem, plan.scorer.keep);
     let (design, scaling_options, (n, p, _)) =
@@ -143,35 +197,15 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let batch = waiting.iter().map(|(_, scales, Training { weights, y, components })| {
         let products =
             KernelProducts { trace: scales.trace * weights.total, stored: keep.coefficients };
-        Ok((
-            Steps::new(y, weights, scaling_options.intercept, *components, products)?,
-            scales.squares.as_deref(),
-        ))
+        let steps = Steps::new(y, weights, scaling_options.intercept, *components, products)?;
+        Ok(RowsFold { steps, squared_scales: scales.squares.as_deref(), proposal: None })
     });
     let mut batch = batch.collect::<Result<Vec<_>>>()?;
-
-    for step in 0.. {
-        control::advance(step, plan.components());
-        let (mut active, mut squares, mut rows) = (Vec::new(), Vec::new(), Vec::new());
-        for (steps, own) in &mut batch {
-            if let Some(proposal) = steps.propose(|_| Ok(vec![1.0]))? {
-                rows.extend(proposal);
-                squares.push(*own);
-                active.push(steps);
-            }
-        }
-        if active.is_empty() {
-            break;
-        }
-        let products = design.outer_times(&from_rows(rows, n), &squares)?;
-        let seconds = cost::read((4 * products.len() * (step + 2)) as f64);
-        parallel::map(active.into_iter().zip(products.lines()), seconds, |(steps, product)| {
-            steps.accept(product.to_vec())
-        })?;
-    }
+    let mut pass = OnePass { plan, folds: batch.len(), products: Array2::default((0, 0)) };
+    driver::advance(&mut batch, &mut pass)?;
 
     let (mut models, mut rows) = (Vec::new(), Vec::new());
-    for ((job, scales, training), (steps, _)) in waiting.iter().zip(batch) {
+    for ((job, scales, training), RowsFold { steps, .. }) in waiting.iter().zip(batch) {
         let found = steps.finish()?;
         let accuracy =
             if keep.coefficients { found.accuracy_for_any_row(1.0) } else { found.accuracy };

@@ -2,16 +2,18 @@
 //!
 //! A route may decline any fold that it cannot compute accurately; `ladder.rs` then finds it another.
 
+pub(crate) mod checks;
 mod choice;
 #[cfg(test)]
 #[path = "../../../benches/costs.rs"]
 mod cost_benchmark;
+pub(crate) mod driver;
 pub(super) mod dual;
 mod eigenbasis;
 mod fold_fit;
 mod fold_grams;
 mod fold_scaling;
-mod held_out_residual;
+pub(crate) mod held_out_residual;
 mod in_step;
 mod ladder;
 mod masked;

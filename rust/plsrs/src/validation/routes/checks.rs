@@ -1,0 +1,68 @@
+//! The checks that a fold must pass once its recursion is complete. `docs/accuracy.md` explains each.
+
+use ndarray::Array2;
+
+use crate::accuracy::Accuracy;
+use crate::linalg::Rows;
+use crate::linalg::vector::largest;
+use crate::solver::recursion::Recursion;
+use crate::solver::weights::weight_rule::MostCovariance;
+use crate::validation::scoring::history::{Attempt, Decline};
+
+/// The estimated error of a fit in whose scores nothing cancels, in units of ε.
+const USUAL_ERROR: f64 = 10.0;
+
+/// The error estimate for given rows already covers X residuals with up to this many times the
+/// smallest t't as their sum of squares.
+const USUAL_RESIDUAL: f64 = 100.0;
+
+/// A fold's complete recursion, and the accuracy that it must have.
+pub(crate) struct FoldCheck<'a, 'fit> {
+    pub recursion: &'a Recursion<'fit, MostCovariance<'fit>>,
+    /// The sum of the training weights.
+    pub training_weight: f64,
+    /// The worst accuracy at which the fold is kept.
+    pub tolerated: Accuracy,
+}
+
+/// What a route knows of a fold beside its recursion.
+pub(crate) struct Evidence<'a> {
+    /// The scores of the held-out rows: (k, m).
+    pub scores: &'a Array2<f64>,
+    /// The sum of squares of their X residuals, or 0 where that is known to be harmless.
+    pub residual_squares: f64,
+    /// Whether the coefficients must be accurate, and not only these rows' predictions.
+    pub needs_coefficients: bool,
+    /// Whether the noise floor is higher than that of a refit, and so could hide a component.
+    pub has_coarse_noise_floor: bool,
+}
+
+impl FoldCheck<'_, '_> {
+    /// Whether predictions stay within their budget for held-out rows whose X residuals have this
+    /// sum of squares. The coefficients have rounding errors outside the span of the components,
+    /// and such rows multiply them. The error is about ε · gain · squares / (the smallest t't).
+    pub(crate) fn is_safe_for_residual(&self, squares: f64) -> bool {
+        let smallest = self.recursion.score_squares().iter().copied().fold(f64::INFINITY, f64::min);
+        let gain = (self.recursion.roundings() / USUAL_ERROR).max(1.0);
+        squares <= USUAL_RESIDUAL * smallest
+            || Accuracy::of_error(gain * squares / smallest) <= self.tolerated
+    }
+
+    /// Passes the fold, or gives the first reason to decline it.
+    pub(crate) fn run(&self, evidence: Evidence) -> Attempt<()> {
+        let require = |holds: bool, reason: Decline| if holds { Ok(()) } else { Err(reason) };
+        let (recursion, ended_early) = (self.recursion, self.recursion.ended_early());
+        require(recursion.accuracy() == Accuracy::Full, Decline::Conditioning)?;
+        require(self.is_safe_for_residual(evidence.residual_squares), Decline::OutlyingRow)?;
+        require(!(ended_early && evidence.has_coarse_noise_floor), Decline::EarlyStop)?;
+        // The largest held-out score of each component, over the root mean square training score.
+        let reaches = (evidence.scores.lines().zip(recursion.score_squares()))
+            .map(|(scores, squares)| largest(scores) / (squares / self.training_weight).sqrt());
+        let mut accuracy = recursion.accuracy_for_rows(reaches);
+        // A refit judges an early stop by its coefficients, and may go on to one more component.
+        if evidence.needs_coefficients || ended_early {
+            accuracy.lower_to(recursion.accuracy_for_any_row());
+        }
+        require(accuracy <= self.tolerated, Decline::ErrorEstimate)
+    }
+}
