@@ -9,18 +9,20 @@ use safetensors::{Dtype, SafeTensors};
 use crate::error::ensure;
 use crate::{Error, Result};
 
-/// What tells our files from other safetensors files.
+/// The `format` entry of the metadata, which tells our files from other safetensors files.
 const FORMAT: &str = "plsrs";
 
-/// No real array is beyond these, and an empty one could claim any shape.
+/// The most axes of an array in a file. No real array has more.
 const MOST_AXES: usize = 8;
+/// The most cells of an array in a file, with an empty axis counted as 1. An empty array takes no
+/// bytes, so it could otherwise claim any shape.
 const MOST_CELLS: f64 = 1e12;
 
 pub(crate) struct Container {
     /// The lowest version that can hold the contents, so that older releases read what they can.
     version: u64,
-    /// The name of what the file holds, which the first releases did not write. It stands beside
-    /// the header, where they do not look, so that they can read the file too.
+    /// The name of what the file holds, if the file states it. It is stored beside the header, so
+    /// that releases that do not know this entry can still read the file.
     pub kind: Option<String>,
     pub header: String,
     pub arrays: BTreeMap<String, ArrayD<f64>>,
@@ -45,8 +47,8 @@ fn checksum<'a>(
     format!("{:08x}", hasher.finalize())
 }
 
-/// Rewrites the JSON that heads a safetensors file with its keys in order. The library writes them
-/// in that of a hash map, so equal models would differ in their bytes.
+/// Rewrites the JSON that heads a safetensors file with its keys sorted. The library writes them in
+/// the order of a hash map, so equal models would differ in their bytes.
 fn sort_keys(file: &mut [u8]) -> std::io::Result<()> {
     let (length, _) = SafeTensors::read_metadata(file).map_err(std::io::Error::other)?;
     let json = &mut file[size_of::<u64>()..][..length];
@@ -76,8 +78,8 @@ impl Container {
     /// Removes a finite array whose axes have the given lengths, where those are known.
     fn take(&mut self, name: &str, shape: &[Option<usize>]) -> Result<ArrayD<f64>> {
         let array = self.arrays.remove(name).ok_or_else(|| damaged(format!("it lacks {name}")))?;
-        let fits = |(&found, wanted): (&usize, &Option<usize>)| {
-            wanted.is_none_or(|wanted| wanted == found)
+        let fits = |(&length, wanted): (&usize, &Option<usize>)| {
+            wanted.is_none_or(|wanted| wanted == length)
         };
         if array.ndim() != shape.len() || !array.shape().iter().zip(shape).all(fits) {
             return Err(damaged(format!("{name} has shape {:?}", array.shape())));
@@ -97,7 +99,7 @@ impl Container {
         Ok(array.into_dimensionality::<Ix1>().map_err(damaged)?.to_vec())
     }
 
-    /// A vector of divisors.
+    /// Removes a vector of divisors, each of which must be a positive normal number.
     pub(crate) fn positive(
         &mut self,
         name: &str,
@@ -143,7 +145,7 @@ impl Container {
         Ok(file)
     }
 
-    /// Refuses a file of a version above `newest`.
+    /// Reads and checks a file. Refuses a format version above `newest`.
     pub(crate) fn from_bytes(bytes: &[u8], newest: u64) -> Result<Self> {
         let unreadable =
             |error| Error::Format(format!("the file is truncated, or not a plsrs model ({error})"));

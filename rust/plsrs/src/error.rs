@@ -1,8 +1,8 @@
 //! The one error type of the crate.
 //!
-//! A message writes an option in backticks, as a Rust program does. The bindings translate those.
+//! A message names an option in backticks, by its Rust name. The bindings translate these names.
 
-/// In bytes.
+/// The bytes in a gigabyte.
 pub(crate) const GIGABYTE: f64 = 1e9;
 
 /// The result of any fallible call in this crate.
@@ -25,11 +25,11 @@ pub enum Error {
     NotFinite {
         /// The argument that holds the cell.
         name: &'static str,
-        /// Its row, counted from 0.
+        /// The cell's row, counted from 0.
         row: usize,
-        /// Its column, counted from 0.
+        /// The cell's column, counted from 0.
         column: usize,
-        /// What it holds.
+        /// The cell's value.
         value: f64,
     },
     /// A parameter is impossible, or the method cannot serve this setting.
@@ -45,7 +45,7 @@ pub enum Error {
     TooLarge {
         /// What was to be built.
         what: String,
-        /// Its size.
+        /// The memory needed, in bytes.
         bytes: f64,
         /// The free memory, in bytes.
         available: f64,
@@ -81,7 +81,7 @@ fn describe_cell(name: &str, row: usize, column: usize, value: f64) -> String {
     } else {
         "correct it or drop the row"
     };
-    // The field keeps the name that programs may compare it with.
+    // Only the message says `weights`. The field keeps its name, since programs may compare it.
     let name = if name == "sample_weight" { "`weights`" } else { name };
     format!("{name} contains {kind} at row {row}, column {column}; {remedy}")
 }
