@@ -8,8 +8,8 @@ use sysinfo::System;
 use crate::error::GIGABYTE;
 use crate::{Error, Result};
 
-/// The variable that stands in for the measurement. No refusal advises it, because the system may
-/// kill a process that takes more than there is.
+/// The environment variable that overrides the measurement. No error message advises setting it,
+/// because the system may kill a process that takes more memory than there is.
 const OVERRIDE: &str = "PLSRS_MEMORY_GB";
 
 /// The bytes that one piece of work may take.
@@ -35,7 +35,8 @@ fn measured() -> f64 {
     system.refresh_memory();
     let on_machine = match system.total_memory() {
         0 => isize::MAX as u64,
-        // There "available" includes what programs hold, and "used" leaves out the file cache.
+        // On Apple's systems "available" includes what programs hold, and "used" leaves out the
+        // file cache.
         total if cfg!(target_vendor = "apple") => total.saturating_sub(system.used_memory()),
         _ => system.available_memory(),
     };
@@ -43,9 +44,9 @@ fn measured() -> f64 {
     on_machine.min(in_control_groups(Path::new("/sys/fs/cgroup"), &membership)) as f64
 }
 
-/// The least room in the process's own group and those above it. Slurm and systemd set their
-/// limits there, and a container shows its limit at the root. Each line of `membership` is
-/// `number:controllers:path`, with no controllers in version 2.
+/// The fewest free bytes in the process's control group and the groups above it. Slurm and systemd
+/// set their limits there, and a container shows its limit at the root. Each line of `membership`
+/// is `number:controllers:path`, with no controllers in version 2.
 fn in_control_groups(root: &Path, membership: &str) -> u64 {
     let mut least = u64::MAX;
     for line in membership.lines() {
@@ -64,8 +65,8 @@ fn in_control_groups(root: &Path, membership: &str) -> u64 {
     least
 }
 
-/// A group's limit minus what it cannot give back. Cached files can be dropped, so they are free.
-/// Shared memory and tmpfs are booked among them but cannot be dropped.
+/// A control group's limit minus the memory that it cannot give back. Cached files can be dropped,
+/// so they count as free. Shared memory and tmpfs are listed with them but cannot be dropped.
 fn room(group: &Path, limit: &str, usage: [&str; 2]) -> Option<u64> {
     let limit: u64 = read_to_string(group.join(limit)).ok()?.trim().parse().ok()?;
     let table = read_to_string(group.join("memory.stat")).unwrap_or_default();
@@ -94,12 +95,12 @@ mod tests {
             std::fs::create_dir_all(path.parent().unwrap()).unwrap();
             std::fs::write(path, text).unwrap();
         }
-        let found = |membership| in_control_groups(root.path(), membership);
-        assert_eq!(found("0::/slurm/job/step\n"), 2900);
-        assert_eq!(found("5:cpu:/slurm\n4:hugetlb,memory:/user\n"), 460);
-        assert_eq!(found("4:memory:/hidden/by/a/container\n"), 8000);
-        assert_eq!(found("0::/\n"), u64::MAX);
-        assert_eq!(found(""), u64::MAX);
+        let free_bytes = |membership| in_control_groups(root.path(), membership);
+        assert_eq!(free_bytes("0::/slurm/job/step\n"), 2900);
+        assert_eq!(free_bytes("5:cpu:/slurm\n4:hugetlb,memory:/user\n"), 460);
+        assert_eq!(free_bytes("4:memory:/hidden/by/a/container\n"), 8000);
+        assert_eq!(free_bytes("0::/\n"), u64::MAX);
+        assert_eq!(free_bytes(""), u64::MAX);
     }
 
     #[test]

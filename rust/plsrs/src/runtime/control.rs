@@ -60,7 +60,7 @@ impl Control {
     ///
     /// # Errors
     ///
-    /// Those of `work`, among them [`Error::Cancelled`] once the callback has asked to stop.
+    /// Any error of `work`, including [`Error::Cancelled`] once the callback has asked to stop.
     pub fn run<T>(self, work: impl FnOnce() -> Result<T>) -> Result<T> {
         let threads = self.threads.unwrap_or_else(default_threads);
         let _scope = Scope::enter(State {
@@ -89,7 +89,8 @@ pub fn default_threads() -> usize {
     cores().min(limit.unwrap_or(usize::MAX))
 }
 
-/// Cached without a lock, which a fork could inherit while it is held.
+/// The number of available cores. It is cached without a lock, since a fork could inherit a held
+/// one.
 fn cores() -> usize {
     static CORES: AtomicUsize = AtomicUsize::new(0);
     if CORES.load(Ordering::Relaxed) == 0 {
@@ -165,7 +166,7 @@ pub(crate) fn sequentially<T>(work: impl FnOnce() -> T) -> T {
 
 /// Reports progress if it is due, and fails once the work has been cancelled.
 pub(crate) fn checkpoint() -> Result<()> {
-    // The callback leaves the state while it runs, because it may call into the crate.
+    // The callback is taken out of the state while it runs, because it may call into the crate.
     let due = STATE.with_borrow_mut(|state| {
         state.monitor.take_if(|(_, last)| last.elapsed() >= POLL_INTERVAL)
     });

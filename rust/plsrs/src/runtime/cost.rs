@@ -1,9 +1,9 @@
 //! The cost model: rough single-core times of everything that a choice of route depends on.
 //!
-//! They are constants rather than measurements so that a given input always takes the same route
-//! and gives the same bits; only their ratios matter. `make costs` derives each from timings.
-//! Where a Xeon and an EPYC differ much on a read or a line, the table lies between them.
-//! Where an estimate elsewhere has a whole number as a factor, that counts passes over the data.
+//! The times are constants rather than measurements, so that a given input always takes the same
+//! route and gives the same bits; only their ratios matter. `make costs` derives each from timings.
+//! Where a Xeon and an EPYC differ much on a read or a line, the table lies between them. A
+//! whole-number factor in an estimate elsewhere counts passes over the data.
 
 /// Makes the enum [`Cost`] from lines of a meaning, a name and a value.
 macro_rules! costs {
@@ -30,13 +30,13 @@ macro_rules! costs {
 costs! {
     /// Reading a number of an array that fits the L2 cache.
     ReadNear = 0.3e-9,
-    /// The same for one that fits the last cache.
+    /// Reading a number of an array that fits the last-level cache.
     ReadCached = 0.47e-9,
-    /// The same from memory.
+    /// Reading a number from main memory.
     ReadFar = 0.9e-9,
     /// Starting on one more row or column, which matters when they are short.
     LineStart = 15e-9,
-    /// The same among the consecutive rows of Y'X.
+    /// Starting on one more of the consecutive rows of Y'X.
     ShortRow = 6e-9,
     /// A term of a product with a further vector, once the matrix has been read.
     ProductTerm = 0.085e-9,
@@ -44,21 +44,21 @@ costs! {
     SparseTerm = 2e-9,
     /// A term of a symmetric product, counting both triangles.
     SymmetricTerm = 0.028e-9,
-    /// Centring and packing a cell for it.
+    /// Centring and packing a cell for a symmetric product.
     SymmetricPacking = 2.5e-9,
-    /// Allocating and mirroring a cell of its result.
+    /// Allocating and mirroring a cell of a symmetric product's result.
     SymmetricCell = 6e-9,
-    /// An eigendecomposition, over the cube of its size. It has one thread, so it counts double.
+    /// An eigendecomposition, per size³. It runs on one thread, so it counts double.
     EigenTerm = 0.45e-9,
-    /// The same over the square.
+    /// An eigendecomposition, per size².
     EigenCell = 130e-9,
-    /// A QR decomposition, over its rows and the square of its columns.
+    /// A QR decomposition, per rows × columns².
     QrTerm = 0.12e-9,
-    /// Copying a cell for it.
+    /// Copying a cell for a QR decomposition.
     QrCell = 10e-9,
     /// A row of a triangular solve with a metric.
     MetricRow = 4e-9,
-    /// An entry below its diagonal.
+    /// An entry below the diagonal in a triangular solve with a metric.
     MetricEntry = 1e-9,
     /// A kernel value, from its inner product.
     KernelValue = 8e-9,
@@ -68,25 +68,25 @@ costs! {
     DualStep = 10e-6,
     /// Setting up a recursion.
     RecursionStart = 4e-6,
-    /// The same for each entry of its vectors.
+    /// Setting up a recursion, for each entry of its vectors.
     RecursionEntry = 8e-9,
-    /// One of its components, apart from the vectors.
+    /// A component of a recursion, apart from the vector work.
     RecursionStep = 0.4e-6,
-    /// A term of its vector work, where one fold at a time stays in cache.
+    /// A term of a recursion's vector work, where one fold at a time stays in cache.
     RecursionTermAlone = 0.3e-9,
-    /// The same where folds advance in step.
+    /// A term of a recursion's vector work, where folds advance in step.
     RecursionTermInStep = 0.6e-9,
     /// Starting on the eigenproblem that mixes several responses.
     MixStart = 2e-6,
-    /// A cell of its matrix.
+    /// A cell of the matrix of the eigenproblem that mixes several responses.
     MixCell = 0.1e-6,
-    /// A term in forming that matrix.
+    /// A term in forming the matrix of the eigenproblem that mixes several responses.
     MixTerm = 0.08e-9,
-    /// The looks at the residual in one Lanczos iteration, and its own vector work.
+    /// The checks of the residual in one Lanczos iteration, and the iteration's vector work.
     LanczosLooks = 60e-6,
     /// Gathering a cell of a held-out row.
     HeldOutCell = 3e-9,
-    /// Subtracting it from a product.
+    /// Subtracting a cell of a held-out row from a product.
     HeldOutTerm = 0.45e-9,
     /// A term of a product with X'X for folds in step.
     InStepTerm = 0.05e-9,
@@ -94,27 +94,27 @@ costs! {
     RotationTerm = 0.06e-9,
     /// Starting a refit.
     RefitStart = 20e-6,
-    /// One of its components, apart from the products.
+    /// A component of a refit, apart from the products.
     RefitStep = 3e-6,
-    /// Its bookkeeping for a row.
+    /// A refit's bookkeeping for a row.
     RefitRow = 40e-9,
-    /// The same for a column.
+    /// A refit's bookkeeping for a column.
     RefitColumn = 30e-9,
     /// Starting a fold that has its own X'X.
     FoldGramStart = 10e-6,
-    /// Subtracting and centring a cell of that matrix.
+    /// Subtracting and centring a cell of a fold's own X'X.
     FoldGramCell = 4e-9,
-    /// One of its components, apart from the product.
+    /// A component of a fold that has its own X'X, apart from the product.
     FoldGramStep = 1e-6,
     /// Starting a fold on XX'.
     DualFoldStart = 10e-6,
-    /// Starting one of its products.
+    /// Starting a product of a fold on XX'.
     DualProduct = 2e-6,
-    /// Keeping an entry of its score orthogonal to an earlier one.
+    /// Keeping an entry of a score orthogonal to an earlier score, in a fold on XX'.
     DualEntry = 0.5e-9,
     /// A component of masked folds, apart from the products.
     MaskedStep = 15e-6,
-    /// Centring and weighting a row of one of their scores.
+    /// Centring and weighting a row of one score of masked folds.
     MaskedRow = 4e-9,
     /// What a sweep that yields two products costs beyond one read, in reads.
     SweepSurcharge = 0.15,
@@ -122,18 +122,20 @@ costs! {
     DualReads = 1.5,
     /// The products that a Lanczos iteration usually takes.
     LanczosSteps = 24.0,
-    /// The passes over the Y'X of many responses in a component, apart from those for earlier ones.
+    /// The passes over the Y'X of many responses in a component, apart from the passes for earlier
+    /// components.
     CrossPasses = 5.0,
     /// The moments and held-out scores of a refit, in reads of X.
     RefitReads = 1.5,
-    /// The products of masked folds, over those of a bare batch of vectors.
+    /// The time of the products of masked folds, over the time for a bare batch of vectors.
     MaskedFactor = 1.2,
 }
 
 #[cfg(test)]
 thread_local! {
-    /// Factors on the table, by position, through which the benchmark finds each constant's part.
-    pub(crate) static TRIAL_FACTORS: std::cell::RefCell<Vec<f64>> = const { std::cell::RefCell::new(Vec::new()) };
+    /// A factor on each entry of the table, by which the benchmark finds that entry's part.
+    pub(crate) static TRIAL_FACTORS: std::cell::RefCell<Vec<f64>> =
+        const { std::cell::RefCell::new(Vec::new()) };
 }
 
 impl Cost {
@@ -147,13 +149,15 @@ impl Cost {
     }
 }
 
-/// The numbers that fit the L2 cache of a usual processor, and its last cache. The hits in that one
-/// fade out, up to the third size.
+/// The numbers that fit the L2 cache of a usual processor.
 const NEAR_CELLS: f64 = 1e5;
+/// The numbers that fit the last-level cache of a usual processor.
 const CACHED_CELLS: f64 = 1.5e6;
+/// From this many numbers on, every read goes to main memory. Between [`CACHED_CELLS`] and this,
+/// the cost of a read rises linearly.
 const FAR_CELLS: f64 = 6e6;
 
-/// Streaming through `cells` numbers once.
+/// The seconds of streaming through `cells` numbers once.
 pub(crate) fn read(cells: f64) -> f64 {
     if cells < NEAR_CELLS {
         return cells * Cost::ReadNear.value();
@@ -162,28 +166,28 @@ pub(crate) fn read(cells: f64) -> f64 {
     cells * (far * Cost::ReadFar.value() + (1.0 - far) * Cost::ReadCached.value())
 }
 
-/// A product of a matrix of `cells` numbers with `vectors` vectors.
+/// The seconds of a product of a matrix of `cells` numbers with `vectors` vectors.
 pub(crate) fn product(cells: f64, vectors: f64) -> f64 {
     read(cells) + cells * (vectors - 1.0).max(0.0) * Cost::ProductTerm.value()
 }
 
-/// A `size` × `size` symmetric product over `depth` terms.
+/// The seconds of a `size` × `size` symmetric product over `depth` terms.
 pub(crate) fn symmetric(size: f64, depth: f64) -> f64 {
     size * depth * (size * Cost::SymmetricTerm.value() + Cost::SymmetricPacking.value())
         + size * size * Cost::SymmetricCell.value()
 }
 
-/// A symmetric eigendecomposition.
+/// The seconds of a symmetric eigendecomposition.
 pub(crate) fn eigen(size: f64) -> f64 {
     size * size * (size * Cost::EigenTerm.value() + Cost::EigenCell.value())
 }
 
-/// The leading eigenvector of an operator whose product takes these seconds.
+/// The seconds of finding the leading eigenvector of an operator that takes `product` seconds.
 pub(crate) fn leading(product: f64) -> f64 {
     Cost::LanczosLooks.value() + Cost::LanczosSteps.value() * product
 }
 
-/// The triangular factor of a tall matrix.
+/// The seconds of the triangular factor of a tall matrix.
 pub(crate) fn qr(rows: f64, columns: f64) -> f64 {
     rows * columns * (columns * Cost::QrTerm.value() + Cost::QrCell.value())
 }

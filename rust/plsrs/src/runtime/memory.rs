@@ -6,17 +6,17 @@ use ndarray::{Array, Array2, ArrayView, ArrayView2, Dimension};
 
 use crate::{Error, Result};
 
-/// Smaller requests are left to the margin. A reservation takes microseconds, which is little
-/// beside the time to fill this much.
+/// Requests up to this size are not checked, and [`MARGIN_BYTES`] covers them. A trial reservation
+/// takes microseconds, which is little beside the time to fill this much.
 const UNCHECKED_BYTES: f64 = 2e6;
 
-/// Smaller requests are not worth a query of the free memory, which reads several files.
+/// Requests up to this size are not worth a query of the free memory, which reads several files.
 const UNQUERIED_BYTES: f64 = 256e6;
 
-/// What a request must leave, for buffers of fixed size and for what is too small to check.
+/// The memory that a request must leave free, for buffers of fixed size and unchecked requests.
 const MARGIN_BYTES: f64 = 32.0 * (1 << 20) as f64;
 
-/// In bytes. It is also the size of the widest register.
+/// The bytes in a cache line, which is also the size of the widest register.
 pub(crate) const CACHE_LINE: usize = 64;
 pub(super) const DOUBLES_PER_LINE: usize = CACHE_LINE / size_of::<f64>();
 
@@ -37,8 +37,8 @@ pub(crate) fn among(workers: usize, work: impl FnOnce()) {
     work();
 }
 
-/// Fails unless `cells` numbers of 8 bytes fit in the memory that is free now. Whole numbers in
-/// a caller's estimate count the arrays of that shape which it holds at once.
+/// Fails unless `cells` numbers of 8 bytes fit in the memory that is free now. A whole-number
+/// factor in a caller's estimate counts the arrays of one shape that the caller holds at once.
 pub(crate) fn require(
     cells: f64,
     what: impl FnOnce() -> String,
@@ -64,7 +64,8 @@ pub(crate) fn require(
     })
 }
 
-/// A limit on the address space, or on what the system commits to, shows only in a reservation.
+/// Whether `bytes` and the margin can be reserved. Only a trial reservation reveals a limit on the
+/// address space, or on the memory that the system commits.
 fn can_reserve(bytes: f64) -> bool {
     let mut probe = Vec::<u8>::new();
     let reserved = probe.try_reserve_exact((bytes + MARGIN_BYTES) as usize).is_ok();
@@ -98,7 +99,7 @@ pub(crate) fn require_arrays(count: usize, (rows, columns): (usize, usize)) -> R
     )
 }
 
-/// Fails unless `count` vectors fit, each with an entry for every one of `length` `items`.
+/// Fails unless `count` vectors of this `length` fit. `items` names their entries in the message.
 pub(crate) fn require_vectors(count: usize, length: usize, items: &str) -> Result<()> {
     let what = || format!("work on {length} {items}");
     require(count as f64 * length as f64, what, "use fewer rows or features")
@@ -145,7 +146,8 @@ pub(crate) fn reserved(capacity: usize) -> Vec<f64> {
     values
 }
 
-/// First touching 4 kB pages can cost as much as the product that fills them.
+/// Asks for huge pages, since first touching 4 kB pages can cost as much as the product that fills
+/// them.
 #[cfg(target_os = "linux")]
 #[allow(unsafe_code)]
 fn advise_huge_pages<T>(values: &mut [T]) {

@@ -23,11 +23,13 @@ const SPIN: Duration = Duration::from_micros(300);
 /// Work shorter than this, in seconds, ends before a user notices that it cannot be cancelled.
 const WORTH_ABANDONING: f64 = 0.25;
 
-/// Pieces are long beside the cost of handing them out, and enough for any usual number of cores.
+/// The least seconds to aim for in a piece: long beside the cost of handing it out.
 const PIECE_SECONDS: f64 = 400e-6;
+/// The most pieces of one loop: enough for any usual number of cores.
 const MOST_PIECES: usize = 64;
 
-/// The work that a piece must do for each result of its own: a hundred times that of adding it up.
+/// The seconds of work that a piece must do for each cell of its partial result: a hundred times
+/// the cost of adding that cell to the total.
 const SECONDS_PER_SUMMED_CELL: f64 = 100e-9;
 
 /// A step of more seconds than this keeps all threads busy by itself.
@@ -177,8 +179,8 @@ pub(crate) fn piece_length(length: usize, seconds: f64) -> usize {
     length.div_ceil(1 << wanted.ilog2()).next_multiple_of(DOUBLES_PER_LINE).max(DOUBLES_PER_LINE)
 }
 
-/// The piece length for a sum over `length` terms, each piece with `cells` results of its
-/// own. Few enough pieces that adding them up stays cheap.
+/// The piece length for a sum over `length` terms, where each piece has a partial result of `cells`
+/// numbers. The pieces are few enough that adding them up stays cheap.
 pub(crate) fn summed_piece_length(length: usize, cells: usize, seconds: f64) -> usize {
     let affordable = (seconds / (cells as f64 * SECONDS_PER_SUMMED_CELL)) as usize;
     let least = length.div_ceil(1 << affordable.max(2).ilog2());
