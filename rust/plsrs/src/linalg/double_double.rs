@@ -1,5 +1,5 @@
-//! Numbers of about 32 digits, each the unevaluated sum of two doubles (Dekker, 1971), and their
-//! products with plain doubles (Ogita, Rump and Oishi, 2005).
+//! Double-double numbers, each the unevaluated sum of two doubles with about 32 digits (Dekker,
+//! 1971), and their products with plain doubles (Ogita, Rump and Oishi, 2005).
 //!
 //! Everything is inlined, so that inside [`vectorized`] it uses the processor's fused multiply-add.
 
@@ -43,7 +43,8 @@ impl DoubleDouble {
         self.high + self.low
     }
 
-    /// self + a·x, for a running sum. Its halves may overlap until it is [`Self::settled`].
+    /// self + a·x, for a running sum. The halves may overlap until [`Self::settled`] renormalizes
+    /// them.
     #[inline(always)]
     pub(crate) fn plus_product(self, a: Self, x: f64) -> Self {
         let product = a.high * x;
@@ -51,6 +52,7 @@ impl DoubleDouble {
         Self { high, low: self.low + (low + a.low.mul_add(x, a.high.mul_add(x, -product))) }
     }
 
+    /// This number renormalized, so that `high` is the nearest double and `low` the remainder.
     #[inline(always)]
     pub(crate) fn settled(self) -> Self {
         Self::sum(self.high, self.low)
@@ -165,7 +167,7 @@ pub(crate) fn axpy(a: DoubleDouble, x: &[DoubleDouble], y: &mut [DoubleDouble]) 
     );
 }
 
-/// sums += a·x, which leaves them to be settled.
+/// sums += a·x. The sums still need [`DoubleDouble::settled`].
 pub(crate) fn add_doubles(a: DoubleDouble, x: &[f64], sums: &mut [DoubleDouble]) {
     vectorized(
         #[inline(always)]
@@ -181,7 +183,7 @@ pub(crate) fn rounded(v: &[DoubleDouble]) -> Vec<f64> {
     v.iter().map(|entry| entry.rounded()).collect()
 }
 
-/// The nearest doubles, and what they leave.
+/// The high halves, which are the nearest doubles, and the low halves.
 pub(crate) fn halves(v: &[DoubleDouble]) -> [Vec<f64>; 2] {
     [0, 1].map(|half| v.iter().map(|entry| entry.settled().halves()[half]).collect())
 }

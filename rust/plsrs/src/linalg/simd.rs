@@ -26,7 +26,7 @@ pub(super) fn dispatch<Kernel: WithSimd>(kernel: Kernel) -> Kernel::Output {
     Arch::new().dispatch(kernel)
 }
 
-/// Runs a plain loop compiled for those instructions.
+/// Runs a plain loop, compiled for the best instructions that the processor has.
 #[inline(always)]
 pub(crate) fn vectorized<R>(work: impl FnOnce() -> R) -> R {
     dispatch(work)
@@ -108,7 +108,7 @@ pub(crate) mod testing {
         (0..length).map(|_| f64::from(random.random_range(-9..=9))).collect()
     }
 
-    /// `count` such vectors, each with its own seed.
+    /// `count` vectors of [`integers`], each with its own seed.
     pub(crate) fn vectors(count: usize, length: usize, seed: usize) -> Vec<Vec<f64>> {
         (0..count).map(|index| integers(length, 1000 * seed + index)).collect()
     }
@@ -117,7 +117,8 @@ pub(crate) mod testing {
         vectors.iter().map(Vec::as_slice).collect()
     }
 
-    /// A block of lines, with its two kinds of shift and the block that each leaves.
+    /// Calls `check(lines, shift, shifted lines)` for blocks of many shapes and both kinds of
+    /// shift.
     pub(crate) fn for_each_block<T: From<i16>>(check: impl Fn(&[&[T]], Shift, &[Vec<f64>])) {
         for (height, width) in [1, 3, 4, 5, 9, 18].into_iter().flat_map(|h| RAGGED.map(|w| (h, w)))
         {

@@ -6,7 +6,7 @@ use rand_chacha::ChaCha8Rng;
 
 use super::simd::{WIDEST, bodies, dispatch, prefetch, vectorized};
 
-/// Entries this close to the largest count as tied with it, so that rounding cannot flip a sign.
+/// Entries within this share of the largest tie with it, so that rounding cannot flip a sign.
 const SIGN_TIE: f64 = 1e-8;
 
 /// Σ aᵢbᵢ, or Σ (aᵢbᵢ)² if `SQUARE`.
@@ -72,7 +72,7 @@ pub(crate) fn axpy(a: f64, x: &[f64], y: &mut [f64]) {
     );
 }
 
-/// y −= a·x, and then y·y and y·z. The length is a multiple of [`WIDEST`].
+/// y −= a·x, then returns [y·y, y·z]. The length must be a multiple of [`WIDEST`].
 pub(crate) fn subtract_and_measure(a: f64, x: &[f64], z: &[f64], y: &mut [f64]) -> [f64; 2] {
     dispatch(Measured { a, x, z, y })
 }
@@ -132,7 +132,7 @@ pub(crate) fn widen<T: Copy + Into<f64>>(line: &[T], ahead: isize, out: &mut [f6
         || {
             for (out, group) in outs.iter_mut().zip(groups) {
                 prefetch(group.as_ptr().wrapping_offset(ahead));
-                // Through a copy, since cell by cell the compiler fears an overlap.
+                // Through a copy, since the compiler cannot otherwise rule out an overlap.
                 let cells = *group;
                 *out = std::array::from_fn(|i| cells[i].into());
             }
@@ -248,7 +248,7 @@ pub(crate) fn random_unit(length: usize, seed: u64) -> Vec<f64> {
     unit
 }
 
-/// The largest size of an entry.
+/// The largest absolute value of an entry.
 pub(crate) fn largest(v: &[f64]) -> f64 {
     let mut lanes = [0.0_f64; WIDEST];
     for chunk in v.chunks(WIDEST) {
@@ -313,14 +313,14 @@ mod tests {
             for (length, count) in
                 RAGGED.into_iter().flat_map(|l| (1..=9.min(l)).map(move |c| (l, c)))
             {
-                let own_entries = |seed: usize| {
+                let disjoint_rows = |seed: usize| {
                     let mut rows = vectors(count, length, seed);
                     for (k, row) in rows.iter_mut().enumerate() {
                         (0..length).filter(|j| j % count != k).for_each(|j| row[j] = 0.0);
                     }
                     rows
                 };
-                let (tests, basis) = (own_entries(1), own_entries(2));
+                let (tests, basis) = (disjoint_rows(1), disjoint_rows(2));
                 let mut v = integers(length, 3);
                 let overlaps = Vec::from_iter(tests.iter().map(|test| plain_dot(test, &v)));
                 let expected = Vec::from_iter(

@@ -4,10 +4,11 @@ use ndarray::{Array1, Array2, Axis, aview1};
 
 use crate::linalg::{Rows, row_major, vector};
 
-/// The roundings of a matrix's norm by which its factors may miss it.
-pub(super) const ROUNDINGS: f64 = 256.0;
+/// The largest error with which factors may reproduce a matrix A, in units of ε·‖A‖.
+pub(super) const MAX_ERROR_IN_EPSILONS: f64 = 256.0;
 
-/// Sound vectors miss orthonormality by far less than this, and failed ones by far more.
+/// The largest departure from orthonormality. Sound vectors are far under it, and failed ones far
+/// over.
 const NOT_ORTHOGONAL: f64 = 1e-11;
 
 /// Eigenvalues in descending order, with the eigenvectors in rows.
@@ -36,7 +37,7 @@ pub(crate) struct Svd {
 }
 
 impl Svd {
-    /// The triplets at some positions.
+    /// The singular values at some positions, with their vectors.
     pub(crate) fn select(&self, positions: &[usize]) -> Self {
         let rows = |side: &Array2<f64>| row_major(side.select(Axis(0), positions).view());
         let values = positions.iter().map(|&k| self.values[k]).collect();
@@ -67,7 +68,8 @@ pub(super) fn length(v: &Array1<f64>) -> f64 {
     v.dot(v).sqrt()
 }
 
-/// Whether left'·diag(values)·right acts as `a` does, and both sides are orthonormal. A NaN fails.
+/// Whether left'·diag(values)·right and `a` agree on a [`probe`] vector, and both sets of vectors
+/// are orthonormal. A NaN fails.
 pub(super) fn reproduces(
     a: &Array2<f64>,
     values: &[f64],
@@ -80,6 +82,6 @@ pub(super) fn reproduces(
         let combined = vector::combine(&mix.to_vec(), rows.flat(), rows.ncols());
         length(&(rows.dot(&aview1(&combined)) - &mix)) <= NOT_ORTHOGONAL
     };
-    let allowed = ROUNDINGS * f64::EPSILON * vector::norm(a.flat());
+    let allowed = MAX_ERROR_IN_EPSILONS * f64::EPSILON * vector::norm(a.flat());
     length(&(a.dot(&x) - aview1(&image))) <= allowed && orthonormal(left) && orthonormal(right)
 }

@@ -19,8 +19,8 @@ use super::factors::{Eigen, Svd, length, probe};
 use crate::linalg::kernels::gemm::as_faer;
 use faer::linalg::cholesky::llt::factor as llt;
 
-/// The roundings of a column that its part in the factor R may miss.
-const COLUMN_ROUNDINGS: f64 = 32.0;
+/// The largest ‖Ax − QRx‖ in units of ε, for a probe x that scales each column to norm 1.
+const MAX_COLUMN_ERROR_IN_EPSILONS: f64 = 32.0;
 
 fn transposed(matrix: MatRef<f64>) -> Array2<f64> {
     Array2::from_shape_fn((matrix.ncols(), matrix.nrows()), |(i, j)| matrix[(j, i)])
@@ -60,15 +60,16 @@ pub(super) fn cholesky(a: &Array2<f64>) -> Option<Array2<f64>> {
     Some(Array2::from_shape_fn((size, size), |(i, j)| if i <= j { lower[(j, i)] } else { 0.0 }))
 }
 
-/// A copy with each cell moved by up to one rounding. Exactly repeated rows or columns otherwise
-/// leave remainders that shrink until they underflow, and faer then spends seconds failing.
+/// A copy with each cell moved by a random relative amount of up to ε. Exactly repeated rows or
+/// columns otherwise leave remainders that shrink until they underflow, and faer then spends
+/// seconds failing.
 fn dithered(a: &Array2<f64>) -> Mat<f64> {
     let mut random = ChaCha8Rng::seed_from_u64(0);
     let mut nudge = |cell: f64| cell + cell * f64::EPSILON * random.random_range(-1.0..1.0);
     Mat::from_fn(a.nrows(), a.ncols(), |i, j| nudge(a[[i, j]]))
 }
 
-/// The values come in any order.
+/// The thin SVD, with the values in any order, or `None` if it does not converge.
 pub(super) fn svd(a: &Array2<f64>) -> Option<Svd> {
     let (m, n) = a.dim();
     let size = m.min(n);
@@ -112,7 +113,8 @@ pub(super) fn eigenvalues(a: &Array2<f64>) -> Option<Vec<Complex<f64>>> {
     Some(parts.map(|(&re, &im)| Complex::new(re, im)).collect())
 }
 
-/// `None` if faer took a column for dependent and discarded more than its rounding.
+/// R of A = QR, or `None` if faer took a column for dependent and discarded more than its rounding
+/// error.
 pub(super) fn triangular_factor(a: &Array2<f64>) -> Option<Array2<f64>> {
     let (m, n) = a.dim();
     let (size, block) = (m.min(n), qr::recommended_block_size::<f64>(m, n));
@@ -149,5 +151,5 @@ pub(super) fn triangular_factor(a: &Array2<f64>) -> Option<Array2<f64>> {
         stack,
     );
     let missed = a.dot(&x) - Array1::from_iter(image.col(0).iter().copied());
-    (length(&missed) <= COLUMN_ROUNDINGS * f64::EPSILON).then_some(factor)
+    (length(&missed) <= MAX_COLUMN_ERROR_IN_EPSILONS * f64::EPSILON).then_some(factor)
 }

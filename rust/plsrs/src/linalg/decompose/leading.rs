@@ -13,25 +13,26 @@ use crate::linalg::kernels::{each_row, gemm};
 use crate::linalg::vector::{combine, dot, largest, norm, orthogonalize, random_unit, scale};
 use crate::runtime::{control, memory};
 
-/// The residual, beside the largest eigenvalue, that a decomposition would leave too.
+/// The iteration stops at this residual, relative to the largest eigenvalue. A full decomposition
+/// would leave as much.
 const CONVERGED: f64 = 4.0 * f64::EPSILON;
 
 /// Up to this size, a decomposition is faster than the iteration.
 const LARGEST_DECOMPOSED: usize = 12;
 
-/// The steps before the first look at the residual. Each look costs a bisection, so a
-/// quarter more steps are taken before the next.
-const FIRST_LOOK: usize = 8;
+/// The steps before the residual is first checked. Each check costs a bisection, so a quarter more
+/// steps are taken before the next.
+const FIRST_CHECK: usize = 8;
 
 /// The unit eigenvector of the largest eigenvalue of a symmetric operator on `size` numbers, whose
 /// rank is at most `rank`.
 ///
 /// Every vector is orthogonalized twice against all earlier ones, so AV = VT + βve' holds to the
-/// rounding of the products, and β times the last entry of T's eigenvector is the residual. At worst
-/// the steps span the whole range of A, and that is a direct solve.
+/// rounding of the products, and β times the last entry of T's eigenvector is the residual. At
+/// worst the steps span the whole range of A, and that is a direct solve.
 ///
-/// Each `component` has a start of its own. Among tied eigenvectors, a deflation removes just the
-/// one that the last start had a part in, and the same start would then miss all the others.
+/// Each `component` has its own starting vector. Among tied eigenvectors, a deflation removes just
+/// the one that the last start had a part in, so the same start would then miss all the others.
 pub(crate) fn by_products(
     size: usize,
     rank: usize,
@@ -43,7 +44,7 @@ pub(crate) fn by_products(
     let (mut diagonal, mut below) = (Vec::new(), Vec::<f64>::new());
     // The images are divided by the size of the first, because their squares could overflow.
     let mut unit = None;
-    let mut next_look = FIRST_LOOK;
+    let mut next_check = FIRST_CHECK;
     loop {
         control::checkpoint()?;
         let mut image = product(&basis[basis.len() - size..])?;
@@ -55,15 +56,15 @@ pub(crate) fn by_products(
         let (steps, length) = (diagonal.len(), norm(&image));
         ensure_finite([&length], "a matrix")?;
         let spanned = steps == most_steps || length <= CONVERGED * largest(&diagonal);
-        if spanned || steps == next_look {
+        if spanned || steps == next_check {
             let (value, top) = tridiagonal::top_eigenpair(&diagonal, &below);
             if spanned || length * top[steps - 1] <= CONVERGED * value.max(largest(&diagonal)) {
                 return Ok(combine(&top, &basis, size));
             }
-            next_look += (steps / 4).max(2);
+            next_check += (steps / 4).max(2);
         }
         if basis.len() == basis.capacity() {
-            // It is about to double.
+            // The basis is about to double its capacity.
             memory::require_arrays(1, (steps + 1, size))?;
         }
         below.push(length);
@@ -71,7 +72,8 @@ pub(crate) fn by_products(
     }
 }
 
-/// The same for a symmetric matrix.
+/// The unit eigenvector of the largest eigenvalue of a symmetric matrix. `component` seeds the
+/// start of [`by_products`].
 pub(crate) fn eigenvector(a: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
     let size = a.nrows();
     if size <= LARGEST_DECOMPOSED {
@@ -112,7 +114,8 @@ mod tests {
 
     use super::*;
 
-    /// The matrix with these eigenvalues and cosines as its eigenvectors, and the first of those.
+    /// The matrix with these eigenvalues and cosines as its eigenvectors, and its first
+    /// eigenvector.
     fn with_spectrum(values: &Array1<f64>) -> (Array2<f64>, Array1<f64>) {
         let size = values.len();
         let cosine = |(i, k): (usize, usize)| {
@@ -133,8 +136,8 @@ mod tests {
                 };
                 let (a, expected) =
                     with_spectrum(&Array1::from_shape_fn(size, |k| unit * value(k)));
-                let found = Array1::from(eigenvector(&a, 0).unwrap());
-                let error = &found * found.dot(&expected).signum() - expected;
+                let computed = Array1::from(eigenvector(&a, 0).unwrap());
+                let error = &computed * computed.dot(&expected).signum() - expected;
                 assert!(error.dot(&error).sqrt() < 1e-13 / gap, "{size} {gap}: {error}");
             }
         }

@@ -1,8 +1,8 @@
 //! Eigenvalues, singular values and QR: nalgebra for small problems, faer for the rest.
 //!
 //! Nothing that a library returns is trusted. faer's SVD can be unsorted or fail to converge, and
-//! its QR discards what is under 16·rows roundings of a column. So each result is sorted and
-//! tried on a vector, and one that fails is computed again by the slower [`precise`] methods.
+//! its QR discards what is under 16·rows·ε of a column. So each result is sorted and tested on a
+//! vector, and one that fails is computed again by the slower [`precise`] methods.
 
 mod factors;
 mod fast;
@@ -15,7 +15,7 @@ use nalgebra::{Complex, DMatrix, SymmetricEigen};
 use ndarray::{Array2, ArrayView2, aview1};
 
 pub(crate) use self::factors::{Eigen, Svd};
-use self::factors::{ROUNDINGS, length, probe, reproduces};
+use self::factors::{MAX_ERROR_IN_EPSILONS, length, probe, reproduces};
 use super::simd::WIDEST;
 use super::{Rows, row_major, vector};
 use crate::error::ensure_finite;
@@ -26,13 +26,14 @@ use crate::{Error, Result};
 /// Up to this size, a symmetric matrix costs little to form and to decompose.
 pub(crate) const SMALL: usize = 24;
 
-/// The QR iteration takes two or three for each eigenvalue, unless it has stalled.
+/// The most sweeps of the QR iteration for each eigenvalue. It takes two or three unless it has
+/// stalled.
 const SWEEPS_PER_VALUE: usize = 100;
 
-/// A singular value under this share of the largest may be the rounding of an ordinary SVD.
+/// A singular value under this share of the largest may be rounding error in an ordinary SVD.
 const UNRESOLVED: f64 = 32.0 * f64::EPSILON;
 
-/// By this share of the norm, eigenvalues may miss the trace.
+/// The most by which the sum of the eigenvalues may miss the trace, relative to the matrix's norm.
 const TRACE_TOLERANCE: f64 = 1e-10;
 
 fn no_convergence() -> Error {
@@ -40,7 +41,7 @@ fn no_convergence() -> Error {
 }
 
 /// Fails unless the copies of `a` fit, with `squares` square matrices of its shorter side. faer
-/// pads each column to a whole register, which counts where they are short.
+/// pads each column to a whole register, which matters when columns are short.
 fn require_memory(a: ArrayView2<f64>, squares: f64) -> Result<()> {
     let (m, n) = a.dim();
     let (long, short) = (m.max(n) as f64, m.min(n) as f64);
@@ -69,15 +70,15 @@ fn decompose<R: Send + 'static>(
     Ok((result.ok_or_else(no_convergence)?, unit))
 }
 
-/// The eigendecomposition of the symmetric matrix whose lower triangle is that of `a`.
+/// The eigendecomposition of a symmetric matrix, of which only the lower triangle is used.
 pub(crate) fn symmetric_eigen(a: ArrayView2<f64>) -> Result<Eigen> {
     let (mut eigen, unit) = decompose(a, |mut a| {
         for i in 0..a.nrows() {
             (0..i).for_each(|j| a[[j, i]] = a[[i, j]]);
         }
         let sound = |Eigen { values, vectors }: &Eigen| reproduces(&a, values, vectors, vectors);
-        let found = fast::symmetric_eigen(&a).filter(sound);
-        found.or_else(|| precise::symmetric_eigen(&a)).map(Eigen::sorted)
+        let quick = fast::symmetric_eigen(&a).filter(sound);
+        quick.or_else(|| precise::symmetric_eigen(&a)).map(Eigen::sorted)
     })?;
     vector::scale(unit, &mut eigen.values);
     Ok(eigen)
@@ -103,15 +104,15 @@ fn top_eigenvector_of_small(a: &Array2<f64>) -> Option<Vec<f64>> {
     let (index, value) = eigen.eigenvalues.argmax();
     let top = eigen.eigenvectors.column(index);
     let missed = (&small * top - top * value).norm();
-    (missed <= ROUNDINGS * f64::EPSILON).then(|| top.as_slice().to_vec())
+    (missed <= MAX_ERROR_IN_EPSILONS * f64::EPSILON).then(|| top.as_slice().to_vec())
 }
 
 /// What the errors of a singular value decomposition are relative to.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum SvdErrors {
-    /// The largest singular value.
+    /// Errors are relative to the largest singular value.
     Overall,
-    /// Each row and column of the matrix. It takes several times as long.
+    /// Errors are relative to each row and column of the matrix. This takes several times as long.
     ByLine,
 }
 
@@ -159,7 +160,7 @@ pub(crate) fn eigenvalues(a: ArrayView2<f64>) -> Result<Vec<Complex<f64>>> {
     Ok(values.iter().map(|value| value * unit).collect())
 }
 
-/// HAH for the reflection H = I − 2vv' in the probe.
+/// HAH for the reflection H = I − 2vv', where v is the [`probe`] vector.
 fn reflected(a: &Array2<f64>) -> Array2<f64> {
     let v = probe(a.nrows()).to_vec();
     let half = |mut rows: Array2<f64>| {
@@ -176,7 +177,7 @@ pub(crate) fn cholesky(a: ArrayView2<f64>) -> Result<Option<Array2<f64>>> {
         let sound = |r: &Array2<f64>| {
             let image = vector::combine(&r.dot(&x).to_vec(), r.flat(), a.nrows());
             length(&(a.dot(&x) - aview1(&image)))
-                <= ROUNDINGS * f64::EPSILON * vector::norm(a.flat())
+                <= MAX_ERROR_IN_EPSILONS * f64::EPSILON * vector::norm(a.flat())
         };
         Some(fast::cholesky(&a).filter(sound))
     })?;
@@ -218,10 +219,10 @@ mod tests {
             let distinct = random((140, rank), seed);
             let a = Array2::from_shape_fn((140, width), |(i, j)| distinct[[i, j % rank]]);
             for errors in [SvdErrors::Overall, SvdErrors::ByLine] {
-                let found = svd(a.view(), errors).unwrap();
-                assert!(found.values.is_sorted_by(|a, b| a >= b));
-                assert_eq!(found.values.iter().filter(|&&value| value > 1e-10).count(), rank);
-                assert!(largest(&(product(&found) - &a)) < 1e-12);
+                let computed = svd(a.view(), errors).unwrap();
+                assert!(computed.values.is_sorted_by(|a, b| a >= b));
+                assert_eq!(computed.values.iter().filter(|&&value| value > 1e-10).count(), rank);
+                assert!(largest(&(product(&computed) - &a)) < 1e-12);
             }
         }
     }
@@ -231,8 +232,8 @@ mod tests {
         for (shape, huge) in [((12, 5), 1e20), ((5, 12), 1e20), ((7, 7), 1e20), ((60, 45), 1e3)] {
             let units = Array1::from_shape_fn(shape.1, |j| [1.0, huge, 1e-9][j % 3]);
             let plain = random(shape, 1);
-            let found = svd((&plain * &units).view(), SvdErrors::ByLine).unwrap();
-            assert!(largest(&(product(&found) / &units - &plain)) < 1e-13);
+            let computed = svd((&plain * &units).view(), SvdErrors::ByLine).unwrap();
+            assert!(largest(&(product(&computed) / &units - &plain)) < 1e-13);
         }
     }
 
@@ -242,8 +243,8 @@ mod tests {
         let nearly = &a.column(0) + &(&a.column(1) * 1e-12);
         let expected = 1e-12 * triangular_factor(a.view()).unwrap()[[1, 1]].abs();
         a.column_mut(1).assign(&nearly);
-        let found = triangular_factor(a.view()).unwrap()[[1, 1]].abs();
-        assert!((found / expected - 1.0).abs() < 1e-3, "{found:e} for {expected:e}");
+        let computed = triangular_factor(a.view()).unwrap()[[1, 1]].abs();
+        assert!((computed / expected - 1.0).abs() < 1e-3, "{computed:e} for {expected:e}");
     }
 
     /// Any use of faer's global setting now panics, here and in the tests that run beside this.
@@ -254,12 +255,12 @@ mod tests {
         let gram = multiply(a.t(), a.view()).unwrap();
         let largest = singular_values(a.view()).unwrap()[0].powi(2);
         let factor = triangular_factor(a.view()).unwrap();
-        for found in [
+        for computed in [
             symmetric_eigen(gram.view()).unwrap().values[0],
             eigenvalues(gram.view()).unwrap().iter().fold(0.0, |most, value| value.re.max(most)),
             singular_values(factor.view()).unwrap()[0].powi(2),
         ] {
-            assert!((found / largest - 1.0).abs() < 1e-12);
+            assert!((computed / largest - 1.0).abs() < 1e-12);
         }
     }
 

@@ -12,28 +12,30 @@ use crate::linalg::simd::vectorized;
 use crate::linalg::vector::{axpy, dot, norm, product_squares, scale};
 use crate::linalg::{Rows, row_major};
 
-/// What is left of a column is noise if it is this small beside its row and its column.
+/// The remainder of a column is rounding error if it is this small relative both to that column and
+/// to the rows.
 const NOISE: f64 = 16.0 * f64::EPSILON;
 
-/// Jacobi rotations converge in about ten sweeps.
+/// The most sweeps of Jacobi rotations. They converge in about ten.
 const MOST_SWEEPS: usize = 60;
 
-/// A head start pays from this many rows on, and is safe while their lengths are within this ratio.
+/// The fewest rows for which a [`head_start`] pays.
 const HEAD_START_ROWS: usize = 32;
+/// A [`head_start`] is safe while the shortest row is at least this share of the longest.
 const HEAD_START_RANGE: f64 = 1e-14;
 
-/// Beyond this ratio of squares, even a tiny cosine is most of what a short row has along a long
-/// one.
+/// Two rows whose squared norms differ by more than this ratio are rotated even if their cosine is
+/// tiny, since a tiny share of the long row can be large beside the short one.
 const ALIKE: f64 = 1e8;
 
-/// Products with a row of smaller squares underflow.
+/// A row with a smaller squared norm is not rotated, since products with it underflow.
 const VANISHED: f64 = 1e-290;
 
 /// I − 2vv' on the trailing entries of a vector, for v of length 1 or 0.
 struct Reflection(Vec<f64>);
 
 impl Reflection {
-    /// Turns `x` into a multiple of its first axis, and returns what does so.
+    /// Turns `x` into a multiple of the first unit vector, and returns the reflection that does so.
     fn clearing(x: &mut [f64]) -> Self {
         let (mut v, image) = (x.to_vec(), -norm(x).copysign(x[0]));
         v[0] -= image;
@@ -63,7 +65,7 @@ pub(super) fn triangular_factor(a: &Array2<f64>) -> Array2<f64> {
     row_major(columns.slice(s![.., ..size]).t())
 }
 
-/// The values come in any order.
+/// The SVD without its zero singular values, in any order, or `None` if it does not converge.
 pub(super) fn svd(a: &Array2<f64>) -> Option<Svd> {
     if a.nrows() < a.ncols() {
         let Svd { values, left, right } = svd(&row_major(a.t()))?;
@@ -122,9 +124,11 @@ fn pivoted_qr(columns: &mut Array2<f64>, row_inverses: &[f64]) -> (Vec<Reflectio
     (reflections, pivots)
 }
 
-/// Turns the rows by their ordinary singular vectors, and returns those. That leaves two or three
-/// sweeps of ten. It adds a rounding of the longest row to the others, which the sweeps remove,
-/// so it is safe while that is shorter than they are.
+/// Rotates the rows by the left vectors of an ordinary SVD, and returns those vectors. Two or three
+/// Jacobi sweeps then remain, instead of ten.
+///
+/// This adds an error of about ε times the longest row to every row, which the sweeps remove. It is
+/// safe only while that error is shorter than the rows.
 fn head_start(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
     let lengths: Vec<f64> = rows.lines().map(norm).collect();
     let longest = lengths.iter().copied().fold(0.0, f64::max);
@@ -150,16 +154,21 @@ fn orthogonalize_rows(rows: &mut Array2<f64>) -> Option<Array2<f64>> {
         let mut settled = true;
         for (i, j) in (0..count).flat_map(|i| (i + 1..count).map(move |j| (i, j))) {
             let (first, second) = (rows.line(i), rows.line(j));
-            let own = dot(first, first);
-            let other = dot(second, second);
-            let shared = dot(first, second);
-            let orthogonal = shared.abs() <= tolerance * own.sqrt() * other.sqrt();
-            let alike = own.max(other) < ALIKE * own.min(other);
-            if (orthogonal && alike) || shared == 0.0 || own.min(other) < VANISHED {
+            let first_squares = dot(first, first);
+            let second_squares = dot(second, second);
+            let product = dot(first, second);
+            let orthogonal =
+                product.abs() <= tolerance * first_squares.sqrt() * second_squares.sqrt();
+            let alike =
+                first_squares.max(second_squares) < ALIKE * first_squares.min(second_squares);
+            if (orthogonal && alike)
+                || product == 0.0
+                || first_squares.min(second_squares) < VANISHED
+            {
                 continue;
             }
             settled &= orthogonal;
-            let gap = (other - own) / (2.0 * shared);
+            let gap = (second_squares - first_squares) / (2.0 * product);
             let tangent = gap.signum() / (gap.abs() + gap.hypot(1.0));
             rotate(rows, i, j, tangent);
             rotate(&mut rotations, i, j, tangent);
@@ -183,7 +192,8 @@ fn rotate(rows: &mut Array2<f64>, i: usize, j: usize, tangent: f64) {
     );
 }
 
-/// A shift makes the matrix positive definite, and then its SVD is its eigendecomposition.
+/// The eigendecomposition of a symmetric A, from the SVD of A + shift·I, which is positive
+/// definite.
 pub(super) fn symmetric_eigen(a: &Array2<f64>) -> Option<Eigen> {
     let shift = 2.0 * norm(a.flat()).max(1.0);
     let Svd { values, right, .. } = svd(&(a + Array2::<f64>::eye(a.nrows()) * shift))?.sorted();

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::linalg::{blocks, decompose};
 use crate::runtime::{cost, memory, parallel};
 
-/// A block is so tall that the triangle stacked on it adds little.
+/// The rows of a block for each column: enough that the triangle stacked on it adds little work.
 const ROWS_PER_COLUMN: usize = 6;
 const FEWEST_ROWS: usize = 1024;
 

@@ -1,14 +1,17 @@
-//! The largest eigenvalue of a tridiagonal T with positive neighbours, and its eigenvector.
+//! The largest eigenpair of a symmetric tridiagonal T with positive off-diagonal entries.
 //!
-//! σI − T has positive pivots exactly when σ is above that eigenvalue, which bisection finds. Its
-//! inverse is then positive in every cell, so inverse iteration adds only positive terms.
+//! σI − T has positive pivots exactly when σ is above the largest eigenvalue, so bisection finds
+//! that eigenvalue. The inverse of σI − T is then positive in every cell, so inverse iteration adds
+//! only positive terms.
 
 use crate::linalg::vector::{largest, norm, scale};
 
-/// Each round shrinks what is left of another eigenvector by a rounding over its gap.
+/// The rounds of inverse iteration. Each multiplies the part of any other eigenvector by about
+/// ε / gap, where the gap is between the two eigenvalues.
 const ROUNDS: usize = 4;
 
-/// The pivots of σI − T, up to the first that is not positive. Returns whether there is none.
+/// Writes the pivots of σI − T, up to the first that is not positive. Returns whether all are
+/// positive.
 fn factor(shift: f64, diagonal: &[f64], below: &[f64], pivots: &mut [f64]) -> bool {
     let mut removed = 0.0;
     for (i, pivot) in pivots.iter_mut().enumerate() {
@@ -21,14 +24,16 @@ fn factor(shift: f64, diagonal: &[f64], below: &[f64], pivots: &mut [f64]) -> bo
     true
 }
 
-/// For k finite entries on the diagonal and k − 1 positive ones below it. The vector has length 1.
+/// The largest eigenvalue and its unit eigenvector, for k finite entries on the diagonal and k − 1
+/// positive ones below it.
 pub(crate) fn top_eigenpair(diagonal: &[f64], below: &[f64]) -> (f64, Vec<f64>) {
     let size = diagonal.len();
     let unit = largest(diagonal).max(largest(below)).max(f64::MIN_POSITIVE);
     let [diagonal, below] =
         [diagonal, below].map(|entries| Vec::from_iter(entries.iter().map(|entry| entry / unit)));
     let mut pivots = vec![0.0; size];
-    // No diagonal entry is above the eigenvalue, and a row sum is less than 3 further on.
+    // The eigenvalue lies between the largest diagonal entry and the largest row sum, which is less
+    // than 3 above that entry.
     let mut low = diagonal.iter().copied().fold(f64::MIN, f64::max);
     let mut high = low + 3.0;
     while high - low > 2.0 * f64::EPSILON * high.max(1.0) {

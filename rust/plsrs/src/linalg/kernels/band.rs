@@ -1,4 +1,4 @@
-//! The kernel of the symmetric product: one band of its rows, from packed panels of either precision.
+//! The kernel of the symmetric product: one band of rows, from packed panels of either precision.
 
 use std::ops::Range;
 
@@ -11,10 +11,11 @@ use crate::linalg::simd::has_many_registers;
 /// Rows of the result in one task: their panels stay in the L2 cache.
 pub(crate) const BAND: usize = 96;
 
-/// The terms of a tile that spans three panels, which then stay in an L1 cache of 32 kB.
+/// The most terms in one pass over a tile that spans three panels, so that the panels stay in an L1
+/// cache of 32 kB.
 const SHALLOW: usize = 128;
 
-/// The type of the terms. Their sums over one packed block are added to doubles in any case.
+/// The type of the terms, `f64` or `f32`. Sums over one packed block are always added to doubles.
 pub(crate) trait Term: Pod + Default + Send + Sync {
     type Register<S: Simd>: Copy;
 
@@ -94,7 +95,8 @@ impl Term for f32 {
     }
 }
 
-/// Adds to `band`, which holds the columns of these rows of the result in turn.
+/// The kernel that adds the products of `panels` to some `rows` of the result. `band` holds those
+/// rows column by column.
 pub(crate) struct Band<'a, T, const PANEL: usize> {
     pub panels: &'a [T],
     pub depth: usize,

@@ -10,10 +10,10 @@ use crate::linalg::{Rows, blocks};
 use crate::runtime::{control, cost, memory, parallel};
 use crate::{Error, Result};
 
-/// The copy that one call multiplies: 16 MB.
+/// The cells of the packed copy that one call multiplies: 16 MB.
 const SLAB_CELLS: usize = 1 << 21;
 
-/// The columns of it that a thread packs at a time.
+/// The columns of A that a thread packs at a time.
 const CHUNK: usize = 128;
 
 fn dimension(size: usize) -> Result<i32> {

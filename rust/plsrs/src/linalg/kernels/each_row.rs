@@ -1,5 +1,5 @@
-//! One vector operation on each of many consecutive rows. They can be so short that choosing the
-//! instructions for each would cost more than the work.
+//! One vector operation on each of many consecutive rows. The rows can be so short that choosing
+//! the instructions for each would cost more than the work.
 
 use pulp::{Simd, WithSimd};
 
@@ -29,7 +29,7 @@ pub(crate) fn dots(rows: &[f64], v: &[f64]) -> Vec<f64> {
     dispatch(Reductions::<false> { rows, v })
 }
 
-/// ‖row ∘ v‖².
+/// ‖row ∘ v‖² for each row, for rows as long as `v`.
 pub(crate) fn product_squares(rows: &[f64], v: &[f64]) -> Vec<f64> {
     dispatch(Reductions::<true> { rows, v })
 }

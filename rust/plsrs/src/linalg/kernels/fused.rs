@@ -10,10 +10,10 @@ use super::stored::{Stored, Upcoming, heads};
 use crate::linalg::simd::{bodies, dispatch};
 use crate::linalg::{Rows, Shift, blocks};
 
-/// Lines in flight. The sum of one group overlaps the memory reads of the next.
+/// The lines that are read side by side. Summing one group overlaps the memory reads of the next.
 pub(crate) const GROUP: usize = 4;
 
-/// The rows of a symmetric matrix in one band. Its square on the diagonal is read whole.
+/// The rows of a symmetric matrix in one band. The band's block on the diagonal is read whole.
 const BAND: usize = 64;
 
 /// With zᵢ = `lines[i]` − shift: `dots[i] = zᵢ·v`, then `out += Σᵢ factor(i, dots[i]) zᵢ`.
@@ -105,18 +105,18 @@ impl<T: Stored> Sweep<'_, T> {
     }
 }
 
-/// S·v for a symmetric S of which little more than the lower triangle is read, once. The rows of `matrix` may
-/// run on beyond S.
+/// S·v for a symmetric S, reading little more than its lower triangle, once. S is the leading
+/// `v.len()` rows and columns of `matrix`.
 pub(crate) fn symmetric_times(matrix: &Array2<f64>, v: &[f64]) -> Vec<f64> {
     let (zeros, mut out) = (vec![0.0; v.len()], vec![0.0; v.len()]);
     for rows in blocks(0..v.len(), BAND) {
-        let (earlier, own) = out[..rows.end].split_at_mut(rows.start);
+        let (earlier, band) = out[..rows.end].split_at_mut(rows.start);
         let lines = |span: Range<usize>| {
             Vec::from_iter(rows.clone().map(|i| &matrix.line(i)[span.clone()]))
         };
         let (shift, factors) = (Shift::PerLine(&zeros), &v[rows.clone()]);
-        sweep(&lines(0..rows.start), shift, &v[..rows.start], &|i, _| factors[i], own, earlier);
-        skinny::dots(&lines(rows.clone()), shift, &[factors], &mut [own]);
+        sweep(&lines(0..rows.start), shift, &v[..rows.start], &|i, _| factors[i], band, earlier);
+        skinny::dots(&lines(rows.clone()), shift, &[factors], &mut [band]);
     }
     out
 }

@@ -8,11 +8,12 @@ use ndarray::{Array2, ArrayView2, ArrayViewMut2, Axis};
 use crate::Result;
 use crate::runtime::{cost, memory, parallel};
 
-/// A shorter product does not repay the threads of a BLAS, and a longer one needs checkpoints.
+/// The estimated seconds of the products that go to the BLAS. A shorter one does not repay its
+/// threads, and a longer one needs checkpoints.
 #[cfg(feature = "blas")]
 const BLAS_SECONDS: std::ops::Range<f64> = 1e-3..0.5;
 
-/// Pieces must be this long to repay packing the other factor again.
+/// The fewest rows in a thread's piece, since each piece packs the other factor again.
 const SHORTEST_PIECE: usize = 192;
 
 pub(crate) fn as_faer<'a>(view: ArrayView2<'a, f64>) -> MatRef<'a, f64> {

@@ -36,7 +36,7 @@ impl<'a> Packed<'a> {
         Self { depth: columns.len(), width: WIDEST, values: columns.as_flattened_mut() }
     }
 
-    /// Writes the rows of A from `first` on (a multiple of 8) from such a panel.
+    /// Writes the rows of A from `first` on (a multiple of 8) from a panel of 8 rows.
     pub(crate) fn set_panel(&mut self, first: usize, columns: &[[f64; WIDEST]]) {
         if self.width == WIDEST {
             let panel = &mut self.values[first * self.depth..][..WIDEST * self.depth];

@@ -13,19 +13,23 @@ use crate::linalg::{Rows, blocks, vector};
 use crate::runtime::memory::{self, Aligned};
 use crate::runtime::{control, cost, parallel};
 
-/// Rows of A in a panel: a cache line of doubles, or of singles.
+/// Rows of A in a panel of doubles: one cache line.
 const PANEL: usize = 8;
+/// Rows of A in a panel of singles: one cache line.
 const SINGLE_PANEL: usize = 16;
 /// Columns of A that are packed as doubles before they are rounded.
 const ROUNDED_TOGETHER: usize = 32;
 /// Columns of A packed together: one panel then fills half of the L1 cache.
 const DEPTH: usize = 256;
-/// Up to this size threads split the depth, each with a result of its own. Beyond, the result.
+/// Up to this size, threads split the depth and each sums its own result. Beyond it, they split the
+/// result.
 const SMALL: usize = 600;
 
-/// Each such result must be added up, so a piece is this many times deeper than the result is high.
+/// The most pieces into which the depth is split, since their results must be added up.
 const MOST_PIECES: usize = 16;
+/// The depth to aim for in a piece, for each row of the result, so that adding up costs little.
 const DEPTH_PER_ROW: usize = 8;
+/// A smaller result counts as this many rows when the depth is split.
 const LEAST_ROWS: usize = 128;
 
 pub(crate) fn symmetric_product(
@@ -59,9 +63,20 @@ pub(crate) fn symmetric_product(
         vector::axpy(1.0, &part, &mut bands);
     }
 
+    unpack_bands(&mut bands, size, padded, single)
+}
+
+/// The full (`size`, `size`) matrix from the bands of a triangle of `padded` rows, with the factors
+/// in `single` divided out.
+fn unpack_bands(
+    bands: &mut [f64],
+    size: usize,
+    padded: usize,
+    single: Option<&[f64]>,
+) -> Result<Array2<f64>> {
     // A band stores its columns in turn, so each is a piece of a row of the upper triangle.
     let mut out = memory::zeros(size, size)?;
-    for (rows, band) in split_bands(&mut bands, padded) {
+    for (rows, band) in split_bands(bands, padded) {
         for (j, column) in band.chunks_exact(BAND).enumerate().take(size) {
             let span = rows.start.max(j)..rows.end.min(size);
             let values = &column[span.start - rows.start..span.end - rows.start];

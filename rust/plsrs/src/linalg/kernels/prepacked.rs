@@ -15,19 +15,22 @@ use crate::runtime::memory::{self, Aligned};
 /// Vectors side by side in a panel: three registers of the widest kind.
 const PANEL: usize = 3 * WIDEST;
 
-/// Two of these take the place of a whole panel and one of a single register.
+/// The width of a narrow panel. Two narrow panels replace a whole one followed by one of a single
+/// register.
 const NARROW_PANEL: usize = 2 * WIDEST;
 
-/// The entries that are packed, and those that are multiplied, at a time. A panel's share stays in
+/// The entries of each vector that are packed at a time, so that their part of a panel stays in
 /// cache.
 const TRANSPOSED_SPAN: usize = 128;
+/// The most entries of each vector that are multiplied at a time, so that their part of a panel
+/// stays in cache.
 const SUMMED_SPAN: usize = 512;
 
 /// k vectors of one length, interleaved so that a register holds an entry of several.
 pub(crate) struct Prepacked {
     values: Aligned,
     length: usize,
-    /// k, rounded up to whole registers.
+    /// The number of vectors k, rounded up to whole registers.
     padded: usize,
 }
 
@@ -69,8 +72,8 @@ impl Prepacked {
         }
     }
 
-    /// `out[i·padded + k] += lines[i] · vector k[span]`. Meanwhile the start of each line of
-    /// `upcoming`, as far as `span` is long, is fetched from memory.
+    /// `out[i·padded + k] += lines[i] · vector k[span]`. Meanwhile the first `span.len()` cells of
+    /// each line of `upcoming` are prefetched.
     pub(crate) fn add_dots(
         &self,
         lines: &[&[f64]],
@@ -82,7 +85,7 @@ impl Prepacked {
     }
 }
 
-/// The first vector and the width of each panel. No panel but a lone one is only 8 wide.
+/// The first vector and the width of each panel. A panel is 8 wide only if it is the only one.
 fn panels(padded: usize) -> impl Iterator<Item = (usize, usize)> {
     let width = move |first: usize| {
         if padded - first == 2 * NARROW_PANEL { NARROW_PANEL } else { PANEL.min(padded - first) }
@@ -120,7 +123,7 @@ impl WithSimd for Dots<'_> {
 }
 
 impl Dots<'_> {
-    /// `LINES` lines by one panel. Returns their number.
+    /// Multiplies `LINES` lines by one panel, and returns `LINES`.
     #[inline(always)]
     fn lines<S: Simd, const LINES: usize>(
         &mut self,
@@ -160,7 +163,7 @@ impl Dots<'_> {
         }
     }
 
-    /// `LINES` lines by `R` registers, from register `skip` of a panel on.
+    /// Multiplies `LINES` lines by `R` registers of a panel, starting at register `skip`.
     #[inline(always)]
     fn tile<S: Simd, const LINES: usize, const WIDTH: usize, const R: usize>(
         &mut self,
@@ -233,11 +236,11 @@ mod tests {
                 prepacked.dots(&borrowed(&lines), &mut out);
                 // Once more on top of that, with lines to fetch ahead.
                 prepacked.add_dots(&borrowed(&lines), 0..length, &borrowed(&lines), &mut out);
-                for (line, found) in lines.iter().zip(out.chunks(prepacked.padded())) {
+                for (line, computed) in lines.iter().zip(out.chunks(prepacked.padded())) {
                     let scaled =
                         Vec::from_iter(line.iter().zip(&factors).map(|(x, f)| 2.0 * x * f));
                     assert_eq!(
-                        found[..count],
+                        computed[..count],
                         Vec::from_iter(packed.iter().map(|v| plain_dot(v, &scaled)))
                     );
                 }

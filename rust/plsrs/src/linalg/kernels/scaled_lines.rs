@@ -58,7 +58,8 @@ impl ScaledLines<'_> {
         }
     }
 
-    /// Goes through a local array, which cannot alias the input and so becomes one register.
+    /// Copies 8 entries of line `i` from position `start` on. They go through a local array, which
+    /// cannot alias the input and so becomes one register.
     #[inline(always)]
     pub(crate) fn copy_eight(&self, i: usize, start: usize, out: &mut [f64]) {
         let mut values = [0.0; WIDEST];

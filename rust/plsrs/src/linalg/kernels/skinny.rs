@@ -62,7 +62,7 @@ impl<T: Stored, const DOTS: bool> Product<'_, '_, T, DOTS> {
         }
     }
 
-    /// One vector leaves registers for more sums, which do not wait for each other.
+    /// The product with a single vector. It leaves registers for more independent sums.
     #[inline(always)]
     fn run_lone<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {
         for line in (0..self.lines.len()).step_by(if DOTS { R } else { STREAMS }) {
@@ -70,7 +70,7 @@ impl<T: Stored, const DOTS: bool> Product<'_, '_, T, DOTS> {
         }
     }
 
-    /// `R` × [`GROUP`] sums fill the registers.
+    /// The product with several vectors, in groups whose `R` × [`GROUP`] sums fill the registers.
     #[inline(always)]
     fn run<S: Simd, const R: usize, const PER_LINE: bool>(mut self, simd: S) {
         let count = self.vectors.len();
@@ -259,9 +259,9 @@ mod tests {
                         &borrowed(&along),
                         &mut Vec::from_iter(out.iter_mut().map(Vec::as_mut_slice)),
                     );
-                    for (v, found) in along.iter().zip(out) {
+                    for (v, computed) in along.iter().zip(out) {
                         assert_eq!(
-                            found,
+                            computed,
                             Vec::from_iter(shifted.iter().map(|line| 1.0 + plain_dot(line, v)))
                         );
                     }
@@ -273,9 +273,9 @@ mod tests {
                         &borrowed(&across),
                         &mut Vec::from_iter(out.iter_mut().map(Vec::as_mut_slice)),
                     );
-                    for (v, found) in across.iter().zip(out) {
+                    for (v, computed) in across.iter().zip(out) {
                         assert_eq!(
-                            found,
+                            computed,
                             Vec::from_iter(plain_sum(v, shifted).iter().map(|sum| 1.0 + sum))
                         );
                     }

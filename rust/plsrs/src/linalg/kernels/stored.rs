@@ -6,12 +6,13 @@ use pulp::bytemuck::{cast_slice, pod_read_unaligned};
 use crate::linalg::simd::prefetch;
 use crate::runtime::memory::CACHE_LINE;
 
-/// The hardware does not follow lines of up to this many bytes that are read side by side.
+/// The longest line, in bytes, that is prefetched. The hardware does not follow such short lines
+/// when several are read side by side.
 const PAGE: usize = 4096;
 
 /// The type of the cells of a line.
 pub(crate) trait Stored: Copy + Into<f64> + Sync {
-    /// The register with this number.
+    /// Loads register number `register` of a line, as doubles.
     fn load<S: Simd>(cells: &[Self], register: usize) -> S::f64s;
 }
 
@@ -47,7 +48,8 @@ fn widened<S: Simd, const LANES: usize>(cells: &[f32], register: usize) -> S::f6
 pub(crate) struct Upcoming<T, const N: usize>(Option<*const T>);
 
 impl<T, const N: usize> Upcoming<T, N> {
-    /// For the `N` lines from `first` on. What follows the last line is probably the next block.
+    /// Locates the `N` lines after `lines[first..first + N]`. What follows the last line in memory
+    /// is probably the next block.
     #[inline(always)]
     pub(crate) fn after(lines: &[&[T]], first: usize) -> Self {
         let Some([line, next, ..]) = lines.get(first..) else { return Self(None) };
@@ -55,7 +57,7 @@ impl<T, const N: usize> Upcoming<T, N> {
         Self(suits.then(|| line.as_ptr().wrapping_add(N * line.len())))
     }
 
-    /// Fetches as much of them as is read with this register of each line.
+    /// Prefetches as many upcoming cells as one register of each of the `N` lines holds.
     #[inline(always)]
     pub(crate) fn fetch<S: Simd>(&self, register: usize) {
         let (Some(start), cells) = (self.0, N * S::F64_LANES) else { return };

@@ -15,7 +15,7 @@ pub(crate) fn peak(size: f64) -> f64 {
 /// AA', for A of shape (`size`, `depth`). Both triangles are filled.
 ///
 /// `single` lets the terms be multiplied in single precision. It holds a factor for each row of A
-/// that brings its norm near 1, and so into the range of such numbers.
+/// that brings the row's norm near 1, and so into the range of `f32`.
 pub(crate) fn product(
     size: usize,
     depth: usize,
@@ -94,9 +94,9 @@ mod tests {
                 let run = |single| {
                     Control::new().threads(1).run(|| product(size, depth, single, &pack)).unwrap()
                 };
-                let found = run(None);
+                let computed = run(None);
                 let units = Vec::from_iter((0..size).map(|i| 0.5_f64.powi(i as i32 % 20)));
-                let (norms, errors) = (found.diag().sqrt(), run(Some(&units)) - &found);
+                let (norms, errors) = (computed.diag().sqrt(), run(Some(&units)) - &computed);
                 assert!(
                     errors.indexed_iter().all(|((i, j), e)| e.abs() <= 2e-6 * norms[i] * norms[j])
                 );
@@ -108,7 +108,7 @@ mod tests {
                 };
                 let rows = Vec::from_iter((0..size).map(scaled));
                 assert_eq!(
-                    found,
+                    computed,
                     Array2::from_shape_fn((size, size), |(i, j)| plain_dot(&rows[i], &rows[j]))
                 );
             }

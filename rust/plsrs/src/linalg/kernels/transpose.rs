@@ -31,7 +31,7 @@ impl WithSimd for Transpose<'_> {
 }
 
 impl Transpose<'_> {
-    /// Returns the positions that are done.
+    /// Transposes whole square blocks, and returns the number of positions that they cover.
     #[inline(always)]
     #[cfg_attr(not(target_arch = "x86_64"), allow(clippy::extra_unused_type_parameters))]
     fn by_squares<S: Simd>(&mut self) -> usize {
@@ -57,7 +57,8 @@ impl Transpose<'_> {
         WIDEST * squares.len()
     }
 
-    /// A square of eight does not fit the registers of AVX2, and the compiler moves it cell by cell.
+    /// Transposes 4 × 4 blocks, and returns the number of positions that they cover. An 8 × 8 block
+    /// does not fit the registers of AVX2, and the compiler would move it cell by cell.
     #[cfg(target_arch = "x86_64")]
     #[inline(always)]
     fn by_small_squares(&mut self, simd: pulp::x86::V3) -> usize {
