@@ -20,11 +20,12 @@ pub enum Blocks {
 }
 
 impl Blocks {
-    /// The columns of each block, for an X with p of them.
+    /// The columns of each block, for an X with p columns.
     ///
     /// # Errors
     ///
-    /// [`Error::Parameter`] unless the blocks divide those columns, and each has some.
+    /// [`Error::Parameter`] if a block is empty, or the blocks do not hold each of the p columns
+    /// exactly once.
     pub fn columns(&self, p: usize) -> Result<Vec<Vec<usize>>> {
         memory::require_vectors(2, p, "columns")?;
         let blocks = match self {
@@ -40,19 +41,20 @@ impl Blocks {
         ensure_partition(&blocks, p).map(|()| blocks)
     }
 
-    /// The blocks of a matrix made of these of the p columns. One that has none of them is dropped.
+    /// The blocks of the matrix made of `columns`, which are some of the p columns of X. A block
+    /// that has none of them is dropped.
     pub(crate) fn of_some(&self, p: usize, columns: &[usize]) -> Result<Self> {
         let (blocks, mut owners) = (self.columns(p)?, vec![0; p]);
         for (block, members) in blocks.iter().enumerate() {
             members.iter().for_each(|&j| owners[j] = block);
         }
-        let mut own = vec![Vec::new(); blocks.len()];
-        columns.iter().enumerate().for_each(|(place, &j)| own[owners[j]].push(place));
-        own.retain(|members| !members.is_empty());
-        Ok(Self::Columns(own))
+        let mut selected = vec![Vec::new(); blocks.len()];
+        columns.iter().enumerate().for_each(|(place, &j)| selected[owners[j]].push(place));
+        selected.retain(|members| !members.is_empty());
+        Ok(Self::Columns(selected))
     }
 
-    /// For each column, the root of the sum of `variances` (p) over its block, or 1 if that is 0.
+    /// For each column, √(Σ `variances` over its block), or 1 if that sum is 0: (p).
     pub(crate) fn norms(&self, mut variances: Vec<f64>) -> Result<Vec<f64>> {
         for members in self.columns(variances.len())? {
             let sum: f64 = members.iter().map(|&j| variances[j]).sum();

@@ -12,10 +12,12 @@ use crate::error::ensure;
 use crate::linalg::{Rows, View, from_rows};
 use crate::runtime::memory;
 
-/// Larger weights could overflow the weighted squares of data that are otherwise in range.
+/// The largest row weight. A larger one could overflow the weighted sums of squares of data that
+/// are otherwise in range.
 const LARGEST_WEIGHT: f64 = 1e20;
 
-/// So many cells are read in a fraction of a second.
+/// Up to this many cells of y are scanned without a check of memory, since the scan takes a
+/// fraction of a second.
 const QUICKLY_READ: f64 = 32e6;
 
 /// Predictors (n, p), responses (n, q) and optional row weights (n).
@@ -57,13 +59,13 @@ impl<'a> Data<'a> {
 
     /// Sets the group of each row, such as the subject behind replicates: (n). The folds that
     /// [calibrate](crate::Calibration) a classifier keep each group whole, and so do the jackknife
-    /// and the bootstrap of [`Pls::infer`](crate::Pls::infer). The folds of a
-    /// cross-validation follow [its own groups](crate::CrossValidation::groups), which replace these.
+    /// and the bootstrap of [`Pls::infer`](crate::Pls::infer). The folds of a cross-validation
+    /// follow [its own groups](crate::CrossValidation::groups), which replace these.
     pub fn groups(self, groups: &'a [usize]) -> Self {
         Self { groups: Some(groups), ..self }
     }
 
-    /// The same responses and weights with other predictors.
+    /// These data with `x` in place of their predictors.
     pub(crate) fn with_x(self, x: Matrix<'a>) -> Self {
         Self { x, ..self }
     }
@@ -103,7 +105,8 @@ impl<'a> Data<'a> {
 fn checked_responses(y: Matrix, allow_nan: bool) -> Result<Targets> {
     ensure!(y.ncols() > 0, Data, "y has no columns; give at least one response");
     if let Some(responses) = y.transposed().filter(|_| y.ncols() > 1 && !allow_nan) {
-        // A fit reads them in place, but a view that repeats a cell can claim too many to read.
+        // A fit reads the responses in place. But a view that repeats a cell can claim more cells
+        // than could ever be read, so refuse one whose copy would not fit.
         let cells = y.nrows() as f64 * y.ncols() as f64;
         if cells > QUICKLY_READ {
             let what = || format!("a copy of {} responses", y.ncols());
@@ -155,7 +158,8 @@ fn checked_weights(weights: ArrayView1<f64>, rows: usize) -> Result<Vec<f64>> {
         ensure!(
             (0.0..=LARGEST_WEIGHT).contains(&weight),
             Data,
-            "`weights` is {weight:?} at row {row}; weights cannot be negative or above {LARGEST_WEIGHT:e}"
+            "`weights` is {weight:?} at row {row}; weights cannot be negative or \
+             above {LARGEST_WEIGHT:e}"
         );
     }
     Ok(weights.to_vec())
@@ -169,7 +173,7 @@ pub(crate) struct Sample<'a> {
     /// The labels, if `y` holds their indicators.
     pub classes: Option<Vec<usize>>,
     pub groups: Option<Vec<usize>>,
-    /// As the user gave them.
+    /// The row weights as the user gave them, before the rescaling rule.
     pub weights: Option<Vec<f64>>,
 }
 
@@ -179,7 +183,7 @@ impl Sample<'_> {
     }
 
     /// A weight for each row, under which a fit equals one on `rows`, repeats included. The
-    /// rescaling rule counts each repeat as a row, so it comes before they are merged.
+    /// rescaling rule ([`Weights::divisor`]) counts each repeat as a row.
     pub(crate) fn weights_of(&self, rows: &[usize]) -> Vec<f64> {
         let mut weights = vec![0.0; self.x.nrows()];
         rows.iter().for_each(|&row| weights[row] += self.weight(row));
@@ -189,7 +193,7 @@ impl Sample<'_> {
         weights
     }
 
-    /// Some rows and some responses.
+    /// The sample restricted to some rows and some responses. X is not copied.
     pub(crate) fn select<'b>(
         &'b self,
         rows: &'b [usize],
@@ -212,7 +216,7 @@ impl Sample<'_> {
         })
     }
 
-    /// The same responses and weights with other predictors.
+    /// This sample with `x` in place of its predictors.
     pub(crate) fn with_x<'b>(&'b self, x: Matrix<'b>) -> Sample<'b> {
         Sample {
             x,
@@ -224,14 +228,14 @@ impl Sample<'_> {
     }
 }
 
-/// Row weights after the rescaling rule.
+/// Row weights after the rescaling rule of [`Self::divisor`].
 #[derive(Clone)]
 pub(crate) struct Weights {
     values: Option<Vec<f64>>,
     roots: Option<Vec<f64>>,
-    /// Their sum: the n of every formula.
+    /// The sum of the weights: the n of every formula.
     pub total: f64,
-    /// The rows whose weight is not zero.
+    /// The number of rows whose weight is not zero.
     pub count: usize,
     /// What the given weights were divided by.
     pub divisor: f64,
@@ -277,12 +281,12 @@ impl Weights {
         self.values().map_or(1.0, |values| values[row])
     }
 
-    /// √w over its length: the constant vector among n weighted rows.
+    /// The unit vector √(wᵢ / Σw), (n): the constant vector after the rows have been weighted.
     pub(crate) fn unit_constant(&self, n: usize) -> Vec<f64> {
         (0..n).map(|i| (self.at(i) / self.total).sqrt()).collect()
     }
 
-    /// The weights of some rows, unless all are 1.
+    /// The weights of some rows, or `None` for unweighted data.
     pub(crate) fn select(&self, rows: &[usize]) -> Option<Vec<f64>> {
         self.values().map(|values| rows.iter().map(|&i| values[i]).collect())
     }

@@ -10,20 +10,24 @@ use crate::linalg::{Shift, blocks, vector};
 use crate::runtime::{memory, parallel};
 use crate::{Error, Result};
 
-/// A block of few, long lines, whose sums stay in the L1 cache.
+/// The lines in a block. A block has few, long lines, so that its sums stay in the L1 cache.
 const BLOCK_LINES: usize = 32;
+/// The most cells of each line in a block.
 const BLOCK_LENGTH: usize = 2048;
 
-/// The rows whose mean is the first guess.
+/// The most rows that are averaged for the first guess at the mean.
 const GUESSING_ROWS: usize = 8;
 
-/// A guess was poor if its distance from the mean makes up this share of the squares about it.
+/// The pass is repeated if the distance between guess and mean makes up more than this share of the
+/// sum of squares about the guess, since subtracting that part cancels digits.
 const CANCELLED_SHARE: f64 = 0.95;
 
-/// Each pass gains all the digits of the one before, so a third is rarely needed.
+/// The most passes over X. Each starts from the mean that the last one found, so a third is rarely
+/// needed.
 const MOST_PASSES: usize = 3;
 
-/// Only about a mean this small can deviations that are not rounding square to zero.
+/// Only in a column whose mean is smaller than this can real deviations, beyond rounding error,
+/// underflow when squared.
 const TINY_MEAN: f64 = 1e-140;
 
 /// Σ w·d and Σ w·d² of each column, with d = x − origin.
@@ -149,9 +153,7 @@ pub(crate) struct Moments {
 
 impl Moments {
     pub(crate) fn new(x: Matrix, weights: &Weights, name: &'static str) -> Result<Self> {
-        // Sums about a point near the mean do not cancel. If the guess was poor, the pass is
-        // repeated about the mean that it found.
-        // With room for the scaling that follows.
+        // The memory check includes the scaling that follows.
         memory::require(
             10.0 * x.ncols() as f64,
             || format!("scaling {} columns of {name}", x.ncols()),
@@ -159,6 +161,8 @@ impl Moments {
         )?;
         let mut mean = rough_mean(x, weights);
         let (mut squares, mut remainder) = (Vec::new(), Vec::new());
+        // Sums about a point near the mean do not cancel. If the guess was poor, the pass is
+        // repeated about the mean that it found.
         for _ in 0..MOST_PASSES {
             let about = ColumnSums::new(x, &mean, weights.values())?;
             (squares, remainder) = (about.squares, about.sums);
@@ -191,7 +195,7 @@ impl Moments {
         Self { remainder: vec![0.0; mean.len()], mean, squares, variance }
     }
 
-    /// A spread within a few units in the last place of the mean is rounding.
+    /// Whether a column's standard deviation is at most 2ε·|mean|, and so only rounding error.
     #[inline]
     pub(crate) fn is_constant(&self, column: usize) -> bool {
         let rounding = 2.0 * f64::EPSILON * self.mean[column];

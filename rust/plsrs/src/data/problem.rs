@@ -1,4 +1,4 @@
-//! A regression problem, preprocessed once: the solvers' and the routes' view of the data.
+//! A regression problem, centred and scaled once: the solvers' and the routes' view of the data.
 
 use ndarray::Array2;
 
@@ -35,7 +35,7 @@ impl Columns {
         self.moments.squares[column].sqrt() * self.scaling.inverse[column]
     }
 
-    /// That of every column.
+    /// The [`Self::spread`] of every column.
     pub(crate) fn spreads(&self) -> Vec<f64> {
         (0..self.moments.mean.len()).map(|column| self.spread(column)).collect()
     }
@@ -44,7 +44,7 @@ impl Columns {
 /// Standardized responses.
 pub(crate) struct Responses<'a> {
     pub columns: Columns,
-    /// (n, q), as given.
+    /// Y as given: (n, q).
     matrix: Matrix<'a>,
 }
 
@@ -69,12 +69,12 @@ impl<'a> Responses<'a> {
         Design { x: self.matrix, center, factors: inverse }
     }
 
-    /// A copy of it, with each row of the data times its factor: (q, n).
+    /// A copy of the standardized Y', (q, n), with each row of Y times its entry of `factors`.
     pub(crate) fn times(&self, factors: Option<&[f64]>) -> Result<Array2<f64>> {
         self.design().to_columns(factors)
     }
 
-    /// The Frobenius norm of the weighted values.
+    /// The Frobenius norm of the weighted, standardized Y.
     pub(crate) fn norm(&self) -> f64 {
         self.columns.scaling.squares.iter().sum::<f64>().sqrt()
     }
@@ -120,7 +120,7 @@ impl<'a> Problem<'a> {
         self.design().cross(self.y.design(), self.weights.values())
     }
 
-    /// (n, p, q).
+    /// The numbers of rows, features and responses: (n, p, q).
     pub(crate) fn shape(&self) -> (usize, usize, usize) {
         (self.matrix.nrows(), self.matrix.ncols(), self.y.matrix.ncols())
     }
@@ -130,7 +130,7 @@ impl<'a> Problem<'a> {
         self.rank_bound_of(self.weights.count)
     }
 
-    /// The same, for `rows` of its rows.
+    /// The largest rank that `rows` rows of the standardized X can have.
     pub(crate) fn rank_bound_of(&self, rows: usize) -> usize {
         rows.saturating_sub(usize::from(self.scaling_options.intercept)).min(self.matrix.ncols())
     }

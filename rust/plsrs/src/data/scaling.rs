@@ -18,7 +18,7 @@ pub enum Scale {
     X,
     /// Neither.
     None,
-    /// X alone, and by the root of its standard deviation (Pareto scaling).
+    /// X alone, and by the square root of its standard deviation (Pareto scaling).
     Pareto,
 }
 
@@ -45,7 +45,7 @@ impl Divisor {
 pub(crate) struct Standardization<'a> {
     pub center: bool,
     pub divisor: Divisor,
-    /// Each of these is then given a total variance of 1.
+    /// Blocks of columns, each of which is then scaled to a total variance of 1.
     pub blocks: Option<&'a Blocks>,
 }
 
@@ -53,7 +53,7 @@ impl Standardization<'_> {
     pub(crate) const UNIT_VARIANCE: Self =
         Self { center: true, divisor: Divisor::Deviation, blocks: None };
 
-    /// Whether the units depend on the rows.
+    /// Whether the columns are divided by anything, so that their units depend on the rows.
     pub(crate) fn scales(self) -> bool {
         self.divisor != Divisor::One || self.blocks.is_some()
     }
@@ -99,15 +99,18 @@ pub(crate) struct Scaling {
     pub center: Vec<f64>,
     /// The unit of z. It is 1 for a column that centring makes zero.
     pub scale: Vec<f64>,
-    /// 1 / scale, but 0 for such a column, which removes its rounding noise.
+    /// 1 / scale, but 0 for a column that centring makes zero, which removes its rounding noise.
     pub inverse: Vec<f64>,
-    /// Σ w·z².
+    /// Each column's sum of squares, Σ w·z².
     pub squares: Vec<f64>,
 }
 
-/// Scaling squares a spread once. Unscaled, the solvers raise it to the fourth power.
+/// The spread of a scaled column must lie between 1 / this and this, since scaling squares it.
 const SCALED_RANGE: f64 = 1e140;
+/// The largest unscaled column must lie between 1 / this and this in size, since the solvers raise
+/// that size to the fourth power.
 const UNSCALED_RANGE: f64 = 1e60;
+/// Under Pareto scaling, the spread of a column must lie between 1 / this and this.
 const PARETO_RANGE: f64 = 1e90;
 
 impl Scaling {

@@ -1,4 +1,5 @@
-//! The responses as given. Several can outweigh X, so those are copied only on demand.
+//! The responses as given. Several responses can be larger than X, so they are copied only on
+//! demand.
 
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
@@ -16,7 +17,8 @@ pub(crate) fn are_many(responses: usize) -> bool {
     responses > decompose::SMALL
 }
 
-/// The numbers that a fit may hold to gain speed. With many responses they are those of X and Y.
+/// How many numbers a fit may hold to gain speed. With many responses the limit is the size of X
+/// and Y together, or 16 MB if that is more. With few there is no limit.
 pub(crate) fn room(n: usize, p: usize, q: usize) -> f64 {
     // 16 MB, which any machine can spare.
     const SPARE: f64 = 2e6;
@@ -25,41 +27,41 @@ pub(crate) fn room(n: usize, p: usize, q: usize) -> f64 {
 
 #[derive(Clone)]
 pub(crate) struct Targets<'a> {
-    /// (q, n), unless `copy` has been there from the start.
+    /// The caller's responses, (q, n), or `None` if only `copy` holds them.
     borrowed: Option<Matrix<'a>>,
-    /// Clones share it, since it can be far larger than X.
+    /// A row-major copy, (q, n). Clones share it, since it can be far larger than X.
     copy: Arc<OnceLock<Array2<f64>>>,
 }
 
 impl From<Array2<f64>> for Targets<'_> {
-    /// From (q, n).
+    /// Takes ownership of responses of shape (q, n).
     fn from(values: Array2<f64>) -> Self {
         Self { borrowed: None, copy: Arc::new(values.into()) }
     }
 }
 
 impl<'a> Targets<'a> {
-    /// From a dense (q, n).
+    /// Borrows dense responses of shape (q, n).
     pub(super) fn borrowing(responses: Matrix<'a>) -> Self {
         Self { borrowed: Some(responses), copy: Arc::default() }
     }
 
-    /// q.
+    /// The number of responses, q.
     pub(crate) fn count(&self) -> usize {
         self.dim().0
     }
 
-    /// (q, n).
+    /// The numbers of responses and rows: (q, n).
     pub(crate) fn dim(&self) -> (usize, usize) {
         self.borrowed.map_or_else(|| self.values().dim(), |y| (y.nrows(), y.ncols()))
     }
 
-    /// (n, q), without a copy.
+    /// The responses as an (n, q) view, without a copy.
     pub(crate) fn matrix(&self) -> Matrix<'_> {
         self.borrowed.and_then(Matrix::transposed).unwrap_or_else(|| self.values().t().into())
     }
 
-    /// Some responses, (n, their number).
+    /// A view of some responses: (n, `responses.len()`).
     pub(crate) fn some(&self, responses: Range<usize>) -> Matrix<'_> {
         if responses.len() == self.count() {
             return self.matrix();
@@ -67,7 +69,7 @@ impl<'a> Targets<'a> {
         self.values().slice(s![responses, ..]).reversed_axes().into()
     }
 
-    /// (q, n), or an error if the copy cannot fit.
+    /// The responses as a (q, n) array, or an error if that copy cannot fit.
     pub(crate) fn try_values(&self) -> Result<&Array2<f64>> {
         if self.copy.get().is_none() {
             self.require_copy()?;
@@ -84,7 +86,8 @@ impl<'a> Targets<'a> {
         )
     }
 
-    /// The same, once [`Self::try_values`] has succeeded or where they are known to be few.
+    /// The responses as a (q, n) array, without a check of memory. Call it once
+    /// [`Self::try_values`] has succeeded, or where the responses are known to be few.
     pub(crate) fn values(&self) -> &Array2<f64> {
         self.copy.get_or_init(|| {
             let Some(y) = self.borrowed else { return Array2::default((0, 0)) };
@@ -94,7 +97,7 @@ impl<'a> Targets<'a> {
         })
     }
 
-    /// The same, to be changed.
+    /// The responses as a mutable (q, n) array, which is copied first if it is borrowed or shared.
     pub(crate) fn values_mut(&mut self) -> Result<&mut Array2<f64>> {
         self.try_values()?;
         if Arc::strong_count(&self.copy) > 1 {

@@ -14,10 +14,11 @@ use crate::linalg::vector::product_squares;
 use crate::linalg::{Rows, row_major};
 use crate::runtime::memory;
 
-/// The rows among which an anchor is sought.
+/// The most rows that [`anchor`] considers.
 const TRIED_ANCHORS: usize = 16;
 
-/// An anchor may lie this many times the mean squared distance from the mean.
+/// The largest squared distance of an [`anchor`] from the mean, as a multiple of the mean squared
+/// distance of all rows.
 const FARTHEST_ANCHOR: f64 = 30.0;
 
 impl CrossProducts {
@@ -40,24 +41,25 @@ impl CrossProducts {
     }
 }
 
-/// For a sample with a row of positive weight. `is_ill_conditioned` says that earlier chunks were.
+/// The statistics of a sample that has a row of positive weight. `is_ill_conditioned` says whether
+/// earlier chunks were ill-conditioned.
 fn statistics(sample: &Sample, is_ill_conditioned: bool) -> Result<CrossProducts> {
     let ((q, n), p) = (sample.y.dim(), sample.x.ncols());
     let weights = Weights::new(sample.weights.as_deref(), n)?;
     let x = Moments::new(sample.x, &weights, "X")?;
     let y = Moments::new(sample.y.matrix(), &weights, "y")?;
 
-    // A few rows cannot show whether they are steep, so all of them are peeled.
-    let unseen = if is_ill_conditioned { MOST_DIRECTIONS } else { BLIND_ROWS };
-    let depth =
-        if weights.count <= unseen { (f64::INFINITY, 0.0) } else { (ILL_CONDITIONED, SLACK) };
+    // A few rows cannot show whether X is ill-conditioned, so all their directions are deflated.
+    let too_few_rows = if is_ill_conditioned { MOST_DIRECTIONS } else { BLIND_ROWS };
+    let limits =
+        if weights.count <= too_few_rows { (f64::INFINITY, 0.0) } else { (ILL_CONDITIONED, SLACK) };
     let design = Design { x: sample.x, center: &x.mean, factors: &vec![1.0; p] };
     let dominant = DominantDirections::if_ill_conditioned(
         design,
         &weights,
         &x.squares,
         MOST_DIRECTIONS,
-        depth,
+        limits,
     )?;
     let width = p + dominant.count();
     let center = if width > p { anchor(design, &weights, &x.squares)? } else { x.mean.clone() };
@@ -76,37 +78,48 @@ fn statistics(sample: &Sample, is_ill_conditioned: bool) -> Result<CrossProducts
     let mut covariance = memory::copy(gram.slice(s![..width + q, ..width + q]))?;
     add_outer(-1.0, &offset, &mut covariance);
 
-    let (origin, own) = (center.iter().chain(&y.mean), offset[..p].iter().chain(&offset[width..]));
+    let (origin, shifts) =
+        (center.iter().chain(&y.mean), offset[..p].iter().chain(&offset[width..]));
     let mut mean =
-        Vec::from_iter(origin.zip(own).map(|(&high, &low)| DoubleDouble::sum(high, low)));
+        Vec::from_iter(origin.zip(shifts).map(|(&high, &low)| DoubleDouble::sum(high, low)));
     for (direction, &score) in dominant.directions.lines().zip(&offset[p..]) {
         double_double::add_doubles(score.into(), direction, &mut mean);
     }
-    let mut fine = None;
+    let mut double_double_gram = None;
     if width > p {
         let rounded = gram.diag().slice(s![..p]).to_vec();
         drop(gram);
-        fine =
+        double_double_gram =
             Some(Box::new(DoubleDoubleGram::of_deflated(&dominant, covariance.view(), rounded)?));
         memory::require_arrays(3, covariance.dim())?;
         covariance = lowered(&dominant, lowered(&dominant, covariance.view())?.t())?;
-        // The two triangles have rounded apart.
+        // Rounding has made the two triangles differ.
         covariance = row_major(((&covariance + &covariance.t()) / 2.0).view());
     }
     for (j, &variance) in x.variance.iter().chain(&y.variance).enumerate() {
         if variance == f64::MIN_POSITIVE {
-            // Keeps the mark of a spread too small to square.
+            // Keep the mark that `Moments` puts on a spread too small to square.
             covariance[[j, j]] = variance;
         }
     }
     let [origin, offset] = double_double::halves(&mean).map(Array1::from);
     let (count, weight) = (weights.count, weights.total * weights.divisor);
-    Ok(CrossProducts { n_features: p, count, weight, origin, offset, covariance, fine })
+    Ok(CrossProducts {
+        n_features: p,
+        count,
+        weight,
+        origin,
+        offset,
+        covariance,
+        fine: double_double_gram,
+    })
 }
 
-/// A small row that is not far from the mean of `design`, or else that mean. A wild row draws the
-/// mean away from the others, whose last digits would be lost in their distance from it. Unlike a
-/// median, a row adds no direction that the peel lacks.
+/// The point about which to centre a chunk: the smallest of a few rows that are not far from the
+/// mean of `design`, or else that mean. `squares` holds each column's sum of squares.
+///
+/// An outlying row draws the mean away from the other rows, and subtracting that mean would lose
+/// their last digits. Unlike a median, a row adds no direction that the deflation lacks.
 fn anchor(design: Design, weights: &Weights, squares: &[f64]) -> Result<Vec<f64>> {
     let deviations = Vec::from_iter(squares.iter().map(|sum| (sum / weights.total).sqrt()));
     let units = dominant::inverses(&deviations);
@@ -120,7 +133,8 @@ fn anchor(design: Design, weights: &Weights, squares: &[f64]) -> Result<Vec<f64>
     Ok(smallest.map_or(design.center, |i| rows.line(i)).to_vec())
 }
 
-/// Rows with the p + k entries of a peeled X and some others, as rows with p and those others.
+/// Undoes the deflation in the first p + k entries of each row, and keeps the other e entries:
+/// (m, p + k + e) to (m, p + e).
 fn lowered(dominant: &DominantDirections, rows: ArrayView2<f64>) -> Result<Array2<f64>> {
     let (deflated, others) = rows.split_at(Axis(1), dominant.width() + dominant.count());
     Ok(concatenate(Axis(1), &[dominant.lower_rows(deflated)?.view(), others])

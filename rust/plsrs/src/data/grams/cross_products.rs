@@ -15,11 +15,12 @@ use crate::linalg::double_double::{self, DoubleDouble};
 use crate::linalg::{Rows, vector};
 use crate::runtime::memory;
 
-/// These rows show as much of the spectrum as a peel would look at.
+/// The most rows that a part may have for a merge to test for ill-conditioning. So many rows show
+/// as much of the spectrum as a search for dominant directions would look at.
 const WATCHED_ROWS: usize = 4 * MOST_DIRECTIONS;
 
-/// So few rows span one direction, and cannot show that it will dwarf the others. They keep 32
-/// digits until more rows have decided.
+/// The most rows that cannot show ill-conditioning. Once centred they span one direction, which may
+/// or may not dwarf later ones. Their statistics stay in double-double until more rows decide.
 pub(crate) const BLIND_ROWS: usize = 2;
 
 /// Means and centred cross-products of [X, y], gathered chunk by chunk.
@@ -27,21 +28,22 @@ pub(crate) const BLIND_ROWS: usize = 2;
 /// They hold (p + q)² numbers however many rows they have seen, and
 /// [`Pls::fit_cross_products`](crate::Pls::fit_cross_products) fits a model from them. Chunks are
 /// centred on their own means and merged by the update of Chan, Golub and LeVeque, so a large
-/// offset costs no accuracy. Data with a few strong directions, such as clean spectra or data with
-/// a wild row, are noticed and keep X'X and X'y in 32 digits, which takes three times the memory.
+/// offset costs no accuracy. Ill-conditioned data, such as clean spectra or data with an outlying
+/// row, are detected. Their X'X and X'y are kept in double-double precision (about 32 digits),
+/// which takes three times the memory.
 #[derive(Clone, Debug, Default)]
 pub struct CrossProducts {
     pub(crate) n_features: usize,
-    /// The rows of positive weight.
+    /// The number of rows of positive weight.
     pub(crate) count: usize,
     /// The sum of the weights as given.
     pub(crate) weight: f64,
-    /// The mean is origin + offset. Their sum would round away digits that merging needs.
+    /// The mean is `origin + offset`. Adding the two would round away digits that merging needs.
     pub(crate) origin: Array1<f64>,
     pub(crate) offset: Array1<f64>,
     /// The weighted mean of (v − mean)(v − mean)' over the rows v of [X, y].
     pub(crate) covariance: Array2<f64>,
-    /// Its first p columns in 32 digits, if X has a few strong directions.
+    /// The first p columns of `covariance` in double-double, if X is or may be ill-conditioned.
     pub(crate) fine: Option<Box<DoubleDoubleGram>>,
 }
 
@@ -61,50 +63,52 @@ impl CrossProducts {
         memory::require_copy(self.cells(), "the cross-products").map(|()| self.clone())
     }
 
-    /// The numbers that it holds.
+    /// The number of doubles in the stored matrices.
     pub(crate) fn cells(&self) -> usize {
-        self.covariance.len() + self.fine.as_ref().map_or(0, |fine| 2 * fine.cells.len())
+        self.covariance.len() + self.fine.as_ref().map_or(0, |gram| 2 * gram.cells.len())
     }
 
-    /// Whether its rows have shown a few strong directions.
+    /// Whether the rows so far have shown X to be ill-conditioned.
     pub(crate) fn is_known_ill_conditioned(&self) -> bool {
         self.fine.is_some() && self.count > BLIND_ROWS
     }
 
-    /// Whether many columns vary far less here than in a whole with this covariance, as they do
-    /// once a wild row joins them.
-    fn is_drowned_in(&self, whole: &Array2<f64>) -> bool {
+    /// Whether many columns of X have a far smaller variance here than in the merged covariance
+    /// `whole`, as happens when an outlying row joins them.
+    fn is_dwarfed_in(&self, whole: &Array2<f64>) -> bool {
         let shares = (0..self.n_features).map(|j| self.covariance[[j, j]] / whole[[j, j]]);
         // Two rows can all but agree in a few columns by chance.
         shares.filter(|&share| share > 0.0 && share < ILL_CONDITIONED).count()
             > 1.max(self.n_features / 8)
     }
 
-    /// Whether a merge with this covariance needs 32 digits.
-    fn merges_finely(&self, other: &Self, covariance: &Array2<f64>) -> Result<bool> {
+    /// Whether the merge of `self` and `other`, which has this `covariance`, needs double-double.
+    fn merge_needs_double_double(&self, other: &Self, covariance: &Array2<f64>) -> Result<bool> {
         let (fewer, more) = (self.count.min(other.count), self.count.max(other.count));
         let needs = |part: &Self| {
             part.is_known_ill_conditioned()
-                || (part.count == more && part.is_drowned_in(covariance))
+                || (part.count == more && part.is_dwarfed_in(covariance))
         };
         if fewer + more <= BLIND_ROWS || needs(self) || needs(other) {
             return Ok(true);
         }
-        // Chunks too small to show a steep X must show it together, while they are still few.
+        // Chunks too small to show ill-conditioning on their own are tested together, as long as
+        // the rows are few.
         let x = covariance.slice(s![..self.n_features, ..self.n_features]);
         Ok(fewer <= MOST_DIRECTIONS && more <= WATCHED_ROWS && is_ill_conditioned(x)?)
     }
 
-    /// The covariance with X in extended precision, whether or not it has more digits there.
+    /// The covariance of [X, y] with X in double-double. If none is stored, it is converted from
+    /// doubles and has only their digits.
     pub(crate) fn double_double_gram(&self) -> Result<Cow<'_, DoubleDoubleGram>> {
         let covariance = self.covariance.slice(s![.., ..self.n_features]);
         match &self.fine {
-            Some(fine) => Ok(Cow::Borrowed(fine)),
+            Some(gram) => Ok(Cow::Borrowed(gram)),
             None => DoubleDoubleGram::of_doubles(covariance).map(Cow::Owned),
         }
     }
 
-    /// Adds the rows behind `other`. After an error the statistics are as they were.
+    /// Adds the rows that `other` has seen. After an error the statistics are as they were.
     ///
     /// # Errors
     ///
@@ -120,28 +124,29 @@ impl CrossProducts {
             return Ok(());
         }
         let weight = self.weight + other.weight;
-        let (own, share) = (self.weight / weight, other.weight / weight);
+        let (self_share, other_share) = (self.weight / weight, other.weight / weight);
         let gap = self.exact_gap_to(other);
         memory::require_arrays(1, self.covariance.dim())?;
-        let mut covariance = &self.covariance * own;
-        vector::axpy(share, other.covariance.flat(), covariance.flat_mut());
-        add_outer(own * share, &double_double::rounded(&gap), &mut covariance);
+        let mut covariance = &self.covariance * self_share;
+        vector::axpy(other_share, other.covariance.flat(), covariance.flat_mut());
+        add_outer(self_share * other_share, &double_double::rounded(&gap), &mut covariance);
         ensure_finite(covariance.diag(), "the cross-products")?;
-        let mut fine = None;
-        if self.merges_finely(other, &covariance)? {
+        let mut double_double_gram = None;
+        if self.merge_needs_double_double(other, &covariance)? {
             let (ours, theirs) = (self.double_double_gram()?, other.double_double_gram()?);
             memory::require_arrays(2, (covariance.nrows(), self.n_features))?;
-            fine = Some(Box::new(ours.merged(own, &theirs, share, &gap)));
+            double_double_gram =
+                Some(Box::new(ours.merged(self_share, &theirs, other_share, &gap)));
         }
         let mut mean = self.exact_mean();
-        double_double::axpy(share.into(), &gap, &mut mean);
+        double_double::axpy(other_share.into(), &gap, &mut mean);
         [self.origin, self.offset] = double_double::halves(&mean).map(Array1::from);
-        (self.covariance, self.fine) = (covariance, fine);
+        (self.covariance, self.fine) = (covariance, double_double_gram);
         (self.weight, self.count) = (weight, self.count + other.count);
         Ok(())
     }
 
-    /// The mean of `other` minus this one.
+    /// The mean of `other` minus the mean of `self`: (p + q).
     pub(crate) fn gap_to(&self, other: &Self) -> Array1<f64> {
         double_double::rounded(&self.exact_gap_to(other)).into()
     }
@@ -150,7 +155,7 @@ impl CrossProducts {
         other.exact_mean().into_iter().zip(self.exact_mean()).map(|(to, from)| to - from).collect()
     }
 
-    /// The means of [X, y] with all their digits.
+    /// The means of [X, y] in double-double: (p + q).
     pub(crate) fn exact_mean(&self) -> Vec<DoubleDouble> {
         self.origin
             .iter()
@@ -170,7 +175,7 @@ impl CrossProducts {
         Ok(())
     }
 
-    /// The rows of positive weight seen so far.
+    /// The number of rows of positive weight seen so far.
     pub fn n_samples(&self) -> usize {
         self.count
     }
@@ -180,12 +185,12 @@ impl CrossProducts {
         self.weight
     }
 
-    /// p, or 0 before the first row.
+    /// The number of features p, or 0 before the first row.
     pub fn n_features(&self) -> usize {
         self.n_features
     }
 
-    /// q, or 0 before the first row.
+    /// The number of responses q, or 0 before the first row.
     pub fn n_responses(&self) -> usize {
         self.origin.len() - self.n_features
     }
@@ -215,12 +220,13 @@ impl CrossProducts {
     }
 }
 
-/// Whether rows with this covariance have a few strong directions.
+/// Whether rows with this covariance are ill-conditioned, once each column has unit variance.
 fn is_ill_conditioned(covariance: ArrayView2<f64>) -> Result<bool> {
     let p = covariance.nrows();
     let factors = dominant::inverses(&covariance.diag().abs().sqrt().to_vec());
     let design = Design { x: covariance.into(), center: &vec![0.0; p], factors: &factors };
-    // The spectrum of a covariance is the square of that of the rows.
+    // The eigenvalues of a covariance are the squared singular values of the rows, so the threshold
+    // is squared too.
     Ok(dominant::tail_variance(design, &Weights::new(None, p)?, MOST_DIRECTIONS)?.reached
         < ILL_CONDITIONED * ILL_CONDITIONED)
 }

@@ -1,9 +1,11 @@
-//! Cross-products that keep their digits on data with a few strong directions, such as spectra.
+//! Deflation of dominant directions, which keeps a Gram matrix accurate on ill-conditioned data
+//! such as spectra.
 //!
-//! Write Z = E + TV, where the k rows of V are strong directions and T their scores. That holds for
-//! any V, so a few rows of Z can choose it. With G the cross-products of [E, T], and r lifted to
-//! (r, Vr), Z'Z·r is G times the lifted r, lowered by the transposed step. The rounding of E'E is
-//! then relative to E, which is small. It costs about 6k/p more than Z'Z.
+//! Write Z = E + TV, where the k rows of V are dominant directions and T holds their scores. This
+//! is exact for any V, so a small sample of Z can choose V. The Gram matrix G of [E, T] is stored
+//! in place of Z'Z, and Z'Z·r takes three steps: lift r to (r, Vr), multiply by G, and lower the
+//! result (a, b) to a + V'b. The rounding error of E'E is then relative to E, which is small. G
+//! costs a share of about 6k/p more than Z'Z.
 
 use ndarray::{Array2, ArrayView2, ArrayViewMut2, aview1, s};
 
@@ -18,38 +20,42 @@ use crate::linalg::{Rows, Shift, from_rows, row_major};
 use crate::runtime::cost::{self, Cost};
 use crate::runtime::memory;
 
-/// Below this [`tail_variance`], a plain Z'Z starts to lose the last components.
+/// Data are ill-conditioned below this [`tail_variance`]: a plain Z'Z then starts to lose the last
+/// components.
 pub(crate) const ILL_CONDITIONED: f64 = 1e-4;
 
-/// More directions than these are seldom strong, and cost as much as a QR.
+/// The most directions that are deflated. More are seldom dominant, and cost as much as a QR.
 pub(crate) const MOST_DIRECTIONS: usize = 48;
 
-/// What is left at this level is the rounding of the sample: Z has no further rank.
+/// A relative tail variance below this is only rounding error: the sample has no further rank.
 const EXHAUSTED: f64 = 1e-27;
 
-/// The lines of a sample beyond two for each direction, and how many cells of a line [`tail_variance`]
-/// looks at for each.
+/// The lines that a sample has beyond two for each direction.
 const SPARE_LINES: usize = 8;
+/// The columns that [`tail_variance`] samples for each direction.
 const CELLS_PER_DIRECTION: usize = 4;
 
-/// Directions within this factor of the weakest need not be peeled for products.
+/// For products, deflation may stop once the tail variance is within this factor of its least.
 pub(crate) const SLACK: f64 = 30.0;
 
-/// k directions among the w positions of the lines that a symmetric product sums over.
+/// The k dominant directions V of Z = E + TV. Each has w entries, like the lines that a symmetric
+/// product sums over: the rows of Z for Z'Z, or its columns for ZZ'.
 #[derive(Clone)]
 pub(crate) struct DominantDirections {
-    /// (k, w): a line's scores are its products with these.
+    /// (k, w): a line's scores are its dot products with these rows. They equal `directions` unless
+    /// those were found on rescaled columns.
     tests: Array2<f64>,
     /// V, (k, w).
     pub directions: Array2<f64>,
 }
 
-/// The directions that a fit can reach. It finds weak ones sooner than their rank would say.
+/// How many directions a fit of this many components can reach, up to [`MOST_DIRECTIONS`]. PLS
+/// finds weak directions sooner than their rank suggests.
 pub(crate) fn reach(components: usize) -> usize {
     (components.saturating_add(components / 2 + 2)).min(MOST_DIRECTIONS)
 }
 
-/// The lines of the sample that finds this many directions.
+/// How many lines to sample in order to find this many directions.
 fn sampled(directions: usize) -> usize {
     2 * directions + SPARE_LINES
 }
@@ -60,8 +66,8 @@ pub(crate) fn spread(items: &[usize], count: usize) -> Vec<usize> {
     (0..count).map(|i| items[(2 * i + 1) * items.len() / (2 * count)]).collect()
 }
 
-/// The position of the largest size in each of at most `count` runs of equal length. Unlike evenly
-/// spaced columns, these include one with a spike.
+/// Cuts `sizes` into at most `count` runs of equal length, and returns the position of the largest
+/// in each. Unlike evenly spaced columns, these include a column with a spike.
 fn largest_of_runs(sizes: &[f64], count: usize) -> Vec<usize> {
     let count = count.min(sizes.len());
     let run = |i: usize| i * sizes.len() / count..(i + 1) * sizes.len() / count;
@@ -81,8 +87,10 @@ fn cells(design: Design, rows: &[usize], columns: &[usize]) -> Result<Array2<f64
     Design { x: x.select_columns(columns), center: &center, factors: &factors }.to_dense(None)
 }
 
-/// Gram–Schmidt on the longest line that is left. Returns the unit directions, and the mean square
-/// that is left in a direction before each of them and after the last, over the first of those.
+/// Pivoted Gram–Schmidt: up to `most` times, removes the direction of the longest remaining line.
+///
+/// Returns the unit directions, end to end, and the relative tail variances. Entry i of the latter
+/// is the mean square that remains after i directions, over the mean square at the start.
 fn strongest_first(mut lines: Array2<f64>, most: usize) -> (Vec<f64>, Vec<f64>) {
     let (height, width) = lines.dim();
     let mut squares = Vec::from_iter(lines.lines().map(|line| dot(line, line)));
@@ -111,31 +119,28 @@ fn strongest_first(mut lines: Array2<f64>, most: usize) -> (Vec<f64>, Vec<f64>) 
     (directions, tail_variances)
 }
 
-/// The least of some levels that is more than rounding.
+/// The least of the relative tail variances that are more than rounding error.
 fn weakest(tail_variances: &[f64]) -> f64 {
-    tail_variances
-        .iter()
-        .copied()
-        .filter(|&tail_variance| tail_variance >= EXHAUSTED)
-        .fold(1.0, f64::min)
+    tail_variances.iter().copied().filter(|&variance| variance >= EXHAUSTED).fold(1.0, f64::min)
 }
 
-/// The variance in a weak direction over that of a column. Its inverse is about the factor by which
-/// Z'Z magnifies its rounding there.
+/// The relative tail variance: the variance in a weak direction over the variance of a column. Z'Z
+/// magnifies its rounding error in that direction by about the inverse.
 #[derive(Clone, Copy)]
 pub(crate) struct TailVariance {
-    /// In the weakest direction that a fit can reach, which a peel must allow for.
+    /// The value in the weakest direction that a fit can [`reach`]. Deflation must allow for it.
     pub reached: f64,
-    /// In about the weakest that it fits, which decides whether a plain square will do.
+    /// The value in about the weakest direction that is fitted. It decides whether a plain Gram
+    /// matrix is accurate enough.
     pub fitted: f64,
 }
 
 impl TailVariance {
-    /// That of data which were not worth a look.
+    /// A flat spectrum, which is assumed for data that were not worth sampling.
     pub(crate) const FLAT: Self = Self { reached: 1.0, fitted: 1.0 };
 }
 
-/// As a small sample of Z shows it.
+/// Estimates the relative tail variance of Z from a small sample of its rows and columns.
 pub(crate) fn tail_variance(
     design: Design,
     weights: &Weights,
@@ -157,11 +162,12 @@ pub(crate) fn tail_variance_cost(n: usize, p: usize, components: usize) -> f64 {
     rows * (most + 2) as f64 * (line + Cost::LineStart.value())
 }
 
-/// The seconds that a peel adds to Z'Z, if it has about as many directions as a fit has components.
+/// The seconds that deflation adds to Z'Z, with about as many directions as components.
 pub(crate) fn cost(n: f64, p: f64, components: usize) -> f64 {
     let (count, most) = ((components.min(MOST_DIRECTIONS) as f64).min(p), reach(components));
     let sample = n.min(sampled(most) as f64) * p;
-    // Finding them takes three passes over the sample for each, on one thread, so it counts double.
+    // Finding each direction takes three passes over the sample. They run on one thread, so they
+    // count double.
     let finding = 6.0 * (most as f64).min(p) * cost::read(sample);
     let widening = cost::symmetric(p + count, n) - cost::symmetric(p, n);
     finding + cost::product(n * p, 2.0 * count) + n * p * Cost::SymmetricPacking.value() + widening
@@ -172,24 +178,21 @@ impl DominantDirections {
         Self { tests: Array2::zeros((0, width)), directions: Array2::zeros((0, width)) }
     }
 
-    /// The orthonormal directions of some lines, down to `slack` times the weakest. With a `slack`
-    /// of 0 they are all that were found. Also returns that weakest level.
+    /// The orthonormal dominant directions of some lines, and their least relative tail variance.
+    /// Directions are kept until the tail variance falls to `slack` times that least value, so a
+    /// `slack` of 0 keeps all that were found.
     fn of_lines(lines: Array2<f64>, most: usize, slack: f64) -> (Self, f64) {
         let width = lines.ncols();
         let (mut directions, tail_variances) = strongest_first(lines, most);
-        let enough = slack * weakest(&tail_variances);
+        let floor = slack * weakest(&tail_variances);
         directions.truncate(
-            width
-                * tail_variances
-                    .iter()
-                    .take_while(|&&tail_variance| tail_variance > enough)
-                    .count(),
+            width * tail_variances.iter().take_while(|&&variance| variance > floor).count(),
         );
         let directions = from_rows(directions, width);
         (Self { tests: directions.clone(), directions }, weakest(&tail_variances))
     }
 
-    /// Orthonormal directions among the columns of Z, for Z'Z.
+    /// The orthonormal dominant directions for Z'Z, with an entry for each column of Z.
     pub(crate) fn of_columns(
         design: Design,
         weights: &Weights,
@@ -211,7 +214,8 @@ impl DominantDirections {
         Ok(Self::of_lines(design.select_rows(&rows).to_dense(None)?, most, slack))
     }
 
-    /// Orthonormal directions among the weighted rows of Z, for ZZ'. Its columns have these `squares`.
+    /// The orthonormal dominant directions for ZZ', with an entry for each weighted row of Z.
+    /// `squares` holds each column's sum of squares.
     pub(crate) fn of_rows(
         design: Design,
         weights: &Weights,
@@ -226,8 +230,9 @@ impl DominantDirections {
         Ok(Self::of_lines(lines, most, 0.0).0)
     }
 
-    /// For Z'Z, if its [`tail_variance`] is under `threshold`. Each column counts in units of its own norm,
-    /// whose `squares` are given, so that its rounding stays relative to it.
+    /// The dominant directions for Z'Z if the [`tail_variance`] is under `threshold`, or else none.
+    /// `squares` holds each column's sum of squares. The search divides each column by its norm, so
+    /// that its rounding error stays relative to that column.
     pub(crate) fn if_ill_conditioned(
         design: Design,
         weights: &Weights,
@@ -240,53 +245,53 @@ impl DominantDirections {
         let mut factors = design.factors.to_vec();
         multiply(Some(&inverses), &mut factors);
         let design = Design { factors: &factors, ..design };
-        // The look at a narrow Z would take all its columns, and so do the same work twice.
+        // On a narrow Z, `tail_variance` would take all columns and so do the search's work twice.
         let is_wide = squares.len() > CELLS_PER_DIRECTION * reach(components);
         if is_wide && tail_variance(design, weights, components)?.reached >= threshold {
             return Ok(Self::none(squares.len()));
         }
-        let (found, reached) = Self::of_sampled_rows(design, weights, components, slack)?;
+        let (dominant, reached) = Self::of_sampled_rows(design, weights, components, slack)?;
         if !is_wide && reached >= threshold {
             return Ok(Self::none(squares.len()));
         }
-        let unit = found.directions;
+        let unit = dominant.directions;
         Ok(Self { tests: &unit * &aview1(&inverses), directions: unit * aview1(&norms) })
     }
 
-    /// k.
+    /// The number of directions, k.
     pub(crate) fn count(&self) -> usize {
         self.directions.nrows()
     }
 
-    /// w.
+    /// The length of a direction, w.
     pub(crate) fn width(&self) -> usize {
         self.directions.ncols()
     }
 
-    /// (r, Vr).
+    /// Lifts r, (w), to (r, Vr), (w + k), so that [E, T] times the result is Z·r.
     pub(crate) fn lift(&self, r: &[f64]) -> Vec<f64> {
         r.iter().copied().chain(self.directions.lines().map(|v| dot(v, r))).collect()
     }
 
-    /// From (E'u, T'u) to Z'u.
+    /// Lowers (a, b), (w + k), to a + V'b, (w). This turns (E'u, T'u) into Z'u.
     pub(crate) fn lower(&self, mut lifted: Vec<f64>) -> Vec<f64> {
-        let strong = lifted.split_off(self.width());
-        if !strong.is_empty() {
-            axpy(1.0, &combine(&strong, self.directions.flat(), self.width()), &mut lifted);
+        let scores = lifted.split_off(self.width());
+        if !scores.is_empty() {
+            axpy(1.0, &combine(&scores, self.directions.flat(), self.width()), &mut lifted);
         }
         lifted
     }
 
-    /// The same for each row: (m, w + k) to (m, w).
+    /// Applies [`Self::lower`] to each row: (m, w + k) to (m, w).
     pub(crate) fn lower_rows(&self, lifted: ArrayView2<f64>) -> Result<Array2<f64>> {
         let mut out = memory::zeros(lifted.nrows(), self.width())?;
         out.assign(&lifted.slice(s![.., ..self.width()]));
-        let strong = lifted.slice(s![.., self.width()..]);
-        gemm::add_product(1.0, strong, self.directions.view(), out.view_mut());
+        let scores = lifted.slice(s![.., self.width()..]);
+        gemm::add_product(1.0, scores, self.directions.view(), out.view_mut());
         Ok(out)
     }
 
-    /// A line z as (e, t).
+    /// Splits a line z into its scores t and the remainder e = z − V't, and returns (e, t).
     pub(crate) fn deflated(&self, line: &[f64]) -> Vec<f64> {
         let scores = Vec::from_iter(self.tests.lines().map(|test| dot(test, line)));
         let mut rest = line.to_vec();
@@ -294,8 +299,8 @@ impl DominantDirections {
         [rest, scores].concat()
     }
 
-    /// Peels a block of lines, and packs it as the first w + k rows of a symmetric product's factor.
-    /// The block holds the lines themselves if `as_terms`, and their transpose otherwise.
+    /// Deflates a block of lines, and packs it as the first w + k rows of a symmetric product's
+    /// factor. The block holds the lines themselves if `as_terms`, and their transpose otherwise.
     pub(crate) fn pack(&self, block: &ScaledLines, as_terms: bool, packed: &mut Packed) {
         let mut buffer = Vec::new();
         let tile = block.copy_to(&mut buffer);
@@ -318,7 +323,7 @@ impl DominantDirections {
         }
     }
 
-    /// Turns lines (m, w) into E, and returns T', (k, m).
+    /// Overwrites lines (m, w) with their remainder E, and returns their scores T', (k, m).
     fn take_scores(&self, lines: ArrayViewMut2<f64>) -> Array2<f64> {
         let mut scores = Array2::zeros((self.count(), lines.nrows()));
         gemm::add_product(1.0, self.tests.view(), lines.t(), scores.view_mut());

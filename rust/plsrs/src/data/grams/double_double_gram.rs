@@ -1,7 +1,8 @@
-//! The covariance of [X, y] with X in 32 digits, for statistics of data with a few strong directions.
+//! The covariance of [X, y] with X in double-double, for streamed data that are ill-conditioned.
 //!
-//! A stream cannot go back to its rows, and its chunks need not agree on a peel. So each chunk is
-//! peeled on its own, and only the strong part is multiplied out in extended precision.
+//! A stream cannot go back to its rows, and its chunks need not share their dominant directions. So
+//! each chunk is deflated on its own, and only the dominant part is multiplied out in
+//! double-double. The notation X = E + TV comes from `dominant.rs`.
 
 use std::slice::Chunks;
 
@@ -14,15 +15,15 @@ use crate::linalg::vector::{axpy, product_squares};
 use crate::linalg::{Rows, from_rows};
 use crate::runtime::{cost, memory, parallel};
 
-/// The arrays of doubles that such a matrix and its merge take.
+/// The memory of a [`DoubleDoubleGram`] and its merge, in (p + q, p) arrays of doubles.
 const COPIES: f64 = 4.0;
 
-/// A term in extended precision takes about as long as this many reads.
+/// A term in double-double takes about as long as this many reads.
 const READS_PER_TERM: f64 = 2.0;
 
 #[derive(Clone, Debug)]
 pub(crate) struct DoubleDoubleGram {
-    /// (p + q, p), row by row.
+    /// The covariance of [X, y] with X: (p + q, p), row by row.
     pub cells: Vec<DoubleDouble>,
     /// The part of each variance that was summed in double precision: (p).
     pub rounded: Vec<f64>,
@@ -33,9 +34,9 @@ fn require_memory((rows, p): (usize, usize)) -> Result<()> {
     memory::require(COPIES * rows as f64 * p as f64, what, "use fewer features")
 }
 
-/// The two halves of H = T'E + T'T·V / 2, each (k, p), from T'[E, T]. Rounded to doubles, the row
-/// of a weak direction would carry the rounding of a strong one.
-fn strong_factor(products: ArrayView2<f64>, v: &Array2<f64>) -> [Array2<f64>; 2] {
+/// The high and low halves of H = T'E + T'T·V / 2, each (k, p), from T'[E, T]. In doubles, the row
+/// of a weak direction would carry the rounding error of a dominant one.
+fn dominant_factor(products: ArrayView2<f64>, v: &Array2<f64>) -> [Array2<f64>; 2] {
     let p = v.ncols();
     let mut h =
         Vec::from_iter(products.slice(s![.., ..p]).iter().map(|&cell| DoubleDouble::from(cell)));
@@ -67,11 +68,11 @@ impl DoubleDoubleGram {
         require_memory((p + y.nrows(), p))?;
         let rest = x.slice(s![..p, ..p]).into_iter().chain(y.slice(s![.., ..p]));
         let mut cells = Vec::from_iter(rest.map(|&cell| DoubleDouble::from(cell)));
-        let (square, cross) = cells.split_at_mut(p * p);
-        let [high, low] = strong_factor(x.slice(s![p.., ..x.nrows()]), v);
+        let (gram, cross) = cells.split_at_mut(p * p);
+        let [high, low] = dominant_factor(x.slice(s![p.., ..x.nrows()]), v);
         let seconds = READS_PER_TERM * cost::read((p * p) as f64) * dominant.count() as f64;
-        // Rows take their part of the lower triangle, and are then mirrored.
-        parallel::map(square.chunks_mut(p).enumerate(), seconds, |(i, row)| {
+        // Each row computes its part of the lower triangle, which is then mirrored.
+        parallel::map(gram.chunks_mut(p).enumerate(), seconds, |(i, row)| {
             let mut small = vec![0.0; i + 1];
             for (v, (high, low)) in v.lines().zip(high.lines().zip(low.lines())) {
                 double_double::add_doubles(v[i].into(), &high[..=i], row);
@@ -86,8 +87,8 @@ impl DoubleDoubleGram {
             Ok(())
         })?;
         for (i, j) in (0..p).flat_map(|i| (0..=i).map(move |j| (i, j))) {
-            let cell = square[i * p + j].settled();
-            (square[i * p + j], square[j * p + i]) = (cell, cell);
+            let cell = gram[i * p + j].settled();
+            (gram[i * p + j], gram[j * p + i]) = (cell, cell);
         }
         let seconds = seconds * y.nrows() as f64 / p as f64;
         parallel::map(cross.chunks_mut(p).enumerate(), seconds, |(k, row)| {
@@ -100,17 +101,24 @@ impl DoubleDoubleGram {
         Ok(Self { cells, rounded })
     }
 
-    /// own·self + share·other + own·share·gap·gap'
-    pub(crate) fn merged(&self, own: f64, other: &Self, share: f64, gap: &[DoubleDouble]) -> Self {
+    /// a·self + b·other + ab·gap·gap', where a and b are the two parts' shares of the weight and
+    /// `gap` is the difference of their means.
+    pub(crate) fn merged(
+        &self,
+        self_share: f64,
+        other: &Self,
+        other_share: f64,
+        gap: &[DoubleDouble],
+    ) -> Self {
         let p = self.rounded.len();
         let mut cells = vec![DoubleDouble::default(); self.cells.len()];
         for (i, row) in cells.chunks_mut(p).enumerate() {
-            double_double::axpy(gap[i] * (own * share), gap, row);
-            double_double::axpy(own.into(), &self.cells[i * p..], row);
-            double_double::axpy(share.into(), &other.cells[i * p..], row);
+            double_double::axpy(gap[i] * (self_share * other_share), gap, row);
+            double_double::axpy(self_share.into(), &self.cells[i * p..], row);
+            double_double::axpy(other_share.into(), &other.cells[i * p..], row);
         }
-        let mut rounded = Vec::from_iter(self.rounded.iter().map(|part| own * part));
-        axpy(share, &other.rounded, &mut rounded);
+        let mut rounded = Vec::from_iter(self.rounded.iter().map(|part| self_share * part));
+        axpy(other_share, &other.rounded, &mut rounded);
         Self { cells, rounded }
     }
 
@@ -122,11 +130,12 @@ impl DoubleDoubleGram {
 
     /// The covariance of X times a vector, rounded once.
     pub(crate) fn times(&self, v: &[f64]) -> Vec<f64> {
-        let [square, _] = self.rows();
-        square.map(|row| double_double::dot_doubles(row, v).rounded()).collect()
+        let [gram, _] = self.rows();
+        gram.map(|row| double_double::dot_doubles(row, v).rounded()).collect()
     }
 
-    /// The size of the terms in v'·covariance·v that have only 16 digits.
+    /// Σⱼ vⱼ²·`rounded[j]`: the size of the terms of v'·covariance·v that have only double
+    /// precision.
     pub(crate) fn gross_squares(&self, v: &[f64]) -> f64 {
         product_squares(v, &Vec::from_iter(self.rounded.iter().map(|part| part.sqrt())))
     }

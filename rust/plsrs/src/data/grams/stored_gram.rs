@@ -1,4 +1,5 @@
-//! The cross-products of the standardized X and Y over some rows, peeled where X calls for it.
+//! The cross-products of the standardized X and Y over some rows. Where X is ill-conditioned, its
+//! dominant directions are deflated.
 
 use ndarray::{Array2, ArrayView2, s};
 
@@ -16,19 +17,18 @@ use crate::{Matrix, Result};
 pub(crate) struct Image {
     pub product: Vec<f64>,
     pub squares: f64,
-    /// The size of the terms that cancel in the stored cross-products behind t't, if those are
-    /// peeled.
+    /// If the Gram matrix is deflated, the size of the terms that cancel in t't.
     pub stored: Option<f64>,
 }
 
-/// With w = p + k, the columns of the peeled X.
+/// The Gram matrix of the deflated X, which has w = p + k columns, and the products of Y with X.
 pub(crate) struct Products {
-    /// Its first w rows and columns are their cross-products. Any others are to be ignored.
+    /// The Gram matrix is the first w rows and columns. Any others are to be ignored.
     squares: Array2<f64>,
     width: usize,
     /// Y'WZ, (q, p).
     pub cross: Array2<f64>,
-    /// The roots of the w sums of squares that the rounding is relative to.
+    /// The column norms to which the Gram matrix's rounding error is relative: (w).
     pub norms: Vec<f64>,
 }
 
@@ -39,12 +39,13 @@ pub(crate) struct Whole {
     pub products: Products,
 }
 
-/// Whether Y'X is a product of its own. The symmetric one of [X, Y] would mostly be Y'Y.
+/// Whether Y'X is computed as a separate product, because the Gram matrix of [X, Y] would mostly be
+/// Y'Y.
 fn multiplies_apart(p: usize, q: usize) -> bool {
     are_many(q) && q > p
 }
 
-/// The estimated seconds of the products of an X and q responses, without a peel.
+/// The estimated seconds of [`Problem::products`] for an X and q responses, without deflation.
 pub(crate) fn products_cost(x: Matrix, q: usize) -> f64 {
     let (n, p) = (x.nrows() as f64, x.ncols() as f64);
     if multiplies_apart(x.ncols(), q) {
@@ -54,7 +55,7 @@ pub(crate) fn products_cost(x: Matrix, q: usize) -> f64 {
     }
 }
 
-/// The most numbers that they hold at once.
+/// The most numbers that [`Problem::products`] holds at once, without deflation.
 pub(crate) fn products_peak(p: usize, q: usize) -> f64 {
     let cross = p as f64 * q as f64;
     if multiplies_apart(p, q) {
@@ -65,7 +66,8 @@ pub(crate) fn products_peak(p: usize, q: usize) -> f64 {
 }
 
 impl Problem<'_> {
-    /// The peel for products of this many components, if X is steep.
+    /// The directions to deflate for a fit of this many components: none unless X is
+    /// ill-conditioned.
     pub(crate) fn dominant(&self, components: usize) -> Result<DominantDirections> {
         let squares = &self.x.scaling.squares;
         DominantDirections::if_ill_conditioned(
@@ -77,7 +79,7 @@ impl Problem<'_> {
         )
     }
 
-    /// The products over some rows, or over all.
+    /// The Gram matrix of the deflated X, and Y'WZ, over `rows` or over all rows.
     pub(crate) fn products(
         &self,
         dominant: &DominantDirections,
@@ -86,7 +88,7 @@ impl Problem<'_> {
         self.products_in(dominant, rows, false)
     }
 
-    /// The same without a peel, and with the symmetric product in single precision.
+    /// [`Self::products`] without deflation, and with the symmetric product in single precision.
     pub(crate) fn single_products(&self, rows: Option<&[usize]>) -> Result<Products> {
         self.products_in(&DominantDirections::none(self.shape().1), rows, true)
     }
@@ -124,7 +126,7 @@ impl Problem<'_> {
 }
 
 impl Products {
-    /// (w, w).
+    /// The Gram matrix of the deflated X: (w, w).
     pub(crate) fn squares(&self) -> ArrayView2<'_, f64> {
         self.squares.slice(s![..self.width, ..self.width])
     }

@@ -11,7 +11,8 @@ use crate::linalg::simd::{WIDEST, vectorized};
 use crate::linalg::{Rows, Shift, TILE_CELLS, blocks, vector};
 use crate::runtime::{memory, parallel};
 
-/// Its products with vectors are in `products.rs`, and those with itself in `gram.rs`.
+/// The standardized matrix Z = (X − 1·center')·diag(factors), as an operator. Its products with
+/// vectors are in `products.rs`, and its Gram matrices in `gram.rs`.
 #[derive(Clone, Copy)]
 pub(crate) struct Design<'a> {
     pub x: Matrix<'a>,
@@ -70,7 +71,7 @@ impl<'a> Design<'a> {
         work(&ScaledLines { lines, shift, line_factors, position_factors })
     }
 
-    /// A copy of a block in `buffer`, with each row times its factor.
+    /// Copies a block of Z into `buffer`, with each row times its entry of `factors`.
     pub(crate) fn tile<'b>(
         &self,
         rows: Range<usize>,

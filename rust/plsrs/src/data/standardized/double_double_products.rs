@@ -1,4 +1,4 @@
-//! Products of the raw X with vectors, summed in twice the precision of its cells.
+//! Products of the raw X with vectors, summed in double-double.
 
 use crate::Result;
 use crate::data::views::matrix::Matrix;
@@ -13,7 +13,7 @@ const BLOCK_ROWS: usize = 32;
 #[derive(Clone, Copy)]
 pub(crate) enum Row<'a> {
     Dense(&'a [f64]),
-    /// Its stored columns and values.
+    /// The columns and values that a sparse row stores.
     Sparse(&'a [u32], &'a [f64]),
 }
 
@@ -28,7 +28,7 @@ impl Row<'_> {
         }
     }
 
-    /// sums += factor · row, for [`Matrix::sum_rows`] to settle.
+    /// sums += factor · row. [`Matrix::sum_rows`] renormalizes the sums at the end.
     pub(crate) fn add_to(self, factor: DoubleDouble, sums: &mut [DoubleDouble]) {
         match self {
             Self::Dense(values) => double_double::add_doubles(factor, values, sums),
@@ -42,13 +42,13 @@ impl Row<'_> {
 }
 
 impl Matrix<'_> {
-    /// `length` sums, to which `add` adds the part of each row, given its number.
+    /// Accumulates `length` sums over the rows. `add(i, row, sums)` adds the terms of row i.
     pub(crate) fn sum_rows(
         &self,
         length: usize,
         add: impl Fn(usize, Row, &mut [DoubleDouble]) + Sync,
     ) -> Result<Vec<DoubleDouble>> {
-        // Each piece has sums of its own, so there are few, and their number is fixed.
+        // Each piece needs its own sums, so the pieces are few, whatever the number of threads.
         const PIECES: usize = 8;
         let (n, p) = (self.nrows(), self.ncols());
         let copied = if self.compressed_rows().is_some() { 0 } else { BLOCK_ROWS.min(n) };

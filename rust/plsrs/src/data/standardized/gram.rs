@@ -17,11 +17,13 @@ use crate::runtime::{control, memory, parallel};
 /// The rows of a symmetric product's factor that are packed at a time, which bounds any copy.
 const PACKED_TOGETHER: usize = 512;
 
-/// The most columns of X, or of many responses, and the rows, in blocks that share the L2 cache.
+/// The most columns of X, and the most responses, in a block of [`Design::cross`]. The two blocks
+/// share the L2 cache.
 const CROSS_TILE: usize = 320;
+/// The rows in a block of [`Design::cross`].
 const CROSS_DEPTH: usize = 128;
 
-/// Their product is cut by rows too, if it has fewer such blocks of results than this.
+/// If Y'WZ has fewer tiles than this, [`Design::cross`] also splits the rows among threads.
 const CROSS_PIECES: usize = 8;
 
 impl Design<'_> {
@@ -36,8 +38,8 @@ impl Design<'_> {
         self.deflated_gram(&DominantDirections::none(self.x.ncols()), extra, roots, None)
     }
 
-    /// The same with the p + k columns of the peeled Z, and an (n, e) matrix as E. `single` is that
-    /// of [`symmetric::product`].
+    /// The weighted Gram matrix of the deflated Z, which has p + k columns, followed by the (n, e)
+    /// matrix `extra`: (p + k + e, p + k + e). `single` goes to [`symmetric::product`].
     pub(crate) fn deflated_gram(
         &self,
         dominant: &DominantDirections,
@@ -79,7 +81,7 @@ impl Design<'_> {
         })
     }
 
-    /// The same for the weighted rows, peeled: (n + k, n + k).
+    /// ZZ' for the weighted rows, with the dominant directions deflated: (n + k, n + k).
     pub(crate) fn deflated_outer_gram(
         &self,
         dominant: &DominantDirections,
@@ -93,7 +95,8 @@ impl Design<'_> {
         })
     }
 
-    /// Y'WZ for another standardized matrix Y of q columns: (q, p). Many are never copied whole.
+    /// Y'WZ for another standardized matrix Y of q columns: (q, p). With many responses and a dense
+    /// X, Y is never copied whole.
     pub(crate) fn cross(&self, y: Design, weights: Option<&[f64]>) -> Result<Array2<f64>> {
         let (n, p, q) = (self.x.nrows(), self.x.ncols(), y.x.ncols());
         if !are_many(q) || self.x.is_sparse() {
@@ -146,8 +149,8 @@ impl Design<'_> {
         });
     }
 
-    /// R of the QR decomposition of the weighted [Z, E], block of rows by block of rows. R'R is
-    /// [`Self::gram`], but R keeps the digits that the square loses.
+    /// R of the QR decomposition of the weighted [Z, E], a block of rows at a time. R'R is
+    /// [`Self::gram`], but R keeps the digits that forming the Gram matrix loses.
     pub(crate) fn triangular_factor(
         &self,
         extra: ArrayView2<f64>,
@@ -164,7 +167,8 @@ impl Design<'_> {
         })
     }
 
-    /// The same for the transposed, weighted Z with one more row, (n). R'R is ZZ' + row·row'.
+    /// R of the QR decomposition of the weighted Z' with `row`, (n), appended as a last row. R'R is
+    /// ZZ' + row·row'.
     pub(crate) fn outer_factor(&self, row: &[f64], roots: Option<&[f64]>) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         tall_qr::factor((p + 1, n), |lines, block| {

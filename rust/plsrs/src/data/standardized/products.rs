@@ -20,7 +20,7 @@ const MANY_VECTORS: usize = 24;
 /// The longest that one piece of a product may run between checkpoints, in seconds.
 const LONGEST_PIECE: f64 = 0.1;
 
-/// Fewer lines do not repay packing the vectors.
+/// The fewest lines of X that repay packing the vectors.
 const FEWEST_PACKED_LINES: usize = 32;
 
 /// The fewest results in a piece, however long it then runs.
@@ -29,17 +29,21 @@ const SHORTEST_PIECE: usize = 512;
 /// The side of a square block that is copied. It fills a part of the L2 cache.
 const TILE: usize = 256;
 
-/// The cells that are centred at a time, in groups of lines that fill the tiles of any processor.
+/// About this many cells are centred at a time, so that they stay in the L1 cache.
 const CENTRED_CELLS: usize = 2048;
+/// Lines are centred in multiples of this, which fill tiles of 4, 6 or 8 lines exactly.
 const WHOLE_TILES: usize = 24;
 
-/// A block that is read in place has few lines, short enough for the vectors to stay in cache.
+/// The line length of a block that is read in place for dot products with a few vectors. The
+/// vectors then stay in cache.
 const DOT_LENGTH: usize = 4096;
+/// The line length of a block that is read in place for more vectors, or for sums of lines.
 const SHORT_LENGTH: usize = 1024;
+/// The lines in a block that is read in place.
 const BLOCK_LINES: usize = 64;
 
-/// Short pieces of many lines read badly, so lines are cut only if they are this many times longer
-/// than they are many.
+/// A sum of lines is split by position only if the length of a line is at least this many times the
+/// number of lines, since short pieces of many lines are slow to read.
 const LINE_RATIO: usize = 8;
 
 /// The index of Z that a product sums over.
@@ -59,7 +63,7 @@ impl Over {
 /// The other factor of a product.
 enum Vectors<'a> {
     Plain(&'a Array2<f64>),
-    /// With their number.
+    /// Packed vectors, and their number.
     Packed(Prepacked, usize),
 }
 
@@ -117,7 +121,7 @@ impl Design<'_> {
         Ok(self.transposed_times(&t)?.into_raw_vec_and_offset().0)
     }
 
-    /// The product with the centred, unscaled X. Threads share out the longer side.
+    /// The product of `vectors` with the centred, unscaled X. Threads share out the longer side.
     fn product(&self, over: Over, vectors: &Vectors) -> Result<Array2<f64>> {
         let (n, p) = (self.x.nrows(), self.x.ncols());
         let count = match *vectors {
@@ -241,7 +245,8 @@ impl Design<'_> {
         let (ones, depth) = ([1.0; TILE], summed.len().div_ceil(summed.len().div_ceil(TILE)));
         let together =
             (CENTRED_CELLS / depth / WHOLE_TILES).clamp(1, TILE / WHOLE_TILES) * WHOLE_TILES;
-        // Lines that must be converted first are taken few at a time, to be still in cache after that.
+        // Singles must be converted first. Few lines are taken at a time, so that they stay in
+        // cache.
         let taken = if self.x.is_single() { 2 * together } else { TILE };
         for results in blocks(kept.clone(), TILE) {
             let mut sums = Aligned::zeros(results.len() * width);
@@ -254,16 +259,17 @@ impl Design<'_> {
                     for (group, sums) in
                         blocks(0..lines.len(), together).zip(sums.chunks_mut(together * width))
                     {
-                        let (shift, own) = (shift.of_lines(group.clone()), &lines[group.clone()]);
+                        let (shift, group_lines) =
+                            (shift.of_lines(group.clone()), &lines[group.clone()]);
                         ScaledLines {
-                            lines: own,
+                            lines: group_lines,
                             shift,
                             line_factors: &ones,
                             position_factors: &ones,
                         }
                         .copy_to(&mut centred);
-                        let own: Vec<&[f64]> = centred.chunks(terms.len()).collect();
-                        packed.add_dots(&own, terms.clone(), &lines[group.end..], sums);
+                        let centred_lines: Vec<&[f64]> = centred.chunks(terms.len()).collect();
+                        packed.add_dots(&centred_lines, terms.clone(), &lines[group.end..], sums);
                     }
                 }
             }

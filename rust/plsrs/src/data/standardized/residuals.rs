@@ -8,11 +8,12 @@ use crate::linalg::kernels::gemm;
 use crate::linalg::{blocks, vector};
 use crate::runtime::{cost, memory, parallel};
 
-/// A tile stays in the L2 cache from its copy until its squares are summed.
+/// The rows in a tile, which stays in the L2 cache from its copy until its squares are summed.
 const TILE_ROWS: usize = 128;
+/// The columns in a tile.
 const TILE_COLUMNS: usize = 256;
 
-/// That copy and sum cost as much as a product with this many vectors.
+/// Copying Z and summing the squares cost as much as a product with this many vectors.
 const COPY_IN_VECTORS: f64 = 20.0;
 
 impl Design<'_> {

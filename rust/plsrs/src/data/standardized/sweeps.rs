@@ -11,23 +11,26 @@ use crate::linalg::simd::WIDEST;
 use crate::linalg::{Rows, Shift, TILE_CELLS, blocks, from_rows, vector};
 use crate::runtime::{control, memory, parallel};
 
-/// The bounds of a block. Each block reads a group of lines twice, and each line takes a pointer.
+/// The fewest lines in a block of a sweep, since each block reads one group of lines twice.
 const FEWEST_LINES: usize = 16;
+/// The most lines in a block of a sweep, since each line takes a pointer.
 const MOST_LINES: usize = 256;
 
 /// A general product needs this many terms in each sum to run at speed.
 const FEWEST_COLUMNS: usize = 96;
 
-/// A band of a column-major X stays in the L2 cache between its two products. With more columns
-/// than this, their pieces are too short to be read at speed.
+/// The cells in a band of rows of a column-major X, which stays in the L2 cache between its two
+/// products.
 const BAND_CELLS: usize = 1 << 16;
+/// The most columns for a sweep by bands. With more, a band's piece of each column is too short to
+/// be read at speed.
 const WIDEST_BAND: usize = 128;
 
-/// Its scores stay in the L1 cache.
+/// The most rows in a band, so that the band's scores stay in the L1 cache.
 const MOST_BAND_ROWS: usize = 2048;
 
 impl Matrix<'_> {
-    /// Whether [`Design::sweep_rows`] reads it from memory only once.
+    /// Whether [`Design::sweep_rows`] reads this matrix from memory only once.
     pub(crate) fn is_swept_once(&self) -> bool {
         self.by_rows() || self.ncols() <= WIDEST_BAND
     }
@@ -53,7 +56,7 @@ impl Design<'_> {
         Ok([t, product])
     }
 
-    /// The same two products with a centred, column-major X, one band of rows at a time.
+    /// t = X·r and X'(weights ∘ t) for the centred, column-major X, one band of rows at a time.
     fn sweep_bands(&self, r: &[f64], weights: Option<&[f64]>) -> Result<[Vec<f64>; 2]> {
         let (n, p, seconds) = (self.x.nrows(), self.x.ncols(), self.x.product_cost(2.0));
         let (mut scores, length) = (vec![0.0; n], parallel::piece_length(n, seconds));
@@ -91,7 +94,7 @@ impl Design<'_> {
         Ok([g, product])
     }
 
-    /// Z·diag(factors)·Z'·u for each row u of `vectors`, with factors of its own: (k, n) to (k, n).
+    /// Z·diag(fᵢ)·Z'·uᵢ for each row uᵢ of `vectors`, with fᵢ = `factors[i]`: (k, n) to (k, n).
     pub(crate) fn outer_times(
         &self,
         vectors: &Array2<f64>,

@@ -35,10 +35,12 @@ enum Storage<'a> {
 /// Lines shorter than this waste the vector registers, so such a matrix is read the other way.
 pub(crate) const SHORT_LINE: usize = 16;
 
-/// A copy goes by blocks of rows. It takes long pieces of stored rows, or few stored columns, so
-/// that what it transposes stays in cache.
+/// The rows in a block of [`Matrix::copy_rows`].
 const COPIED_ROWS: usize = 256;
+/// The columns in a block that is copied from stored rows, which are read in long pieces.
 const COPIED_ALONG: usize = 512;
+/// The columns in a block that is copied from stored columns: few, so that what is transposed stays
+/// in cache.
 const COPIED_ACROSS: usize = 16;
 
 impl<'a> Matrix<'a> {
@@ -65,7 +67,7 @@ impl<'a> Matrix<'a> {
         Matrix { rows: self.rows.select(rows), ..*self }
     }
 
-    /// The view of some columns, likewise.
+    /// The view of some columns, in any order and with any repeats. No cell is copied.
     pub(crate) fn select_columns<'b>(&'b self, columns: &'b [usize]) -> Matrix<'b> {
         Matrix { columns: self.columns.select(columns), ..*self }
     }
@@ -89,8 +91,8 @@ impl<'a> Matrix<'a> {
         }
     }
 
-    /// The sparse storage, if its rows are those of this view. Some columns of it are read through
-    /// [`Self::lines`] instead, as if they were dense.
+    /// The sparse storage, if this view shows all its columns. A selection of sparse columns is
+    /// read through [`Self::lines`] instead, as if it were dense.
     pub(crate) fn compressed_rows(&self) -> Option<&'a SparseMatrix<'a>> {
         match self.storage {
             Storage::Sparse(x) => self.columns.is_all().then_some(x),
@@ -112,8 +114,8 @@ impl<'a> Matrix<'a> {
         strides[1].unsigned_abs() <= strides[0].unsigned_abs()
     }
 
-    /// Whether those lines run across the storage or skip some of it, so that each read must gather
-    /// their cells.
+    /// Whether the lines of [`Self::lines`] are not contiguous in the storage, so that each read
+    /// must gather their cells.
     pub(crate) fn is_gathered(&self) -> bool {
         let (across, _, along) = self.stretches(0..self.nrows(), 0..self.ncols());
         let step = match &self.storage {
@@ -144,7 +146,7 @@ impl<'a> Matrix<'a> {
         Cost::RefitStart.value() + self.product_cost(1.0) * components as f64
     }
 
-    /// A block as lines of the storage, if that holds it in runs of singles.
+    /// A block as borrowed `f32` lines, if the storage is `f32` and the lines are contiguous.
     pub(crate) fn single_lines(
         &self,
         rows: Range<usize>,
@@ -244,7 +246,7 @@ impl<'a> Matrix<'a> {
         self.transposed().map_or_else(|| memory::copy(self.to_dense()?.t()), Self::to_dense)
     }
 
-    /// The first cell, row by row, that passes `test`: its row in this view, column and value.
+    /// The row in this view, column and value of the first cell, row by row, that passes `test`.
     pub(crate) fn find(
         &self,
         test: impl Fn(usize, usize, f64) -> bool,
@@ -278,14 +280,14 @@ impl<'a> Matrix<'a> {
     /// Fails on the first infinity, or the first NaN unless those are allowed.
     pub(crate) fn ensure_finite(&self, name: &'static str, allow_nan: bool) -> Result<()> {
         let bad = |x: f64| x.is_infinite() || (x.is_nan() && !allow_nan);
-        let found = match self.compressed_rows() {
+        let bad_cell = match self.compressed_rows() {
             Some(x) => (0..self.nrows()).find_map(|i| {
                 let cell = x.row(self.stored_row(i)).find(|&(_, value)| bad(value));
                 cell.map(|(j, value)| (i, j, value))
             }),
             None => self.find(|_, _, x| bad(x))?,
         };
-        found.map_or(Ok(()), |(row, column, value)| {
+        bad_cell.map_or(Ok(()), |(row, column, value)| {
             let (row, column) = (self.rows.stored(row), self.columns.stored(column));
             Err(Error::NotFinite { name, row, column, value })
         })

@@ -22,23 +22,23 @@ impl Positions<'_> {
         self.chosen.is_none()
     }
 
-    /// How many there are, on an axis of this length.
+    /// The number of positions, on a stored axis of this length.
     pub(crate) fn count(&self, length: usize) -> usize {
         self.chosen.map_or(length, <[usize]>::len)
     }
 
-    /// The place in the storage of the one at `index`.
+    /// The index in the storage of the position at `index`.
     #[inline]
     pub(crate) fn stored(&self, mut index: usize) -> usize {
-        let mut level = Some(self);
-        while let Some(Self { chosen: Some(chosen), within }) = level {
+        let mut selection = Some(self);
+        while let Some(Self { chosen: Some(chosen), within }) = selection {
             index = chosen[index];
-            level = *within;
+            selection = *within;
         }
         index
     }
 
-    /// The places of those in `span`, if they are consecutive.
+    /// The indices in the storage of the positions in `span`, if they are consecutive.
     pub(crate) fn stored_run(&self, span: Range<usize>) -> Option<Range<usize>> {
         if self.is_all() || span.is_empty() {
             return self.is_all().then_some(span);

@@ -5,7 +5,7 @@ use std::borrow::Cow;
 use crate::Result;
 use crate::error::ensure;
 
-/// Independent sums, which hide the latency of the additions.
+/// The independent partial sums of a dot product, which hide the latency of the additions.
 const SUMS: usize = 4;
 
 /// A sparse (n, p) matrix in compressed rows, borrowed or owned. Fits centre and scale it
@@ -70,7 +70,8 @@ impl<'a> SparseMatrix<'a> {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::from_csr`].
+    /// [`Data`](crate::Error::Data) if the parts disagree with the shape or each other, or the
+    /// indices of a column do not increase.
     pub fn from_csc(
         shape: (usize, usize),
         offsets: &[usize],
@@ -90,7 +91,7 @@ impl<'a> SparseMatrix<'a> {
         (&self.offsets, &self.indices, &self.values)
     }
 
-    /// The same matrix, borrowing nothing.
+    /// Converts to a matrix that owns its parts, copying those that are borrowed.
     pub fn into_owned(self) -> SparseMatrix<'static> {
         SparseMatrix {
             columns: self.columns,

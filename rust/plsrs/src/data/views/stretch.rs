@@ -7,9 +7,10 @@ use ndarray::{ArrayView2, Axis, Slice, aview_mut1};
 use super::positions::Positions;
 use crate::linalg::vector;
 
-/// A copy fetches this many cells ahead, in this many lines at most. The hardware does not see a
-/// jump to the next line coming.
+/// A copy prefetches this many cells ahead, since the hardware cannot foresee a jump to the next
+/// line.
 pub(crate) const FETCHED_AHEAD: usize = 2048;
+/// The most lines by which a prefetch may be ahead of the copy.
 const MOST_LINES_AHEAD: usize = 8;
 
 /// Consecutive rows or columns of a view.
@@ -18,26 +19,26 @@ pub(crate) struct Stretch<'a> {
     pub span: Range<usize>,
 }
 
-/// Where they are in the storage.
+/// Where the rows or columns of a [`Stretch`] are in the storage.
 pub(crate) enum Places {
     Run(Range<usize>),
     Listed(Vec<usize>),
 }
 
 impl Stretch<'_> {
-    /// Their places, one by one.
+    /// The index in the storage of each row or column.
     pub(crate) fn stored(&self) -> impl Iterator<Item = usize> {
         self.span.clone().map(|index| self.positions.stored(index))
     }
 
-    /// Their places, looked up once for many lines.
+    /// The indices in the storage, looked up once so that many lines can use them.
     pub(crate) fn places(&self) -> Places {
         let run = self.positions.stored_run(self.span.clone());
         run.map_or_else(|| Places::Listed(self.stored().collect()), Places::Run)
     }
 
-    /// The cells at `places` of all these lines, if they are whole lines that lie end to end.
-    /// Short lines then cost nothing each.
+    /// The cells at `places` of all the lines as one slice, if they are whole lines that lie end to
+    /// end. Short lines then have no cost per line.
     pub(crate) fn block_of<'x, T>(
         &self,
         (x, axis): (ArrayView2<'x, T>, Axis),
@@ -48,11 +49,12 @@ impl Stretch<'_> {
         if length == 0 || !matches!(places, Places::Run(run) if run.len() == length) {
             return None;
         }
-        let (cells, own) = (lines.to_slice()?, self.positions.stored_run(self.span.clone())?);
-        Some(&cells[own.start * length..own.end * length])
+        let (cells, stored_lines) =
+            (lines.to_slice()?, self.positions.stored_run(self.span.clone())?);
+        Some(&cells[stored_lines.start * length..stored_lines.end * length])
     }
 
-    /// A run of each of these lines, if they are contiguous.
+    /// The cells in `run` of each line, borrowed, if the lines are contiguous in the storage.
     pub(crate) fn lines_of<'x, T>(
         &self,
         (x, axis): (ArrayView2<'x, T>, Axis),
@@ -70,7 +72,7 @@ impl Stretch<'_> {
 }
 
 impl Places {
-    /// Copies these cells of one stored line.
+    /// Copies the cells at these places of one stored line into `out`.
     pub(crate) fn gather<T: Copy + Into<f64>>(
         &self,
         (x, axis, index): (ArrayView2<T>, Axis, usize),

@@ -113,8 +113,8 @@ fn an_error_names_the_cell_of_the_whole_matrix() {
     x[[4, 3]] = f64::NAN;
     in_every_storage(&x, |whole| {
         let rows = whole.select_rows(&[5, 4, 0]);
-        let found = rows.select_rows(&[2, 1]).select_columns(&[3, 0]).ensure_finite("X", false);
-        assert!(matches!(found, Err(Error::NotFinite { row: 4, column: 3, .. })));
+        let result = rows.select_rows(&[2, 1]).select_columns(&[3, 0]).ensure_finite("X", false);
+        assert!(matches!(result, Err(Error::NotFinite { row: 4, column: 3, .. })));
         assert!(rows.select_columns(&[0, 4]).ensure_finite("X", false).is_ok());
     });
 }
