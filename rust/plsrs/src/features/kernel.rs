@@ -17,19 +17,22 @@ use crate::runtime::cost::Cost;
 use crate::runtime::{memory, parallel};
 use crate::{Error, Matrix, Result};
 
-/// Any higher power of a number that is not near 1 overflows or vanishes.
+/// The highest degree of a polynomial kernel. Any higher power of a number that is not near 1
+/// overflows or vanishes.
 const HIGHEST_DEGREE: u32 = 1000;
 
-/// A cell this small beside a centre would lose three digits to it.
+/// A cell under this share of its column's centre would lose three digits in centring.
 const SWAMPED: f64 = 1e-3;
 
 /// The rows of kernel values in one step of a thread.
 const FINISHED_TOGETHER: usize = 16;
 
-/// The solver squares the entries of a kernel matrix and sums many of them.
+/// The largest diagonal entry of a kernel matrix must lie between 1 / this and this, because the
+/// solver squares the entries and sums many of them.
 const ENTRY_RANGE: f64 = 1e130;
 
-/// Loose enough for a kernel that was computed in single precision.
+/// The largest relative difference between Kᵢⱼ and Kⱼᵢ. It is loose enough for a kernel that was
+/// computed in single precision.
 const ASYMMETRY: f64 = 1e-5;
 
 /// A kernel matrix is refused for a negative eigenvalue beyond this share of its trace, which
@@ -121,19 +124,20 @@ impl Kernel {
     }
 }
 
-/// exp(−‖a − b‖²) from ‖a‖² + ‖b‖² and a'b, unless their cancellation would show in it.
+/// exp(−‖a − b‖²) from `squares` = ‖a‖² + ‖b‖² and `product` = a'b, or `None` if cancellation in
+/// the exponent would show in the result.
 fn gaussian(squares: f64, product: f64) -> Option<f64> {
-    // The most roundings of 1 by which a kernel value may be off.
-    const ROUNDINGS: f64 = 32.0;
-    // The exponent is at least this, whatever its rounding, when the kernel is nothing.
+    // The largest error of a kernel value, in units of ε. The error is about value·squares·ε.
+    const MAX_ERROR_IN_EPSILONS: f64 = 32.0;
+    // Beyond this exponent the kernel value is negligible, whatever its rounding error.
     const VANISHED: f64 = 50.0;
-    // Beyond these squares, the exponent is known only to this share of them.
+    // From `HUGE` on, the exponent is taken to be known only to within `BLUR`·squares.
     const HUGE: f64 = 1e10;
     const BLUR: f64 = 1e-12;
     let exponent = (squares - 2.0 * product).max(0.0);
     let value = (-exponent).exp();
     let safe = if squares < HUGE {
-        value * squares <= ROUNDINGS
+        value * squares <= MAX_ERROR_IN_EPSILONS
     } else {
         exponent - BLUR * squares > VANISHED
     };
@@ -149,9 +153,10 @@ fn distance(a: &[f64], b: &[f64]) -> f64 {
     lanes.iter().sum()
 }
 
-/// A centre for distances that costs no cell its digits, as a mean does beside a wild value: the
-/// median of each column, or 0 where some cells are a thousand times smaller than that.
-fn harmless_center(sample: &Sample) -> Result<Vec<f64>> {
+/// A centre for distances: the median of each column, or 0 where a nonzero cell is a thousand times
+/// smaller than the median. An outlying value would draw a mean away from the other cells, and
+/// subtracting it would lose their digits.
+fn robust_center(sample: &Sample) -> Result<Vec<f64>> {
     let rows: Vec<usize> = (0..sample.x.nrows()).filter(|&i| sample.weight(i) > 0.0).collect();
     let cells = sample.x.select_rows(&rows).to_dense()?;
     let of_column = |column: ArrayView1<f64>| {
@@ -174,7 +179,7 @@ pub(crate) struct Support {
 /// Inner products of m standardized rows with the support, from which kernel values follow.
 pub(crate) struct SupportProducts {
     values: Array2<f64>,
-    /// The m rows themselves.
+    /// The m standardized rows: (m, p).
     rows: Array2<f64>,
 }
 
@@ -211,7 +216,7 @@ impl Support {
         let Scaling { mut center, scale, .. } =
             Scaling::new(&moments, weights.total, Standardization { center, ..units }, "X")?;
         if matches!(kernel, Kernel::Rbf { .. }) {
-            center = harmless_center(sample)?;
+            center = robust_center(sample)?;
         }
         let factors: Vec<f64> = scale.into_iter().map(f64::recip).collect();
         let rows = Design { x: sample.x, center: &center, factors: &factors }.to_dense(None)?;
@@ -227,11 +232,11 @@ impl Support {
         let values = match kernel {
             Kernel::Custom(function) => {
                 let values = function.0(rows.view(), self.rows.view()).map_err(Error::Kernel)?;
-                let (found, wanted) = (values.dim(), (rows.nrows(), self.rows.nrows()));
+                let (returned, wanted) = (values.dim(), (rows.nrows(), self.rows.nrows()));
                 ensure!(
-                    found == wanted,
+                    returned == wanted,
                     Data,
-                    "the kernel returned shape {found:?}, not {wanted:?}"
+                    "the kernel returned shape {returned:?}, not {wanted:?}"
                 );
                 Matrix::from(&values).ensure_finite("the kernel matrix", false)?;
                 memory::copy(values.view())?
@@ -263,10 +268,10 @@ impl Support {
                     values.iter_mut().for_each(|value| *value = power(*value));
                     continue;
                 }
-                let own = vector::dot(row, row);
-                ensure_finite([&own], "the kernel")?;
+                let row_squares = vector::dot(row, row);
+                ensure_finite([&row_squares], "the kernel")?;
                 for (j, (value, other)) in values.iter_mut().zip(&squares).enumerate() {
-                    *value = gaussian(gamma * (own + other), gamma * *value)
+                    *value = gaussian(gamma * (row_squares + other), gamma * *value)
                         .unwrap_or_else(|| (-gamma * distance(row, self.rows.line(j))).exp());
                 }
             }

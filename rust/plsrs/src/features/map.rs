@@ -27,13 +27,13 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// Whether a coefficient belongs to a feature, and so means the same in another sample. Those
-    /// of a kernel belong to the training rows.
+    /// Whether each coefficient belongs to a feature, and so means the same in another sample. A
+    /// kernel model's coefficients belong to the training rows.
     pub(crate) fn have_coefficients(self) -> bool {
         self.kernel().is_none()
     }
 
-    /// The most directions that they can span, for p columns and any number of rows.
+    /// The most directions that the features can span, for p columns and any number of rows.
     pub(crate) fn most_dimensions(self, p: usize) -> usize {
         match self {
             Self::Columns => p,
@@ -42,22 +42,23 @@ impl<'a> Features<'a> {
         }
     }
 
-    /// Whether both follow from the same products of the rows, which can then be computed once.
+    /// Whether both sets of features follow from the same products of the rows, which can then be
+    /// computed once.
     pub(crate) fn share_products_with(self, other: Features) -> bool {
-        let basis = |own: &Splines| (own.n_basis, own.degree, own.extrapolation);
+        let basis = |splines: &Splines| (splines.n_basis, splines.degree, splines.extrapolation);
         match self {
             Self::Columns => other.are_columns(),
-            Self::Splines(own) => {
-                matches!(other, Features::Splines(other) if basis(own) == basis(other))
+            Self::Splines(splines) => {
+                matches!(other, Features::Splines(other) if basis(splines) == basis(other))
             }
-            Self::Kernel(own) => {
-                other.kernel().is_some_and(|other| own.shares_products_with(other))
+            Self::Kernel(kernel) => {
+                other.kernel().is_some_and(|other| kernel.shares_products_with(other))
             }
         }
     }
 }
 
-/// The same with what it has learnt from the training rows.
+/// A choice of [`Features`], with what it has learnt from the training rows.
 #[derive(Clone, Debug)]
 pub(crate) enum FeatureMap {
     Columns,

@@ -16,7 +16,7 @@ use crate::linalg::{Rows, blocks, vector};
 use crate::runtime::cost::Cost;
 use crate::runtime::{control, memory, parallel};
 
-/// Beyond this norm of P, the identity in I + P is lost to rounding even in the factor.
+/// The largest norm of P. Beyond it, the identity in I + P is lost to rounding even in the factor.
 const LARGEST_PENALTY: f64 = 1e22;
 
 /// The vectors that are solved side by side, to hide the latency of each step.
@@ -25,8 +25,9 @@ pub(crate) const SOLVED_TOGETHER: usize = 4;
 /// A pivot below this share of its diagonal entry is mostly rounding.
 const LEAST_PIVOT: f64 = 1e-12;
 
-/// A whitened slab takes 16 MB, unless it would then be too narrow for an efficient product.
+/// The cells in a slab of whitened columns: 16 MB.
 const SLAB_CELLS: usize = 1 << 21;
+/// The least width to aim for in a slab, since a narrower one makes an inefficient product.
 const NARROWEST_SLAB: usize = 1024;
 
 /// The columns of a panel that are packed and then solved within the L1 cache.
@@ -176,7 +177,7 @@ impl Metric {
         self.solve_lanes::<1>(Solve::Both, v.as_chunks_mut().0);
     }
 
-    /// v ← Mv, in twice the precision.
+    /// v ← Mv, in double-double.
     pub(crate) fn apply_double_double(&self, v: &mut [DoubleDouble]) {
         for i in 0..v.len() {
             let row = self.row(i);
@@ -315,8 +316,8 @@ mod tests {
                         outer_gram(Unchanged::new(size).design(&rows), metric.as_ref())?,
                     ])
                 };
-                let [found, gram] = Control::new().threads(1).run(on_one_thread).unwrap();
-                for (v, row) in found.lines().zip(rows.lines()) {
+                let [solutions, gram] = Control::new().threads(1).run(on_one_thread).unwrap();
+                for (v, row) in solutions.lines().zip(rows.lines()) {
                     for j in 0..size {
                         let image = v[j]
                             + 2.0
@@ -324,7 +325,7 @@ mod tests {
                         assert!((image - row[j]).abs() < 1e-12);
                     }
                 }
-                assert!((gram - found.dot(&rows.t())).iter().all(|error| error.abs() < 1e-10));
+                assert!((gram - solutions.dot(&rows.t())).iter().all(|error| error.abs() < 1e-10));
             }
         });
     }

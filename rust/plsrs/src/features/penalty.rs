@@ -6,7 +6,8 @@ use super::metric::Metric;
 use crate::error::ensure;
 use crate::{Matrix, Result, SparseMatrix};
 
-/// What the rounding of a product such as D'D may leave, relative to its entries.
+/// The largest |Pᵢⱼ − Pⱼᵢ|, relative to |Pᵢⱼ| + |Pᵢᵢ| + |Pⱼⱼ|. It allows for the rounding of a
+/// product such as D'D.
 const ASYMMETRY: f64 = 1e-10;
 
 /// A symmetric (p, p) matrix. With P = alpha × penalty, I + P must be positive definite.
@@ -19,7 +20,8 @@ pub enum Penalty {
     Diagonal(Array1<f64>),
     /// A dense matrix.
     Dense(Array2<f64>),
-    /// A sparse matrix, with both triangles stored. Cost grows with its distance from the diagonal.
+    /// A sparse matrix, with both triangles stored. The cost grows with the distance of its entries
+    /// from the diagonal.
     Sparse(SparseMatrix<'static>),
 }
 
@@ -33,7 +35,7 @@ pub(super) fn ensure_alpha(alpha: f64) -> Result<()> {
 }
 
 impl Penalty {
-    /// The numbers that describe it.
+    /// The memory that the penalty takes, in numbers of 8 bytes.
     pub(crate) fn cells(&self) -> usize {
         match self {
             Self::Difference(_) => 0,

@@ -16,20 +16,22 @@ use crate::{Matrix, Result, SparseMatrix};
 /// The knots span the training range widened by this fraction at both ends.
 const MARGIN: f64 = 0.01;
 
-/// A value costs the square of the degree, and no use is known for one near this.
+/// The highest degree of a spline. The cost of a value grows with the square of the degree, and no
+/// use is known for a degree near this.
 const HIGHEST_DEGREE: usize = 100;
 
-/// The knots beyond a wider range could overflow.
+/// The widest range of a feature. The knots beyond a wider range could overflow.
 const WIDEST_RANGE: f64 = 1e300;
 
-/// A range within this share of its values is rounding.
+/// A feature counts as constant if its range is within this share of its values: only rounding.
 const CONSTANT_RANGE: f64 = 4.0 * f64::EPSILON;
 
-/// What is copied of X at a time, so that it stays in cache.
+/// The rows of X that [`ranges`] copies at a time, so that they stay in cache.
 const BLOCK_ROWS: usize = 64;
+/// The cells of X that [`SplineBasis::expand`] copies at a time, so that they stay in cache.
 const BLOCK_CELLS: usize = 4096;
 
-/// A stored value and its index, in numbers of 8 bytes.
+/// The memory of a stored value and its index, in numbers of 8 bytes.
 const SPARSE_CELL: f64 = 1.5;
 
 /// What a fitted term does beyond the span of its knots.
@@ -43,7 +45,7 @@ pub enum Extrapolation {
     Linear,
     /// The basis functions run out to zero.
     Fade,
-    /// Such a value is an error.
+    /// A value beyond the knots is an error.
     Raise,
 }
 
@@ -134,9 +136,12 @@ impl Splines {
         self.alpha.iter().try_for_each(|&alpha| ensure_alpha(alpha))
     }
 
-    /// A feature's centred basis functions sum to 0, and a difference penalty keeps that true of
-    /// its coefficients. No training row sees an error in that sum, but a faded row would, so
-    /// this removes it from each of `rotations`, (k, w). It spares the entries that are 0.
+    /// Makes each feature's entries sum to 0 in each row of `rotations`, (k, w). Entries that are 0
+    /// stay 0.
+    ///
+    /// A feature's centred basis functions sum to 0, and under a difference penalty so do its
+    /// coefficients, up to rounding. That rounding error affects no training row, but it would
+    /// affect a row whose basis has faded.
     pub(crate) fn balance(&self, rotations: &mut Array2<f64>) {
         for block in rotations.flat_mut().chunks_mut(self.n_basis) {
             let used = block.iter().filter(|&&entry| entry != 0.0).count();
@@ -249,8 +254,8 @@ impl SplineBasis {
         outside.map_or(Ok(()), |(i, j, value)| self.ensure_covers(j, x.stored_row(i), value))
     }
 
-    /// Writes the degree + 1 consecutive basis functions that can be nonzero at x, and returns
-    /// the index of the first among the feature's own.
+    /// Writes the degree + 1 consecutive basis functions that can be nonzero at x, and returns the
+    /// index of the first within the feature's basis.
     pub(crate) fn evaluate(&self, feature: usize, x: f64, values: &mut [f64]) -> usize {
         let (degree, intervals) = (self.splines.degree, self.intervals());
         values.fill(0.0);
@@ -322,9 +327,10 @@ impl SplineBasis {
         SparseMatrix::from_csr((n, self.width()), offsets, indices, values)
     }
 
-    /// The same, with a constant added where a feature's basis has faded, so that it sums to 1
-    /// again. That changes no prediction of a model with an intercept (see [`Splines::balance`]),
-    /// and keeps the rounding of the coefficients' sum out of it.
+    /// [`Self::expand`], with a constant added where a feature's basis has faded, so that it sums
+    /// to 1 again. This changes no prediction of a model with an intercept (see
+    /// [`Splines::balance`]), and keeps the rounding error of the coefficients' sum out of the
+    /// predictions.
     pub(crate) fn expand_to_unit_sums(&self, x: Matrix) -> Result<SparseMatrix<'static>> {
         let expanded = self.expand(x)?;
         if self.splines.extrapolation != Extrapolation::Fade {
@@ -334,9 +340,10 @@ impl SplineBasis {
         let (_, old_indices, old_values) = expanded.as_csr();
         let cells = || old_values.chunks(each).zip((0..x.ncols()).cycle());
         // A constant feature has no basis at all.
-        let lack =
-            |own: &[f64], j| self.position(j, 0.0).map_or(0.0, |_| 1.0 - own.iter().sum::<f64>());
-        let faded = cells().filter(|&(own, j)| lack(own, j) != 0.0).count();
+        let lack = |feature_values: &[f64], j| {
+            self.position(j, 0.0).map_or(0.0, |_| 1.0 - feature_values.iter().sum::<f64>())
+        };
+        let faded = cells().filter(|&(feature_values, j)| lack(feature_values, j) != 0.0).count();
         if faded == 0 {
             return Ok(expanded);
         }
@@ -348,16 +355,16 @@ impl SplineBasis {
         let mut offsets = vec![0];
         let count = old_values.len() + faded * (length - each);
         let (mut indices, mut values) = (Vec::with_capacity(count), Vec::with_capacity(count));
-        for ((own_values, j), own_indices) in cells().zip(old_indices.chunks(each)) {
-            let lacking = lack(own_values, j);
+        for ((feature_values, j), feature_indices) in cells().zip(old_indices.chunks(each)) {
+            let lacking = lack(feature_values, j);
             if lacking == 0.0 {
-                indices.extend_from_slice(own_indices);
-                values.extend_from_slice(own_values);
+                indices.extend_from_slice(feature_indices);
+                values.extend_from_slice(feature_values);
             } else {
-                let start = values.len() + own_indices[0] as usize - j * length;
+                let start = values.len() + feature_indices[0] as usize - j * length;
                 indices.extend((j * length..(j + 1) * length).map(|index| index as u32));
                 values.resize(indices.len(), lacking / length as f64);
-                axpy(1.0, own_values, &mut values[start..][..each]);
+                axpy(1.0, feature_values, &mut values[start..][..each]);
             }
             if j + 1 == x.ncols() {
                 offsets.push(values.len());
@@ -381,8 +388,8 @@ fn cardinal(offset: f64, values: &mut [f64]) {
         }
         values[degree] = carried;
     }
-    // On the grid of the numbers just above 1 they can sum to 1 exactly. Otherwise the rounding of
-    // that sum is a direction in the basis, and one that no penalty on differences shrinks.
+    // Round the values to multiples of ε, so that they can sum to exactly 1. Otherwise the rounding
+    // error of that sum is a direction in the basis, which no penalty on differences shrinks.
     values.iter_mut().for_each(|value| *value = (*value + 1.0) - 1.0);
     values[values.len() / 2] += 1.0 - values.iter().sum::<f64>();
 }
