@@ -1,21 +1,22 @@
 //! The error that a result may have, as a share of sd(y), and the verdict on an estimate of it.
 //!
-//! Estimates are in units of ε = 2⁻⁵², so each budget is divided by that.
+//! Estimates are in units of ε = 2⁻⁵², so a budget of 3·10⁷ is an error of 7·10⁻⁹·sd(y).
 
 use crate::linalg::tolerance::LEAST_SHARE_OF_RESULT;
 
-/// The budget on given rows, such as those that a fold holds out: 7·10⁻⁹, so that ordinary spectra
-/// are predicted to 10⁻⁸.
+/// The error allowed in the predictions of given rows, such as those that a fold holds out. It is
+/// 7·10⁻⁹, so that ordinary spectra are predicted to 10⁻⁸.
 pub(super) const ON_GIVEN_ROWS: f64 = 3e7;
 
-/// The budget of the coefficients: 7·10⁻⁸. Their estimate is for the worst row that there could
-/// be, and so is about ten times too high for any given one.
+/// The error allowed in the coefficients: 7·10⁻⁸. Their estimate is for the worst possible row, and
+/// so is about ten times too high for any given one.
 pub(super) const ON_ANY_ROW: f64 = 10.0 * ON_GIVEN_ROWS;
 
-/// Beyond this a result warns: 2·10⁻⁷. The promise is 10⁻⁶, and an estimate can be too low.
+/// The estimated error beyond which a result warns: 2·10⁻⁷. That leaves a margin under the promised
+/// 10⁻⁶, since an estimate can be too low.
 const WARNING: f64 = 1e9;
 
-/// A result within this many budgets is kept where a better one would cost far more.
+/// A result with up to this many times its budget is kept where a better one would cost far more.
 const LENIENCE: f64 = 5.0;
 
 /// How an estimated error compares with its budget. A later variant is worse.
@@ -24,9 +25,9 @@ pub(crate) enum Accuracy {
     /// Within the budget.
     #[default]
     Full,
-    /// A little over it: worth a more careful fit, unless that is costly.
+    /// A little over the budget: worth a more careful fit, unless that is costly.
     Fair,
-    /// Well over it: worth a more careful fit wherever there is one.
+    /// Well over the budget: worth a more careful fit wherever there is one.
     Doubtful,
     /// Possibly over 10⁻⁶ of sd(y): worth a warning.
     Lost,
@@ -51,8 +52,9 @@ impl Accuracy {
         Self::against(error, ON_GIVEN_ROWS)
     }
 
-    /// The verdict on a score whose t't comes from a Gram matrix, where the terms that cancel are
-    /// `magnification` times that t't. Whether the fit suffers depends on y too, so it is never lost.
+    /// The verdict on a score whose t't comes from a Gram matrix. `magnification` is the size of
+    /// the terms that cancel in r'X'Xr, divided by t't. The verdict is never `Lost`, since the harm
+    /// to the fit depends on y too.
     pub(crate) fn of_gram_score(magnification: f64) -> Self {
         if magnification * LEAST_SHARE_OF_RESULT <= 1.0 { Self::Full } else { Self::Doubtful }
     }
