@@ -6,7 +6,8 @@ use crate::Result;
 use crate::error::ensure;
 
 /// How to compute the components. All give the NIPALS model, except SIMPLS on several responses.
-/// One that loses accuracy hands over to another; [`Model::algorithm`](crate::Model::algorithm) tells.
+/// One that loses accuracy hands over to another, and [`Model::algorithm`](crate::Model::algorithm)
+/// says which gave the result.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
@@ -33,8 +34,8 @@ pub enum Precision {
     /// 64 bits throughout.
     #[default]
     Double,
-    /// X'X may be multiplied in 32 bits, where the fit finds that its predictions stay within
-    /// 10⁻⁵ of the standard deviation of y. Otherwise it is as with [`Self::Double`].
+    /// X'X may be formed in 32 bits, if the fit finds that its predictions stay within 10⁻⁵ of the
+    /// standard deviation of y. Otherwise the fit is that of [`Self::Double`].
     Single,
 }
 

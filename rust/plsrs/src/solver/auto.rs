@@ -16,8 +16,8 @@ use crate::{Error, Matrix, Result};
 /// A fit this short, in seconds, has nothing to gain from cross-products.
 const NEGLIGIBLE: f64 = 50e-6;
 
-/// The passes over all its scores in a step of bidiagonalization: four over half of them, which
-/// count double on their one thread.
+/// The passes over all scores in a step of bidiagonalization. It makes four over half of them on
+/// average, and those count double because they run on one thread.
 const SCORE_PASSES: usize = 4;
 
 pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
@@ -29,7 +29,8 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     // Sparse weights are no combinations of rows.
     let applies = peak <= room(n, p, q) && (n >= p || task.sparsity.is_none());
     let is_cheaper = applies && direct > NEGLIGIBLE && squared < direct;
-    // Steep data cost X'X a peel, and may well make an attempt on XX' vain.
+    // Ill-conditioned data add the deflation of dominant directions to the cost of X'X, and may
+    // well make an attempt on XX' useless.
     let if_ill_conditioned = if n >= p {
         squared + dominant::cost(n as f64, p as f64, task.components)
     } else {
@@ -39,12 +40,12 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     if task.whole.is_some() || (is_cheaper && (is_cheap || !looks_ill_conditioned(task, squared)?))
     {
         let attempt = if n >= p {
-            by_kernel(task).map(|found| (found, Algorithm::Kernel))
+            by_kernel(task).map(|fitted| (fitted, Algorithm::Kernel))
         } else {
-            wide_kernel::solve(task).map(|found| (found, Algorithm::WideKernel))
+            wide_kernel::solve(task).map(|fitted| (fitted, Algorithm::WideKernel))
         };
         match attempt {
-            Ok((found, _)) if found.accuracy != Accuracy::Full => {}
+            Ok((fitted, _)) if fitted.accuracy != Accuracy::Full => {}
             Err(Error::TooLarge { .. }) => {}
             _ => return attempt,
         }
@@ -52,7 +53,7 @@ pub(super) fn solve(task: Task) -> Result<(Components, Algorithm)> {
     solve_directly(task)
 }
 
-/// By the kernel algorithm, in single precision if that is allowed and good enough.
+/// Fits by the kernel algorithm, in single precision if that is allowed and accurate enough.
 pub(super) fn by_kernel(task: Task) -> Result<Components> {
     let (x, q) = (task.problem.matrix, task.problem.shape().2);
     let allowed =
@@ -62,7 +63,8 @@ pub(super) fn by_kernel(task: Task) -> Result<Components> {
     quick.map_or_else(|| kernel::solve(task, direct_cost(x, q, task.components, false)), Ok)
 }
 
-/// Whether work of these seconds is worth a look at X, and that finds it steep.
+/// Whether a sample of X looks ill-conditioned. False, without a test, if the test would cost too
+/// much beside the `seconds` of the fit.
 fn looks_ill_conditioned(task: Task, seconds: f64) -> Result<bool> {
     let (problem, (n, p, _)) = (task.problem, task.problem.shape());
     if dominant::tail_variance_cost(n, p, task.components) > kernel::WORTH_A_LOOK * seconds {
@@ -82,14 +84,15 @@ fn suits_bidiagonalization(task: Task) -> bool {
     is_plain && bidiagonalization_pays(task.problem.matrix, task.problem.shape().2, task.components)
 }
 
-/// It reads a column-major X once for each component, where NIPALS reads twice. But it keeps its
-/// scores orthogonal, which costs more than that read if X is narrow.
+/// Whether bidiagonalization is faster than NIPALS. It reads a column-major X once for each
+/// component, where NIPALS reads twice. But it reorthogonalizes its scores, which costs more than
+/// that read if X is narrow.
 fn bidiagonalization_pays(x: Matrix, responses: usize, components: usize) -> bool {
     let is_read_twice = !x.is_swept_once() && !sweep::gathers_once(x, components);
     responses == 1 && is_read_twice && x.ncols() > SCORE_PASSES * components
 }
 
-/// By passes over X itself.
+/// Fits by passes over X itself, which do not square the condition number.
 pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
     if suits_bidiagonalization(task) {
         return Ok((golub_kahan::solve(task)?, Algorithm::GolubKahan));
@@ -97,7 +100,7 @@ pub(super) fn solve_directly(task: Task) -> Result<(Components, Algorithm)> {
     Ok((by_sweeps(task, Deflation::Nipals)?, Algorithm::Nipals))
 }
 
-/// By the recursion on X in place, with a factor of the responses if that is faster.
+/// Fits by the recursion on X in place, with a factor of the responses if that is faster.
 pub(super) fn by_sweeps(task: Task, deflation: Deflation) -> Result<Components> {
     let (x, (n, p, q), count) = (task.problem.matrix, task.problem.shape(), task.components as f64);
     let rule = MostCovariance::for_task(task, deflation);
@@ -110,7 +113,8 @@ pub(super) fn by_sweeps(task: Task, deflation: Deflation) -> Result<Components> 
     }
 }
 
-/// The estimated seconds of a fit, and of one that does not square the condition number.
+/// The estimated seconds of the fastest fit, and of the fastest that does not square the condition
+/// number.
 pub(crate) fn best_cost(x: Matrix, responses: usize, components: usize) -> (f64, f64) {
     let bidiagonal = bidiagonalization_pays(x, responses, components);
     let direct = direct_cost(x, responses, components, bidiagonal);
@@ -127,8 +131,8 @@ fn direct_cost(x: Matrix, responses: usize, components: usize, bidiagonal: bool)
         + responses_cost(x, responses, count).min(factored_cost(x, responses, count))
 }
 
-/// The recursion's passes over its earlier vectors, and over the Y'X of few responses. They have
-/// one thread, so they count double.
+/// The seconds of the recursion's passes over its earlier vectors, and over the Y'X of few
+/// responses. They run on one thread, so they count double.
 fn vector_cost(p: f64, responses: usize, count: f64) -> f64 {
     let projections = if responses == 1 { 2.0 } else { 4.0 };
     let few = if are_many(responses) { 0.0 } else { responses as f64 };
@@ -136,18 +140,18 @@ fn vector_cost(p: f64, responses: usize, count: f64) -> f64 {
     2.0 * count * (projections * cost::read(p * count / 2.0) + cross)
 }
 
-/// Y'X and the work on it.
+/// The seconds to form Y'X and to mix the responses for each component.
 fn responses_cost(x: Matrix, responses: usize, count: f64) -> f64 {
     x.product_cost(responses as f64) + mixing_cost(x.ncols() as f64, responses, count)
 }
 
-/// The same through a factor of the responses.
+/// The seconds of [`responses_cost`] through a factor of the responses, or ∞ if none applies.
 fn factored_cost(x: Matrix, responses: usize, count: f64) -> f64 {
     if !response_factor::pays(x.nrows(), responses) {
         return f64::INFINITY;
     }
     let (n, q) = (x.nrows() as f64, responses as f64);
-    // That QR has one thread, so it counts double.
+    // The QR of Y runs on one thread, so it counts double.
     2.0 * cost::qr(q, n) + count * cost::read(n * q) + responses_cost(x, x.nrows(), count)
 }
 

@@ -5,6 +5,7 @@ pub(crate) mod algorithms;
 mod auto;
 pub(crate) mod dual;
 mod fallback;
+mod monitor;
 pub(crate) mod recursion;
 mod task;
 pub(crate) mod weights;
@@ -17,11 +18,11 @@ pub(crate) use self::weights::directions::{many_responses_cost, small_mix_cost};
 use self::weights::weight_rule::Deflation;
 use crate::Result;
 
-/// Fits the task, and says which algorithm did.
+/// Fits the task, and returns the algorithm that gave the result.
 pub(crate) fn solve(task: Task, algorithm: Algorithm) -> Result<(Components, Algorithm)> {
     let problem = task.problem;
     algorithm.check(problem.shape().2)?;
-    let (found, ran) = match algorithm {
+    let (fitted, ran) = match algorithm {
         Algorithm::Auto => auto::solve(task)?,
         Algorithm::Nipals if problem.matrix.is_sparse() => {
             (auto::by_sweeps(task, Deflation::Nipals)?, algorithm)
@@ -34,5 +35,5 @@ pub(crate) fn solve(task: Task, algorithm: Algorithm) -> Result<(Components, Alg
             return fallback::checked(task, wide_kernel::solve(task)?, algorithm);
         }
     };
-    fallback::settled(task, found, ran)
+    fallback::settled(task, fitted, ran)
 }

@@ -14,7 +14,7 @@ use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, dot};
 use crate::runtime::memory;
 
-/// The responses are mixed unevenly, so that opposite errors in two of them do not cancel.
+/// How much the responses' shares in a mix vary, so that opposite errors in two do not cancel.
 const UNEVENNESS: f64 = 0.3;
 
 /// k components, one in each row, in standardized units and with any sign and length.
@@ -33,12 +33,13 @@ pub(crate) struct Components {
     /// T, (k, n), not weighted, where the algorithm has it anyway.
     pub scores: Option<Array2<f64>>,
     pub accuracy: Accuracy,
-    /// The estimated error of a usual prediction, in unit roundoffs of sd(y), or 0 if it has none.
-    pub roundings: f64,
+    /// The estimated error of a usual prediction, in units of ε·sd(y), or 0 if there is no
+    /// estimate.
+    pub estimated_error: f64,
 }
 
 impl Components {
-    /// The numbers that they hold.
+    /// How many numbers the arrays hold.
     pub(crate) fn cells(&self) -> usize {
         let arrays = [&self.weights, &self.loadings, &self.rotations, &self.y_loadings];
         arrays.into_iter().chain(&self.scores).map(Array2::len).sum()
@@ -57,7 +58,8 @@ impl Components {
         self.path(task, |y_loadings| dot(y_loadings, &mix))
     }
 
-    /// The same for whatever `pick` makes of a component's y loadings.
+    /// The coefficients with 1 to A components, (A, p), for the one y loading that `pick` makes of
+    /// each component's q.
     pub(super) fn path(&self, task: Task, pick: impl Fn(&[f64]) -> f64) -> Array2<f64> {
         let p = task.problem.shape().1;
         let (mut path, mut coef) = (Array2::zeros((task.components, p)), vec![0.0; p]);
@@ -85,7 +87,7 @@ pub(crate) struct Task<'a> {
 }
 
 impl<'a> Task<'a> {
-    /// For up to `components` components, or an error if they cannot fit in memory.
+    /// A task of up to `components` components, or an error if they cannot fit in memory.
     pub(crate) fn new(
         problem: &'a Problem,
         metric: Option<&'a Metric>,

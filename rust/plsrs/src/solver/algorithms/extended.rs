@@ -1,6 +1,7 @@
-//! The recursion once more, in 32 digits, for data on which the others doubt themselves.
+//! The PLS recursion in double-double arithmetic, for data on which the other algorithms estimate
+//! too large an error.
 //!
-//! Its errors too grow with the square of the condition number, but from 10⁻³². X is read as it
+//! Its errors also grow with the square of the condition number, but from 10⁻³². X is read as it
 //! is, and centred in the sums, so not even a mean is rounded. Cost: one read of X for each
 //! component, at about ten times the arithmetic.
 
@@ -18,18 +19,20 @@ use crate::solver::weights::directions::dominant_responses;
 use crate::solver::weights::sparsity::Sparsity;
 use crate::solver::weights::weight_rule::Deflation;
 
-/// Each projection gains 32 digits, so these cover the range that columns may have.
+/// The most projections of one vector. Each gains 32 digits, so these cover the range of sizes that
+/// columns may have.
 const MOST_PASSES: usize = 8;
 
-/// A projection that keeps this share of the squares has cost only four of those digits.
+/// A projection that keeps this share of a vector's sum of squares is the last: it has cost only
+/// four of the 32 digits.
 const SETTLED: f64 = 1e-8;
 
-/// Terms this many times the size of y leave a prediction under six digits.
+/// Terms this many times the size of y leave a prediction in double precision under six digits.
 const MOST_CANCELLATION: f64 = 1e10;
 
 type Vector = Vec<DoubleDouble>;
 
-/// Products with the standardized, weighted X.
+/// Double-double products with Z, the standardized and weighted X.
 struct Standardized<'a> {
     problem: &'a Problem<'a>,
     /// The means of the raw columns, or zeros without an intercept.
@@ -37,7 +40,7 @@ struct Standardized<'a> {
 }
 
 impl<'a> Standardized<'a> {
-    /// With Y'Z, as q vectors.
+    /// Also returns the q rows of Y'Z.
     fn new(problem: &'a Problem<'a>) -> Result<(Self, Vec<Vector>)> {
         let (n, p, q) = problem.shape();
         let (weights, y) = (&problem.weights, problem.y.times(None)?);
@@ -84,14 +87,14 @@ impl<'a> Standardized<'a> {
     }
 }
 
-/// Vectors that are orthogonal in the metric, each with its image Mv over v'Mv.
+/// Vectors v that are orthogonal in the metric M, each paired with Mv / v'Mv.
 struct Orthogonal<'a> {
     metric: Option<&'a Metric>,
     pairs: Vec<(Vector, Vector)>,
 }
 
 impl Orthogonal<'_> {
-    /// Projects until only rounding relative to the result is left.
+    /// Projects the stored vectors out of `v`, until only rounding relative to the result is left.
     fn exclude_from(&self, v: &mut [DoubleDouble]) {
         for _ in 0..MOST_PASSES {
             let before = dot(v, v).rounded();
@@ -102,7 +105,8 @@ impl Orthogonal<'_> {
         }
     }
 
-    /// Appends what is new in `v`, and returns its image, scaled to a length near 1 in the metric.
+    /// Appends the part of `v` that is orthogonal to the stored vectors. Returns M times that part,
+    /// scaled to a length near 1 in the metric.
     fn push(&mut self, mut v: Vector) -> Vector {
         self.exclude_from(&mut v);
         let mut image = v.clone();
@@ -126,21 +130,28 @@ pub(crate) fn solve(task: Task, deflation: Deflation) -> Result<Components> {
     let extended = Extended { metric, sparsity, components, deflation, noise_floor, y_norm };
     extended.require_memory(p, q)?;
     let (z, cross) = Standardized::new(problem)?;
-    let found = extended.run(cross, |rotation| z.sweep(rotation))?;
-    Ok(Components { accuracy: once_rounded(&found, problem, noise_floor), ..found })
+    let fitted = extended.run(cross, |rotation| z.sweep(rotation))?;
+    Ok(Components { accuracy: accuracy_once_rounded(&fitted, problem, noise_floor), ..fitted })
 }
 
-/// However exact the components are, predictions use them in 16 digits, and their terms may cancel.
-fn once_rounded(found: &Components, problem: &Problem, noise_floor: &NoiseFloor) -> Accuracy {
-    let y_norms = Vec::from_iter(problem.y.columns.scaling.squares.iter().map(|own| own.sqrt()));
-    let terms = found.rotations.lines().zip(found.y_loadings.lines()).map(|(rotation, loading)| {
-        let share = largest_share(loading.iter().copied(), &y_norms);
-        noise_floor.gross_squares(rotation).sqrt() * share
-    });
+/// The accuracy of exact components once they are rounded to double precision for predictions,
+/// whose terms may cancel.
+fn accuracy_once_rounded(
+    fitted: &Components,
+    problem: &Problem,
+    noise_floor: &NoiseFloor,
+) -> Accuracy {
+    let y_norms =
+        Vec::from_iter(problem.y.columns.scaling.squares.iter().map(|squares| squares.sqrt()));
+    let terms =
+        fitted.rotations.lines().zip(fitted.y_loadings.lines()).map(|(rotation, loading)| {
+            let share = largest_share(loading.iter().copied(), &y_norms);
+            noise_floor.gross_squares(rotation).sqrt() * share
+        });
     if terms.sum::<f64>() > MOST_CANCELLATION { Accuracy::Lost } else { Accuracy::Full }
 }
 
-/// The recursion, wherever its products come from.
+/// The double-double recursion, whose products may come from X or from a stored Gram matrix.
 #[derive(Clone, Copy)]
 pub(crate) struct Extended<'a> {
     pub metric: Option<&'a Metric>,
@@ -161,7 +172,7 @@ impl Extended<'_> {
         )
     }
 
-    /// From the q rows of Y'X, and the `image` X'X·r and t't of each rotation.
+    /// Fits from the q rows of Y'X. `image` returns X'X·r and t't for a rotation r.
     pub(crate) fn run(
         self,
         mut cross: Vec<Vector>,
@@ -179,16 +190,16 @@ impl Extended<'_> {
             control::advance(count, components);
             let avoided = if deflation == Deflation::Simpls { &loading_span } else { &directions };
             cross.iter_mut().for_each(|row| avoided.exclude_from(row));
-            let plain = from_rows(rounded(&cross.concat()), p);
-            if noise_floor.exhausted(plain.flat(), y_norm) {
+            let rounded_cross = from_rows(rounded(&cross.concat()), p);
+            if noise_floor.exhausted(rounded_cross.flat(), y_norm) {
                 break;
             }
             let mut direction = vec![DoubleDouble::default(); p];
-            let mix = dominant_responses(&plain, metric, count)?;
+            let mix = dominant_responses(&rounded_cross, metric, count)?;
             mix.iter()
                 .zip(&cross)
                 .for_each(|(&share, row)| axpy(share.into(), row, &mut direction));
-            let sparse = sparsity.map(|sparsity| sparsity.weight(&plain, &mix, count));
+            let sparse = sparsity.map(|sparsity| sparsity.weight(&rounded_cross, &mix, count));
             let weight = match sparse.transpose()?.flatten() {
                 Some(weight) => {
                     let weight = Vec::from_iter(weight.into_iter().map(DoubleDouble::from));

@@ -14,10 +14,12 @@ pub(crate) struct Gaps {
     columns: Vec<u32>,
 }
 
-/// A regression is on the present share of a vector's squares, but on no less than this. Without
-/// the floor, a row that lacks its most important cells gets a score of magnified noise.
+/// A regression on the present cells divides by their share of a vector's sum of squares, but by no
+/// less than this. Otherwise a row without its most important cells would score magnified noise.
 const LEAST_PRESENT_SHARE: f64 = 0.1;
 
+/// What makes up for missing cells in a regression on a vector: its `total` sum of squares over the
+/// part that is not `absent`, up to a limit.
 pub(crate) fn factor(total: f64, absent: f64) -> f64 {
     1.0 / (1.0 - absent / total).max(LEAST_PRESENT_SHARE)
 }
@@ -43,14 +45,14 @@ impl Gaps {
         self.row(row).for_each(|j| values[j] = 0.0);
     }
 
-    /// For each row, w'w over the squares of w at its present cells.
+    /// For each row, w'w over the sum of wⱼ² at its present cells.
     pub(crate) fn row_factors(&self, w: &[f64]) -> Vec<f64> {
         let total = dot(w, w);
         let absent = |i: usize| self.row(i).map(|j| w[j] * w[j]).sum();
         (0..self.offsets.len() - 1).map(|i| factor(total, absent(i))).collect()
     }
 
-    /// For each column, t't over the squares of t at its present cells.
+    /// For each column, t't over the sum of tᵢ² at its present cells.
     pub(crate) fn column_factors(&self, t: &[f64]) -> Vec<f64> {
         let (total, mut absent) = (dot(t, t), vec![0.0; self.width]);
         for (i, t) in t.iter().enumerate() {

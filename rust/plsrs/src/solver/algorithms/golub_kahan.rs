@@ -73,7 +73,8 @@ pub(crate) fn solve(task: Task) -> Result<Components> {
         for vector in [&mut v, &mut weight, &mut rotation, &mut score] {
             scale(1.0 / gamma, vector);
         }
-        // The rounding of a far larger column can make that much longer than the weight.
+        // Rounding in a far larger column can make the multiplied vector much longer than the
+        // weight.
         let multiplied = rotation.clone();
         let mut removed = orthogonalize(&left, &mut score);
         removed.iter_mut().zip(&alphas).for_each(|(removed, alpha)| *removed /= alpha);
@@ -86,8 +87,8 @@ pub(crate) fn solve(task: Task) -> Result<Components> {
         let coordinate = dot(&score, &residual);
         axpy(-coordinate, &score, &mut residual);
         let gain = noise_floor.gain(&multiplied, &rotation, alpha * alpha);
-        let roundings = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
-        estimate.push(ComponentError::new(roundings, gain), [coordinate].into_iter(), &[y_spread]);
+        let error = noise_floor.coarseness(&rotation) * gain * problem.y.norm() / y_spread;
+        estimate.push(ComponentError::new(error, gain), [coordinate].into_iter(), &[y_spread]);
 
         left.extend_from_slice(&score);
         right.extend_from_slice(&v);
@@ -112,6 +113,6 @@ pub(crate) fn solve(task: Task) -> Result<Components> {
         score_squares: alphas.iter().map(|alpha| alpha * alpha).collect(),
         scores: roots.is_none().then_some(scores),
         accuracy,
-        roundings: estimate.on_usual_row(),
+        estimated_error: estimate.on_usual_row(),
     })
 }

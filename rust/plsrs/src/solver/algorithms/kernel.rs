@@ -1,8 +1,8 @@
 //! The kernel algorithm: PLS from X'X and X'Y alone (de Jong and ter Braak, 1994).
 //!
 //! Their deflation of X'X is folded into the rotation, since (X'X)ₐw = X'X·r. Cost: one symmetric
-//! product, np², then p² for each component. It squares the condition number of what the peel
-//! leaves of X, and says when that shows.
+//! product, np², then p² for each component. It squares the condition number of X, after any
+//! deflation of dominant directions, and reports when that costs accuracy.
 
 use std::borrow::Cow;
 
@@ -18,10 +18,10 @@ use crate::solver::task::{Components, Task};
 use crate::solver::weights::directions::mixing_cost;
 use crate::solver::weights::weight_rule::{Deflation, MostCovariance};
 
-/// A look at X is worth at most this share of the work that it may save.
+/// A test of X for ill conditioning may cost at most this share of the work that it may save.
 pub(crate) const WORTH_A_LOOK: f64 = 0.1;
 
-/// `at_stake` is the seconds that a result short of accuracy would cost.
+/// `at_stake` is the seconds that it would take to refit if the result lacked accuracy.
 pub(crate) fn solve(task: Task, at_stake: f64) -> Result<Components> {
     if let Some(whole) = task.whole {
         let image = |rotation: &[f64]| whole.products.times(&whole.dominant, rotation);
@@ -43,7 +43,7 @@ pub(crate) fn solve(task: Task, at_stake: f64) -> Result<Components> {
     })
 }
 
-/// From Y'X, (q, p), and the `image` of each rotation under a stored X'X.
+/// Fits from Y'X, (q, p). `image` multiplies a rotation by a stored X'X.
 pub(crate) fn from_products(
     task: Task,
     cross: Array2<f64>,

@@ -192,8 +192,8 @@ pub(crate) fn score(
     Ok(Array2::from_shape_fn((count, rows.nrows()), |(k, i)| scores[i * count + k]))
 }
 
-/// The vector (p) whose product with a row that has these `gaps` is the `mix` (k) of its scores.
-/// It follows the steps of [`score`] backwards.
+/// The vector (p) whose product with a row that has these `gaps` is Σ mixₐ·tₐ over the row's k
+/// scores. It follows the steps of [`score`] backwards.
 pub(crate) fn rotation_beside(
     gaps: &[usize],
     mix: ArrayView1<f64>,

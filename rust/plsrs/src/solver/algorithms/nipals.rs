@@ -94,22 +94,14 @@ pub(crate) fn deflate(
         let gain = noise_floor.gain(&weight, &rotation, squares);
         let sizes = y_loadings[k * q..].iter().map(|loading| loading * squares.sqrt());
         estimate.push(ComponentError::new(gain, gain), sizes, &y_spreads);
-        let height = (TILE_CELLS / p).max(1);
-        let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
-        parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {
-            for (row, i) in rows.chunks_mut(p).zip(piece * height..) {
-                axpy(-score[i], &loading, row);
-                gaps.inspect(|gaps| gaps.clear(i, row));
-            }
-            Ok(())
-        })?;
+        subtract_component(&mut x, &score, &loading, gaps)?;
         weights.extend(weight);
         rotations.extend(rotation);
         loadings.extend(loading);
         scores.extend(score);
         score_squares.push(squares);
     }
-    let found = Components {
+    let fitted = Components {
         weights: from_rows(weights, p),
         loadings: from_rows(loadings, p),
         rotations: from_rows(rotations, p),
@@ -119,7 +111,27 @@ pub(crate) fn deflate(
         // No more careful fit can skip cells.
         accuracy: gaps
             .map_or_else(|| estimate.for_any_row(noise_floor.active()), |_| Accuracy::Full),
-        roundings: estimate.on_usual_row(),
+        estimated_error: estimate.on_usual_row(),
     };
-    Ok((found, x_explained))
+    Ok((fitted, x_explained))
+}
+
+/// X ← X − tp', with the `gaps` left at zero.
+fn subtract_component(
+    x: &mut Array2<f64>,
+    score: &[f64],
+    loading: &[f64],
+    gaps: Option<&Gaps>,
+) -> Result<()> {
+    let (n, p) = x.dim();
+    let height = (TILE_CELLS / p).max(1);
+    let pieces = x.flat_mut().chunks_mut(height * p).enumerate();
+    parallel::map(pieces, cost::read((n * p) as f64), |(piece, rows)| {
+        for (row, i) in rows.chunks_mut(p).zip(piece * height..) {
+            axpy(-score[i], loading, row);
+            gaps.inspect(|gaps| gaps.clear(i, row));
+        }
+        Ok(())
+    })?;
+    Ok(())
 }

@@ -21,26 +21,31 @@ use crate::solver::task::{Components, Task};
 use crate::solver::weights::weight_rule::{MostCovariance, WeightRule};
 use crate::{Matrix, Result};
 
-/// An X that is slow to sweep is copied first, up to this many cells and from this many components.
+/// An X that is slow to sweep is copied first if it has at most this many cells.
 const MOST_COPIED: usize = 500_000;
+/// The fewest components for which it pays to copy an X that is slow to sweep.
 const FEWEST_COMPONENTS: usize = 8;
 
-/// The same if each pass would gather its cells, as in some rows of a column-major X.
+/// An X whose cells each pass would gather, such as some rows of a column-major matrix, is copied
+/// first if it has at most this many cells.
 const MOST_IF_GATHERED: usize = 4_000_000;
+/// The fewest components for which it pays to copy an X whose cells each pass would gather.
 const FEWEST_IF_GATHERED: usize = 2;
 
-/// That copy takes as long as this many reads, and a gathering pass as that many.
+/// A standardized copy of X takes as long as this many reads of it.
 const READS_PER_COPY: f64 = 5.0;
+/// A pass that gathers the cells of X takes as long as this many reads of it.
 const READS_PER_GATHER: f64 = 3.0;
 
-/// The second product with a band of a column-major X finds it in the cache.
+/// The reads that a sweep of a column-major X costs: under 2, since the second product finds each
+/// band in the cache.
 const READS_PER_BANDED_SWEEP: f64 = 1.3;
 
-/// Once the components leave only this share of the squares of X, as they do after a wild row, the
-/// first rounding of Y'X is large beside what is left of it.
+/// Y'X is formed anew once the components leave under this share of the sum of squares of X, as
+/// they do after an outlying row. Its first rounding is then large beside what is left of it.
 const SPENT: f64 = 1e-10;
 
-/// Whether a copy spares the passes their gathering.
+/// Whether X is copied once, so that the passes need not each gather its cells.
 pub(crate) fn gathers_once(x: Matrix, components: usize) -> bool {
     let fits = x.nrows() * x.ncols() <= MOST_IF_GATHERED;
     fits && components >= FEWEST_IF_GATHERED && x.is_gathered()
@@ -91,7 +96,8 @@ pub(crate) fn solve(task: Task, rule: impl WeightRule) -> Result<Components> {
     run(task, rule, control::stage(0.0, 0.1, || task.problem.cross())?, false)
 }
 
-/// The same with n responses that stand for more. The rule of PLS cannot tell them apart.
+/// Fits like [`solve`], on a factor of n responses that stands for more. The weights of PLS are the
+/// same for both.
 pub(crate) fn solve_factored(task: Task, rule: MostCovariance) -> Result<Components> {
     run(task, rule, control::stage(0.0, 0.3, || response_factor::cross(task.problem))?, true)
 }
@@ -135,7 +141,7 @@ fn run(
         settings,
     );
     let x_squares: f64 = problem.x.scaling.squares.iter().sum();
-    let (mut left, mut may_renew) = (1.0, !factored);
+    let (mut unexplained_share, mut may_renew) = (1.0, !factored);
     while recursion.propose()? {
         let [mut score, product] = design.sweep_rows(recursion.rotation(), weights.values())?;
         scores.extend_from_slice(&score);
@@ -148,16 +154,16 @@ fn run(
             problem.y.design().apply_transposed(score)
         });
         recursion.accept_for(&product, squares, None, y_product.transpose()?.as_deref());
-        left -= (vector::norm(&product) / squares.sqrt()).powi(2) / x_squares;
-        if may_renew && left < SPENT && recursion.prepare_next() {
+        unexplained_share -= (vector::norm(&product) / squares.sqrt()).powi(2) / x_squares;
+        if may_renew && unexplained_share < SPENT && recursion.prepare_next() {
             let residuals = weighted_residuals(problem, &scores, recursion.y_loadings())?;
             recursion.renew(design.transposed_times(&residuals)?);
             may_renew = false;
         }
         control::advance(recursion.score_squares().len(), components);
     }
-    let mut found = recursion.finish();
-    scores.truncate(found.score_squares.len() * n);
-    found.scores = Some(from_rows(scores, n));
-    Ok(found)
+    let mut fitted = recursion.finish();
+    scores.truncate(fitted.score_squares.len() * n);
+    fitted.scores = Some(from_rows(scores, n));
+    Ok(fitted)
 }

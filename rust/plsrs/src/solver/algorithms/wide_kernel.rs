@@ -33,25 +33,25 @@ pub(crate) fn solve(task: Task) -> Result<Components> {
     let x_weights =
         solved(metric, Solve::Both, gemm::multiply(dual.expansion.view(), products.view())?)?;
     memory::require_vectors(6, p, "columns")?;
-    let (found, noise_floor) = (dual.scores.nrows(), NoiseFloor::of(problem));
-    // That last product rounds relative to the uncentred columns of a sparse X.
+    let (count, noise_floor) = (dual.scores.nrows(), NoiseFloor::of(problem));
+    // The product with X' rounds relative to the uncentred columns of a sparse X.
     let coarseness =
         x_weights.lines().map(|weight| noise_floor.coarseness(weight)).fold(1.0, f64::max);
     let mut accuracy = dual.accuracy_for_any_row(coarseness);
-    // Tall data leave residuals that XX' should not see at all, and its rounding of them is more
-    // than the estimate allows for. A fit on X costs little beside this one, so it is the judge.
+    // Tall data leave residuals in the null space of XX', whose rounding of them is more than the
+    // estimate allows for. A fit on X costs little beside this one, so let that decide.
     let tall = weights.count > p;
     if tall || dual.is_incomplete(problem)? {
         accuracy.lower_to(Accuracy::Doubtful);
     }
     Ok(Components {
-        roundings: dual.roundings(),
+        estimated_error: dual.estimated_error(),
         rotations: gemm::multiply(dual.mixing.view(), x_weights.view())?,
         weights: x_weights,
         // A slice would keep all the products alive, and a clone of the model would copy them.
-        loadings: memory::copy(products.slice(s![..found, ..]))?,
+        loadings: memory::copy(products.slice(s![..count, ..]))?,
         y_loadings: dual.y_loadings,
-        score_squares: vec![1.0; found],
+        score_squares: vec![1.0; count],
         scores: Some(dual.scores),
         accuracy,
     })

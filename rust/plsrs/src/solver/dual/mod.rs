@@ -2,7 +2,8 @@
 //! Krämer, Boulesteix and Tutz, 2008). K is XX', XMX' or any kernel, and need not be centred.
 //!
 //! A weight is X'u for a mix u of the residuals, so its score is Ku made orthogonal to the earlier
-//! scores. Cost: n² for each component. It squares the condition number and says when that shows.
+//! scores. Cost: n² for each component. It squares the condition number, and reports when that
+//! costs accuracy.
 
 mod result;
 mod steps;
@@ -25,13 +26,16 @@ use crate::linalg::vector::{combine, multiply};
 use crate::runtime::cost::{self, Cost};
 use crate::runtime::{control, memory};
 
-/// Below this [`level`](crate::data::grams::dominant::level) of wide data, a fit on XX' mostly doubts itself.
+/// Below this relative [tail variance](crate::data::grams::dominant::TailVariance) of wide data, a
+/// fit on XX' usually falls short of full accuracy.
 pub(crate) const TOO_ILL_CONDITIONED: f64 = 1e-7;
 
-/// It is then tried only if it is this many times cheaper than the alternative.
+/// A fit on XX' of ill-conditioned data is tried only if it is this many times cheaper than a fit
+/// on X itself.
 pub(crate) const RETRY_FACTOR: f64 = 6.0;
 
-/// What a few responses add to a step: each residual is kept orthogonal, and multiplied for the mix.
+/// The seconds that a few responses add to a step: each residual is reorthogonalized, and
+/// multiplied by K for the mix.
 pub(crate) fn few_responses_cost(n: f64, q: f64, components: f64) -> f64 {
     cost::product(n * n, q) + q * Cost::DualEntry.value() * n * components
 }
@@ -52,7 +56,8 @@ pub(crate) fn many_responses_cost(n: usize, q: usize, components: f64) -> f64 {
     }
 }
 
-/// The most numbers that it holds at once: K, and the residuals or the copies behind their factor.
+/// The most numbers that a fit on K holds at once: K, and the residuals or the copies behind their
+/// factor.
 pub(super) fn peak(n: usize, q: usize) -> f64 {
     let rows = n as f64;
     let residuals = if response_factor::pays(n, q) { 3.0 * rows } else { 1.5 * q as f64 };

@@ -12,7 +12,8 @@ use crate::linalg::Rows;
 use crate::runtime::memory;
 use crate::{Kernel, Result};
 
-/// The roundings of X'y that the residuals of a complete fit may keep.
+/// The final residuals of a complete fit may have covariances with X of up to this many times the
+/// noise floor of X'y.
 const UNEXPLAINED: f64 = 1e3;
 
 /// The responses whose covariances with X are held at once.
@@ -35,10 +36,11 @@ pub(crate) struct Dual {
     pub y_loadings: Array2<f64>,
     /// The length of each weight vector.
     pub weight_lengths: Vec<f64>,
-    /// For the rows of K.
+    /// The accuracy of the predictions for the rows of K.
     pub accuracy: Accuracy,
     pub(super) estimate: ErrorEstimate,
-    /// That of a derivative with respect to y, to which even a component that fits nothing matters.
+    /// The accuracy of a derivative with respect to y. Even a component that fits nothing affects
+    /// it.
     pub derivative_accuracy: Accuracy,
     /// (q, n): the weighted final residuals, if the fit ended early.
     pub(super) unexplained: Option<Array2<f64>>,
@@ -52,8 +54,8 @@ impl Dual {
         self.accuracy.max(self.estimate.for_any_row(coarseness * coarseness))
     }
 
-    /// The estimated error of a usual prediction, in unit roundoffs of sd(y).
-    pub(crate) fn roundings(&self) -> f64 {
+    /// The estimated error of a usual prediction, in units of ε·sd(y).
+    pub(crate) fn estimated_error(&self) -> f64 {
         self.estimate.on_usual_row()
     }
 
@@ -69,7 +71,8 @@ impl Dual {
         Ok(!noise_floor.is_noise(squares, UNEXPLAINED * self.y_norm))
     }
 
-    /// The same for any kernel. Only the linear one has an X to ask.
+    /// [`Self::is_incomplete`] for a kernel model. It is false unless the kernel is linear, since
+    /// no other has an X to check against.
     pub(crate) fn misses_a_direction(
         &self,
         kernel: &Kernel,

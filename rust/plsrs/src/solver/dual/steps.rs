@@ -21,17 +21,18 @@ use crate::linalg::{Rows, from_rows};
 use crate::runtime::memory;
 use crate::solver::algorithms::response_factor::{self, Form};
 
-/// Beside the norm of y, residuals under the first share are rounding, and those over the second
-/// are not.
+/// A mix of the residuals under this share of the norm of y is rounding, and ends the fit.
 const NO_RESIDUAL: f64 = 8.0 * f64::EPSILON;
+/// Residuals over this share of the norm of y are more than rounding, so a fit that ends with them
+/// may have ended too soon.
 const SOME_RESIDUAL: f64 = 1e-12;
 
 /// What is known of the products with K.
 #[derive(Clone, Copy)]
 pub(crate) struct KernelProducts {
-    /// Its weighted trace.
+    /// The weighted trace of K.
     pub trace: f64,
-    /// Whether they round as those with a stored K do. X(X'u) squares no condition number.
+    /// Whether the products round as those with a stored K do. X(X'u) squares no condition number.
     pub stored: bool,
 }
 
@@ -42,6 +43,7 @@ struct Recipe {
     length: f64,
 }
 
+/// The state of the recursion on K. Call `propose` and `accept` in turn, then `finish`.
 pub(crate) struct Steps<'a> {
     y: &'a Responses<'a>,
     weights: &'a Weights,
@@ -49,7 +51,7 @@ pub(crate) struct Steps<'a> {
     components: usize,
     products: KernelProducts,
     form: Form,
-    /// Those of the weighted responses, or of their factor: (q, n).
+    /// The residuals of the weighted responses, or of their factor: (q, n).
     residuals: Array2<f64>,
     /// The weighted unit scores. The constant vector heads them, which keeps everything centred.
     basis: Vec<f64>,
@@ -69,15 +71,16 @@ pub(crate) struct Steps<'a> {
 
 /// What a component needs for its [`ComponentError`], apart from its y loadings.
 struct Risk {
-    /// How many times the score enlarges the rounding of K, and the mix that of its matrix.
+    /// The factor by which the score magnifies the rounding of K.
     of_score: f64,
+    /// The factor by which the mix of the responses magnifies the rounding of E'KE.
     of_mix: f64,
     gain: f64,
-    /// The largest residual before it, in units of its response's spread, if that is known.
+    /// The largest norm of a residual before this component, over its response's spread, if known.
     remaining: Option<f64>,
 }
 
-/// `y_loadings` is (k, q), for scores of unit length.
+/// The error estimate of a fit on K. `y_loadings` is (k, q), for scores of unit length.
 fn estimate_of(
     risks: &[Risk],
     y_loadings: &Array2<f64>,
@@ -85,7 +88,7 @@ fn estimate_of(
     rows: usize,
 ) -> ErrorEstimate {
     let (spreads, mut estimate) = (y.columns.spreads(), ErrorEstimate::default());
-    // The squares of each residual, raised by the rounding of these differences.
+    // The sum of squares of each residual, raised by the rounding of the subtractions below.
     let mut unexplained = y.columns.scaling.squares.clone();
     scale(1.0 + f64::EPSILON, &mut unexplained);
     for (risk, loadings) in risks.iter().zip(y_loadings.lines()) {
@@ -94,12 +97,8 @@ fn estimate_of(
         let share = largest_share(loadings.iter().copied(), &spreads);
         // An error in the score moves its loading by what is left of y, and each row by itself.
         let at_stake = remaining + share * (rows as f64).sqrt() / LOOSEST_ROW;
-        let roundings = risk.of_score * at_stake + risk.of_mix * share;
-        estimate.push(
-            ComponentError::new(roundings, risk.gain),
-            loadings.iter().copied(),
-            &spreads,
-        );
+        let error = risk.of_score * at_stake + risk.of_mix * share;
+        estimate.push(ComponentError::new(error, risk.gain), loadings.iter().copied(), &spreads);
         unexplained.iter_mut().zip(loadings).for_each(|(squares, c)| *squares -= c * c);
     }
     estimate
@@ -239,25 +238,23 @@ impl<'a> Steps<'a> {
         Ok(())
     }
 
-    /// For the newest component, whose mix of the residuals has this product with K and itself.
+    /// Records the [`Risk`] of the newest component. `entry_size` is the mean diagonal entry of K,
+    /// and `covariance_squares` is u'Ku for the component's mix u of the residuals.
     fn note_risk(&mut self, entry_size: f64, covariance_squares: f64) {
         let ((q, n), k) = (self.residuals.dim(), self.risks.len());
         let mixing = self.mixing.line(k);
         let of_score = if self.products.stored {
-            // The score is K times this combination, so it carries the rounding of K that much enlarged.
+            // The score is K times this combination, whose norm magnifies the rounding of K.
             let magnification = entry_size * norm(&combine(mixing, &self.directions, n));
             self.accuracy.lower_to(Accuracy::of_gram_score(magnification));
             magnification
         } else {
-            // It is X times the rotation, whose weights are orthogonal.
+            // The score is X times the rotation, which is a sum of orthogonal weights.
             (entry_size * product_squares(&self.weight_lengths, mixing)).sqrt()
         };
         // The mix comes from E'KE, whose rounding is relative to all that is left of y.
-        let rounded = if self.form == Form::FromSquares {
-            self.y.norm()
-        } else {
-            norm(self.residuals.flat())
-        };
+        let rounded =
+            if self.form == Form::FromGram { self.y.norm() } else { norm(self.residuals.flat()) };
         let blur = entry_size * rounded * rounded / covariance_squares;
         let norms = self.residuals.lines().map(norm);
         self.risks.push(Risk {
@@ -269,7 +266,7 @@ impl<'a> Steps<'a> {
         });
     }
 
-    /// The weighted scores and what is left of y, and how the directions follow from those.
+    /// The `generators` and the `expansion` of a [`Dual`], before the generators are weighted.
     fn generators(&self) -> Result<[Array2<f64>; 2]> {
         let ((q, n), count) = (self.residuals.dim(), self.recipes.len());
         // The residuals before component k are the final ones plus all that later scores explain.

@@ -12,7 +12,8 @@ use crate::linalg::{Rows, vector};
 use crate::runtime::memory;
 use crate::solver::algorithms::response_factor;
 
-/// At most `count` leading triplets that are more than rounding, and the sum of all the values.
+/// At most `count` leading singular triplets of Y'X that are more than rounding, and the sum of all
+/// singular values.
 pub(crate) fn cross_svd(problem: &Problem, count: usize) -> Result<(Svd, f64)> {
     memory::require_vectors(4, problem.shape().1, "columns")?;
     let ((n, p, q), noise_floor) = (problem.shape(), NoiseFloor::of(problem));
@@ -21,9 +22,9 @@ pub(crate) fn cross_svd(problem: &Problem, count: usize) -> Result<(Svd, f64)> {
         && p > n
         && noise_floor.svd_errors() == SvdErrors::Overall
         && !noise_floor.is_coarse()
-        && let Some(found) = from_factors(problem, count)?
+        && let Some(svd_and_sum) = from_factors(problem, count)?
     {
-        return Ok(found);
+        return Ok(svd_and_sum);
     }
     // With Y' = QF, the n rows of F have the singular values and X vectors of all q.
     let cross = if reduces { response_factor::cross(problem)? } else { problem.cross()? };
@@ -39,10 +40,10 @@ pub(crate) fn cross_svd(problem: &Problem, count: usize) -> Result<(Svd, f64)> {
     Ok((kept, svd.values.iter().sum()))
 }
 
-/// From the n × n product of factors of XX' and YY'. `None` if that may lack digits.
+/// [`cross_svd`] from the n × n product of factors of XX' and YY'. `None` if that may lack digits.
 fn from_factors(problem: &Problem, count: usize) -> Result<Option<(Svd, f64)>> {
     let (weights, centred) = (&problem.weights, problem.scaling_options.intercept);
-    let factor = |rows| response_factor::from_squares(rows, weights, centred);
+    let factor = |rows| response_factor::from_gram(rows, weights, centred);
     let Some(x) = factor(problem.design())? else { return Ok(None) };
     let Some(y) = factor(problem.y.design())? else { return Ok(None) };
     let svd = decompose::svd(gemm::multiply(y.view(), x.t())?.view(), SvdErrors::Overall)?;
@@ -58,14 +59,15 @@ fn from_factors(problem: &Problem, count: usize) -> Result<Option<(Svd, f64)>> {
     Ok(Some((Svd { values: kept.values, left, right }, svd.values.iter().sum())))
 }
 
-/// The unit vectors (k, q) that go with those of X.
+/// The singular vectors (k, q) of the responses that pair with the `x_vectors` (k, p).
 fn y_vectors(problem: &Problem, x_vectors: &Array2<f64>) -> Result<Array2<f64>> {
     let mut scores = problem.design().times(x_vectors.view())?;
     scores.lines_mut().for_each(|score| vector::multiply(problem.weights.values(), score));
     Ok(orthonormal(problem.y.design().transposed_times(&scores)?))
 }
 
-/// The rounding of a small direction lies along the larger ones, which come first.
+/// Orthonormalizes the rows in order. The rounding of a weak direction lies along the stronger
+/// ones, which come first.
 fn orthonormal(mut rows: Array2<f64>) -> Array2<f64> {
     let width = rows.ncols();
     for k in 0..rows.nrows() {

@@ -11,19 +11,21 @@ use crate::linalg::vector::{dot, extend_scaled, project_out, scale};
 use crate::runtime::cost::{self, Cost};
 use crate::runtime::memory;
 
-/// Each projection gains 16 digits, so these cover the range that columns may have.
+/// The most projections of one vector. Each gains 16 digits, so these cover the range of sizes that
+/// columns may have.
 const MOST_PASSES: usize = 12;
 
-/// A projection that keeps this share of the squares leaves only rounding relative to its result.
+/// A projection that keeps this share of a vector's sum of squares is the last: it leaves only
+/// rounding relative to its result.
 const SETTLED: f64 = 0.25;
 
-/// Up to this size, forming the square of Y'X costs less than the products of an iteration with it.
+/// Up to this size, forming the Gram matrix of Y'X costs less than iterating with Y'X itself.
 const LARGEST_FORMED: usize = 160;
 
-/// About this many components use a kept square before it must be formed anew.
-const COMPONENTS_PER_SQUARE: f64 = 8.0;
+/// About this many components use a kept Gram matrix of Y'X before it must be formed anew.
+const COMPONENTS_PER_GRAM: f64 = 8.0;
 
-/// The same for removing the rounding from Y'X.
+/// About this many components pass before the rounding must be removed from a row of Y'X again.
 const COMPONENTS_PER_CLEANING: f64 = 6.0;
 
 /// Vectors v that are orthonormal in the metric, each with its image Mv.
@@ -47,7 +49,7 @@ impl<'a> Orthonormal<'a> {
         project_out(self.images(), &self.vectors, v);
     }
 
-    /// Projects until only rounding relative to the result is left.
+    /// Projects the stored vectors out of `v`, until only rounding relative to the result is left.
     pub(crate) fn exclude_from(&self, v: &mut [f64]) {
         self.project_out(v);
         for _ in 1..MOST_PASSES {
@@ -86,7 +88,8 @@ impl<'a> Orthonormal<'a> {
         image
     }
 
-    /// v'Mv / ‖Mv‖² for the newest vector, of this length: 1 where the penalty is 0, and more elsewhere.
+    /// v'Mv / ‖Mv‖² for the newest vector v, which has `length` entries. It is 1 where the penalty
+    /// is 0, and more elsewhere.
     pub(crate) fn shrinkage_of_last(&self, length: usize) -> f64 {
         if self.metric.is_none() {
             return 1.0;
@@ -95,12 +98,12 @@ impl<'a> Orthonormal<'a> {
         1.0 / dot(image, image)
     }
 
-    /// The number of vectors, of this length.
+    /// The number of vectors, given that each has `length` entries.
     pub(crate) fn count(&self, length: usize) -> usize {
         self.vectors.len() / length
     }
 
-    /// The newest vector, of this length.
+    /// The newest vector, given that each has `length` entries.
     pub(crate) fn last(&self, length: usize) -> &[f64] {
         &self.vectors[self.vectors.len() - length..]
     }
@@ -130,21 +133,22 @@ fn left_vector(cross: &Array2<f64>, component: usize) -> Result<Vec<f64>> {
         return leading::left_vector(cross, component);
     }
     let unchanged = Unchanged::new(p);
-    let square =
+    let gram_times =
         |v: &[f64]| unchanged.design(cross).sweep_rows(v, None).map(|[_, product]| product);
-    Ok(leading::left_of(cross, &leading::by_products(p, q, component, square)?))
+    Ok(leading::left_of(cross, &leading::by_products(p, q, component, gram_times)?))
 }
 
-/// The seconds of a component, if the square of a Y'X with these sides is kept.
-fn by_square(short: f64, long: f64) -> f64 {
-    cost::symmetric(short, long) / COMPONENTS_PER_SQUARE
+/// The seconds to mix the responses for one component, if the Gram matrix of Y'X is kept. `short`
+/// and `long` are the sides of Y'X.
+fn cost_with_gram(short: f64, long: f64) -> f64 {
+    cost::symmetric(short, long) / COMPONENTS_PER_GRAM
         + cost::leading(cost::read(short * short / 2.0))
         + cost::read(short * long)
         + 2.0 * cost::read(short * short)
 }
 
-/// The same if none is kept.
-fn by_products(short: f64, long: f64) -> f64 {
+/// The seconds to mix the responses for one component, if no Gram matrix of Y'X is kept.
+fn cost_without_gram(short: f64, long: f64) -> f64 {
     if short <= LARGEST_FORMED as f64 {
         cost::product(short * long, short) + cost::leading(cost::read(short * short))
     } else {
@@ -152,26 +156,27 @@ fn by_products(short: f64, long: f64) -> f64 {
     }
 }
 
-pub(crate) fn square_pays(q: usize, p: usize) -> bool {
+/// Whether it is faster to keep the Gram matrix of a (q, p) Y'X from one component to the next.
+pub(crate) fn gram_pays(q: usize, p: usize) -> bool {
     let (short, long) = (q.min(p) as f64, q.max(p) as f64);
-    are_many(q) && by_square(short, long) < by_products(short, long)
+    are_many(q) && cost_with_gram(short, long) < cost_without_gram(short, long)
 }
 
 /// The estimated seconds of [`dominant_responses`] for many responses, and of the other passes over
 /// their Y'X in a recursion of this many components.
 pub(crate) fn many_responses_cost(q: f64, p: f64, components: f64) -> f64 {
     let (short, long) = (q.min(p), q.max(p));
-    let products = by_square(short, long).min(by_products(short, long));
+    let products = cost_with_gram(short, long).min(cost_without_gram(short, long));
     let passes = Cost::CrossPasses.value() + components / 2.0 / COMPONENTS_PER_CLEANING;
     products + passes * (cost::read(q * p) + q * Cost::ShortRow.value())
 }
 
-/// The eigenproblem that mixes a few responses.
+/// The seconds of the eigenproblem that mixes a few responses.
 pub(crate) fn small_mix_cost(q: f64) -> f64 {
     Cost::MixStart.value() + q * q * Cost::MixCell.value()
 }
 
-/// What the recursion spends on the mix of the responses.
+/// The seconds that a recursion of `count` components spends on mixing the responses.
 pub(crate) fn mixing_cost(p: f64, responses: usize, count: f64) -> f64 {
     let q = responses as f64;
     count

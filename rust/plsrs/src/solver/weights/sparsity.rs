@@ -16,30 +16,33 @@ use crate::linalg::tolerance::TIE;
 use crate::linalg::vector::{combine, dot, norm, scale};
 use crate::runtime::{control, memory};
 
-/// The iteration ends at a step of this length, or at short ones that have ceased to shrink.
+/// The iteration ends at a step of at most this length.
 const SETTLED: f64 = 1e-14;
+/// Steps under this length end the iteration once they have ceased to shrink.
 const SHORT_STEP: f64 = 1e-9;
+/// The short steps in a row that must fail to shrink before the iteration ends.
 const PATIENCE: usize = 8;
 
-/// One try at the iteration.
+/// The settings of one attempt at the iteration.
 #[derive(Clone, Copy)]
 struct Pace {
     /// Whether the mix goes only half way to the next one, which damps a cycle.
     halved: bool,
     most_steps: usize,
-    /// The length of the last of those steps that still counts as an end.
+    /// The longest step at `most_steps` that still counts as converged.
     longest_last_step: f64,
 }
 
 const PLAIN: Pace = Pace { halved: false, most_steps: 2000, longest_last_step: 1e-12 };
 const DAMPED: Pace = Pace { halved: true, most_steps: 20_000, longest_last_step: 1e-6 };
 
-/// A shortlist serves for this many steps of the last length, and is worth making from this many
-/// features beyond those kept.
+/// A shortlist is made to serve for this many steps of the latest length.
 const STEPS_AHEAD: f64 = 4.0;
+/// A shortlist is worth making only if there are over this many features beyond 1.25 times those
+/// kept.
 const SPARE_FEATURES: usize = 32;
 
-/// It also allows the threshold to fall by this share at most.
+/// The largest share by which a shortlist allows the threshold to fall.
 const MOST_FALL: f64 = 0.1;
 
 /// How many features, and how many responses, enter each weight vector of a sparse model.
@@ -58,7 +61,7 @@ pub struct Sparsity {
 }
 
 impl Sparsity {
-    /// These counts of features, with all responses.
+    /// Keeps these counts of features, and all responses.
     pub fn new(keep: impl Into<Vec<usize>>) -> Self {
         Self { keep: keep.into(), keep_y: Vec::new() }
     }
@@ -102,7 +105,8 @@ impl Sparsity {
                 return Ok(Some(weight));
             }
         }
-        // Ties can leave no fixed point. The first step at least depends on no count of steps.
+        // Ties can leave no fixed point. The first step is then used, as no limit on steps affects
+        // it.
         let mut weight = combine(start, cross.flat(), p);
         let cut = threshold(&weight, keep, &mut Vec::new());
         shrink_to_unit(&mut weight, cut);
@@ -186,8 +190,9 @@ fn shrink_to_unit(values: &mut [f64], cut: f64) {
 struct Shortlist<'a> {
     /// `None` for all.
     features: Option<Vec<usize>>,
-    /// Their columns of Y'X, (q, m), and the norms of those.
+    /// The listed features' columns of Y'X: (q, m).
     cross: Cow<'a, [f64]>,
+    /// The norm of each column of `cross`.
     norms: Vec<f64>,
     centre: Vec<f64>,
     radius: f64,
@@ -210,7 +215,8 @@ impl<'a> Shortlist<'a> {
         Self { features: None, cross, norms, centre, radius: f64::INFINITY, floor: 0.0 }
     }
 
-    /// A shorter list around `mix`, given its `covariances` and their threshold, if one is worth making.
+    /// A shorter list around `mix`, if one is worth making. `cut` is the threshold of the mix's
+    /// `covariances`.
     fn narrowed(
         &self,
         mix: &[f64],
@@ -247,11 +253,11 @@ impl<'a> Shortlist<'a> {
         })
     }
 
-    /// A vector on the list, as one on all p features.
-    fn among_all(&self, own: Vec<f64>, p: usize) -> Vec<f64> {
-        let Some(features) = &self.features else { return own };
+    /// Expands a vector on the listed features to all p, with zeros for the others.
+    fn among_all(&self, listed: Vec<f64>, p: usize) -> Vec<f64> {
+        let Some(features) = &self.features else { return listed };
         let mut all = vec![0.0; p];
-        features.iter().zip(own).for_each(|(&j, value)| all[j] = value);
+        features.iter().zip(listed).for_each(|(&j, value)| all[j] = value);
         all
     }
 }

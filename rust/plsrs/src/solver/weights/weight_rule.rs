@@ -1,9 +1,9 @@
-//! How each weight vector is chosen. The recursion that uses it is in `recursion.rs`.
+//! How each weight vector is chosen. The recursion that uses it is in `solver/recursion.rs`.
 
 use ndarray::Array2;
 
-use super::cross_square::CrossSquare;
-use super::directions::{Orthonormal, dominant_responses, square_pays};
+use super::cross_gram::CrossGram;
+use super::directions::{Orthonormal, dominant_responses, gram_pays};
 use super::sparsity::Sparsity;
 use crate::Result;
 use crate::data::targets::room;
@@ -18,8 +18,8 @@ use crate::solver::task::Task;
 /// weights than to clean every row of Y'X for each component.
 const CLEANED_RARELY: usize = 5;
 
-/// A row is then cleaned when its squares have shrunk to this share. Until then its part along the
-/// earlier weights stays under a thousand roundings.
+/// Where cleaning is rare, a row of Y'X is cleaned when its sum of squares has shrunk to this
+/// share. Until then its part along the earlier weights stays under 1000·ε of its norm.
 const CLEANED_AT: f64 = 1e-6;
 
 /// Picks weights from the deflated Y'X, which has shape (q, p). They need not be orthogonal.
@@ -33,16 +33,16 @@ pub(crate) trait WeightRule {
     /// Removes from Y'X what the rule knows to be rounding. `thoroughly` asks for all of it.
     fn remove_rounding(&mut self, _cross: &mut Array2<f64>, _thoroughly: bool) {}
 
-    /// Forgets what it derived from a Y'X that has been formed anew.
+    /// Forgets whatever the rule derived from Y'X, which has been formed anew.
     fn forget_cross(&mut self) {}
 
-    /// How many times a penalty has shrunk the newest weight, of this length.
+    /// The factor by which a penalty has shrunk the newest weight, which has `length` entries.
     fn penalization(&self, _length: usize) -> f64 {
         1.0
     }
 
-    /// What an `error` in Y'X adds to the newest weight, times that weight's covariance. It keeps
-    /// the part that can reach later weights.
+    /// What an `error` in Y'X adds to the newest weight, times that weight's covariance. `error` is
+    /// left holding the part that can reach later weights. `None` if the rule cannot tell.
     fn effect_of(&self, _error: &mut [f64], _thoroughly: bool) -> Option<Vec<f64>> {
         None
     }
@@ -85,15 +85,16 @@ pub(crate) struct MostCovariance<'a> {
     sparse_weights: Vec<f64>,
     /// SIMPLS only: a basis of the loadings.
     loading_span: Orthonormal<'a>,
-    square: Option<CrossSquare>,
-    /// The numbers that it and Y'X may take.
+    cross_gram: Option<CrossGram>,
+    /// How many numbers Y'X and its Gram matrix may take together.
     room: f64,
-    /// The largest squares of each row of Y'X since it was last cleaned, if that is rare.
+    /// The largest sum of squares of each row of Y'X since it was last cleaned, if cleaning is
+    /// rare.
     peaks: Vec<f64>,
 }
 
 impl<'a> MostCovariance<'a> {
-    /// With room for `capacity` numbers of weights.
+    /// A rule that reserves `capacity` numbers for its weights.
     pub(crate) fn new(metric: Option<&'a Metric>, deflation: Deflation, capacity: usize) -> Self {
         let weights = Orthonormal::new(metric, capacity);
         let loading_span = Orthonormal::new(metric, 0);
@@ -104,7 +105,7 @@ impl<'a> MostCovariance<'a> {
             sparsity: None,
             sparse_weights: Vec::new(),
             loading_span,
-            square: None,
+            cross_gram: None,
             room: f64::INFINITY,
             peaks: Vec::new(),
         }
@@ -116,7 +117,7 @@ impl<'a> MostCovariance<'a> {
         Self { room: room(n, p, q), ..rule }
     }
 
-    /// Only with the deflation of NIPALS, and no metric.
+    /// Sets the sparsity of the weights. It needs the deflation of NIPALS, and no metric.
     pub(crate) fn keeping(self, sparsity: Option<&'a Sparsity>) -> Self {
         Self { sparsity, ..self }
     }
@@ -136,9 +137,9 @@ impl<'a> MostCovariance<'a> {
         responses >= CLEANED_RARELY && self.sparsity.is_none()
     }
 
-    /// Y'X ← Y'X − c·v', and the same for its square if that is kept.
+    /// Y'X ← Y'X − c·v'. The Gram matrix of Y'X is updated too, if it is kept.
     fn subtract(&mut self, cross: &mut Array2<f64>, c: &[f64], v: &[f64]) {
-        self.square = self.square.take().and_then(|old| old.deflated(cross, c, v));
+        self.cross_gram = self.cross_gram.take().and_then(|old| old.deflated(cross, c, v));
         remove_explained(cross, v, c);
     }
 }
@@ -153,12 +154,12 @@ impl WeightRule for MostCovariance<'_> {
         }
         let (q, p) = cross.dim();
         let fits = cross.len() as f64 + symmetric::peak(q.min(p) as f64) <= self.room;
-        if self.square.is_none() && self.metric.is_none() && fits && square_pays(q, p) {
-            self.square = Some(control::stage(0.0, 0.0, || CrossSquare::new(cross))?);
+        if self.cross_gram.is_none() && self.metric.is_none() && fits && gram_pays(q, p) {
+            self.cross_gram = Some(control::stage(0.0, 0.0, || CrossGram::new(cross))?);
         }
         let component = self.weights.count(p);
-        let mut direction = match &self.square {
-            Some(square) => square.right_vector(cross, component)?,
+        let mut direction = match &self.cross_gram {
+            Some(cross_gram) => cross_gram.right_vector(cross, component)?,
             None => combine(&dominant_responses(cross, self.metric, component)?, cross.flat(), p),
         };
         if self.deflation == Deflation::Simpls {
@@ -170,7 +171,7 @@ impl WeightRule for MostCovariance<'_> {
     }
 
     fn forget_cross(&mut self) {
-        self.square = None;
+        self.cross_gram = None;
     }
 
     fn penalization(&self, length: usize) -> f64 {
@@ -188,8 +189,8 @@ impl WeightRule for MostCovariance<'_> {
         if self.sparsity.is_some() { self.sparse_weights } else { self.weights.into_images() }
     }
 
-    /// NIPALS leaves Y'X orthogonal to the earlier weights, and SIMPLS to the loadings. Its rounding
-    /// is not, and is as large as the square of the condition number.
+    /// NIPALS leaves Y'X orthogonal to the earlier weights, and SIMPLS to the loadings. The
+    /// rounding in Y'X is not orthogonal to them, and grows as the condition number squared.
     fn remove_rounding(&mut self, cross: &mut Array2<f64>, thoroughly: bool) {
         let (q, p) = cross.dim();
         let mut squares = Vec::new();
