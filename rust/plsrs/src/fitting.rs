@@ -5,15 +5,15 @@ use crate::runtime::control;
 use crate::validation::classifier::calibration;
 use crate::{Data, Matrix, Model, Pls, Result};
 
-/// A fit's share of the time, beside the five that calibrate it.
-const OWN_SHARE: f64 = 0.2;
+/// The main fit's share of the progress, beside the five inner fits that calibrate a classifier.
+const MAIN_FIT_SHARE: f64 = 0.2;
 
 impl Pls {
     /// Fits X (n, p) to y (n) or (n, q).
     ///
     /// # Errors
     ///
-    /// Those of [`Self::fit_data`].
+    /// Fails for the same reasons as [`Self::fit_data`].
     pub fn fit<'a>(&self, x: impl Into<Matrix<'a>>, y: impl Into<Matrix<'a>>) -> Result<Model> {
         self.fit_data(&Data::new(x, y))
     }
@@ -30,14 +30,15 @@ impl Pls {
         self.fit_given(data, None)
     }
 
-    /// The same, from the cross-products of the data if those are known.
+    /// Fits like [`Self::fit_data`], and reuses the data's cross-products if `whole` has them.
     pub(crate) fn fit_given(&self, data: &Data, whole: Option<&Whole>) -> Result<Model> {
         let accepted = self.accept(data)?;
         if !calibration::is_needed(self, &accepted.sample) {
             return self.fit_accepted(&accepted, whole);
         }
-        let mut model = control::stage(0.0, OWN_SHARE, || self.fit_accepted(&accepted, whole))?;
-        control::stage(OWN_SHARE, 1.0, || calibration::calibrate(&mut model, &accepted))?;
+        let mut model =
+            control::stage(0.0, MAIN_FIT_SHARE, || self.fit_accepted(&accepted, whole))?;
+        control::stage(MAIN_FIT_SHARE, 1.0, || calibration::calibrate(&mut model, &accepted))?;
         Ok(model)
     }
 }

@@ -1,9 +1,9 @@
 //! A linear rule for classes that is fitted to held-out predictions.
 //!
-//! Wide data separate any training classes, so a rule on the training scores is sure of itself with
-//! no reason. This one works on predicted indicators, in the d directions that the fitted ones span.
-//! It takes the spread of the classes, and how far apart they really are, from rows that were
-//! predicted without being fitted. Those rows can make the rule less sure, but never reverse it.
+//! Wide data separate any training classes, so a rule on the training scores is overconfident. This
+//! rule works on the predicted indicators, in the d directions that the fitted ones span. It takes
+//! the spread of the classes, and how far apart they really are, from rows that were predicted
+//! without being fitted. Those rows can make the rule less confident, but never reverse it.
 
 use ndarray::{Array1, Array2, Array3, ArrayView2, Axis, aview1, s};
 use serde::{Deserialize, Serialize};
@@ -16,13 +16,14 @@ use crate::linalg::vector::{axpy, dot, norm, orthogonalize, scale};
 use crate::linalg::{Rows, decompose, from_rows, row_major};
 use crate::runtime::memory;
 
-/// What the training means, and the multiple of the identity, count for beside held-out rows.
+/// The weight, in held-out rows, of the priors: the training means for the class means, and a
+/// multiple of the identity for the covariance.
 const PRIOR_ROWS: f64 = 10.0;
 
-/// The classes keep at least this share of their distance, so that their order stays.
+/// The class means shrink to no less than this share of the training means, so their order stays.
 const LEAST_SHRINKAGE: f64 = 0.1;
 
-/// The least share of the precision that the correction for few rows leaves.
+/// The correction for few rows shrinks the inverse covariance to no less than this share.
 const LEAST_TRUST: f64 = 0.5;
 
 /// A direction under this share of the longest is rounding.
@@ -31,13 +32,13 @@ const NO_DIRECTION: f64 = 1e-7;
 /// Keeps the covariance invertible when classes are predicted exactly.
 const RIDGE: f64 = 1e-8;
 
-/// A held-out prediction is wild if it is further from the mean than twice the distance between
-/// the indicators of two classes, and than this many times the upper quartile of all of them.
+/// A held-out prediction is outlying if its distance from the mean is over this many times the
+/// upper quartile of all such distances, and over twice that between two classes' indicators.
 const OUTLYING_QUARTILES: f64 = 4.0;
 const UPPER_QUARTILE: f64 = 0.75;
 
-/// A standardized sum over held-out rows is beyond chance from here on. That is 2.5 standard
-/// deviations, since two rows each help to predict the other, which doubles the variance.
+/// A standardized sum over held-out rows is beyond chance from this value on. It is 2.5 standard
+/// deviations: any two rows each help to predict the other, which doubles the variance.
 pub(crate) const BEYOND_CHANCE: f64 = 2.5 * std::f64::consts::SQRT_2;
 
 /// What the rule of a classifier is fitted to.
@@ -48,7 +49,7 @@ pub enum Calibration {
     /// Held-out predictions, unless every class has so many rows that the two rules agree.
     #[default]
     Auto,
-    /// The training scores, by Fisher's rule. It is too sure of itself where the model overfits.
+    /// The training scores, by Fisher's rule. It is overconfident where the model overfits.
     Training,
     /// The predictions of five inner folds.
     HeldOut,
@@ -115,11 +116,11 @@ impl ClassRule {
             let weights = without_outlying_rows(&rows, &weights, loadings.ncols());
             let held_out = HeldOutRows { rows, classes: &classes, weights: &weights };
             worse_than_chance |= held_out.agreement_with(&means) < -BEYOND_CHANCE;
-            let Some((slopes, own)) = held_out.rule(&means)? else { continue };
+            let Some((slopes, rule_offsets)) = held_out.rule(&means)? else { continue };
             let along = gemm::multiply(axes.view(), loadings.t())?;
             coef.slice_mut(s![size, .., ..size])
                 .assign(&gemm::multiply(slopes.view(), along.view())?);
-            offsets.row_mut(size).scaled_add(1.0, &own);
+            offsets.row_mut(size).scaled_add(1.0, &rule_offsets);
         }
         Ok(Self { coef, offsets, worse_than_chance })
     }
@@ -138,7 +139,7 @@ impl ClassRule {
     }
 }
 
-/// At most `most` orthonormal rows that span these, by Gram–Schmidt on the longest that is left.
+/// An orthonormal basis of `rows` with at most `most` vectors, by Gram–Schmidt with pivoting.
 fn span(mut rows: Array2<f64>, most: usize) -> Array2<f64> {
     let (mut axes, longest) = (Vec::new(), rows.lines().map(norm).fold(0.0, f64::max));
     for _ in 0..most {
@@ -163,14 +164,14 @@ fn held_out_predictions(
 ) -> Result<Array2<f64>> {
     let mut rows = Vec::new();
     for fold in folds {
-        let own = size.min(fold.scores.nrows());
-        let along = gemm::multiply(fold.y_loadings.slice(s![..own, ..]), axes.t())?;
-        rows.extend(gemm::multiply(fold.scores.slice(s![..own, ..]).t(), along.view())?);
+        let count = size.min(fold.scores.nrows());
+        let along = gemm::multiply(fold.y_loadings.slice(s![..count, ..]), axes.t())?;
+        rows.extend(gemm::multiply(fold.scores.slice(s![..count, ..]).t(), along.view())?);
     }
     Ok(from_rows(rows, axes.nrows()))
 }
 
-/// The weights, with 0 for each wild row. One wild cell makes a prediction that would otherwise
+/// The weights, with 0 for each outlying row. Otherwise the prediction from one outlying cell would
 /// decide the means and the covariance alone.
 fn without_outlying_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize) -> Vec<f64> {
     let lengths = Vec::from_iter(rows.lines().map(norm));
@@ -188,7 +189,7 @@ fn without_outlying_rows(rows: &Array2<f64>, weights: &[f64], indicators: usize)
     lengths
         .iter()
         .zip(weights)
-        .map(|(&length, &own)| if length > fence { 0.0 } else { own })
+        .map(|(&length, &weight)| if length > fence { 0.0 } else { weight })
         .collect()
 }
 
@@ -260,7 +261,7 @@ impl HeldOutRows<'_> {
         covariance *= 1.0 - blend;
         covariance
             .diag_mut()
-            .mapv_inplace(|own| own + blend * variance + RIDGE * (variance + distance));
+            .mapv_inplace(|entry| entry + blend * variance + RIDGE * (variance + distance));
         let Some(factor) = decompose::cholesky(covariance.view())? else { return Ok(None) };
         // The inverse of a covariance from n rows is too large by n / (n − classes − d − 1).
         let scored = totals.iter().filter(|&&total| total > 0.0).count() as f64;
@@ -277,8 +278,8 @@ impl HeldOutRows<'_> {
 fn reverses_a_pair(slopes: &Array2<f64>, trained: &Array2<f64>) -> Result<bool> {
     let cross = gemm::multiply(slopes.view(), trained.t())?;
     let is_reversed = |a: usize, b: usize| {
-        let (own, others) = (cross[[a, a]] + cross[[b, b]], cross[[a, b]] + cross[[b, a]]);
-        own - others < -TIE * own.abs()
+        let (matched, swapped) = (cross[[a, a]] + cross[[b, b]], cross[[a, b]] + cross[[b, a]]);
+        matched - swapped < -TIE * matched.abs()
     };
     // A class without training rows has a mean and a slope of 0, and is never chosen.
     let present = Vec::from_iter((0..trained.nrows()).filter(|&a| norm(trained.line(a)) > 0.0));

@@ -13,7 +13,7 @@ use crate::runtime::memory;
 pub(crate) struct ClassMoments {
     /// (k, classes).
     pub means: Array2<f64>,
-    /// The sums of products about those means: (k, k).
+    /// The sums of products of the scores about their class means: (k, k).
     pub scatter: Array2<f64>,
 }
 
@@ -23,8 +23,9 @@ pub(crate) fn class_shares(y_mean: &[f64]) -> Vec<f64> {
 }
 
 impl ClassMoments {
-    /// For centred, orthogonal scores they follow from the fit of the indicators, since the sum of
-    /// a class's scores is T'(its indicator). `y_loadings` is (k, q), in raw units.
+    /// The moments of centred, orthogonal scores, with no pass over the rows. They follow from the
+    /// fit of the indicators, since the sum of a class's scores is T'(its indicator). `y_loadings`
+    /// is (k, q), in raw units.
     pub(crate) fn of_fit(
         y_mean: &[f64],
         y_loadings: ArrayView2<f64>,
@@ -48,7 +49,7 @@ impl ClassMoments {
         Self { means, scatter }
     }
 
-    /// From any training scores (k, n) themselves, given their t't and the class of each row.
+    /// The moments of any training scores (k, n), given their t't and the class of each row.
     pub(crate) fn of_rows(
         mut scores: Array2<f64>,
         score_squares: &[f64],

@@ -32,13 +32,13 @@ impl Solved {
         Self { components, algorithm, x, y, n_samples: problem.weights.total }
     }
 
-    /// A fit in the columns of X. Each weight vector is multiplied by its entry of `factors`; by default,
-    /// by what gives it unit length and the right sign.
+    /// Makes a fit in the columns of X. Each weight vector is multiplied by its entry of `factors`,
+    /// or without them by what gives it unit length and the right sign.
     pub(crate) fn finish(mut self, factors: Option<&[f64]>) -> Result<Fit> {
-        let found = &mut self.components;
-        let seconds = 6.0 * cost::read(found.weights.len() as f64);
-        let mut loadings = found.loadings.lines_mut();
-        let vectors = found.weights.lines_mut().zip(found.rotations.lines_mut());
+        let components = &mut self.components;
+        let seconds = 6.0 * cost::read(components.weights.len() as f64);
+        let mut loadings = components.loadings.lines_mut();
+        let vectors = components.weights.lines_mut().zip(components.rotations.lines_mut());
         let vectors = vectors.map(|(w, r)| (w, r, loadings.next().unwrap_or_default()));
         let sizes =
             parallel::map(vectors.enumerate(), seconds, |(k, (weight, rotation, loading))| {
@@ -52,14 +52,14 @@ impl Solved {
         drop(loadings);
         let mut x_explained = Vec::new();
         for (k, [factor, loading_squares, _]) in sizes.iter().enumerate() {
-            vector::scale(1.0 / factor, found.y_loadings.line_mut(k));
-            if let Some(scores) = &mut found.scores {
+            vector::scale(1.0 / factor, components.y_loadings.line_mut(k));
+            if let Some(scores) = &mut components.scores {
                 vector::scale(*factor, scores.line_mut(k));
             }
-            found.score_squares[k] *= factor * factor;
-            x_explained.push(found.score_squares[k] * loading_squares);
+            components.score_squares[k] *= factor * factor;
+            x_explained.push(components.score_squares[k] * loading_squares);
         }
-        let numbers = sizes.as_flattened().iter().chain(&found.y_loadings).chain(&x_explained);
+        let numbers = sizes.as_flattened().iter().chain(&components.y_loadings).chain(&x_explained);
         ensure_finite(numbers, "the fit")?;
         Ok(Fit {
             features: FeatureMap::Columns,
@@ -68,7 +68,7 @@ impl Solved {
                 n_features: self.x.center.len(),
                 n_samples: self.n_samples,
                 classifier: false,
-                lost_accuracy: found.accuracy == Accuracy::Lost,
+                lost_accuracy: components.accuracy == Accuracy::Lost,
                 residual_mean: 0.0,
                 residual_deviation: 0.0,
                 omitted: Omitted::default(),

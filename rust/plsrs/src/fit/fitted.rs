@@ -12,22 +12,22 @@ use crate::runtime::memory;
 use crate::solver::Components;
 use crate::{Algorithm, Matrix, Omitted, Result};
 
-/// A [`Model`](crate::Model) without its parameters. With F the model features of some rows, the
-/// scores are the standardized F times the rotations, and each size adds one of them to the last.
+/// A [`Model`](crate::Model) without its parameters. The scores of some rows are their standardized
+/// model features times the rotations. The model of size k uses the first k scores.
 #[derive(Clone, Debug)]
 pub(crate) struct Fit {
     pub features: FeatureMap,
     pub x: Units,
     pub y: Units,
-    /// With unit weight vectors and the sign rule applied.
+    /// The components, with unit weight vectors and the sign rule applied.
     pub components: Components,
     /// The sum of squares of the standardized X that each component explains.
     pub x_explained: Vec<f64>,
-    /// For a classifier whose rule does not follow from the rest, as with missing cells.
+    /// The class moments, where they do not follow from the y loadings, as with missing cells.
     pub class_moments: Option<ClassMoments>,
-    /// For a classifier that was calibrated on held-out predictions.
+    /// The rule of a classifier that was calibrated on held-out predictions.
     pub class_rule: Option<ClassRule>,
-    /// For OPLS. It changes only how the components are shown.
+    /// The rotation of OPLS. It changes only how the components are shown.
     pub rotation: Option<Box<OplsRotation>>,
     pub facts: Facts,
 }
@@ -67,7 +67,7 @@ pub(crate) struct Facts {
 }
 
 impl Fit {
-    /// The numbers that it holds.
+    /// How many numbers the fit holds.
     pub(crate) fn cells(&self) -> usize {
         let features = match &self.features {
             FeatureMap::Columns => 0,
@@ -79,8 +79,11 @@ impl Fit {
             + 3 * (self.x.center.len() + self.y.center.len())
             + self.components.cells()
             + rotated.map_or(0, Components::cells)
-            + self.class_moments.as_ref().map_or(0, |own| own.means.len() + own.scatter.len())
-            + self.class_rule.as_ref().map_or(0, |own| own.coef.len() + own.offsets.len())
+            + self
+                .class_moments
+                .as_ref()
+                .map_or(0, |moments| moments.means.len() + moments.scatter.len())
+            + self.class_rule.as_ref().map_or(0, |rule| rule.coef.len() + rule.offsets.len())
     }
 
     /// [`Self::shown`], or an error if OPLS has no room to rotate its components.
@@ -98,11 +101,11 @@ impl Fit {
         memory::require_copy(count * vectors * length, "the components")
     }
 
-    /// The components as users see them, and the squares of X that each explains. Predictions, at
-    /// any size, come from `components`.
+    /// The components as users see them, which OPLS rotates, and the sum of squares of X that each
+    /// explains. Predictions, at any size, come from the unrotated `components`.
     pub(crate) fn shown(&self) -> (&Components, &[f64]) {
-        let own = (&self.components, &self.x_explained[..]);
-        self.rotation.as_ref().map_or(own, |rotation| rotation.of(&self.components))
+        let unrotated = (&self.components, &self.x_explained[..]);
+        self.rotation.as_ref().map_or(unrotated, |rotation| rotation.of(&self.components))
     }
 
     /// The y loadings in the responses' own units: (k, q).
@@ -125,7 +128,7 @@ impl Fit {
     }
 }
 
-/// The same for rows about any centre, (w).
+/// Rows (m, w) of `features`, less `center` (w), times each row of `vectors`: (v, w) to (v, m).
 pub(crate) fn project_about(
     center: &[f64],
     features: Matrix,

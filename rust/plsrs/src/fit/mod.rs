@@ -1,4 +1,4 @@
-//! What the kinds of model fit with: their request, their result, and the linear fit between.
+//! What every kind of model shares in a fit: the request, the result, and the linear fit between.
 
 pub(crate) mod class_rule;
 pub(crate) mod classes;

@@ -30,32 +30,34 @@ const NEW_DIRECTION: f64 = 1e-10;
 #[derive(Clone, Debug)]
 pub(crate) struct OplsRotation {
     pub n_predictive: usize,
-    /// Times the old weights, it gives the new.
+    /// New weights = this matrix · old weights.
     weights: Array2<f64>,
-    /// The same for scores and rotations.
+    /// New scores = this matrix · old scores, and likewise for the rotations.
     scores: Array2<f64>,
-    /// The same for the loadings of X and y.
+    /// New loadings = this matrix · old loadings, for both X and y.
     loadings: Array2<f64>,
     score_squares: Vec<f64>,
-    /// Made on demand, so that a fit costs no more than that of PLS.
+    /// The new components, and the sum of squares of X that each explains. They are made on demand,
+    /// so that a fit costs no more than one of PLS.
     rotated: OnceLock<(Components, Vec<f64>)>,
 }
 
 impl OplsRotation {
-    /// For components with orthonormal weights, and responses with these sums of squares.
-    pub(crate) fn new(found: &Components, y_squares: &[f64]) -> Result<Self> {
-        let roots = aview1(&found.score_squares).sqrt();
+    /// The rotation of `pls`, whose weights are orthonormal, for responses with these sums of
+    /// squares.
+    pub(crate) fn new(pls: &Components, y_squares: &[f64]) -> Result<Self> {
+        let roots = aview1(&pls.score_squares).sqrt();
         let k = roots.len();
         // The score of each weight on the undeflated X. P'W is triangular with a unit diagonal.
-        let mut reach = gemm::multiply(found.weights.view(), found.loadings.t())?;
+        let mut reach = gemm::multiply(pls.weights.view(), pls.loadings.t())?;
         for ((j, i), cell) in reach.indexed_iter_mut() {
             *cell = roots[i] * if i < j { *cell } else { f64::from(i == j) };
         }
         memory::require_arrays(2, (k, y_squares.len() + 4 * k))?;
-        let mut responses = row_major((&found.y_loadings.t() * &roots).view());
+        let mut responses = row_major((&pls.y_loadings.t() * &roots).view());
         let fitted = fitted_directions(&responses, y_squares)?;
         let n_predictive = fitted.nrows();
-        let mut weights = orthogonal_weights(&gemm::multiply(fitted.view(), reach.t())?, found)?;
+        let mut weights = orthogonal_weights(&gemm::multiply(fitted.view(), reach.t())?, pls)?;
 
         let (mut axes, mut lengths) = (Vec::new(), Vec::new());
         for component in 0..k {
@@ -107,21 +109,22 @@ impl OplsRotation {
         self.rotated.get().map(|(components, _)| components)
     }
 
-    /// The new components, and the squares of X that each explains. `found` is always the same.
-    pub(super) fn of(&self, found: &Components) -> (&Components, &[f64]) {
+    /// The new components, and the sum of squares of X that each explains. The result is cached, so
+    /// `pls` must be the same at every call.
+    pub(super) fn of(&self, pls: &Components) -> (&Components, &[f64]) {
         let (components, explained) = self.rotated.get_or_init(|| {
-            let loadings = times(&self.loadings, found.loadings.view());
+            let loadings = times(&self.loadings, pls.loadings.view());
             let explained = loadings.lines().zip(&self.score_squares).map(|(p, d)| d * dot(p, p));
             let explained = explained.collect();
-            let mut y_loadings = times(&self.loadings, found.y_loadings.view());
+            let mut y_loadings = times(&self.loadings, pls.y_loadings.view());
             y_loadings.slice_mut(s![self.n_predictive.., ..]).fill(0.0);
             let components = Components {
-                weights: times(&self.weights, found.weights.view()),
-                rotations: self.of_scores(found.rotations.view()),
-                scores: found.scores.as_ref().map(|scores| self.of_scores(scores.view())),
+                weights: times(&self.weights, pls.weights.view()),
+                rotations: self.of_scores(pls.rotations.view()),
+                scores: pls.scores.as_ref().map(|scores| self.of_scores(scores.view())),
                 score_squares: self.score_squares.clone(),
-                accuracy: found.accuracy,
-                roundings: found.roundings,
+                accuracy: pls.accuracy,
+                estimated_error: pls.estimated_error,
                 loadings,
                 y_loadings,
             };
@@ -146,16 +149,18 @@ fn fitted_directions(responses: &Array2<f64>, y_squares: &[f64]) -> Result<Array
     if responses.is_empty() {
         return Ok(Array2::zeros((0, 0)));
     }
-    let inverse = aview1(y_squares).mapv(|own| if own > 0.0 { 1.0 / own.sqrt() } else { 0.0 });
+    let inverse =
+        aview1(y_squares).mapv(|squares| if squares > 0.0 { 1.0 / squares.sqrt() } else { 0.0 });
     let svd =
         decompose::svd((responses * &inverse.insert_axis(Axis(1))).view(), SvdErrors::Overall)?;
-    let rank = svd.values.iter().filter(|&&own| own > NEGLIGIBLE_RESPONSE * svd.values[0]).count();
+    let rank =
+        svd.values.iter().filter(|&&value| value > NEGLIGIBLE_RESPONSE * svd.values[0]).count();
     Ok(from_rows(svd.right.flat()[..rank * responses.ncols()].to_vec(), responses.ncols()))
 }
 
 /// A basis of the null space of `cross` (m, k), one vector after another. Vector j mixes only the
 /// first m + j weights, so a further component leaves it alone.
-fn orthogonal_weights(cross: &Array2<f64>, found: &Components) -> Result<Vec<f64>> {
+fn orthogonal_weights(cross: &Array2<f64>, pls: &Components) -> Result<Vec<f64>> {
     let ((m, k), mut basis) = (cross.dim(), Vec::new());
     for row in cross.lines() {
         append_first(
@@ -166,7 +171,7 @@ fn orthogonal_weights(cross: &Array2<f64>, found: &Components) -> Result<Vec<f64
     // With this sign, one response gives the weights of Trygg and Wold.
     let mut from_last = (0..k).rev().map(|j| {
         let mut weight = unit(j, k);
-        scale(-leading_sign(found.y_loadings.line(j)), &mut weight);
+        scale(-leading_sign(pls.y_loadings.line(j)), &mut weight);
         weight
     });
     (m..k).try_for_each(|_| append_first(&mut basis, &mut from_last))?;

@@ -30,7 +30,7 @@ impl<'a> Settings<'a> {
 pub(crate) struct Request<'a> {
     pub settings: Settings<'a>,
     pub sample: &'a Sample<'a>,
-    /// The kind's own, factored once for all folds and replicates.
+    /// The kind's metric, factored once for all folds and replicates.
     pub metric: Option<&'a Metric>,
     pub sparsity: Option<&'a Sparsity>,
     /// Whether X has missing cells. Only a kind that can skip them is given any.
