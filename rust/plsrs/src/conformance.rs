@@ -13,7 +13,7 @@ use crate::{
 const ROWS: usize = 24;
 const FOLDS: usize = 4;
 
-/// One tall and one wide problem for each kind, with two responses.
+/// Runs `check` on one tall and one wide problem for each kind, with two responses.
 fn for_each_kind(check: impl Fn(&Pls, &Array2<f64>, &Array2<f64>)) {
     let mut random = rand_chacha::ChaCha8Rng::seed_from_u64(0);
     for kind in std::iter::successors(Some(Kind::Plain), Kind::next_example) {
@@ -36,26 +36,26 @@ fn for_each_kind(check: impl Fn(&Pls, &Array2<f64>, &Array2<f64>)) {
 
 #[track_caller]
 fn assert_close<D: Dimension>(
-    found: ArrayView<f64, D>,
+    actual: ArrayView<f64, D>,
     expected: ArrayView<f64, D>,
     tolerance: f64,
 ) {
-    assert_eq!(found.shape(), expected.shape());
+    assert_eq!(actual.shape(), expected.shape());
     let size = expected.fold(0.0, |size: f64, value| size.max(value.abs()));
-    let close = found.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= tolerance * size);
-    assert!(close, "{found} != {expected}");
+    let close = actual.iter().zip(&expected).all(|(a, b)| (a - b).abs() <= tolerance * size);
+    assert!(close, "{actual} != {expected}");
 }
 
 #[track_caller]
-fn assert_same_model(found: &Model, expected: &Model, x: &Array2<f64>) {
+fn assert_same_model(actual: &Model, expected: &Model, x: &Array2<f64>) {
     assert_close(
-        found.predict_path(x).unwrap().view(),
+        actual.predict_path(x).unwrap().view(),
         expected.predict_path(x).unwrap().view(),
         1e-9,
     );
 }
 
-/// The result if the kind is able, after checking that it is refused by name otherwise.
+/// The value of `result` if the kind is `able`. Otherwise it checks that the error names the kind.
 #[track_caller]
 fn if_able<T>(model: &Pls, able: bool, result: Result<T>) -> Option<T> {
     match result {
@@ -113,9 +113,9 @@ fn weights_repeat_rows_and_views_equal_copies() {
         let rows = whole.select_rows(&repeated);
         let copy = copy.select(Axis(1), &columns);
         let validation = CrossValidation::new(folds());
-        let [found, expected] = [rows.select_columns(&columns), (&copy).into()]
+        let [on_view, expected] = [rows.select_columns(&columns), (&copy).into()]
             .map(|x| validation.run(model, &Data::new(x, &responses)).unwrap().press);
-        assert_close(found.view(), expected.view(), 1e-9);
+        assert_close(on_view.view(), expected.view(), 1e-9);
     });
 }
 
@@ -144,13 +144,14 @@ fn held_out_classes_equal_those_of_refits() {
     for_each_kind(|model, x, _| {
         let labels = Vec::from_iter((0..ROWS).map(|row| row % 3));
         let validation = CrossValidation::new(folds()).keep_predictions(true);
-        let found =
+        let held_out =
             validation.run(model, &Data::classes(x, &labels)).unwrap().predicted_classes.unwrap();
         for (train, test) in splits() {
-            let (rows, own) =
+            let (rows, train_labels) =
                 (x.select(Axis(0), &train), Vec::from_iter(train.iter().map(|&row| labels[row])));
-            let classes = model.fit_data(&Data::classes(&rows, &own)).unwrap().classify(x).unwrap();
-            assert!(test.iter().all(|&row| found[[3, row]] == Some(classes[row])));
+            let classes =
+                model.fit_data(&Data::classes(&rows, &train_labels)).unwrap().classify(x).unwrap();
+            assert!(test.iter().all(|&row| held_out[[3, row]] == Some(classes[row])));
         }
     });
 }
@@ -230,7 +231,7 @@ fn other_inputs_give_the_same_model_or_are_refused() {
             (abilities.cross_products, model.fit_cross_products(&statistics)),
             (abilities.missing_cells, model.clone().missing(Missing::Skip).fit(&gaps, &lacking)),
         ] {
-            if_able(model, able, result).inspect(|found| assert_same_model(found, &expected, x));
+            if_able(model, able, result).inspect(|fitted| assert_same_model(fitted, &expected, x));
         }
         let uncentred =
             if_able(model, abilities.no_intercept, model.clone().fit_intercept(false).fit(x, y));

@@ -1,4 +1,4 @@
-//! What a kind of model states about itself. Whatever it does not state, it is not assumed to have.
+//! What a kind of model states about itself. It has only the abilities that it states.
 
 use crate::features::map::Features;
 use crate::features::metric::Metric;
@@ -6,13 +6,14 @@ use crate::fit::fitted::Fit;
 use crate::fit::request::{Request, Settings};
 use crate::{Blocks, Result, Sparsity};
 
-/// A kind that gives only its names and its fit is cross-validated and resampled by calling that
-/// fit, takes complete and dense X with an intercept, and is refused a derivative.
+/// One kind of model. Only its names and its fit are required. With no more than those, it is
+/// cross-validated and resampled by refitting, needs a complete, dense X and an intercept, and has
+/// no derivative.
 pub(crate) trait Definition<'a> {
-    /// Its name in a file, which can never change.
+    /// The kind's name in a file, which can never change.
     fn file_name(&self) -> &'static str;
 
-    /// Its name in messages, such as "a spline model".
+    /// The kind's name in messages, such as "a spline model".
     fn description(&self) -> &'static str;
 
     /// Fits all sizes up to the number of components asked for.
@@ -22,7 +23,7 @@ pub(crate) trait Definition<'a> {
         Abilities::NONE
     }
 
-    /// Refuses its own impossible options, and settings that do not suit it beyond what its abilities say.
+    /// Refuses impossible options of the kind, and unsuitable settings that its abilities allow.
     fn check(&self, _settings: Settings) -> Result<()> {
         Ok(())
     }
@@ -37,12 +38,13 @@ pub(crate) trait Definition<'a> {
         None
     }
 
-    /// How its weights are thresholded.
+    /// How the kind's weights are thresholded, if they are.
     fn sparsity(&self) -> Option<&'a Sparsity> {
         None
     }
 
-    /// Adds to a new or a loaded fit what follows from the rest, and changes no prediction.
+    /// Adds derived parts, such as the rotation of OPLS, to a new or a loaded fit. It must change
+    /// no prediction.
     fn complete(&self, _fit: &mut Fit) -> Result<()> {
         Ok(())
     }
@@ -51,36 +53,38 @@ pub(crate) trait Definition<'a> {
         Features::Columns
     }
 
-    /// The metric of its weights, given the width of X. `None` is the identity.
+    /// The metric of the kind's weights, given the width of X. `None` is the identity.
     fn metric(&self, _columns: usize) -> Result<Option<Metric>> {
         Ok(None)
     }
 
-    /// The fit where the request's X is its features already, as in folds that share them.
+    /// Fits a request whose X already holds the model features, as in folds that share them.
     fn fit_features(&self, request: Request) -> Result<Fit> {
         self.fit(request)
     }
 }
 
-/// Each of these opens a way that is wrong for a kind without it.
+/// What a kind supports. Each ability enables an input or a shortcut that would give wrong results
+/// for a kind without it.
 #[derive(Clone, Copy)]
 pub(crate) struct Abilities {
-    /// Its fit follows the choice of algorithm.
+    /// The fit follows the choice of algorithm.
     pub algorithms: bool,
-    /// Its fit takes a sparse X.
+    /// The fit takes a sparse X.
     pub sparse_x: bool,
-    /// Its fit takes NaN in X, and scores rows as NIPALS does over the cells that are present.
+    /// The fit takes NaN in X, and scores rows as NIPALS does over the cells that are present.
     pub missing_cells: bool,
-    /// Its fit works without centring.
+    /// The fit works without centring.
     pub no_intercept: bool,
-    /// Its training scores are centred and orthogonal, so a classifier's rule needs no pass over X.
+    /// The training scores are centred and orthogonal, so a classifier's rule needs no pass over X.
     pub orthogonal_scores: bool,
-    /// It predicts as PLS does, with its blocks, metric and sparsity, on its features. Folds can then
-    /// share their work.
+    /// The kind predicts as PLS does on its features, with its blocks, metric and sparsity. Folds
+    /// can then share their work.
     pub shared_folds: bool,
-    /// The same holds for every y nearby, so the derivative of that PLS is its own.
+    /// The kind predicts as PLS on its features does for every y nearby, so it has the derivative
+    /// of that PLS.
     pub derivative: bool,
-    /// That PLS, on X'X and X'Y alone, is its whole fit.
+    /// The whole fit is PLS that needs only X'X and X'Y.
     pub cross_products: bool,
 }
 
@@ -96,7 +100,7 @@ impl Abilities {
         cross_products: false,
     };
 
-    /// Those of PLS on any features.
+    /// The abilities of PLS on any features.
     pub(super) const PLS_ON_FEATURES: Self = Self {
         algorithms: true,
         orthogonal_scores: true,
@@ -105,7 +109,7 @@ impl Abilities {
         ..Self::NONE
     };
 
-    /// Those of PLS on the columns of a complete X.
+    /// The abilities of PLS on the columns of a complete X.
     pub(super) const PLS_ON_COLUMNS: Self =
         Self { sparse_x: true, no_intercept: true, cross_products: true, ..Self::PLS_ON_FEATURES };
 }

@@ -78,7 +78,7 @@ impl<'a> Definition<'a> for &'a Kernel {
         let shares: Vec<f64> = (0..n).map(|i| weights.at(i) / weights.total).collect();
         let center = Unchanged::new(n).design(&matrix).apply(&shares)?;
         let components = Components {
-            roundings: dual.roundings(),
+            estimated_error: dual.estimated_error(),
             rotations: gemm::multiply(dual.mixing.view(), dual.directions.view())?,
             weights: dual.directions,
             loadings: Array2::zeros((factors.len(), 0)),

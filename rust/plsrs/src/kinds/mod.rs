@@ -44,7 +44,7 @@ pub enum Kind {
     Penalized {
         /// The strength of the penalty.
         alpha: f64,
-        /// Its matrix.
+        /// The matrix of the penalty.
         penalty: Arc<Penalty>,
     },
     /// An additive model: penalized PLS on a B-spline basis of each feature.
@@ -84,7 +84,7 @@ pub(crate) enum KindRecord {
 }
 
 impl Kind {
-    /// The same, if it predicts rows outside the training range, and otherwise the nearest that does.
+    /// This kind, changed if need be so that it predicts rows outside the training range.
     pub(crate) fn taking_any_row(&self) -> Self {
         let mut kind = self.clone();
         if let Self::Spline(splines) = &mut kind
@@ -111,8 +111,8 @@ impl Kind {
         }
     }
 
-    /// The same for other columns, each of which is one of the p present ones or its twin.
-    /// `change` gives their penalty. `None` if the kind cannot follow.
+    /// This kind for a new X, whose `columns` each stand for one of the p present ones. `change`
+    /// turns the penalty into that of the new X. `None` for a spline or kernel model.
     pub(crate) fn on_columns(
         &self,
         (p, columns): (usize, &[usize]),
@@ -133,7 +133,8 @@ impl Kind {
         })
     }
 
-    /// Its record. Any arrays go to `out`, and so does the format version that it needs.
+    /// The kind's record for a file's header. Any arrays go to `out`, and so does the format
+    /// version that the kind needs.
     pub(crate) fn write(&self, out: &mut Container) -> Result<KindRecord> {
         Ok(match self {
             Self::Plain => KindRecord::Plain(PlainRecord::Plain),
@@ -160,7 +161,7 @@ impl Kind {
         })
     }
 
-    /// The kind of a model of p features.
+    /// Reads the kind of a model of p features from its record, and any arrays `from` the file.
     pub(crate) fn read(record: KindRecord, p: usize, from: &mut Container) -> Result<Self> {
         Ok(match record {
             KindRecord::Plain(_) => Self::Plain,

@@ -30,11 +30,11 @@ impl Definition<'_> for Plain {
         if !incomplete {
             return linear::solve(request)?.finish(None);
         }
-        let found = missing::solve(sample, settings.scaling_options(), settings.n_components)?;
+        let solved = missing::solve(sample, settings.scaling_options(), settings.n_components)?;
         let mut fit =
-            Solved::of(found.problem, (found.components, Algorithm::Nipals)).finish(None)?;
-        fit.x_explained = found.x_explained;
-        fit.facts.omitted.empty_columns = found.empty_columns;
+            Solved::of(solved.problem, (solved.components, Algorithm::Nipals)).finish(None)?;
+        fit.x_explained = solved.x_explained;
+        fit.facts.omitted.empty_columns = solved.empty_columns;
         Ok(fit)
     }
 }
