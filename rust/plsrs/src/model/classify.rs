@@ -24,6 +24,7 @@ const RIDGE: f64 = 1e-8;
 pub(crate) struct Discriminant {
     /// 1 / the length of each score.
     units: Vec<f64>,
+    /// The lower Cholesky factor L of the scatter within classes: (k, k).
     factor: Array2<f64>,
     /// The whitened class means: (k, classes).
     means: Array2<f64>,
@@ -32,7 +33,7 @@ pub(crate) struct Discriminant {
 }
 
 impl Discriminant {
-    /// With the means of the indicators, their raw loadings (k, q), t't and the training weight n.
+    /// Takes the means of the indicators, their raw loadings (k, q), t't and the training weight n.
     /// Without `moments`, the scores must be centred and orthogonal.
     pub(crate) fn new(
         moments: Option<&ClassMoments>,
@@ -73,6 +74,7 @@ impl Discriminant {
     }
 
     /// Calls `visit` with the (m, classes) decision values of scores (k, m), for 0 to k components.
+    /// Returns the values for k.
     pub(crate) fn for_each_count(
         &self,
         scores: &Array2<f64>,
@@ -96,7 +98,7 @@ impl Discriminant {
     }
 }
 
-/// rows ← L⁻¹·rows.
+/// rows ← L⁻¹·rows, for the lower triangular `factor` L.
 fn whiten(factor: &Array2<f64>, rows: &mut Array2<f64>) {
     for a in 0..rows.nrows() {
         let known = vector::combine(&factor.line(a)[..a], rows.flat(), rows.ncols());
@@ -209,7 +211,8 @@ impl Model {
         gemm::multiply(means.t(), rotations.view())
     }
 
-    /// The same with 0 to A components, as asked for: (A + 1, classes, w).
+    /// The coefficients of [`Self::decision_function`] with 0 to A components, where A is the
+    /// number asked for: (A + 1, classes, w).
     ///
     /// # Errors
     ///
@@ -250,7 +253,7 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::decision_function`].
+    /// Fails for the same reasons as [`Self::decision_function`].
     pub fn predict_proba<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         let mut values = self.decision_function(x)?;
         values.lines_mut().for_each(softmax);
@@ -261,7 +264,7 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::decision_function`].
+    /// Fails for the same reasons as [`Self::decision_function`].
     pub fn classify<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array1<usize>> {
         Ok(self.decision_function(x)?.lines().map(winner).collect())
     }

@@ -1,4 +1,4 @@
-//! The part in Q of a column that was constant in training, such as a steady sensor.
+//! What a column that was constant in training, such as a steady sensor, adds to the Q residual.
 //!
 //! Such a column has no standard deviation to divide by, so in a scaled model the size of a move
 //! would depend on its units. Any move beyond rounding adds the same amount to Q instead.
@@ -18,8 +18,8 @@ impl Model {
         (0..self.n_features()).filter(|&j| self.fit.x.squares[j] == 0.0).filter(was_seen).collect()
     }
 
-    /// What standardizes each centred column for its residual: (p). It is 0 for a constant column,
-    /// and for one that was wholly missing, of which the model knows nothing.
+    /// The factor that standardizes each centred column for its residual: (p). It is 0 for a
+    /// constant column, and for one that was wholly missing, of which the model knows nothing.
     pub(super) fn residual_factors(&self) -> Vec<f64> {
         let mut factors = self.fit.x.factors();
         for &j in self.constant_columns().iter().chain(&self.fit.facts.omitted.empty_columns) {
@@ -57,7 +57,7 @@ impl Model {
     }
 }
 
-/// Whether a cell differs from the constant of n training rows by more than rounding. A NaN does not.
+/// Whether a cell differs by more than rounding from the constant of n training rows. NaN does not.
 fn has_moved(cell: f64, constant: f64, n: f64) -> bool {
     // A constant has a standard deviation of at most 2ε of its mean, so no row is further out.
     let tolerance = 2.0 * f64::EPSILON * (1.0 + n.sqrt()) * constant.abs();

@@ -11,14 +11,14 @@ use crate::runtime::memory;
 use crate::solver::algorithms::missing;
 use crate::{Matrix, Result};
 
-/// Each feature's part in the distances of m rows. A row of either sums to that distance in
-/// [`Outliers`](crate::Outliers). A missing cell has 0, and a row with no features NaN.
+/// Each feature's part in the T² and Q of m rows. Each row of `t2` or `q` sums to that row's
+/// distance in [`Outliers`](crate::Outliers). A missing cell has 0, and a row with no features NaN.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Contributions {
-    /// Its standardized value times half the slope of T² along it: (m, p). It can be negative.
+    /// Each cell's standardized value z times ½·∂T²/∂z: (m, p). It can be negative.
     pub t2: Array2<f64>,
-    /// Its squared standardized residual: (m, p).
+    /// Each cell's squared standardized residual: (m, p).
     pub q: Array2<f64>,
 }
 
@@ -32,7 +32,7 @@ impl Model {
     /// [`Self::predict`].
     pub fn contributions<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Contributions> {
         self.ensure_linear("contributions")?;
-        let (x, found) = (x.into(), &self.fit.components);
+        let (x, components) = (x.into(), &self.fit.components);
         self.ensure_width(x)?;
         let (m, p) = (x.nrows(), x.ncols());
         let what = || format!("the contributions of {m} rows");
@@ -44,12 +44,12 @@ impl Model {
         let scores = self.scores(x)?;
         let dof = self.fit.facts.n_samples - f64::from(self.parameters.fit_intercept);
         // T² = Σ t · (t / its variance).
-        let slopes = &scores.t() / &aview1(&found.score_squares) * dof;
+        let slopes = &scores.t() / &aview1(&components.score_squares) * dof;
         let design = Design { x, center: &self.fit.x.center, factors: &self.residual_factors() };
         let (rows, mut t2) = (design.to_dense(None)?, memory::zeros(m, p)?);
-        gemm::add_product(1.0, slopes.view(), found.rotations.view(), t2.view_mut());
+        gemm::add_product(1.0, slopes.view(), components.rotations.view(), t2.view_mut());
         let mut q = memory::copy(rows.view())?;
-        gemm::add_product(-1.0, scores.t(), found.loadings.view(), q.view_mut());
+        gemm::add_product(-1.0, scores.t(), components.loadings.view(), q.view_mut());
 
         let floor = self.negligible_residual();
         let each =
@@ -60,8 +60,8 @@ impl Model {
                 t2.copy_from_slice(&missing::rotation_beside(
                     &gaps,
                     slopes,
-                    &found.weights,
-                    &found.loadings,
+                    &components.weights,
+                    &components.loadings,
                 ));
             }
             t2.iter_mut().zip(row).for_each(|(part, cell)| *part *= cell);

@@ -19,8 +19,9 @@ impl Model {
         Ok(&self.x_loadings() * &aview1(&self.fit.shown().0.score_squares) / dof)
     }
 
-    /// The same as correlations, with 0 for a constant: (p, k). Without an intercept they are
-    /// cosines, and with missing cells they are estimates from the loadings.
+    /// The correlation of each feature with each score, or 0 for a constant feature: (p, k).
+    /// Without an intercept they are cosines, and with missing cells they are estimates from the
+    /// loadings.
     ///
     /// # Errors
     ///
@@ -33,12 +34,13 @@ impl Model {
 
     /// The correlation of each response with each score: (q, k).
     ///
-    /// For a very large model call [`Self::try_y_correlations`]: this ends the process if memory runs out.
+    /// This ends the process if memory runs out. For a very large model, call
+    /// [`Self::try_y_correlations`].
     pub fn y_correlations(&self) -> Array2<f64> {
         self.correlations(self.y_loadings(), &self.fit.y.squares)
     }
 
-    /// [`Self::y_correlations`], checked.
+    /// [`Self::y_correlations`], with an error if memory is short.
     ///
     /// # Errors
     ///
@@ -48,7 +50,8 @@ impl Model {
         Ok(self.y_correlations())
     }
 
-    /// A loading is x't / t't.
+    /// x't / (‖x‖·‖t‖) for each column x and score t, from the `loadings` x't / t't and the
+    /// columns' sums of `squares`.
     fn correlations(&self, loadings: ArrayView2<f64>, squares: &[f64]) -> Array2<f64> {
         let score_squares = &self.fit.shown().0.score_squares;
         Array2::from_shape_fn(loadings.dim(), |(j, a)| {

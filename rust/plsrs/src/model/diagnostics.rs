@@ -13,27 +13,28 @@ use crate::runtime::memory;
 use crate::solver::algorithms::missing::missing_by_row;
 use crate::{Matrix, Missing, Result};
 
-/// Q residuals under this share of an average row's squares are rounding.
+/// Q residuals under this share of an average row's sum of squares are rounding.
 const NEGLIGIBLE_RESIDUAL: f64 = 1e-22;
 
-/// The same for what a subtraction leaves of X'X.
+/// What is left of X'X after subtracting the components is rounding under this share of its trace.
 const NEGLIGIBLE_REMAINDER: f64 = 1e-13;
 
-/// Residuals with a spread under this share of their mean are equal, and their limit lies just
-/// above.
+/// Q residuals whose standard deviation is under this share of their mean count as equal.
 const NO_SPREAD: f64 = 1e-8;
+/// The limit of Q lies this share above residuals that are all equal.
 const MARGIN: f64 = 1e-6;
 
 /// Gathering and standardizing a row costs as much as this many of its components.
 const COPY_IN_PRODUCTS: usize = 5;
 
-/// Whose limits [`Model::outliers`] gives. A model fits its own rows better than any others.
+/// Which rows the limits of [`Model::outliers`] are for. A model fits its training rows better than
+/// any others.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RowOrigin {
     /// Rows that the model has not seen.
     New,
-    /// The rows that it was fitted on.
+    /// The rows that the model was fitted on.
     Training,
 }
 
@@ -51,7 +52,7 @@ pub struct Outliers {
     pub leverage: Array1<f64>,
     /// The T² that a share `level` of clean rows stay under.
     pub t2_limit: f64,
-    /// The same for Q.
+    /// The Q that a share `level` of clean rows stay under.
     pub q_limit: f64,
 }
 
@@ -99,11 +100,12 @@ impl Model {
             what,
             "use VIP, which has one value for each feature",
         )?;
-        let found = &self.fit.components;
+        let components = &self.fit.components;
         // With ŷ = Tc: X'ŷ = P·diag(t't)·c and ŷ'ŷ = c'·diag(t't)·c.
-        let weighted = &found.y_loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
-        let fitted_squares = (&weighted * &found.y_loadings).sum_axis(Axis(0));
-        let mut ratios = gemm::multiply(weighted.t(), found.loadings.view())?;
+        let weighted =
+            &components.y_loadings * &aview1(&components.score_squares).insert_axis(Axis(1));
+        let fitted_squares = (&weighted * &components.y_loadings).sum_axis(Axis(0));
+        let mut ratios = gemm::multiply(weighted.t(), components.loadings.view())?;
         for (row, fitted) in ratios.lines_mut().zip(fitted_squares) {
             for (cell, total) in
                 row.iter_mut().zip(&self.fit.x.squares).filter(|(cell, _)| **cell != 0.0)
@@ -214,7 +216,8 @@ impl Model {
         growth * mean * chi_squared_quantile(level, dof) / dof
     }
 
-    /// Twice the highest finite limit of Q, or twice the squares of an average row if that is more.
+    /// A Q that exceeds the limit at any level: twice the highest finite limit, or twice an average
+    /// row's sum of squares if that is more.
     pub(super) fn q_beyond_any_limit(&self) -> f64 {
         let limits = [RowOrigin::New, RowOrigin::Training]
             .map(|origin| self.q_limit(1.0 - f64::EPSILON / 2.0, origin));
@@ -256,8 +259,8 @@ impl Model {
         distances
     }
 
-    /// Records the mean and spread of Q over the training rows that are not wild. Large data are
-    /// sampled, so that every fit can afford it.
+    /// Records the mean and standard deviation of Q over the training rows that are not outlying.
+    /// Large data are sampled, so that every fit can afford it.
     pub(super) fn measure_residuals(&mut self, sample: &Sample) -> Result<()> {
         let Some(scores) = &self.fit.components.scores else { return Ok(()) };
         memory::require_vectors(8, sample.x.nrows(), "rows")?;
@@ -273,13 +276,13 @@ impl Model {
         Ok(())
     }
 
-    /// The same from Z'Z alone, which it overwrites. For normal rows with residual covariance E,
-    /// Q has mean tr E and variance 2·tr E².
+    /// Records the mean and standard deviation of Q from Z'Z alone, which it overwrites. For normal
+    /// rows with residual covariance E, Q has mean tr E and variance 2·tr E².
     pub(super) fn derive_residuals(&mut self, mut gram: ArrayViewMut2<f64>) {
-        let (found, n) = (&self.fit.components, self.fit.facts.n_samples);
+        let (components, n) = (&self.fit.components, self.fit.facts.n_samples);
         let total = gram.diag().sum();
-        let scaled = &found.loadings * &aview1(&found.score_squares).insert_axis(Axis(1));
-        gemm::add_product(-1.0, scaled.t(), found.loadings.view(), gram.view_mut());
+        let scaled = &components.loadings * &aview1(&components.score_squares).insert_axis(Axis(1));
+        gemm::add_product(-1.0, scaled.t(), components.loadings.view(), gram.view_mut());
         let remaining = gram.diag().sum();
         if remaining > NEGLIGIBLE_REMAINDER * total {
             let squares =

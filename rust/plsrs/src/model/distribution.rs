@@ -9,14 +9,17 @@ use statrs::function::gamma::checked_gamma_ur;
 use crate::Result;
 use crate::error::ensure;
 
-/// Beyond this many degrees of freedom the beta function loses more than the limit law does.
+/// Beyond this many denominator degrees of freedom, the χ² limit of the F distribution is more
+/// accurate than the beta function.
 const LIMITING: f64 = 1e7;
 
-/// Beyond this many, the cube root of χ² is normal to more digits than the gamma function keeps.
+/// Beyond this many degrees of freedom, the cube root of χ² is normal to more digits than the gamma
+/// function keeps.
 const NEARLY_NORMAL: f64 = 1e6;
 
-/// Every quantile lies within this factor of 1, and these steps find its logarithm to a rounding.
+/// Quantiles are sought within this factor of 1.
 const QUANTILE_RANGE: f64 = 1e100;
+/// The bisections that find a quantile's logarithm, over that whole range, to within rounding.
 const BISECTIONS: usize = 64;
 
 pub(crate) fn ensure_level(level: f64) -> Result<()> {
@@ -76,8 +79,9 @@ pub(crate) fn t_quantile(level: f64, dof: f64) -> f64 {
     f_quantile(level, 1.0, dof).sqrt()
 }
 
-/// The one-sided level at which a limit from the estimated mean and variance of n values holds for
-/// a new value at `level`: that of the normal quantile equal to Student's prediction factor.
+/// The level to use with a mean and variance that were estimated from n values, so that a one-sided
+/// limit holds for a new value at `level`. It is Φ(t·√((n + 1) / (n − 1))), where t is Student's
+/// quantile at `level` with n − 1 degrees of freedom.
 pub(crate) fn prediction_level(level: f64, n: f64) -> f64 {
     let factor = t_quantile((2.0 * level - 1.0).abs(), n - 1.0) * ((n + 1.0) / (n - 1.0)).sqrt();
     (0.5 * erfc(-factor.copysign(level - 0.5) / SQRT_2)).min(1.0 - f64::EPSILON)

@@ -14,13 +14,13 @@ use crate::fit::request::Request;
 use crate::{CrossProducts, Result, fit};
 
 impl Pls {
-    /// A whole model, except that a classifier has the training rule. `whole` is the cross-products
-    /// of the data, if those are known.
+    /// Fits a complete model, except that a classifier is not yet calibrated. `whole` is the
+    /// cross-products of the data, if those are known.
     pub(crate) fn fit_accepted(&self, accepted: &Accepted, whole: Option<&Whole>) -> Result<Model> {
         let Accepted { sample, omitted, incomplete } = accepted;
         let metric = self.metric(sample.x.ncols())?;
         let request = self.request(sample, metric.as_ref());
-        let mut model = self.answer(Request { incomplete: *incomplete, whole, ..request })?;
+        let mut model = self.fit_request(Request { incomplete: *incomplete, whole, ..request })?;
         if model.fit.components.scores.is_none() {
             model.fit.components.scores = Some(model.scores(sample.x)?);
         }
@@ -41,7 +41,7 @@ impl Pls {
         metric: Option<&Metric>,
         incomplete: bool,
     ) -> Result<Model> {
-        self.answer(Request { incomplete, ..self.request(sample, metric) })
+        self.fit_request(Request { incomplete, ..self.request(sample, metric) })
     }
 
     fn request<'a>(&'a self, sample: &'a Sample<'a>, metric: Option<&'a Metric>) -> Request<'a> {
@@ -55,7 +55,7 @@ impl Pls {
         Ok(Model { parameters: self.clone(), fit })
     }
 
-    fn answer(&self, request: Request) -> Result<Model> {
+    fn fit_request(&self, request: Request) -> Result<Model> {
         let Request { sample, incomplete, .. } = request;
         let mut model = self.with_fit(self.kind.definition().fit(request)?)?;
         let orthogonal = self.abilities().orthogonal_scores && !incomplete;
@@ -71,7 +71,8 @@ impl Pls {
         Ok(model)
     }
 
-    /// The same where `features.x` is the model features already. The model takes those, not X.
+    /// Fits like [`Self::fit_bare`] where `features.x` already holds the model features. The model
+    /// then predicts from such features, and not from X.
     pub(crate) fn fit_features(&self, features: &Sample, metric: Option<&Metric>) -> Result<Model> {
         let request = self.request(features, metric);
         Ok(Model { parameters: self.clone(), fit: self.kind.definition().fit_features(request)? })

@@ -39,7 +39,7 @@ pub struct Model {
 }
 
 impl Model {
-    /// The parameters that it was fitted with.
+    /// The parameters that the model was fitted with.
     pub fn parameters(&self) -> &Pls {
         &self.parameters
     }
@@ -85,9 +85,10 @@ impl Model {
         self.fit.facts.algorithm
     }
 
-    /// Whether the last components are probably inexact, because the fit had only cross-products
-    /// or a kernel of ill-conditioned data. Of a linear fit from X it is true only if the terms of a
-    /// prediction are over 10¹⁰ times the size of y, so that double precision cannot hold it.
+    /// Whether the last components are probably inexact, because the fit had only the
+    /// cross-products or a kernel of ill-conditioned data. For a linear fit from X it is true only
+    /// if the terms of a prediction are over 10¹⁰ times the size of y, which double precision
+    /// cannot sum accurately.
     pub fn lost_accuracy(&self) -> bool {
         self.fit.facts.lost_accuracy
     }
@@ -102,7 +103,7 @@ impl Model {
         aview1(&self.fit.x.center)
     }
 
-    /// What each model feature is then divided by: (w).
+    /// What each centred model feature is divided by: (w).
     pub fn x_scale(&self) -> ArrayView1<'_, f64> {
         aview1(&self.fit.x.scale)
     }
@@ -112,7 +113,7 @@ impl Model {
         aview1(&self.fit.y.center)
     }
 
-    /// What each response is then divided by: (q).
+    /// What each centred response is divided by: (q).
     pub fn y_scale(&self) -> ArrayView1<'_, f64> {
         aview1(&self.fit.y.scale)
     }
@@ -150,13 +151,14 @@ impl Model {
         aview1(self.fit.shown().1).to_owned() / self.fit.x.squares.iter().sum::<f64>()
     }
 
-    /// The same for the standardized y, over all responses: (k). The shares sum to the training R².
+    /// The share of the standardized y's sum of squares, over all responses, that each component
+    /// explains: (k). The shares sum to the training R².
     pub fn explained_y_variance_ratio(&self) -> Array1<f64> {
         self.shares_of_y(self.fit.shown().0)
     }
 
-    fn shares_of_y(&self, found: &Components) -> Array1<f64> {
-        let explained = found.y_loadings.lines().zip(&found.score_squares);
+    fn shares_of_y(&self, components: &Components) -> Array1<f64> {
+        let explained = components.y_loadings.lines().zip(&components.score_squares);
         let explained = explained.map(|(loading, squares)| squares * vector::dot(loading, loading));
         explained.collect::<Array1<f64>>() / self.fit.y.squares.iter().sum::<f64>()
     }
@@ -168,7 +170,7 @@ impl Model {
         self.fit.features.spline_basis().map(SplineBasis::knots)
     }
 
-    /// [`Self::knots`], checked.
+    /// [`Self::knots`], with an error if memory is short.
     ///
     /// # Errors
     ///

@@ -23,7 +23,7 @@ impl Model {
     ///
     /// [`Error::Parameter`] unless the model is OPLS, and those of [`Self::predict`].
     pub fn filter<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
-        let (x, orthogonal) = (x.into(), s![self.split("filter")?.., ..]);
+        let (x, orthogonal) = (x.into(), s![self.require_n_predictive("filter")?.., ..]);
         self.require_rows(x, x.ncols(), "the filtered X")?;
         let scores = self.shown_scores(x)?;
         self.fit.try_shown()?;
@@ -41,29 +41,30 @@ impl Model {
     ///
     /// [`Error::Parameter`] unless the model is OPLS.
     pub fn predictive_vip(&self) -> Result<Array1<f64>> {
-        self.vip_of_loadings(0..self.split("the predictive VIP")?)
+        self.vip_of_loadings(0..self.require_n_predictive("the predictive VIP")?)
     }
 
-    /// The same for the orthogonal components: (p).
+    /// Each feature's part in the X that the orthogonal components explain: (p). Its squares sum to
+    /// p, unless there are no such components.
     ///
     /// # Errors
     ///
     /// [`Error::Parameter`] unless the model is OPLS.
     pub fn orthogonal_vip(&self) -> Result<Array1<f64>> {
-        self.vip_of_loadings(self.split("the orthogonal VIP")?..self.n_components())
+        self.vip_of_loadings(self.require_n_predictive("the orthogonal VIP")?..self.n_components())
     }
 
-    fn split(&self, what: &str) -> Result<usize> {
+    fn require_n_predictive(&self, what: &str) -> Result<usize> {
         self.n_predictive().ok_or_else(|| {
             Error::Parameter(format!("{what} needs OPLS, not {}", self.parameters.description()))
         })
     }
 
     fn vip_of_loadings(&self, components: Range<usize>) -> Result<Array1<f64>> {
-        let found = self.fit.try_shown()?;
+        let rotated = self.fit.try_shown()?;
         memory::require_arrays(1, (components.len() + 3, self.n_features()))?;
-        let loadings = found.loadings.slice(s![components.clone(), ..]);
-        let explained = aview1(&found.score_squares[components]).dot(&loadings.pow2());
+        let loadings = rotated.loadings.slice(s![components.clone(), ..]);
+        let explained = aview1(&rotated.score_squares[components]).dot(&loadings.pow2());
         Ok((&explained / explained.sum().max(f64::MIN_POSITIVE) * self.n_features() as f64).sqrt())
     }
 }

@@ -238,7 +238,7 @@ impl Pls {
         self.accept_sample(data.check(2, self.missing == Missing::Skip)?)
     }
 
-    /// The same for checked settings, and data whose shapes agree.
+    /// Checks a sample against settings that are already checked. The sample's shapes must agree.
     pub(crate) fn accept_sample<'a>(&self, mut sample: Sample<'a>) -> Result<Accepted<'a>> {
         let skip = self.missing == Missing::Skip;
         self.algorithm.check(sample.y.count())?;

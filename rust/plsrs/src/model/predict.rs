@@ -17,7 +17,7 @@ use crate::{Error, Kernel, Matrix, Missing, Result};
 /// The most numbers in one block of model features.
 const BLOCK_CELLS: usize = 1 << 22;
 
-/// The advice where coefficients cannot fit.
+/// The advice in the error message when the coefficients cannot fit in memory.
 pub(super) const WITHOUT_COEFFICIENTS: &str = "use predict, which does not need them";
 
 impl Model {
@@ -28,7 +28,7 @@ impl Model {
         self.coefficients(self.n_components())
     }
 
-    /// [`Self::coef`], checked.
+    /// [`Self::coef`], with an error if memory is short.
     ///
     /// # Errors
     ///
@@ -60,7 +60,8 @@ impl Model {
 
     /// The intercepts, (q): predictions are the model features times `coef()'`, plus these.
     ///
-    /// For a very large model call [`Self::try_intercept`]: this ends the process if memory runs out.
+    /// This ends the process if memory runs out. For a very large model, call
+    /// [`Self::try_intercept`].
     pub fn intercept(&self) -> Array1<f64> {
         let at_centre = if are_many(self.n_responses()) {
             self.fit.raw_rotations().dot(&self.x_mean()).dot(&self.fit.raw_y_loadings())
@@ -70,7 +71,7 @@ impl Model {
         &self.y_mean() - &at_centre
     }
 
-    /// [`Self::intercept`], checked.
+    /// [`Self::intercept`], with an error if memory is short.
     ///
     /// # Errors
     ///
@@ -156,7 +157,7 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::predict`].
+    /// Fails for the same reasons as [`Self::predict`].
     pub fn predict_path<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array3<f64>> {
         let (x, sizes) = (x.into(), self.parameters.n_components.saturating_add(2));
         self.ensure_width(x)?;
@@ -175,14 +176,14 @@ impl Model {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::predict`].
+    /// Fails for the same reasons as [`Self::predict`].
     pub fn transform<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         Ok(self.shown_scores(x.into())?.reversed_axes())
     }
 
     /// The scores u of the responses y (m, q) of the rows X (m, p): (m, k). Each is what earlier
-    /// components leave of the standardized y, regressed on the y loading; it is 0 for an orthogonal
-    /// component of OPLS. For a classifier, y holds the indicators that it regresses.
+    /// components leave of the standardized y, regressed on the y loading; it is 0 for an
+    /// orthogonal component of OPLS. For a classifier, y holds the indicators that it regresses.
     ///
     /// # Errors
     ///
@@ -195,11 +196,11 @@ impl Model {
     ) -> Result<Array2<f64>> {
         self.ensure_linear("y_scores")?;
         let (scores, y) = (self.shown_scores(x.into())?, y.into());
-        let (found, wanted) = ((y.nrows(), y.ncols()), (scores.ncols(), self.n_responses()));
+        let (given, wanted) = ((y.nrows(), y.ncols()), (scores.ncols(), self.n_responses()));
         ensure!(
-            found == wanted,
+            given == wanted,
             Data,
-            "y has shape {found:?}, but X and the model need {wanted:?}"
+            "y has shape {given:?}, but X and the model need {wanted:?}"
         );
         y.ensure_finite("y", false)?;
         let loadings = &self.fit.try_shown()?.y_loadings;
@@ -251,16 +252,16 @@ impl Model {
     }
 
     pub(super) fn ensure_width(&self, x: Matrix) -> Result<()> {
-        let (found, wanted) = (x.ncols(), self.n_features());
+        let (given, wanted) = (x.ncols(), self.n_features());
         let hint = if self.parameters.features().kernel() == Some(&Kernel::Precomputed) {
             " (a precomputed kernel needs a column for each training row)"
         } else {
             ""
         };
         ensure!(
-            found == wanted,
+            given == wanted,
             Data,
-            "X has {found} features, but the model is expecting {wanted}{hint}"
+            "X has {given} features, but the model is expecting {wanted}{hint}"
         );
         ensure!(x.nrows() > 0, Data, "X has 0 sample(s); give at least one row");
         Ok(())
@@ -282,7 +283,8 @@ impl Model {
         coef / aview1(&self.fit.x.scale)
     }
 
-    /// `start`, then its running sums with the outer product of each left and right row.
+    /// The running sums `start` + Σ leftₐ·rightₐ' over the first 0 to A rows of `left` and `right`.
+    /// Sizes beyond the k components found repeat the last sum.
     pub(super) fn path(
         &self,
         start: Array2<f64>,
@@ -313,7 +315,7 @@ impl Model {
         }
     }
 
-    /// The same, of the components as users see them.
+    /// The scores (k, m) of some rows as users see them, which for OPLS are rotated.
     pub(super) fn shown_scores(&self, x: Matrix) -> Result<Array2<f64>> {
         let scores = self.scores(x)?;
         let Some(rotation) = &self.fit.rotation else { return Ok(scores) };
@@ -350,7 +352,7 @@ impl Model {
         self.project_about(&self.fit.x.center, x, vectors)
     }
 
-    /// The same for features about any centre, (w).
+    /// The model features of X, less `center` (w), times each row of `vectors`: (v, w) to (v, m).
     pub(crate) fn project_about(
         &self,
         center: &[f64],
@@ -393,7 +395,8 @@ impl Model {
     }
 }
 
-/// Deflates products (k, m) with undeflated rows: row a loses each earlier score j times `overlaps[a, j]`.
+/// Turns `products` (k, m) with undeflated data into those with deflated data: row a loses
+/// `overlaps[a, j]` times each earlier score j.
 pub(super) fn subtract_earlier(
     mut overlaps: Array2<f64>,
     scores: &Array2<f64>,

@@ -9,7 +9,7 @@ use crate::data::problem::Problem;
 use crate::data::scaling::Scaling;
 use crate::data::standardized::design::Design;
 use crate::error::{ensure, ensure_finite};
-use crate::features::metric::{self, Solve, solved};
+use crate::features::metric::{self, Metric, Solve, solved};
 use crate::linalg::decompose::{self, Svd};
 use crate::linalg::{Rows, vector};
 use crate::runtime::memory;
@@ -39,7 +39,7 @@ pub struct Projection {
     pub(super) x: Directions,
     pub(super) y: Option<Directions>,
     pub(super) values: Vec<f64>,
-    /// The sum of all the values that there could be.
+    /// The sum of all singular values or variances, including those of directions not kept.
     pub(super) total: f64,
 }
 
@@ -72,11 +72,11 @@ impl Directions {
     }
 
     fn transform(&self, x: Matrix, name: &'static str) -> Result<Array2<f64>> {
-        let (found, wanted) = (x.ncols(), self.center.len());
+        let (given, wanted) = (x.ncols(), self.center.len());
         ensure!(
-            found == wanted,
+            given == wanted,
             Data,
-            "{name} has {found} features, but the model is expecting {wanted}"
+            "{name} has {given} features, but the model is expecting {wanted}"
         );
         ensure!(x.nrows() > 0, Data, "{name} has 0 sample(s); give at least one row");
         x.ensure_finite(name, false)?;
@@ -103,7 +103,7 @@ impl PlsSvd {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
+    /// Fails for the same reasons as [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit(&self, data: &Data) -> Result<Projection> {
         let sample = data.check(2, false)?;
         let problem = Problem::new(&sample, self.0.scaling_options())?;
@@ -150,7 +150,7 @@ impl PenalizedPca {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::fit_data`](crate::Pls::fit_data).
+    /// Fails for the same reasons as [`Pls::fit_data`](crate::Pls::fit_data).
     pub fn fit<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
@@ -165,39 +165,10 @@ impl PenalizedPca {
         data.weights = weights.map(|weights| weights.reborrow());
         let sample = data.check(2, false)?;
         let problem = Problem::new(&sample, self.0.scaling_options())?;
-        let design = problem.design();
-        let roots = problem.weights.roots();
         let metric = self.0.metric(p)?;
-        let metric = metric.as_ref();
-
-        // The eigenvectors of L⁻¹Z'ZL⁻ᵀ, or of ZMZ' if that is smaller.
-        let half = |mut matrix: Array2<f64>| {
-            if n >= p {
-                solved(metric, Solve::Lower, matrix)
-            } else {
-                matrix.lines_mut().for_each(|row| vector::multiply(roots, row));
-                Ok(matrix)
-            }
-        };
-        let square = if n >= p {
-            design.gram(Array2::zeros((0, n)).view(), roots)?
-        } else {
-            metric::outer_gram(design, metric)?
-        };
-        let eigen = decompose::symmetric_eigen(half(memory::copy(half(square)?.t())?)?.view())?;
-        let floor = EIGENVALUE_NOISE * eigen.values.iter().sum::<f64>();
-        let wanted = self.0.n_components.min(problem.rank_bound());
-        let count = eigen.values.iter().take(wanted).take_while(|&&value| value > floor).count();
-        let vectors = eigen.vectors.slice(s![..count, ..]).to_owned();
-        let mut directions = if n >= p {
-            solved(metric, Solve::Upper, vectors)?
-        } else {
-            solved(metric, Solve::Both, design.transposed_times(&half(vectors)?)?)?
-        };
-        for direction in directions.lines_mut() {
-            vector::scale(vector::leading_sign(direction) / vector::norm(direction), direction);
-        }
-        let mut scores = design.times(directions.view())?;
+        let directions = principal_directions(&problem, metric.as_ref(), self.0.n_components)?;
+        let roots = problem.weights.roots();
+        let mut scores = problem.design().times(directions.view())?;
         scores.lines_mut().for_each(|score| vector::multiply(roots, score));
         let divisor = (problem.weights.total - 1.0).max(f64::MIN_POSITIVE);
         Ok(Projection {
@@ -211,8 +182,45 @@ impl PenalizedPca {
     }
 }
 
+/// At most `most` unit weight vectors of penalized PCA, with the sign rule applied: (k, p).
+fn principal_directions(
+    problem: &Problem,
+    metric: Option<&Metric>,
+    most: usize,
+) -> Result<Array2<f64>> {
+    let ((n, p, _), design, roots) = (problem.shape(), problem.design(), problem.weights.roots());
+    // The eigenvectors of L⁻¹Z'ZL⁻ᵀ, or of ZMZ' if that is smaller.
+    let half = |mut matrix: Array2<f64>| {
+        if n >= p {
+            solved(metric, Solve::Lower, matrix)
+        } else {
+            matrix.lines_mut().for_each(|row| vector::multiply(roots, row));
+            Ok(matrix)
+        }
+    };
+    let gram = if n >= p {
+        design.gram(Array2::zeros((0, n)).view(), roots)?
+    } else {
+        metric::outer_gram(design, metric)?
+    };
+    let eigen = decompose::symmetric_eigen(half(memory::copy(half(gram)?.t())?)?.view())?;
+    let floor = EIGENVALUE_NOISE * eigen.values.iter().sum::<f64>();
+    let wanted = most.min(problem.rank_bound());
+    let count = eigen.values.iter().take(wanted).take_while(|&&value| value > floor).count();
+    let vectors = eigen.vectors.slice(s![..count, ..]).to_owned();
+    let mut directions = if n >= p {
+        solved(metric, Solve::Upper, vectors)?
+    } else {
+        solved(metric, Solve::Both, design.transposed_times(&half(vectors)?)?)?
+    };
+    for direction in directions.lines_mut() {
+        vector::scale(vector::leading_sign(direction) / vector::norm(direction), direction);
+    }
+    Ok(directions)
+}
+
 impl Projection {
-    /// The number of components, scaling and penalty that it was fitted with.
+    /// The number of components, scaling and penalty that the projection was fitted with.
     pub fn parameters(&self) -> &Pls {
         &self.parameters
     }
@@ -227,7 +235,7 @@ impl Projection {
         memory::require_copy(self.cells(), "the model").map(|()| self.clone())
     }
 
-    /// The numbers that it holds.
+    /// How many numbers the projection holds.
     pub(super) fn cells(&self) -> usize {
         let sides = [&self.x].into_iter().chain(&self.y);
         sides.map(|side| side.weights.len() + 2 * side.center.len()).sum()

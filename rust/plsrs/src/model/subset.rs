@@ -75,14 +75,14 @@ impl SubsetModel {
     ///
     /// # Errors
     ///
-    /// Those of [`Model::predict`].
+    /// Fails for the same reasons as [`Model::predict`].
     pub fn predict<'a>(&self, x: impl Into<Matrix<'a>>) -> Result<Array2<f64>> {
         self.model.predict(self.checked(x.into())?.select_columns(&self.columns))
     }
 
     fn checked<'a>(&self, x: Matrix<'a>) -> Result<Matrix<'a>> {
-        let (found, wanted) = (x.ncols(), self.n_features);
-        ensure!(found == wanted, Data, "X has {found} features, but the choice was among {wanted}");
+        let (given, wanted) = (x.ncols(), self.n_features);
+        ensure!(given == wanted, Data, "X has {given} features, but the choice was among {wanted}");
         Ok(x)
     }
 }

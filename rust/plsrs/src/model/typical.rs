@@ -1,5 +1,5 @@
-//! The Q residual of a typical training row: which rows to measure, and which to leave out as wild.
-//! Neither depends on the order of the rows, and a weight acts as repeated rows do.
+//! The Q residual of a typical training row: which rows to measure, and which are outlying. Neither
+//! choice depends on the order of the rows, and a weight acts as repeated rows do.
 
 use ndarray::ArrayView1;
 
@@ -11,21 +11,24 @@ const AFFORDABLE: usize = 1_000_000;
 const FEWEST_ROWS: usize = 64;
 const MOST_ROWS: usize = 1024;
 
-/// The fence is set by the rows between these quantiles. The upper one is lower for few rows, to
-/// leave out some at all. More rows than lie above it are a part of the population, however odd.
+/// The lower of the two quantiles that set the fence for outlying rows.
 const LOW: f64 = 0.15;
+/// The upper quantile that sets the fence. Odd rows that are more common than this leaves out are a
+/// part of the population.
 const HIGH: f64 = 0.95;
+/// The least that the upper quantile falls to for small data.
 const LOWEST_HIGH: f64 = 0.85;
+/// For small data the upper quantile falls, so that this many rows can still lie above it.
 const FEW_ROWS: f64 = 4.0;
 
-/// Any fit can also spare the time to measure one row in this many.
+/// Any fit can spare the time to measure one row in this many.
 const ROWS_PER_MEASURED: usize = 16;
 
-/// Bins so narrow that distinct rows rarely share one.
+/// The bins of T² for each row: so many that distinct rows rarely share one.
 const BINS_PER_ROW: f64 = 32.0;
 const MOST_BINS: f64 = 1e5;
 
-/// Tukey's distance of a fence from the bulk.
+/// Tukey's distance of a fence from the bulk, in widths of the bulk.
 const FENCE_WIDTHS: f64 = 1.5;
 
 /// The rows to measure and their shares, where one row costs `cost` multiplications.
@@ -81,7 +84,7 @@ fn set_bits(words: &[u64]) -> impl Iterator<Item = usize> {
     })
 }
 
-/// The weighted mean and standard deviation of the residuals that are not wild.
+/// The weighted mean and standard deviation of the residuals that are not outlying.
 ///
 /// The cube root of a χ² variable is nearly normal (Wilson and Hilferty, 1931). The fence lies
 /// one and a half widths above the bulk of the roots: 5.7 standard deviations from their mean.
