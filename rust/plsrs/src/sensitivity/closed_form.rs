@@ -17,25 +17,28 @@ use crate::runtime::control;
 
 /// The fit of z on Σ with 0 to k components, where k is at most the number asked for.
 pub(super) struct ClosedForm {
-    /// For 0 to k components.
+    /// The traces of the Jacobian for 0 to k components.
     pub traces: Vec<Traces>,
-    /// The squares of the residual and of the fitted values, for y of norm 1.
+    /// The residual sum of squares for 0 to k components, where y has norm 1.
     pub residual_squares: Vec<f64>,
+    /// The sum of squares of the fitted values for 0 to k components, where y has norm 1.
     pub fitted_squares: Vec<f64>,
-    /// T, (k, r).
+    /// The orthonormal scores T as rows: (k, r).
     pub scores: Array2<f64>,
-    /// Whether the fit goes on, along a direction in which y has no digits here.
+    /// Whether the model has more components than k, along directions in which z is all rounding.
     pub cut_short: bool,
-    /// The most by which the traces magnify the rounding of a kernel matrix.
-    of_kernel: f64,
-    /// ρ after k components.
+    /// The largest factor by which the traces magnify the rounding of a kernel matrix, or 0 without
+    /// a kernel.
+    kernel_magnification: f64,
+    /// ρ = r(λ), the residual polynomial at each eigenvalue after k components.
     rho: Vec<f64>,
-    /// 1 − ρ, summed on its own. For a small eigenvalue the difference would have no digits.
+    /// 1 − ρ, accumulated separately: for a small eigenvalue the subtraction would cancel.
     complement: Vec<f64>,
 }
 
 impl ClosedForm {
-    /// It ends early where X'(residual) is under the share `noise` of the norms of X and y.
+    /// Fits up to `components` components. Stops early once ‖X'(residual)‖ ≤ `noise`·‖X‖·‖y‖, where
+    /// ‖X‖ is taken for each direction from `spectrum.sizes`.
     pub(super) fn new(spectrum: &Spectrum, components: usize, noise: f64) -> Result<Self> {
         let Spectrum { sigma, z, outside, sizes, .. } = spectrum;
         let sharpness = &Vec::from_iter(sizes.iter().map(|size| 1.0 / (noise * size)));
@@ -55,7 +58,7 @@ impl ClosedForm {
             traces.push(Traces { fitted: diagonal.sum(), residual: dot(&rho, &rho) });
             residual_squares.push(outside + product_squares(&rho, z));
 
-            // The fit ends when X'(residual) = σρz is rounding.
+            // The fit ends when X'(residual) = σρz is no larger than its rounding error.
             let mut phi = rho.clone();
             multiply(Some(sigma), &mut phi);
             let mut covariance = phi.clone();
@@ -90,14 +93,15 @@ impl ClosedForm {
             fitted_squares,
             scores: from_rows(scores, rank),
             cut_short: false,
-            of_kernel: 0.0,
+            kernel_magnification: 0.0,
             rho,
             complement,
         })
     }
 
-    /// The same for a kernel matrix with entries of this size. Each eigenvalue may be off by one
-    /// rounding of an entry, so a second fit finds out what that does to the traces.
+    /// The closed form for a kernel matrix whose entries have the size `entry_size`. Each
+    /// eigenvalue may be off by ε·`entry_size`, so a second fit with the eigenvalues raised by that
+    /// much measures the effect on the traces.
     pub(super) fn of_kernel(
         spectrum: &Spectrum,
         entry_size: f64,
@@ -106,30 +110,33 @@ impl ClosedForm {
     ) -> Result<Self> {
         let form = Self::new(spectrum, components, noise)?;
         let moved = Self::new(&spectrum.raised(f64::EPSILON * entry_size), components, noise)?;
-        let change = |(own, other): (&Traces, &Traces)| {
-            (own.fitted - other.fitted).abs() / (1.0 + own.fitted.abs())
+        let change = |(original, perturbed): (&Traces, &Traces)| {
+            (original.fitted - perturbed.fitted).abs() / (1.0 + original.fitted.abs())
         };
         let most = form.traces.iter().zip(&moved.traces).map(change).fold(0.0, f64::max);
-        Ok(Self { of_kernel: most / f64::EPSILON, ..form })
+        Ok(Self { kernel_magnification: most / f64::EPSILON, ..form })
     }
 
-    /// The most by which the fit magnifies the rounding of a singular value: it fits the share
-    /// 1 − ρ of a direction, whose size is known only relative to the columns that it is made of.
-    /// The rounding of y it magnifies by ρ, which is huge for a direction that y all but lacks.
+    /// The error estimate of the derivative, in units of ε. It is the largest of three factors.
+    ///
+    /// A singular value σ is known only relative to the `size` of the columns that make up its
+    /// direction, and the fit takes the share 1 − ρ of that direction: min(|1 − ρ|, 1)·size / σ.
+    /// The rounding of y is magnified by ‖ρ‖, which is huge if y all but lacks some direction. The
+    /// third factor is the magnification of the rounding of a kernel matrix.
     pub(super) fn magnification(&self, spectrum: &Spectrum) -> f64 {
         let directions = self.complement.iter().zip(&spectrum.sigma).zip(&spectrum.sizes);
         directions
             .map(|((share, sigma), size)| share.abs().min(1.0) * size / sigma)
             .chain(self.traces.iter().map(|traces| traces.residual.sqrt()))
-            .fold(self.of_kernel, f64::max)
+            .fold(self.kernel_magnification, f64::max)
     }
 
-    /// k.
+    /// The number k of components that were fitted.
     pub(super) fn components(&self) -> usize {
         self.traces.len() - 1
     }
 
-    /// I − (I − 2TT')·diag(ρ) after k components: (r, r).
+    /// The Jacobian of the fitted values after k components, I − (I − 2TT')·diag(ρ): (r, r).
     pub(super) fn core(&self) -> Result<Array2<f64>> {
         let rho = aview1(&self.rho);
         let mut core = gemm::multiply(self.scores.t(), (&self.scores * &rho * 2.0).view())?;

@@ -11,7 +11,7 @@ use crate::validation::model_choice::search::{Choice, Chooses};
 use crate::validation::model_choice::winner::{refit, within_rank};
 use crate::{Data, Pls, Result, Search, Selection};
 
-/// A model this close to n degrees of freedom is saturated.
+/// A model is saturated, and has no noise estimate, once n − DoF is at most this.
 const SATURATED: f64 = 1e-6;
 
 /// An information criterion.
@@ -30,9 +30,9 @@ pub enum Criterion {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Minimum {
-    /// The first local one. Each size uses its own σ, so criteria fall again near saturation.
+    /// The first local minimum. Each size uses its own σ, so criteria fall again near saturation.
     First,
-    /// The global one.
+    /// The global minimum.
     Global,
 }
 
@@ -46,26 +46,29 @@ pub struct DofResult {
     pub dof: Array1<f64>,
     /// The residual sum of squares.
     pub rss: Array1<f64>,
-    /// The root of RSS / tr((I − H)(I − H)'), unless the method has no H.
+    /// The noise estimate √(RSS / tr((I − H)(I − H)')), with H = ∂ŷ/∂y. `None` for
+    /// [`Method::Krylov`] and [`Method::Naive`], which do not give that trace.
     pub sigma: Option<Array1<f64>>,
-    /// The root of RSS / (n − DoF).
+    /// The noise estimate √(RSS / (n − DoF)).
     pub sigma_simple: Array1<f64>,
-    /// [`Criterion::Aic`], from `sigma` where there is one.
+    /// [`Criterion::Aic`], with σ from `sigma`, or from `sigma_simple` if `sigma` is `None`.
     pub aic: Array1<f64>,
-    /// [`Criterion::Bic`], likewise.
+    /// [`Criterion::Bic`], with σ from `sigma`, or from `sigma_simple` if `sigma` is `None`.
     pub bic: Array1<f64>,
-    /// [`Criterion::Gmdl`], likewise.
+    /// [`Criterion::Gmdl`], with σ from `sigma`, or from `sigma_simple` if `sigma` is `None`.
     pub gmdl: Array1<f64>,
     /// Whether the run stopped short of the rank of X, so that `dof` is usually too low.
     pub truncated: bool,
-    /// A bound on `dof[1]`, if no eigenvalue of X'X exceeds half of their sum (and X was decomposed).
+    /// A lower bound on `dof[1]`. It exists if X was decomposed and no eigenvalue of X'X exceeds
+    /// half of their sum.
     pub lower_bound: Option<f64>,
-    /// The first count at which the method lost its accuracy.
+    /// The first number of components at which the method lost its accuracy.
     pub inaccurate_from: Option<usize>,
-    /// Whether the last sizes are probably inexact: those of a kernel model whose fit is, or those
-    /// that fit directions 10⁹ times smaller than the columns of X.
+    /// Whether the results for the largest sizes are probably inexact: either the fit of a kernel
+    /// model is inexact, or the components fit directions 10⁹ times smaller than the columns of X.
     pub lost_accuracy: bool,
-    /// The components that the data support, at most A. Larger counts repeat this one.
+    /// The number of components that the data support, at most A. The results for more components
+    /// repeat the results for this number.
     pub supported: usize,
     /// tr((I − H)(I − H)'): the degrees of freedom of `sigma`.
     pub(super) residual_dof: Array1<f64>,
@@ -146,7 +149,8 @@ impl DofResult {
         }
     }
 
-    /// The number of components that a criterion picks, or 0 if it is nowhere defined. Ties go to fewer.
+    /// The number of components that a criterion picks, or 0 if the criterion is nowhere defined.
+    /// Ties go to fewer components.
     pub fn best(&self, criterion: Criterion, minimum: Minimum) -> usize {
         let values = self.criterion(criterion);
         let mut defined = (0..values.len()).filter(|&k| values[k].is_finite());
@@ -165,9 +169,9 @@ impl Pls {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::fit_data`](crate::Pls::fit_data), and [`Parameter`](crate::Error::Parameter)
-    /// for several responses, missing cells, too few steps or a kind that has no
-    /// derivative.
+    /// The errors of [`Pls::fit_data`](crate::Pls::fit_data), and
+    /// [`Parameter`](crate::Error::Parameter) for several responses, missing cells, too few steps
+    /// or a kind that has no derivative.
     pub fn degrees_of_freedom(&self, data: &Data, method: Method) -> Result<DofResult> {
         Ok(degrees_of_freedom(std::slice::from_ref(self), data, method)?.swap_remove(0))
     }
@@ -201,8 +205,8 @@ impl Criterion {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) if there
-    /// are no candidates.
+    /// The errors of [`Pls::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) if
+    /// there are no candidates.
     pub fn select(
         self,
         candidates: &[Pls],
@@ -239,7 +243,7 @@ impl Chooses for (Criterion, Minimum) {
 }
 
 impl Search {
-    /// As [`Criterion::select`] does.
+    /// A search that picks a candidate and its size as [`Criterion::select`] does.
     pub fn by_criterion(
         candidates: impl Into<Vec<Pls>>,
         criterion: Criterion,

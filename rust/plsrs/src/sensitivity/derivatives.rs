@@ -21,23 +21,27 @@ use crate::runtime::{cost, memory};
 use crate::solver::{self, Task};
 use crate::{Algorithm, Error, Result};
 
-/// The error in a trace, and the relative error in a Jacobian, at which a method has failed.
+/// A method has failed once tr C or ‖I − C‖ differs from the closed form by more than this.
 const TRACE_TOLERANCE: f64 = 1e-4;
+/// A method has failed once the relative error of a Jacobian, in the Frobenius norm, exceeds this.
 const JACOBIAN_TOLERANCE: f64 = 1e-6;
 
-/// Up to these seconds a decomposition is made anyway, because it is the safer source.
+/// A decomposition that is expected to take at most this many seconds is always made, because it is
+/// more reliable than steps on X itself.
 const QUICK_DECOMPOSITION: f64 = 0.2;
 
 /// A problem reduced far enough for its method.
 pub(super) enum Derivative {
+    /// The diagonal problem, and its derivative in closed form.
     Diagonal(Spectrum, ClosedForm),
-    /// A few steps on X itself, with the number of components.
+    /// A few steps of bidiagonalization on X itself, and the number of components.
     Steps(Bidiagonal, usize),
 }
 
-/// For 0 to k components, where k is at most the number asked for, and y has norm 1.
+/// The traces and sums of squares for 0 to k components, where y has norm 1. k is at most the
+/// number asked for.
 pub(super) struct Curve {
-    /// Shorter than the others if the method lost accuracy.
+    /// Ends before k components if the method lost accuracy.
     pub traces: Vec<Traces>,
     pub residual_squares: Vec<f64>,
     pub fitted_squares: Vec<f64>,
@@ -48,7 +52,8 @@ pub(super) struct Curve {
     pub lost_accuracy: bool,
 }
 
-/// ∂(fitted)/∂y = left'·fitted·left and ∂(coef)/∂y = right'·coef·left, without the intercept.
+/// The Jacobians in factored form, without the intercept: ∂(fitted)/∂y = left'·fitted·left and
+/// ∂(coef)/∂y = right'·coef·left, with [`Derivative::left`] and [`Derivative::right`].
 pub(super) struct Factors {
     pub cores: Cores,
     pub truncated: bool,
@@ -68,7 +73,8 @@ impl SharedReduction {
     }
 }
 
-/// Whether a method is better served by its few steps on X than by a decomposition.
+/// The number of steps to take on X itself, if the method needs only a few and a decomposition
+/// would be slow. `None` means that X should be decomposed.
 fn avoids_decomposition(source: &Source, method: Method, components: usize) -> Option<usize> {
     let steps = match method {
         Method::TruncatedGolubKahan(steps) => steps,
@@ -79,7 +85,7 @@ fn avoids_decomposition(source: &Source, method: Method, components: usize) -> O
         | Method::DifferentiatedGolubKahan
         | Method::Krylov => return None,
     };
-    // The steps judge every direction by the largest, and would miss columns of far smaller size.
+    // The steps measure noise against the norm of X, and would miss columns of far smaller size.
     let even = |problem: &&Problem| !NoiseFloor::of(problem).is_extreme();
     let (n, p, _) = source.problem().filter(even)?.shape();
     let (long, short) = (n.max(p) as f64, n.min(p) as f64);
@@ -144,17 +150,17 @@ impl Derivative {
         let (count, rank) = (exact.components(), spectrum.z.len());
         let size = steps_of(method, rank);
         let mut traces = vec![Traces { fitted: 0.0, residual: size as f64 }];
-        let visit: Visit = &mut |found| {
+        let visit: Visit = &mut |computed| {
             let truth = exact.traces[traces.len()];
             let close = |a: f64, b: f64| (a - b).abs() <= TRACE_TOLERANCE;
             let second =
-                method == Method::Krylov || close(found.residual.sqrt(), truth.residual.sqrt());
+                method == Method::Krylov || close(computed.residual.sqrt(), truth.residual.sqrt());
             let accurate = if size < rank {
-                found.residual.is_finite()
+                computed.residual.is_finite()
             } else {
-                close(found.fitted, truth.fitted) && second
+                close(computed.fitted, truth.fitted) && second
             };
-            traces.extend(accurate.then_some(found));
+            traces.extend(accurate.then_some(computed));
             accurate
         };
         match method {
@@ -212,23 +218,23 @@ impl Derivative {
             }
         };
         let truncated = steps_of(method, rank) < rank;
-        let close = |found: &Array2<f64>, truth: &Array2<f64>| {
-            let error = (found - truth).iter().map(|error| error * error).sum::<f64>().sqrt();
+        let close = |computed: &Array2<f64>, truth: &Array2<f64>| {
+            let error = (computed - truth).iter().map(|error| error * error).sum::<f64>().sqrt();
             if truncated {
                 error.is_finite()
             } else {
                 error <= JACOBIAN_TOLERANCE * norm(truth.flat())
             }
         };
-        let accurate = cores.as_ref().is_none_or(|found| {
-            close(&found.fitted, &truth.fitted) && close(&found.coef, &truth.coef)
+        let accurate = cores.as_ref().is_none_or(|computed| {
+            close(&computed.fitted, &truth.fitted) && close(&computed.coef, &truth.coef)
         });
         let mut cores = cores.unwrap_or(truth);
         cores.coef /= spectrum.unit;
         Ok(Factors { cores, truncated, accurate })
     }
 
-    /// The orthonormal basis in the rows: (r, n).
+    /// The orthonormal left vectors U, with an entry for each row of X: (r, n).
     pub(super) fn left(&self, source: &Source) -> Result<Array2<f64>> {
         match self {
             Self::Diagonal(spectrum, _) => source.left(spectrum),
@@ -236,7 +242,7 @@ impl Derivative {
         }
     }
 
-    /// The matching basis in the raw model features: (r, w).
+    /// The right vectors V, in the raw units of the model features: (r, w).
     pub(super) fn right(&self, source: &Source, metric: Option<&Metric>) -> Result<Array2<f64>> {
         match self {
             Self::Diagonal(spectrum, _) => source.right(spectrum, metric),
@@ -265,7 +271,8 @@ fn closed_form(
     let noise_floor = NoiseFloor::of(problem);
     if noise_floor.svd_errors() == SvdErrors::Overall {
         let form = ClosedForm::new(spectrum, components, SPECTRAL_NOISE)?;
-        // The same holds for the last traces of y, where a penalty or small columns scale them down.
+        // The fit must also decide if the closed form ended early, since a penalty or small columns
+        // can scale the last real covariances with y down to the level of noise.
         let ended_early = form.components() < components.min(spectrum.z.len());
         if !(ended_early && (metric.is_some() || noise_floor.is_uneven())) {
             return Ok(form);
@@ -310,9 +317,9 @@ fn curve_of_steps(
     let (size, truncated) = (steps.steps(), method != Method::Naive);
     let mut traces = vec![Traces { fitted: 0.0, residual: size as f64 }];
     if truncated {
-        steps.fitted(count, &mut |found| {
-            traces.extend(found.residual.is_finite().then_some(found));
-            found.residual.is_finite()
+        steps.fitted(count, &mut |computed| {
+            traces.extend(computed.residual.is_finite().then_some(computed));
+            computed.residual.is_finite()
         })?;
     } else {
         traces = naive(count);

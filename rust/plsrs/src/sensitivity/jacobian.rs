@@ -27,10 +27,10 @@ pub enum Quantity {
 /// no larger than the rank of X plus one, so tall data never need an (n, n) matrix.
 #[derive(Clone, Debug)]
 pub struct Jacobian {
-    /// (r, rows), or `None` if it equals `inputs`.
+    /// The left factor, (r, rows of J), or `None` if it equals `inputs`.
     outputs: Option<Array2<f64>>,
     core: Array2<f64>,
-    /// (r, n), with orthonormal rows unless there are weights.
+    /// The right factor, (r, n). Its rows are orthonormal unless the data have weights.
     inputs: Array2<f64>,
     weighted: bool,
     truncated: bool,
@@ -44,7 +44,7 @@ impl Pls {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) for
+    /// The errors of [`Self::degrees_of_freedom`], and [`Parameter`](crate::Error::Parameter) for
     /// [`Method::Naive`] or the coefficients of a kernel model.
     pub fn jacobian(&self, data: &Data, of: Quantity, method: Method) -> Result<Jacobian> {
         ensure!(
@@ -72,7 +72,7 @@ impl Pls {
                     weighted
                         .then(|| memory::copy(inputs.view()))
                         .transpose()?
-                        .map(|own| source.unweighted(own)),
+                        .map(|left| source.unweighted(left)),
                 ),
                 // Rows without weight are predicted as new ones are.
                 Quantity::Fitted => {
@@ -117,12 +117,13 @@ impl Jacobian {
         self.outputs.as_ref().unwrap_or(&self.inputs)
     }
 
-    /// (n, n) for the fitted values and (w, n) for the coefficients.
+    /// The shape of J: (n, n) for the fitted values and (w, n) for the coefficients.
     pub fn shape(&self) -> (usize, usize) {
         (self.outputs().ncols(), self.inputs.ncols())
     }
 
-    /// Whether it covers only the space of a truncated run.
+    /// Whether the Jacobian covers only the space of a [truncated
+    /// run](Method::TruncatedGolubKahan).
     pub fn truncated(&self) -> bool {
         self.truncated
     }
@@ -132,7 +133,8 @@ impl Jacobian {
         self.accurate
     }
 
-    /// Whether it is probably inexact; see [`DofResult::lost_accuracy`](crate::DofResult::lost_accuracy).
+    /// Whether the Jacobian is probably inexact; see
+    /// [`DofResult::lost_accuracy`](crate::DofResult::lost_accuracy).
     pub fn lost_accuracy(&self) -> bool {
         self.lost_accuracy
     }
@@ -157,7 +159,7 @@ impl Jacobian {
         apply(&self.inputs, self.core.t(), self.outputs(), vectors.into())
     }
 
-    /// J itself.
+    /// The Jacobian as a dense matrix.
     ///
     /// # Errors
     ///
@@ -199,7 +201,7 @@ impl Jacobian {
         Ok(self.similar()?.diag().sum())
     }
 
-    /// All n eigenvalues of a square J, the largest in size first.
+    /// All n eigenvalues of a square J, in descending order of modulus.
     ///
     /// # Errors
     ///

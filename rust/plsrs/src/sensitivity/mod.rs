@@ -18,7 +18,7 @@ use ndarray::Array2;
 use crate::Result;
 use crate::error::ensure;
 
-/// X'y is rounding below this share of the norms of X and y.
+/// X'y counts as rounding error once ‖X'y‖ ≤ `SPECTRAL_NOISE`·‖X‖·‖y‖.
 const SPECTRAL_NOISE: f64 = 16.0 * f64::EPSILON;
 
 /// How to differentiate a fit with respect to y.
@@ -30,8 +30,9 @@ pub enum Method {
     Spectral,
     /// Eldén's (2015) perturbation of the Golub–Kahan factorization, run to the rank of X.
     GolubKahan,
-    /// The same with at most this many steps. It needs no decomposition, but counts only what
-    /// lies in the space of those steps, so below the rank it is usually too low.
+    /// Eldén's (2015) perturbation with at most this many Golub–Kahan steps. It needs no
+    /// decomposition, but counts only what lies in the space of those steps, so below the rank of X
+    /// the degrees of freedom are usually too low.
     TruncatedGolubKahan(usize),
     /// Algorithm 1 of Krämer and Sugiyama (2011). It holds an r × r derivative for each component.
     Lanczos,
@@ -67,7 +68,7 @@ struct Cores {
 }
 
 impl Cores {
-    /// β = Σ⁻¹ŷ in the singular basis.
+    /// Derives the Jacobian of the coefficients from β = Σ⁻¹ŷ, which holds in the singular basis.
     fn from_fitted(fitted: Array2<f64>, sigma: &[f64]) -> Self {
         let coef = &fitted / &ndarray::aview1(sigma).insert_axis(ndarray::Axis(1));
         Self { fitted, coef }

@@ -1,4 +1,4 @@
-//! Tall or low-rank data as a few rows with the same cross-products.
+//! Reduces tall or low-rank data to a few rows with the same cross-products.
 
 use ndarray::{Array2, Axis, aview1, s};
 use rand::{RngExt, SeedableRng};
@@ -15,20 +15,24 @@ use crate::runtime::memory;
 /// Up to this condition number of X'X, its eigenvectors are as good as an SVD of X.
 pub(super) const WELL_CONDITIONED: f64 = 1e6;
 
-/// Random vectors beyond the rank. With these, missing a direction is all but impossible.
+/// How many random vectors are drawn beyond the expected rank. This oversampling makes it very
+/// unlikely that a direction of X is missed.
 const SPARE: usize = 8;
 
-/// F and f with F'F = Z'Z and F'f = Z'y: all that any penalty needs of tall data.
+/// A matrix F (`factor`) and a vector f (`y`) with F'F = Z'Z and F'f = Z'y, for the standardized
+/// features Z. A fit under any penalty needs no more than these.
 pub(super) struct Reduction {
     pub factor: Array2<f64>,
     pub y: Vec<f64>,
+    /// ‖y‖² − ‖f‖², the sum of squares of the part of y that the reduction leaves out.
     pub outside: f64,
     /// Whether the rows of F are orthogonal already.
     pub diagonal: bool,
 }
 
 impl Source<'_> {
-    /// The shared part of the decomposition, for tall data.
+    /// Reduces tall data by the eigenvectors of Z'Z if they are accurate enough, and otherwise by a
+    /// QR factorization. `None` for a kernel model, or unless there are more rows than features.
     pub(super) fn reduce(&self) -> Result<Option<Reduction>> {
         let Some(problem) = self.problem().filter(|problem| problem.shape().0 > problem.shape().1)
         else {
@@ -49,7 +53,7 @@ impl Source<'_> {
             let sigma = aview1(&values[..rank]).mapv(f64::sqrt);
             let vectors = vectors.slice(s![..rank, ..]);
             let z = vectors.dot(&gram.slice(s![p, ..p])) / &sigma;
-            // The remainder is a difference, off by a rounding of λ₁‖β‖².
+            // `outside` is a difference, with an error of about ε·λ₁‖β‖².
             let (outside, beta) = (gram[[p, p]] - z.dot(&z), &z / &sigma);
             if outside * WELL_CONDITIONED >= values[0] * beta.dot(&beta) {
                 let factor = &vectors * &sigma.insert_axis(Axis(1));
@@ -65,8 +69,9 @@ impl Source<'_> {
         }))
     }
 
-    /// The same for any shape, if the rank of X is not much above `bound`. The images of a few
-    /// more random vectors than that then span its whole range (Halko, Martinsson and Tropp, 2011).
+    /// Reduces data of any shape whose rank is not much above `bound`. The products of X with
+    /// `bound` + [`SPARE`] random vectors then span its whole range (Halko, Martinsson and Tropp,
+    /// 2011). `None` for a kernel model, or if the rank is higher.
     pub(super) fn reduce_low_rank(&self, bound: usize) -> Result<Option<Reduction>> {
         let Some(problem) = self.problem() else { return Ok(None) };
         let mut probes = memory::zeros(bound + SPARE, problem.shape().1)?;
@@ -92,7 +97,7 @@ impl Source<'_> {
     }
 }
 
-/// The coordinates of y along orthonormal rows, and the squares of what is left.
+/// The coordinates of y along orthonormal rows, and the sum of squares of the remainder.
 pub(super) fn coordinates(rows: &Array2<f64>, y: &[f64]) -> (Vec<f64>, f64) {
     let z: Vec<f64> = rows.lines().map(|row| dot(row, y)).collect();
     let mut rest = y.to_vec();

@@ -19,7 +19,8 @@ use crate::{Data, Pls, Result, Scale};
 /// The rows of a model's features, ready to be decomposed under any penalty.
 pub(super) struct Source<'a> {
     pub matrix: Decomposable<'a>,
-    /// The centred y over its norm. Like the matrix, it has each row times the root of its weight.
+    /// The centred y divided by its norm. In both y and `matrix`, each row is multiplied by the
+    /// square root of its weight.
     pub y: Vec<f64>,
     pub weights: Weights,
     pub y_norm: f64,
@@ -28,10 +29,12 @@ pub(super) struct Source<'a> {
     pub accuracy: Accuracy,
 }
 
+/// The matrix whose spectrum determines the fit.
 pub(super) enum Decomposable<'a> {
     Matrix(Box<Problem<'a>>),
-    /// The centred kernel matrix, and the size of its entries before centring. The constant vector
-    /// has minus that size as its eigenvalue, so that it cannot mix with those of small ones.
+    /// The centred kernel matrix, and the size of its entries before centring. The matrix is
+    /// shifted to give the constant vector the eigenvalue −size, which keeps that vector from
+    /// mixing with the eigenvectors of small eigenvalues.
     Kernel(Array2<f64>, f64),
 }
 
@@ -105,15 +108,15 @@ fn centred_kernel<'a>(mut matrix: Array2<f64>, weights: &Weights) -> Decomposabl
     let size = matrix.diag().mapv(f64::abs).dot(&aview1(&shares));
     let means = Vec::from_iter(matrix.lines().map(|row| dot(row, &shares)));
     let overall = dot(&means, &shares);
-    for (row, own) in matrix.lines_mut().zip(&means) {
-        row.iter_mut()
-            .zip(&means)
-            .for_each(|(cell, other)| *cell = (*cell - other) - (own - overall) - size / n);
+    for (row, row_mean) in matrix.lines_mut().zip(&means) {
+        row.iter_mut().zip(&means).for_each(|(cell, column_mean)| {
+            *cell = (*cell - column_mean) - (row_mean - overall) - size / n
+        });
     }
     Decomposable::Kernel(weighted_square(matrix, weights), size)
 }
 
-/// √w·A·√w, for inner products A between rows.
+/// diag(√w)·A·diag(√w), for a Gram matrix A of the rows and their weights w.
 pub(super) fn weighted_square(mut matrix: Array2<f64>, weights: &Weights) -> Array2<f64> {
     if let Some(roots) = weights.roots() {
         matrix *= &aview1(roots);
@@ -130,13 +133,14 @@ impl Source<'_> {
         }
     }
 
-    /// Vectors (k, n) with each entry times the root of its row's weight.
+    /// Multiplies each entry of the vectors (k, n) by the square root of its row's weight.
     pub(super) fn weighted(&self, mut vectors: Array2<f64>) -> Array2<f64> {
         vectors.lines_mut().for_each(|vector| multiply(self.weights.roots(), vector));
         vectors
     }
 
-    /// The reverse, with 0 in the rows that have no weight.
+    /// Divides each entry of the vectors (k, n) by the square root of its row's weight. Rows of
+    /// weight 0 get 0.
     pub(super) fn unweighted(&self, mut vectors: Array2<f64>) -> Array2<f64> {
         if let Some(roots) = self.weights.roots() {
             let undo =

@@ -16,27 +16,31 @@ use crate::linalg::kernels::gemm;
 use crate::linalg::vector::{axpy, dot, norm, product_squares, scale};
 use crate::runtime::memory;
 
-/// An eigenvalue of a kernel matrix is noise within these roundings of its entries, or of the
-/// largest.
-const ENTRY_ROUNDINGS: f64 = 32.0;
-const EIGEN_ROUNDINGS: f64 = 16.0;
+/// An eigenvalue of a kernel matrix is noise up to this many times ε·√n·(the size of the entries).
+const ENTRY_NOISE_FACTOR: f64 = 32.0;
+/// An eigenvalue of a kernel matrix is noise up to this many times ε·(the largest eigenvalue).
+const EIGENVALUE_NOISE_FACTOR: f64 = 16.0;
 
-/// A largest eigenvalue of exactly half the sum must not fail by rounding.
+/// The relative slack in the condition λ₁ ≤ Σλ / 2 of [`Spectrum::lower_bound`], so that rounding
+/// cannot fail an exact equality.
 const BOUND_ROUNDING: f64 = 1e-12;
 
+/// The singular values of the model's matrix, and y in the basis of its left singular vectors.
 pub(super) struct Spectrum {
-    /// The r singular values over the largest, in descending order.
+    /// The r singular values divided by the largest, in descending order.
     pub sigma: Vec<f64>,
     /// The largest singular value.
     pub unit: f64,
-    /// The coordinates of y / ‖y‖.
+    /// z = U'y / ‖y‖.
     pub z: Vec<f64>,
-    /// The squares of y / ‖y‖ outside the range of X.
+    /// The sum of squares of the part of y / ‖y‖ outside the range of X.
     pub outside: f64,
     /// For each direction, the norm of X that its rounding is relative to, in the units of `sigma`.
     pub sizes: Vec<f64>,
-    /// U, (r, n), and V in the standardized model features, (r, w), as far as they are known.
+    /// The left singular vectors U, (r, n), if the decomposition gave them.
     left: Option<Array2<f64>>,
+    /// The right singular vectors V in the standardized model features, (r, w), if the
+    /// decomposition gave them.
     right: Option<Array2<f64>>,
 }
 
@@ -49,22 +53,7 @@ impl Source<'_> {
         let problem = match &self.matrix {
             Decomposable::Matrix(problem) => problem,
             Decomposable::Kernel(matrix, size) => {
-                let eigen = decompose::symmetric_eigen(matrix.view())?;
-                let n = self.weights.total;
-                let floor = f64::EPSILON
-                    * (ENTRY_ROUNDINGS * size * n.sqrt()).max(EIGEN_ROUNDINGS * eigen.values[0]);
-                ensure!(
-                    eigen.values[self.y.len() - 2] >= -INDEFINITE * size * n,
-                    Data,
-                    "the kernel matrix is not positive semidefinite; use a valid kernel"
-                );
-                let rank = eigen
-                    .values
-                    .iter()
-                    .take(self.weights.count - 1)
-                    .take_while(|&&value| value > floor)
-                    .count();
-                return Ok(self.of_eigenvectors(eigen, rank));
+                return self.of_kernel(matrix, *size);
             }
         };
         if let Some(Reduction { factor, y, outside, diagonal: true }) =
@@ -117,7 +106,7 @@ impl Source<'_> {
         let Svd { values, left, right } = svd.select(&kept);
         let (z, rest) = coordinates(&left, y);
         let left = reduction.is_none().then_some(left);
-        // A direction among small columns has the rounding of those alone.
+        // A direction that lies among small columns has only the rounding error of those columns.
         let width = right.ncols() as f64;
         let size =
             |(v, &k): (_, &usize)| (width * noise_floor.gross_squares(v).max(mixed[k])).sqrt();
@@ -127,6 +116,26 @@ impl Source<'_> {
             spectrum.sizes = sizes.iter().map(|size| size / spectrum.unit).collect();
         }
         Ok(spectrum)
+    }
+
+    /// The spectrum of a centred kernel matrix whose entries had this size before centring.
+    fn of_kernel(&self, matrix: &Array2<f64>, size: f64) -> Result<Spectrum> {
+        let eigen = decompose::symmetric_eigen(matrix.view())?;
+        let n = self.weights.total;
+        let floor = f64::EPSILON
+            * (ENTRY_NOISE_FACTOR * size * n.sqrt()).max(EIGENVALUE_NOISE_FACTOR * eigen.values[0]);
+        ensure!(
+            eigen.values[self.y.len() - 2] >= -INDEFINITE * size * n,
+            Data,
+            "the kernel matrix is not positive semidefinite; use a valid kernel"
+        );
+        let rank = eigen
+            .values
+            .iter()
+            .take(self.weights.count - 1)
+            .take_while(|&&value| value > floor)
+            .count();
+        Ok(self.of_eigenvectors(eigen, rank))
     }
 
     fn of_eigenvectors(&self, eigen: Eigen, rank: usize) -> Spectrum {
@@ -146,7 +155,7 @@ impl Source<'_> {
         )
     }
 
-    /// U, (r, n).
+    /// The left singular vectors U, (r, n), computed as XVΣ⁻¹ if the spectrum holds only V.
     pub(super) fn left(&self, spectrum: &Spectrum) -> Result<Array2<f64>> {
         match (&spectrum.left, &spectrum.right, self.problem()) {
             (None, Some(right), Some(problem)) => {
@@ -173,7 +182,8 @@ impl Source<'_> {
         Ok(self.in_raw_units(right, metric))
     }
 
-    /// From standardized features. Without a penalty a constant column gets exactly 0.
+    /// Converts rows of coefficients from standardized to raw features. Without a penalty, a
+    /// constant column gets exactly 0.
     pub(super) fn in_raw_units(&self, rows: Array2<f64>, metric: Option<&Metric>) -> Array2<f64> {
         match (self.problem(), metric) {
             (Some(problem), None) => rows * aview1(&problem.x.scaling.inverse),
@@ -197,18 +207,19 @@ impl Spectrum {
         Self { sigma, unit, z, outside, sizes, left, right }
     }
 
-    /// With each eigenvalue raised by `step`, and without the vectors.
+    /// A copy with each eigenvalue σ² raised by `step`, and without the singular vectors.
     pub(super) fn raised(&self, step: f64) -> Self {
         let values = self.sigma.iter().map(|sigma| (sigma * self.unit).hypot(step.sqrt()));
         Self::new(values.collect(), self.z.clone(), self.outside, None, None)
     }
 
-    /// Each row over its singular value.
+    /// Divides each row by its singular value.
     fn divided(&self, rows: Array2<f64>) -> Array2<f64> {
         rows / (&aview1(&self.sigma) * self.unit).insert_axis(Axis(1))
     }
 
-    /// Theorem 3 of Krämer and Sugiyama: a bound on the trace for one component.
+    /// Σλ / λ₁, a lower bound on the trace for one component if λ₁ ≤ Σλ / 2 (Theorem 3 of Krämer
+    /// and Sugiyama, 2011).
     pub(super) fn lower_bound(&self) -> Option<f64> {
         let trace = dot(&self.sigma, &self.sigma);
         (trace >= 2.0 * (1.0 - BOUND_ROUNDING) && self.z.iter().any(|&z| z != 0.0)).then_some(trace)

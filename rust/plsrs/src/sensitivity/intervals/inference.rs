@@ -3,7 +3,8 @@
 
 use ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, s};
 
-use super::resampling;
+use super::bootstrap::bootstrap;
+use super::jackknife::jackknife;
 use super::spread::{Prediction, Spread};
 use crate::accuracy::Accuracy;
 use crate::error::{ensure, ensure_finite};
@@ -16,10 +17,12 @@ use crate::sensitivity::source::with_source;
 use crate::sensitivity::{Method, ensure_one_response};
 use crate::{Data, DofResult, Folds, Matrix, Model, Pls, Result};
 
-/// The rows whose predictions by every replicate are held at once.
+/// Prediction intervals are computed for this many rows at a time, which bounds the memory that the
+/// predictions of all replicates take.
 const PREDICTED_TOGETHER: usize = 256;
 
-/// Keeps a level·(n + 1) that is a whole number from being rounded up.
+/// The slack that keeps ⌈level·(n + 1)⌉ from going up by one when the product is a whole number but
+/// for rounding.
 const RANK_ROUNDING: f64 = 1e-9;
 
 /// Where the uncertainty of a fit is estimated from.
@@ -55,17 +58,15 @@ impl Pls {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::fit_data`], and for the analytic method those of
+    /// The errors of [`Self::fit_data`], and for the analytic method the errors of
     /// [`Self::degrees_of_freedom`]. [`Parameter`](crate::Error::Parameter) for under 2 resamples,
     /// or folds that do not hold out every row once.
     pub fn infer(&self, data: &Data, method: &Uncertainty) -> Result<Inference> {
         let model = control::stage(0.0, 0.05, || self.fit_data(data))?;
         let spread = control::stage(0.05, 1.0, || match *method {
             Uncertainty::Analytic => analytic(&model, data),
-            Uncertainty::Jackknife(ref folds) => resampling::jackknife(&model, data, folds),
-            Uncertainty::Bootstrap { resamples, seed } => {
-                resampling::bootstrap(&model, data, resamples, seed)
-            }
+            Uncertainty::Jackknife(ref folds) => jackknife(&model, data, folds),
+            Uncertainty::Bootstrap { resamples, seed } => bootstrap(&model, data, resamples, seed),
         })?;
         ensure_finite(&spread.deviations, "the covariance")?;
         Ok(Inference { model, spread })
@@ -104,7 +105,7 @@ fn analytic(model: &Model, data: &Data) -> Result<Spread> {
     })
 }
 
-/// A product in which nothing times infinity is nothing.
+/// factor·value, except that a value of 0 gives 0 even if the factor is infinite.
 fn times(factor: f64, value: f64) -> f64 {
     if value == 0.0 { 0.0 } else { factor * value }
 }
@@ -117,7 +118,7 @@ fn interval(centre: &Array2<f64>, deviation: ArrayView2<f64>, quantile: f64) -> 
     Array3::from_shape_fn((centre.nrows(), centre.ncols(), 2), bound)
 }
 
-/// The length of each column, free of overflow in its squares.
+/// The Euclidean norm of each column. Entries are scaled first, so their squares cannot overflow.
 fn column_norms(rows: ArrayView2<f64>) -> Array1<f64> {
     let largest = rows.fold_axis(Axis(0), f64::MIN_POSITIVE, |&largest, x| largest.max(x.abs()));
     let mut squares = Array1::<f64>::zeros(rows.ncols());
@@ -219,8 +220,8 @@ impl Inference {
     ///
     /// # Errors
     ///
-    /// Those of [`Model::term`], and [`Parameter`](crate::Error::Parameter) for a level outside 0
-    /// to 1.
+    /// The errors of [`Model::term`], and [`Parameter`](crate::Error::Parameter) for a level
+    /// outside 0 to 1.
     pub fn term_interval<'a>(
         &self,
         feature: usize,
@@ -250,8 +251,8 @@ impl Inference {
     ///
     /// # Errors
     ///
-    /// Those of [`Model::predict`], and [`Parameter`](crate::Error::Parameter) for a level outside
-    /// 0 to 1.
+    /// The errors of [`Model::predict`], and [`Parameter`](crate::Error::Parameter) for a level
+    /// outside 0 to 1.
     pub fn predict_interval<'a>(
         &self,
         x: impl Into<Matrix<'a>>,
@@ -299,8 +300,9 @@ impl Inference {
     }
 }
 
-/// Quantiles over the training rows of (its fold's prediction ± its residual), after Barber,
-/// Candès, Ramdas and Tibshirani (2021). `predictions` is (q, folds, m).
+/// Jackknife+ intervals, (m, q, 2), after Barber, Candès, Ramdas and Tibshirani (2021). The ends
+/// are quantiles, over the training rows i, of ŷᵢ ± |eᵢ|, where ŷᵢ is the prediction of the fit
+/// that held out row i and eᵢ is that row's residual. `predictions` is (q, folds, m).
 fn jackknife_plus(
     predictions: &Array3<f64>,
     rows: &[(usize, f64)],
@@ -323,7 +325,7 @@ fn jackknife_plus(
                 .map(|(&(fold, weight), e)| (sign * predictions[[k, fold, i]] + e, weight)),
         );
         let descending = |a: &(f64, f64), b: &(f64, f64)| b.0.total_cmp(&a.0);
-        let found = if above < 0.0 {
+        let quantile = if above < 0.0 {
             None
         } else if unweighted {
             Some(
@@ -338,7 +340,7 @@ fn jackknife_plus(
             };
             values.iter().find(pass).map(|value| value.0)
         };
-        *bound = sign * found.unwrap_or(f64::INFINITY);
+        *bound = sign * quantile.unwrap_or(f64::INFINITY);
     }
     Ok(bounds)
 }

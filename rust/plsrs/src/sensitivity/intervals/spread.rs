@@ -1,4 +1,4 @@
-//! What each method of inference finds out about a fit.
+//! The variability of a fit, in the one form that every method of inference returns.
 
 use ndarray::{Array1, Array2, Array3, Axis};
 
@@ -10,20 +10,21 @@ pub(crate) struct Spread {
     /// F, (q, m, w). Empty for a kernel model that was resampled.
     pub deviations: Array3<f64>,
     pub factor: f64,
-    /// Of the t distribution.
+    /// The degrees of freedom of the t distribution behind intervals and p-values.
     pub dof: f64,
     pub prediction: Prediction,
     pub lost_accuracy: bool,
 }
 
-/// What a prediction interval needs beyond that.
+/// What a prediction interval needs besides the covariance of the coefficients.
 #[derive(Clone, Debug)]
 pub(crate) enum Prediction {
-    /// The variance of the noise and of the mean, in units of factor².
+    /// The variance of the noise plus the variance of the intercept, divided by
+    /// [`Spread::factor`]².
     Analytic(f64),
     /// Jackknife+: each row's fold and weight, and its absolute held-out residuals (q, n).
     Jackknife { replicates: Replicates, rows: Vec<(usize, f64)>, residuals: Array2<f64> },
-    /// The variance of each response's noise.
+    /// The refitted models, and the variance of each response's noise.
     Bootstrap { replicates: Replicates, noise: Array1<f64> },
 }
 
@@ -44,7 +45,7 @@ impl Replicates {
         }
     }
 
-    /// (q, replicates, rows).
+    /// Every replicate's predictions for the rows of `x`: (q, replicates, rows).
     pub(crate) fn predict(&self, full: &Model, x: Matrix) -> Result<Array3<f64>> {
         match self {
             Self::Linear { coef, offsets, origin } => {
@@ -85,7 +86,7 @@ impl Replicates {
                     Array3::zeros((full.n_responses(), models.len(), full.x_mean().len()));
                 coef.axis_iter_mut(Axis(1))
                     .zip(models)
-                    .for_each(|(mut own, model)| own.assign(&model.coef()));
+                    .for_each(|(mut replicate, model)| replicate.assign(&model.coef()));
                 coef
             }
         };

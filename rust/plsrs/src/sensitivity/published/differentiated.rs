@@ -1,5 +1,7 @@
-//! The two recursions that are differentiated line by line. A derivative can drift from the
-//! orthogonality that keeps its value accurate, so callers check both against the closed form.
+//! The Lanczos and Golub–Kahan recursions, differentiated line by line.
+//!
+//! Orthogonalization keeps the vectors accurate, but their derivatives can still drift. So callers
+//! check both recursions against the closed form.
 
 use ndarray::{Array1, Array2, ArrayView1, Axis, aview1};
 
@@ -27,7 +29,7 @@ impl VectorWithSlope {
         Self { value: Array1::zeros(size), slope: Array2::zeros((size, size)) }
     }
 
-    /// y itself.
+    /// The vector y, whose Jacobian is the identity.
     fn variable(y: &[f64]) -> Self {
         Self { value: aview1(y).to_owned(), slope: Array2::eye(y.len()) }
     }
@@ -57,7 +59,7 @@ impl VectorWithSlope {
         gemm::add_product(sign, column, row, self.slope.view_mut());
     }
 
-    /// self / √squares, and that root.
+    /// Returns self / √`squares` and √`squares`, where `squares` is the squared norm of self.
     fn normalized(&self, squares: NumberWithSlope) -> (Self, NumberWithSlope) {
         let value = squares.value.sqrt();
         let root = NumberWithSlope { value, slope: squares.slope / (2.0 * value) };
@@ -73,7 +75,8 @@ fn require(matrices: usize, rank: usize) -> Result<()> {
     memory::require(matrices as f64 * (rank * rank) as f64, what, "use `Method::Spectral`")
 }
 
-/// Algorithm 1 of Krämer and Sugiyama, with each v normalized by its S-norm alone.
+/// Algorithm 1 of Krämer and Sugiyama (2011). Each direction v is divided by √(v'Sv) alone, where S
+/// = X'X.
 pub(in crate::sensitivity) fn lanczos(
     spectrum: &Spectrum,
     components: usize,
@@ -106,7 +109,7 @@ pub(in crate::sensitivity) fn lanczos(
     Ok(Cores { fitted: beta.times(sigma).slope, coef: beta.slope })
 }
 
-/// Appendix B of Eldén. As in his experiments, the basis vectors are reorthogonalized.
+/// Appendix B of Eldén (2015). As in his experiments, the basis vectors are reorthogonalized.
 pub(in crate::sensitivity) fn golub_kahan(
     spectrum: &Spectrum,
     components: usize,

@@ -1,5 +1,7 @@
-//! Propositions 4 and 5 of Krämer and Sugiyama (2011), with the factor cⱼ that the double sum
-//! lacks in the preprint. The powers of K make it the first method to lose accuracy.
+//! The derivative of a fit from its Krylov representation: Propositions 4 and 5 of Krämer and
+//! Sugiyama (2011), with the factor cⱼ that the double sum lacks in the preprint.
+//!
+//! It forms powers of K = XX', so it is the first method to lose accuracy.
 
 use ndarray::{Array1, Array2, ArrayView2, aview1, s};
 
@@ -13,8 +15,9 @@ use crate::sensitivity::{Cores, Traces, Visit};
 struct Terms {
     /// The diagonal of Σ cⱼKʲ.
     polynomial: Array1<f64>,
-    /// The vⱼ, and the Kʲ(y − ŷ): (m, r).
+    /// The vectors vⱼ as rows: (m, r).
     v: Array2<f64>,
+    /// The vectors Kʲ(y − ŷ) as rows: (m, r).
     powered_residuals: Array2<f64>,
 }
 
@@ -35,7 +38,8 @@ fn terms(spectrum: &Spectrum, scores: ArrayView2<f64>) -> Terms {
     Terms { polynomial: c.dot(&powers), v, powered_residuals: powers * residual }
 }
 
-/// `scores` are the orthonormal scores of an ordinary fit: (k, r).
+/// Passes the traces for 1 to k components to `visit`. `scores` are the orthonormal scores of an
+/// ordinary fit: (k, r).
 pub(in crate::sensitivity) fn traces(
     spectrum: &Spectrum,
     scores: &Array2<f64>,
@@ -47,7 +51,7 @@ pub(in crate::sensitivity) fn traces(
         let Terms { polynomial, v, powered_residuals } = terms(spectrum, scores);
         let within = (&scores * &scores).dot(&polynomial).sum();
         let fitted = polynomial.sum() - within + (v * powered_residuals).sum() + m as f64;
-        // The formula gives no second trace.
+        // The formula gives tr C, but not ‖I − C‖².
         if !visit(Traces { fitted, residual: f64::NAN }) {
             break;
         }

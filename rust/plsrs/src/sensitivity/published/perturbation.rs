@@ -14,17 +14,19 @@ use crate::runtime::{control, memory};
 use crate::sensitivity::spectrum::Spectrum;
 use crate::sensitivity::{Cores, SPECTRAL_NOISE, Traces, Visit};
 
-/// XV = UB, where B has α on its diagonal and γ above it.
+/// The Golub–Kahan factorization XV = UB after t steps. B is bidiagonal, with α on its diagonal and
+/// γ above it.
 pub(in crate::sensitivity) struct Bidiagonal {
-    /// U, (t, n), and V, (t, w).
+    /// The columns of U as rows: (t, n).
     pub left: Array2<f64>,
+    /// The columns of V as rows: (t, w).
     pub right: Array2<f64>,
     alpha: Vec<f64>,
-    /// Its last entry is 0.
+    /// The superdiagonal of B, padded with a final 0.
     gamma: Vec<f64>,
-    /// U'y. It comes from B'z = ‖X'y‖e₁, which gets even its tiny entries right.
+    /// z = U'y. Solving B'z = ‖X'y‖e₁ for it keeps even its tiny entries accurate.
     pub z: Vec<f64>,
-    /// The components that the data support.
+    /// The number of components that the data support.
     pub supported: usize,
 }
 
@@ -40,7 +42,7 @@ struct Operator<'a> {
 }
 
 impl Bidiagonal {
-    /// On the diagonal problem, where rounding cannot lead out of the range of X.
+    /// Bidiagonalizes the diagonal problem, where rounding cannot lead out of the range of X.
     pub(in crate::sensitivity) fn of_spectrum(spectrum: &Spectrum, steps: usize) -> Result<Self> {
         let apply = |v: &[f64]| {
             let mut v = v.to_vec();
@@ -57,7 +59,7 @@ impl Bidiagonal {
         Self::new(&operator, &spectrum.z, spectrum.z.len(), steps.min(spectrum.z.len()))
     }
 
-    /// On X itself, for data too large to decompose. `y` has norm 1.
+    /// Bidiagonalizes X itself, for data too large to decompose. `y` has norm 1.
     pub(in crate::sensitivity) fn of_problem(
         problem: &Problem,
         metric: Option<&Metric>,
@@ -140,8 +142,9 @@ impl Bidiagonal {
         self.alpha.len()
     }
 
-    /// Algorithm D. Calls `visit(k, Ṗₖ, Q̇ₖ)` for the first `count` columns. Each is a (t, t) matrix
-    /// whose row j > k is the derivative of that column's entry j with respect to U'y.
+    /// Eldén's Algorithm D. Calls `visit(k, Ṗₖ, Q̇ₖ)` for the first `count` columns. Ṗₖ and Q̇ₖ are
+    /// (t, t) matrices whose row j > k is the derivative, with respect to U'y, of entry j of column
+    /// k.
     fn perturb(
         &self,
         count: usize,
@@ -177,7 +180,8 @@ impl Bidiagonal {
         Ok(())
     }
 
-    /// Theorem 3 for 1 to `count` components. Returns the last Jacobian, in the basis U.
+    /// The Jacobian of the fitted values (Eldén's Theorem 3). Passes the traces for 1 to `count`
+    /// components to `visit`, and returns the last Jacobian in the basis U: (t, t).
     pub(in crate::sensitivity) fn fitted(&self, count: usize, visit: Visit) -> Result<Array2<f64>> {
         let t = self.steps();
         memory::require(
@@ -205,7 +209,8 @@ impl Bidiagonal {
         Ok(core)
     }
 
-    /// Theorem 4, from equation 44: ∂β = Ṗω + B⁻¹(E' + Q̇'z − Ḃω) with ω = B⁻¹z, in the bases V and U.
+    /// The Jacobian of the coefficients in the bases V and U (Eldén's Theorem 4 and equation 44):
+    /// ∂β = Ṗω + B⁻¹(E' + Q̇'z − Ḃω), with ω = B⁻¹z.
     fn coef(&self, count: usize) -> Result<Array2<f64>> {
         let Self { alpha, gamma, z, .. } = self;
         let t = self.steps();
@@ -250,7 +255,8 @@ impl Bidiagonal {
     }
 }
 
-/// The unit axis that the orthonormal `basis` covers least, made orthogonal to it.
+/// The coordinate axis with the smallest projection on the orthonormal `basis`, made orthogonal to
+/// that basis.
 fn least_covered_direction(basis: &[f64], width: usize) -> Vec<f64> {
     let mut covered = vec![0.0; width];
     basis.chunks(width).for_each(|v| covered.iter_mut().zip(v).for_each(|(sum, v)| *sum += v * v));
