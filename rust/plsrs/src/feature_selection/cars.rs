@@ -14,9 +14,11 @@ use crate::runtime::{control, memory};
 use crate::validation::splits::shuffles::generator;
 use crate::{CrossValidation, Data, Minimum, Model, Pls, Result};
 
-/// Each round fits the surviving features on a subset of the rows, keeps a falling number of those
-/// with the largest coefficients, and draws p times among these in proportion to their
-/// coefficients. What is drawn survives. The round of least error wins.
+/// A selector by competitive adaptive reweighted sampling (CARS).
+///
+/// Each round fits the surviving features on a subset of the rows and keeps those with the largest
+/// coefficients, fewer in every round. It then draws p times among them, in proportion to their
+/// coefficients, and the features that are drawn survive. The round of least error wins.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use]
@@ -30,16 +32,15 @@ pub struct CarsSearch {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct CarsDetails {
-    /// The most features that each of N fits passes to its draw: ⌊p·(2/p)^(i/(N − 1))⌋.
+    /// The most features that fit i of N passes to its draw: ⌊p·(2/p)^(i/(N − 1))⌋.
     pub schedule: Vec<usize>,
-    /// Each feature's share of the sizes of the coefficients in each fit: (N, p). They are those of
-    /// the scaled features, if the model scales; for several responses, the root of their sum of
-    /// squares, each over its response's variance.
+    /// Each feature's |b| / Σ|b| in each fit: (N, p). The coefficients b belong to the scaled
+    /// features, if the model scales. For several responses, |b| is √(Σₖ bₖ² / var yₖ).
     pub importances: Array2<f64>,
 }
 
 impl CarsSearch {
-    /// A search by this many fits, each with all of the model's components.
+    /// A selector that makes `n_rounds` fits, each with all of the model's components.
     pub fn new(n_rounds: usize, seed: u64) -> Self {
         Self { n_rounds, seed, subsamples: Subsamples::default() }
     }
@@ -49,12 +50,13 @@ impl CarsSearch {
         Self { subsamples, ..self }
     }
 
-    /// Searches with 1 to `model.n_components` components, on the folds of `validation`.
+    /// Chooses features. Each set is scored with 1 to `model.n_components` components, on the folds
+    /// of `validation`.
     ///
     /// # Errors
     ///
-    /// Those of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline or
-    /// kernel model, no components, under 2 rounds or impossible subsamples; and
+    /// The errors of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline
+    /// or kernel model, no components, under 2 rounds or impossible subsamples; and
     /// [`Data`](crate::Error::Data) for a constant y or under 3 distinct rows or groups.
     pub fn run(
         &self,
@@ -96,9 +98,9 @@ impl CarsSearch {
         let changed = || sets.windows(2).map(|pair| pair[1].len() < pair[0].len());
         let new = sets[1..].iter().zip(changed()).filter(|(_, changed)| *changed);
         let new = Vec::from_iter(new.map(|(set, _)| set.clone()));
-        let mut found = control::stage(0.5, SEARCHING, || judge.score(&new))?.into_iter();
+        let mut new_scores = control::stage(0.5, SEARCHING, || judge.score(&new))?.into_iter();
         for (round, changed) in changed().enumerate() {
-            scores.extend(if changed { found.next() } else { Some(scores[round]) });
+            scores.extend(if changed { new_scores.next() } else { Some(scores[round]) });
         }
         let best = best_of_shrinking(&scores);
         judge.conclude((sets, scores), best, CarsDetails { schedule, importances })
@@ -111,7 +113,8 @@ fn schedule(p: usize, fits: usize) -> Vec<usize> {
     (0..fits).map(|fit| ((p as f64 * share(fit) * (1.0 + 1e-12)) as usize).min(p)).collect()
 }
 
-/// The sizes of the coefficients over their sum, or zeros for a model without components.
+/// Each feature's |b| / Σ|b|, as in [`CarsDetails::importances`], or zeros for a model without
+/// components.
 fn coefficient_shares(model: &Model, response_shares: &Array1<f64>) -> Result<Array1<f64>> {
     model.require_coef(1, "use `VipSearch`, which needs no coefficients")?;
     let coef = model.coef() * model.x_scale() * response_shares.sqrt().insert_axis(Axis(1));
@@ -120,7 +123,8 @@ fn coefficient_shares(model: &Model, response_shares: &Array1<f64>) -> Result<Ar
     Ok(&sizes / sizes.sum().max(f64::MIN_POSITIVE))
 }
 
-/// The leaders that come up in p draws with replacement. All stay if none has any importance.
+/// Draws p times with replacement among the `leaders`, in proportion to their importance, and
+/// returns the columns that came up. All leaders stay if none has any importance.
 fn draw(leaders: Vec<usize>, importance: &[f64], random: &mut ChaCha8Rng) -> Vec<usize> {
     let mut total = 0.0;
     let ends = Vec::from_iter(leaders.iter().map(|&j| {

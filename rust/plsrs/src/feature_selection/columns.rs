@@ -1,14 +1,15 @@
-//! A model and its data on other columns than those that they were given for.
+//! Adapts a model and its data to a subset of the columns, or to added columns.
 
 use ndarray::Axis;
 
 use crate::runtime::memory;
 use crate::{Error, Matrix, Penalty, Pls, Result, SparseMatrix};
 
-/// Scattered columns are gathered once, rather than in every product, up to this many cells.
+/// The most cells of a column subset that are copied (128 MiB as `f64`). A copy gathers scattered
+/// columns once, where a view gathers them in every product.
 const MOST_COPIED: usize = 1 << 24;
 
-/// Lends some columns of X, given in rising order.
+/// Calls `work` on the given columns of X, which must be in ascending order.
 pub(super) fn with_columns<T>(
     x: Matrix,
     columns: &[usize],
@@ -31,7 +32,8 @@ pub(super) fn with_columns<T>(
     }
 }
 
-/// The stored cells of a row that lie in some columns, by their places among those.
+/// The stored cells of a row that lie in `columns`, each as its position in `columns` and its
+/// value.
 fn cells_among<'a>(
     sparse: &'a SparseMatrix,
     row: usize,
@@ -60,7 +62,8 @@ fn sparse_from_rows(
 }
 
 impl Pls {
-    /// The same model for other columns; see [`Kind::on_columns`](crate::Kind::on_columns).
+    /// A copy of the model for other columns, with `change` applied to its penalty; see
+    /// [`Kind::on_columns`](crate::Kind::on_columns).
     fn with_penalty(
         &self,
         columns: (usize, &[usize]),
@@ -78,8 +81,9 @@ impl Pls {
         ))
     }
 
-    /// The model for some of p columns, with no more components than those. A penalty matrix is cut to
-    /// them, and differences are taken between the columns that remain.
+    /// The model for a subset of its p columns, with at most one component for each. A penalty
+    /// matrix is restricted to the subset, and differences are taken between the columns that
+    /// remain.
     pub(super) fn on_columns(&self, p: usize, columns: &[usize]) -> Result<Self> {
         let cut = |penalty: &Penalty| {
             Ok(match penalty {
@@ -98,8 +102,8 @@ impl Pls {
         Ok(self.with_penalty((p, columns), cut)?.n_components(self.n_components.min(columns.len())))
     }
 
-    /// The model for its p columns and p further ones, which join their twins' blocks and get a
-    /// copy of its penalty.
+    /// The model for 2p columns. Column p + j joins the block of column j, and the added columns
+    /// get their own copy of the penalty.
     pub(super) fn on_twice_the_columns(&self, p: usize) -> Result<Self> {
         self.with_penalty((p, &Vec::from_iter((0..p).chain(0..p))), |penalty| {
             if let Penalty::Dense(_) = penalty {

@@ -1,5 +1,7 @@
-//! Rows that have cells, but none in some set of columns. A cross-validation of that set leaves
-//! them out, so it would be judged on other rows than its rivals.
+//! Rows whose cells are all missing in a subset of the columns, though not in all of X.
+//!
+//! Cross-validation leaves such rows out. Unless their errors are added back, subsets would be
+//! compared on different rows.
 
 use ndarray::{Array1, Array2};
 
@@ -7,17 +9,18 @@ use crate::data::dataset::Sample;
 use crate::solver::algorithms::missing::missing_by_row;
 use crate::{Matrix, Result, Split};
 
-/// What those rows add to the held-out errors. A model predicts its training mean for them.
+/// What the rows that are empty in a subset of the columns add to the held-out errors. A model
+/// predicts its training mean for them.
 pub(super) struct EmptyRows {
-    /// Their share of the held-out weight.
+    /// The empty rows' share of the held-out weight.
     share: f64,
-    /// Their squared errors over the whole held-out weight: (q).
+    /// The empty rows' weighted sum of squared errors, divided by the whole held-out weight: (q).
     errors: Array1<f64>,
 }
 
 impl EmptyRows {
-    /// Those of `x`, some columns of the sample. `None` if a split has no other row to train on,
-    /// or if no other row is held out.
+    /// Finds the empty rows of `x`, a subset of the sample's columns. `None` if some split has only
+    /// empty rows to train on, or if only empty rows are held out.
     pub(super) fn of(
         x: Matrix,
         sample: &Sample,
@@ -50,13 +53,14 @@ impl EmptyRows {
         Ok((others > 0.0).then(|| Self { share: empty / all, errors: errors / all }))
     }
 
-    /// Adds them to the mean squared errors of the other rows, (A + 1, q).
+    /// Extends the mean squared errors of the other rows, (A + 1, q), to include the empty rows.
     pub(super) fn add_to_errors(&self, errors: &mut Array2<f64>) {
         *errors *= 1.0 - self.share;
         *errors += &self.errors;
     }
 
-    /// Adds them to the error rates of the other rows, as guesses among this many classes.
+    /// Extends the error rates of the other rows to include the empty rows, which count as random
+    /// guesses with the error rate 1 − 1/`classes`.
     pub(super) fn add_to_rates(&self, rates: &mut [f64], classes: usize) {
         let guess = 1.0 - 1.0 / classes as f64;
         rates.iter_mut().for_each(|rate| *rate += self.share * (guess - *rate));

@@ -23,8 +23,8 @@ pub enum Direction {
     Backward,
 }
 
-/// A stepwise search over intervals of the features. Each step takes the interval that gives the
-/// least error. The first step is always taken, even if it raises the error.
+/// A stepwise selector of intervals of the features. Each step adds or drops the interval that
+/// gives the least error. The first step is always taken, even if it raises the error.
 ///
 /// ```
 /// use plsrs::{CrossValidation, Data, IntervalSearch, Pls, ndarray::Array2};
@@ -47,8 +47,8 @@ pub struct IntervalSearch {
     minimum: Minimum,
 }
 
-/// The intervals of a search, and every candidate of its steps. Step s leads to round s + 1, and a
-/// last step that did not help is kept too.
+/// The intervals of an [`IntervalSearch`], and every candidate of its steps. Step s leads to round
+/// s + 1. A last step that did not help is recorded too.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct IntervalDetails {
@@ -62,7 +62,7 @@ pub struct IntervalDetails {
 }
 
 impl IntervalSearch {
-    /// A forward search. The first p mod `n_intervals` intervals have one more column.
+    /// A forward selector. The first p mod `n_intervals` intervals have one more column.
     pub fn new(n_intervals: usize) -> Self {
         Self {
             n_intervals,
@@ -98,12 +98,13 @@ impl IntervalSearch {
         Ok((0..count).map(|index| start(index)..start(index + 1)).collect())
     }
 
-    /// Searches with 1 to `model.n_components` components, on the folds of `validation`.
+    /// Chooses intervals. Each set is scored with 1 to `model.n_components` components, on the
+    /// folds of `validation`.
     ///
     /// # Errors
     ///
-    /// Those of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline or
-    /// kernel model, no components, no steps, or more intervals than features; and
+    /// The errors of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline
+    /// or kernel model, no components, no steps, or more intervals than features; and
     /// [`Data`](crate::Error::Data) for a constant y.
     pub fn run(
         &self,

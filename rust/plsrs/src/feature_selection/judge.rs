@@ -1,6 +1,7 @@
 //! Scores sets of columns by cross-validation on fixed folds, and fits the one that wins.
 //!
-//! Products that the sets share come first. A set that they decline is cross-validated by itself.
+//! Sets are scored from cross-products that they share, where possible. A set that
+//! [`SharedProducts`] declines gets a cross-validation of its own.
 
 use std::collections::BTreeSet;
 use std::ops::Range;
@@ -20,14 +21,16 @@ use crate::model::parameters::Accepted;
 use crate::runtime::{control, parallel};
 use crate::{CrossValidation, Data, Matrix, Minimum, Model, Pls, Result, Split, SubsetModel};
 
-/// The share of a search's progress that comes before its last fit.
+/// The share of a selector's progress that comes before the final fit of the chosen features.
 pub(super) const SEARCHING: f64 = 0.98;
 
+/// Scores sets of columns for a selector, all on the same splits.
 pub(super) struct Judge<'a> {
-    /// With no more components than the rows allow.
+    /// The caller's model, with no more components than the shape of X allows.
     pub model: Pls,
     pub accepted: &'a Accepted<'a>,
-    /// For each response, 1 over its variance and the number that vary; or 0 if it is constant.
+    /// The weight of each response's mean squared error in the loss: 1 / (its variance × the number
+    /// of responses that vary), or 0 for a constant response.
     pub response_shares: Array1<f64>,
     data: Data<'a>,
     validation: CrossValidation,
@@ -61,7 +64,8 @@ impl<'a> Judge<'a> {
         let shared =
             control::stage(0.0, 0.0, || SharedProducts::new(&model, accepted, &splits, intervals))?;
         if shared.is_none() && !accepted.incomplete {
-            // A set of columns would name a bad cell by its own numbering.
+            // Check the cells now: an error from a subset would give the column's index in the
+            // subset.
             control::stage(0.0, 0.0, || Problem::new(sample, model.scaling_options()))?;
         }
         Ok(Self {
@@ -82,7 +86,7 @@ impl<'a> Judge<'a> {
         (0..self.accepted.sample.x.ncols()).collect()
     }
 
-    /// The score of each set of columns, which are in rising order.
+    /// The score of each set of columns. Each set lists its columns in ascending order.
     pub(super) fn score(&mut self, sets: &[Vec<usize>]) -> Result<Vec<Score>> {
         let errors = match &mut self.shared {
             Some(shared) => control::stage(0.0, 0.5, || shared.errors(sets))?,
@@ -99,15 +103,15 @@ impl<'a> Judge<'a> {
         Ok(errors.into_iter().filter_map(score).collect())
     }
 
-    /// The same without shared products, for sets that would not repay them.
+    /// Scores each set by a cross-validation of its own, without the shared products.
     pub(super) fn score_apart(&mut self, sets: &[&[usize]]) -> Result<Vec<Score>> {
         let (x, p) = (self.accepted.sample.x, self.accepted.sample.x.ncols());
         let fit = |set: &&[usize]| x.select_columns(set).rough_fit_cost(self.model.n_components);
         let seconds = sets.iter().map(fit).sum::<f64>() * self.splits.len() as f64;
-        let found = parallel::map_large_steps(sets, seconds, |set| {
+        let results = parallel::map_large_steps(sets, seconds, |set| {
             with_columns(x, set, |x| self.cross_validate(&self.model.on_columns(p, set)?, x))
         })?;
-        let (scores, untrained): (Vec<Score>, Vec<Vec<usize>>) = found.into_iter().unzip();
+        let (scores, untrained): (Vec<Score>, Vec<Vec<usize>>) = results.into_iter().unzip();
         self.untrained_classes.extend(untrained.into_iter().flatten());
         Ok(scores)
     }
@@ -134,13 +138,13 @@ impl<'a> Judge<'a> {
         Ok((self.score_of(&errors, rates.as_deref()), result.untrained_classes))
     }
 
-    /// From mean squared errors (A + 1, q), and for classes the error rates (A + 1).
+    /// The score from mean squared errors (A + 1, q), and for classes from the error rates (A + 1).
     fn score_of(&self, errors: &Array2<f64>, rates: Option<&[f64]>) -> Score {
         let squared_loss = errors.dot(&self.response_shares).to_vec();
         Score::of_curves(rates.unwrap_or(&squared_loss), &squared_loss, self.minimum)
     }
 
-    /// A score as the error of a [`Round`].
+    /// Converts a score to the units of [`Round::error`].
     pub(super) fn error(&self, score: Score) -> f64 {
         match (&self.accepted.sample.classes, self.response_shares.len()) {
             (Some(_), _) => score.loss,
@@ -149,8 +153,8 @@ impl<'a> Judge<'a> {
         }
     }
 
-    /// A regression on some columns, for its weights or coefficients. `rows` are all by default.
-    /// `None` if all of those cells are missing.
+    /// Fits a regression on some columns and rows, for its weights or coefficients. Without `rows`
+    /// it uses every row. Returns `None` if every cell of those rows and columns is missing.
     pub(super) fn regression(
         &self,
         columns: &[usize],

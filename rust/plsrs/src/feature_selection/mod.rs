@@ -1,4 +1,4 @@
-//! Choosing features: one file for each search, and the judge that scores their sets of columns.
+//! Choosing features: one file for each selector, and the judge that scores their sets of columns.
 
 pub(crate) mod cars;
 mod columns;

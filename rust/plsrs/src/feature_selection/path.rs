@@ -1,18 +1,18 @@
-//! What a search for features returns.
+//! What a feature selector returns.
 
 use crate::SubsetModel;
 
-/// The features that a search chose, and how it came to them.
+/// The features that a selector chose, and the rounds that led to them.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FeatureSelection<Details> {
     /// The model on the chosen features, fitted on all rows with the size of the best round.
     pub chosen: SubsetModel,
-    /// Every round in order. Round 0 has all features, or none in a forward search.
+    /// Every round in order. Round 0 has all features, or none in forward selection.
     pub path: Vec<Round>,
-    /// Which round was chosen.
+    /// The index in `path` of the chosen round.
     pub best: usize,
-    /// What only this search has.
+    /// The results that are specific to the selector.
     pub details: Details,
     /// The classes that some split holds out without training on them, and so must miss.
     pub untrained_classes: Vec<usize>,
@@ -22,12 +22,12 @@ pub struct FeatureSelection<Details> {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Round {
-    /// Its columns of X, in rising order.
+    /// The round's columns of X, in ascending order.
     pub columns: Vec<usize>,
-    /// The size at which it was scored, which is 0 only without features.
+    /// The number of components at which the round was scored. It is 0 only without features.
     pub n_components: usize,
-    /// The RMSE of one response; for several, the root of the mean of their squared errors, each
-    /// over its variance; for classes, the balanced error rate. It is optimistic, since the search
-    /// has seen every row. It is +∞ where missing cells leave a split nothing to train on.
+    /// The RMSE for one response, √(meanₖ(MSEₖ / var yₖ)) for several, and the balanced error rate
+    /// for classes. It is optimistic, since the selector has seen every row. It is +∞ where missing
+    /// cells leave a split nothing to train on.
     pub error: f64,
 }

@@ -10,14 +10,15 @@ pub(super) struct Score {
     pub n_components: usize,
     /// The mean squared error in units of the variance of y, or the balanced error rate.
     pub loss: f64,
-    /// The former for classes too, whose error rates often tie.
+    /// The mean squared error in units of the variance of y, even for classes. It breaks the ties
+    /// that are common among error rates.
     pub squared_loss: f64,
     /// The loss of predicting the mean.
     loss_of_mean: f64,
 }
 
 impl Score {
-    /// That of a set on which some split cannot be fitted.
+    /// The score of a set on which some split cannot be fitted.
     pub(super) const UNUSABLE: Self = Self {
         n_components: 1,
         loss: f64::INFINITY,
@@ -25,7 +26,8 @@ impl Score {
         loss_of_mean: f64::INFINITY,
     };
 
-    /// From both curves over 0 to A components. The model without any is never chosen.
+    /// The score at the chosen minimum of `loss`. Both curves run over 0 to A components, but 0
+    /// components are never chosen.
     pub(super) fn of_curves(loss: &[f64], squared_loss: &[f64], minimum: Minimum) -> Self {
         let rises = |&size: &usize| is_lower(loss[size - 1], loss[size]);
         let end = match minimum {
@@ -52,20 +54,20 @@ pub(super) fn is_lower(loss: f64, other: f64) -> bool {
     first_minimum(aview1(&[other, loss])) == 1
 }
 
-/// The best of some rivals: the least loss, then the least squared loss, then the first.
+/// The index of the best score: the least loss, then the least squared loss, then the first.
 pub(super) fn best_rival(scores: &[Score]) -> usize {
     let least = scores.iter().map(|score| score.loss).fold(f64::INFINITY, f64::min);
     let if_tied = |s: &Score| if is_lower(least, s.loss) { f64::INFINITY } else { s.squared_loss };
     first_minimum(aview1(&Vec::from_iter(scores.iter().map(if_tied))))
 }
 
-/// The best of ever smaller sets: the last of least loss.
+/// The index of the best among ever smaller sets: the last with the least loss.
 pub(super) fn best_of_shrinking(scores: &[Score]) -> usize {
     let backwards = Vec::from_iter(scores.iter().rev().map(|score| score.loss));
     scores.len() - 1 - first_minimum(aview1(&backwards))
 }
 
-/// The `count` columns of greatest importance, in rising order. Ties go to the earlier.
+/// The `count` columns of greatest importance, in ascending order. Ties go to the earlier column.
 pub(super) fn most_important(columns: &[usize], importance: &[f64], count: usize) -> Vec<usize> {
     let mut ranked = columns.to_vec();
     ranked.sort_by(|&a, &b| importance[b].total_cmp(&importance[a]));

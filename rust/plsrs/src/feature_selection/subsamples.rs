@@ -15,20 +15,22 @@ use crate::linalg::{Rows, blocks};
 use crate::runtime::{control, memory};
 use crate::{Matrix, Result};
 
-/// The columns by which rows are sorted at a time. The first few usually settle their order.
+/// Rows are sorted by this many columns at a time. The first few usually settle their order, so
+/// most of X is never copied.
 const COMPARED_TOGETHER: usize = 32;
 
-/// With fewer, a subset that leaves one out cannot be fitted.
+/// The fewest distinct rows or groups to draw from: a subset leaves out at least one, and a fit
+/// needs two.
 const FEWEST_UNITS: usize = 3;
 
-/// The rows on which each fit of a search is made.
+/// The rows on which each fit of a selector is made.
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Subsamples {
     /// This share of the rows, drawn without replacement within each class. Equal rows are drawn
     /// together, and so are the [`groups`](crate::CrossValidation::groups).
     Share(f64),
-    /// These rows. There are then as many fits as sets.
+    /// The rows of each fit, listed explicitly. There are then as many fits as lists.
     Rows(Vec<Vec<usize>>),
 }
 
@@ -39,7 +41,7 @@ impl Default for Subsamples {
 }
 
 impl Subsamples {
-    /// The number of fits, if this many were asked for.
+    /// The number of fits: `asked`, unless the rows of each fit are listed.
     pub(super) fn count(&self, asked: usize) -> usize {
         match self {
             Self::Share(_) => asked,
@@ -90,7 +92,7 @@ impl<'a> Sampler<'a> {
             units.len(),
             if groups.is_some() { "groups" } else { "distinct rows (samples)" }
         );
-        // A group of several classes goes by the first of them.
+        // A group with rows of several classes counts as the class with the lowest index.
         let class = |rows: &Vec<usize>| {
             sample.classes.as_ref().and_then(|classes| rows.iter().map(|&row| classes[row]).min())
         };
@@ -145,14 +147,14 @@ fn usable_rows(sample: &Sample) -> Vec<usize> {
     (0..sample.x.nrows()).filter(|&row| sample.weight(row) > 0.0).collect()
 }
 
-/// The items of each key, in the order of the keys.
+/// Groups the items by key, in the order of the keys.
 fn by_key<T, Key: Ord>(items: Vec<T>, key: impl Fn(&T) -> Key) -> Vec<Vec<T>> {
     let mut sets = BTreeMap::<Key, Vec<T>>::new();
     items.into_iter().for_each(|item| sets.entry(key(&item)).or_default().push(item));
     sets.into_values().collect()
 }
 
-/// The sets of equal rows that have any weight, ordered by y and then by X.
+/// Groups the rows of positive weight into sets of equal rows, ordered by y and then by X.
 pub(super) fn distinct_rows(sample: &Sample) -> Result<Vec<Vec<usize>>> {
     memory::require_vectors(14, sample.x.nrows(), "rows")?;
     let mut sets = vec![usable_rows(sample)];
@@ -177,7 +179,7 @@ fn split_by_values(rows: Vec<usize>, matrix: Matrix, sets: &mut Vec<Vec<usize>>)
         sets.push(rows);
         return Ok(());
     }
-    // One NaN stands for all, and adding 0 turns −0 into 0.
+    // NaN becomes +∞ so that missing cells compare equal, and adding 0 turns −0 into 0.
     let plain = |x: f64| if x.is_nan() { f64::INFINITY } else { x + 0.0 };
     let cells = matrix.select_rows(&rows).to_dense()?.mapv_into(plain);
     let compare = |&a: &usize, &b: &usize| {

@@ -17,12 +17,14 @@ use crate::validation::scoring::outcome::Keep;
 use crate::validation::splits::shuffles::generator;
 use crate::{CrossValidation, Data, Folds, Minimum, Pls, Result, Split};
 
-/// The size of the added noise beside that of a typical column. It leaves an unscaled model all but
-/// unchanged, and stability does not depend on it unless the model is sparse.
+/// The range of the added noise, relative to the median range of the columns. Noise this small
+/// leaves an unscaled model all but unchanged, and stability does not depend on the size of the
+/// noise unless the model is sparse.
 const NOISE_SIZE: f64 = 1e-4;
 
-/// Keeps the features whose coefficients are stable over fits on subsets of the rows. Those fits
-/// have the size of least error on all features. The path is that round, and the chosen one.
+/// A selector that keeps the features whose coefficients are stable over fits on subsets of the
+/// rows. The fits use the number of components that has the least error on all features. The path
+/// has two rounds: all features, and the chosen ones.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use]
@@ -37,21 +39,22 @@ pub struct UveSearch {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct UveDetails {
-    /// The mean of each coefficient over its standard deviation, or 0 if it is always 0: (q, p).
-    /// A feature counts by the largest size that this has for any response.
+    /// mean(b) / sd(b) of each coefficient b over the fits, or 0 if b is always 0: (q, p). Features
+    /// are ranked by their largest absolute stability over the responses.
     pub stability: Array2<f64>,
-    /// The largest such size among the columns of noise, if those were added. If no feature is
-    /// above it, the most stable one is kept all the same.
+    /// The largest absolute stability among the columns of noise, if noise was added. If no feature
+    /// exceeds it, the most stable feature is still kept.
     pub threshold: Option<f64>,
 }
 
 impl UveSearch {
-    /// A search by this many fits. It adds p columns of noise, and keeps what beats them all.
+    /// A selector that makes `resamples` fits. It adds p columns of noise, and keeps the features
+    /// that are more stable than all of them.
     pub fn new(resamples: usize, seed: u64) -> Self {
         Self { resamples, seed, n_features: None, subsamples: Subsamples::default() }
     }
 
-    /// Keeps this many features instead, and adds no noise.
+    /// Keeps the `n_features` most stable features, and adds no noise.
     pub fn n_features(self, n_features: usize) -> Self {
         Self { n_features: Some(n_features), ..self }
     }
@@ -61,12 +64,13 @@ impl UveSearch {
         Self { subsamples, ..self }
     }
 
-    /// Searches with 1 to `model.n_components` components, on the folds of `validation`.
+    /// Chooses features. Each set is scored with 1 to `model.n_components` components, on the folds
+    /// of `validation`.
     ///
     /// # Errors
     ///
-    /// Those of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline or
-    /// kernel model, no components, under 2 fits, impossible subsamples, or more features than X
+    /// The errors of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline
+    /// or kernel model, no components, under 2 fits, impossible subsamples, or more features than X
     /// has; and [`Data`](crate::Error::Data) for a constant y or under 3 distinct rows or groups.
     pub fn run(
         &self,
@@ -135,7 +139,7 @@ impl UveSearch {
     fn splits(&self, sampler: &Sampler, fits: usize, n: usize) -> Result<Vec<Split>> {
         let split = |fit: usize| {
             control::checkpoint()?;
-            // Stream 0 is that of the noise.
+            // Random stream 0 is reserved for the noise.
             let train = sampler.rows(fit, &mut generator(self.seed, fit + 1));
             let others = Split::holding_out(train.clone()).training_rows(n).into_owned();
             Ok(Split::new(train, if others.is_empty() { vec![0] } else { others }))
@@ -153,7 +157,7 @@ fn beside_noise(sample: &Sample, is_sparse: bool, seed: u64) -> Result<Array2<f6
     x.lines_mut().enumerate().for_each(|(i, row)| sample.x.copy_rows(i..i + 1, &mut row[..p]));
 
     let features = Vec::from_iter(distinct.iter().map(|rows| &x.line(rows[0])[..p]));
-    // Small noise would never pass a threshold, and any feature that did would seem to beat it.
+    // A sparse model would never select small noise, so every selected feature would beat it.
     let widths = if is_sparse {
         widths_of_equal_spread(&features, p)
     } else {
@@ -171,7 +175,7 @@ fn beside_noise(sample: &Sample, is_sparse: bool, seed: u64) -> Result<Array2<f6
     Ok(x)
 }
 
-/// That of the columns that vary, among rows of p cells.
+/// The median of max − min over the columns that vary, or 1 if none does. Each row has p cells.
 fn median_range(rows: &[&[f64]], p: usize) -> f64 {
     let (mut lows, mut highs) = (vec![f64::INFINITY; p], vec![f64::NEG_INFINITY; p]);
     for &row in rows {
@@ -185,7 +189,7 @@ fn median_range(rows: &[&[f64]], p: usize) -> f64 {
     ranges.get(ranges.len() / 2).copied().unwrap_or(1.0)
 }
 
-/// The width of uniform noise with the variance of each column, which is a twelfth of its square.
+/// For each column, the width √12·sd of the uniform noise that has the column's variance.
 fn widths_of_equal_spread(rows: &[&[f64]], p: usize) -> Vec<f64> {
     let width = |j: usize| {
         let shifted = Array1::from_iter(rows.iter().map(|row| row[j] - rows[0][j]));
@@ -212,7 +216,7 @@ fn stability(
     memory::require_arrays(3, shape)?;
     let count = coefs.len() as f64;
     let mean = coefs.iter().fold(Array2::<f64>::zeros(shape), |sum, coef| sum + coef) / count;
-    // Deviations are relative to the mean, so that no units overflow their squares.
+    // Deviations are divided by the mean, so that their squares cannot overflow in any units.
     let mut squares = Array2::<f64>::zeros(shape);
     for coef in &coefs {
         Zip::from(&mut squares).and(coef).and(&mean).for_each(|squares, b, mean| {

@@ -10,8 +10,9 @@ use crate::linalg::Rows;
 use crate::runtime::{control, memory};
 use crate::{CrossValidation, Data, Minimum, Pls, Result};
 
-/// Each round scores its features, fits them on all rows with the size of least error, and drops
-/// those of lowest [VIP](crate::Model::vip), until one is left. The round of least error wins.
+/// A selector by backward elimination. Each round scores its features, fits them on all rows with
+/// the size of least error, and drops the features of lowest [VIP](crate::Model::vip), until one is
+/// left. The round of least error wins.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 #[must_use]
@@ -23,7 +24,7 @@ pub struct VipSearch {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct VipDetails {
-    /// The VIP in each round, or 0 for a feature that it lacks: (rounds, p).
+    /// The VIP of each feature in each round, or 0 once the feature is dropped: (rounds, p).
     pub vip: Array2<f64>,
 }
 
@@ -41,13 +42,14 @@ impl VipSearch {
         std::iter::successors(Some(p), next).collect()
     }
 
-    /// Searches with 1 to `model.n_components` components, on the folds of `validation`.
+    /// Chooses features. Each set is scored with 1 to `model.n_components` components, on the folds
+    /// of `validation`.
     ///
     /// # Errors
     ///
-    /// Those of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline or
-    /// kernel model, no components, or a step outside 0 to 1; and [`Data`](crate::Error::Data) for
-    /// a constant y.
+    /// The errors of [`CrossValidation::run`]; [`Parameter`](crate::Error::Parameter) for a spline
+    /// or kernel model, no components, or a step outside 0 to 1; and [`Data`](crate::Error::Data)
+    /// for a constant y.
     pub fn run(
         &self,
         model: &Pls,
@@ -74,7 +76,10 @@ impl VipSearch {
             scores.extend(control::stage(from, to, || judge.score(&sets[round..]))?);
             let fit = || judge.regression(&sets[round], None, scores[round].n_components);
             if let Some(model) = control::stage(to, to, fit)? {
-                sets[round].iter().zip(model.vip()?).for_each(|(&j, own)| vip[j] = own);
+                sets[round]
+                    .iter()
+                    .zip(model.vip()?)
+                    .for_each(|(&j, importance)| vip[j] = importance);
             }
             if let Some(&width) = widths.get(round + 1) {
                 sets.push(most_important(&sets[round], vip, width));
