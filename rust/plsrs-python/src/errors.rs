@@ -35,7 +35,7 @@ fn in_python_terms(error: &Error) -> String {
     TERMS.iter().fold(error.to_string(), |text, (rust, python)| text.replace(rust, python))
 }
 
-/// For a value that the other side of the binding has and this one lacks.
+/// The error for a name or variant that Python or the core has, but the bindings do not know.
 pub fn unknown(what: &str, value: impl Debug) -> PyErr {
     PyValueError::new_err(format!("unknown {what} {value:?}"))
 }
@@ -60,7 +60,8 @@ pub fn exception(error: Error) -> PyErr {
     }
 }
 
-/// An error of the operating system gets its number and the path, as one of Python's own has.
+/// Converts an error from a file. An error of the operating system becomes an `OSError` with its
+/// number and the path, like the ones that Python raises itself.
 pub fn file_exception(error: Error, path: &Path) -> PyErr {
     let Error::Io(cause) = &error else { return exception(error) };
     let Some(number) = cause.raw_os_error() else { return exception(error) };

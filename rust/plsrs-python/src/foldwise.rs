@@ -1,4 +1,4 @@
-//! Folds and shuffles for a loop that Python runs itself, since a pipeline has steps in Python.
+//! Folds and shuffles for the loops that run in Python, because a pipeline's steps are Python code.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray2};
 use plsrs::{CrossValidation, CvResult, PermutationTest, Split};
@@ -15,7 +15,8 @@ use crate::validation::{CvFields, PermutationFields};
 
 type Rows<'py> = Bound<'py, PyArray1<usize>>;
 
-/// The training rows, or `None` if they are all others in their order, and the held-out rows.
+/// For each split, its training rows and its held-out rows. The training rows are `None` if they
+/// are all the other rows, in order.
 type Listed<'py> = Vec<(Option<Rows<'py>>, Rows<'py>)>;
 
 fn listed<'py>(py: Python<'py>, splits: &[Split], n: usize) -> Listed<'py> {
@@ -87,7 +88,7 @@ impl Foldwise {
         Ok(NestedFields::of(py, self.0.summary().map_err(exception)?))
     }
 
-    /// Which of several has the least error, and the curve of each.
+    /// The index of the candidate with the least error, and every candidate's error curve.
     #[staticmethod]
     fn compare<'py>(
         py: Python<'py>,
@@ -101,7 +102,7 @@ impl Foldwise {
     }
 }
 
-/// With the number of rows.
+/// The shuffles of a permutation test, and the number of rows.
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
 pub struct Shuffles(plsrs::Shuffles, usize);
 

@@ -29,7 +29,8 @@ pub enum MatrixInput<'py> {
     Sparse(SparseInput<'py>),
 }
 
-// A derived conversion words an error for each variant that fails, which takes as long as a small fit.
+// Written by hand: a derived conversion formats an error for each variant that fails, which takes
+// as long as a small fit.
 impl<'py> FromPyObject<'_, 'py> for MatrixInput<'py> {
     type Error = PyErr;
 

@@ -84,7 +84,7 @@ struct OutlierFields<'py> {
     q_limit: f64,
 }
 
-/// Runs a function of some rows that gives a matrix.
+/// Runs `work` on the rows `x` without the GIL, and returns its matrix as a NumPy array.
 pub fn of_rows<'py>(
     py: Python<'py>,
     x: MatrixInput,
@@ -230,15 +230,15 @@ impl Model {
         Ok(x.with(|x| run.call(py, || self.inner.block_transform(x)))?.into_pyarray(py))
     }
 
-    /// To T² and to Q.
+    /// The contributions of each feature to T² and to Q.
     fn contributions<'py>(
         &self,
         py: Python<'py>,
         x: MatrixInput,
         run: Run,
     ) -> PyResult<(Table<'py>, Table<'py>)> {
-        let found = x.with(|x| run.call(py, || self.inner.contributions(x)))?;
-        Ok((found.t2.into_pyarray(py), found.q.into_pyarray(py)))
+        let contributions = x.with(|x| run.call(py, || self.inner.contributions(x)))?;
+        Ok((contributions.t2.into_pyarray(py), contributions.q.into_pyarray(py)))
     }
 
     fn spline_basis<'py>(&self, py: Python<'py>, x: MatrixInput, run: Run) -> PyResult<Table<'py>> {
@@ -282,13 +282,14 @@ impl Model {
         training: bool,
         run: Run,
     ) -> PyResult<OutlierFields<'py>> {
-        let found = x.with(|x| run.call(py, || self.inner.outliers(x, level, origin(training))))?;
+        let outliers =
+            x.with(|x| run.call(py, || self.inner.outliers(x, level, origin(training))))?;
         Ok(OutlierFields {
-            t2: found.t2.into_pyarray(py),
-            q: found.q.into_pyarray(py),
-            leverage: found.leverage.into_pyarray(py),
-            t2_limit: found.t2_limit,
-            q_limit: found.q_limit,
+            t2: outliers.t2.into_pyarray(py),
+            q: outliers.q.into_pyarray(py),
+            leverage: outliers.leverage.into_pyarray(py),
+            t2_limit: outliers.t2_limit,
+            q_limit: outliers.q_limit,
         })
     }
 

@@ -16,13 +16,13 @@ pub struct Names<T: 'static>(pub &'static [(&'static str, T)]);
 
 impl<T: Copy + Debug + PartialEq> Names<T> {
     pub fn parse(&self, name: &str) -> PyResult<T> {
-        let found = self.0.iter().find(|entry| entry.0 == name).map(|entry| entry.1);
-        found.ok_or_else(|| unknown("option", name))
+        let variant = self.0.iter().find(|entry| entry.0 == name).map(|entry| entry.1);
+        variant.ok_or_else(|| unknown("option", name))
     }
 
     pub fn name(&self, value: T) -> PyResult<&'static str> {
-        let found = self.0.iter().find(|entry| entry.1 == value).map(|entry| entry.0);
-        found.ok_or_else(|| unknown("option", value))
+        let name = self.0.iter().find(|entry| entry.1 == value).map(|entry| entry.0);
+        name.ok_or_else(|| unknown("option", value))
     }
 }
 

@@ -16,12 +16,14 @@ use crate::validation::{PermutationFields, class_code};
 pub enum SearchInput<'py> {
     /// The candidates, the criterion and which minimum to take.
     Criterion(Vec<Parameters>, String, String),
-    /// The candidates, the inner folds of all outer splits or of each, and the rule.
+    /// The candidates, the inner folds and the rule. The list of folds has one entry for all outer
+    /// splits, or an entry for each.
     Validation(Vec<Parameters>, Vec<FoldsInput<'py>>, String),
 }
 
 impl SearchInput<'_> {
-    /// With the Python functions that its models call, which must outlive it.
+    /// Builds the search. Also returns the Python functions that its models call, which must
+    /// outlive the search.
     fn read(self) -> PyResult<(Search, Vec<Option<Function>>)> {
         Ok(match self {
             Self::Criterion(specs, criterion, minimum) => {

@@ -11,7 +11,7 @@ use crate::names::{ALGORITHMS, CALIBRATIONS, MISSING, PRECISIONS, SCALES, ensure
 #[pyo3(from_item_all)]
 pub struct Spec<'py> {
     kind: String,
-    /// What only this kind has.
+    /// The options that are specific to the kind.
     options: Bound<'py, PyDict>,
     n_components: usize,
     scale: String,
@@ -51,7 +51,7 @@ impl<'py> Spec<'py> {
     }
 }
 
-/// A `Spec` that has been read.
+/// A [`Spec`] converted to the core's types.
 pub struct Parameters {
     pub model: Pls,
     /// The Python function that the model calls, if there is one.
@@ -76,7 +76,7 @@ impl FromPyObject<'_, '_> for Parameters {
     }
 }
 
-/// The models of several, and their functions.
+/// Separates a list of parameters into the models and their Python kernel functions.
 pub fn unzip(all: Vec<Parameters>) -> (Vec<Pls>, Vec<Option<Function>>) {
     all.into_iter().map(|parameters| (parameters.model, parameters.function)).unzip()
 }

@@ -1,4 +1,4 @@
-//! The searches for features.
+//! The feature selectors.
 
 use numpy::{IntoPyArray, PyArray1, PyReadonlyArray1};
 use plsrs::{
@@ -43,11 +43,11 @@ impl Subset {
     }
 }
 
-/// What every search is given.
+/// The arguments that every selector takes.
 #[derive(FromPyObject)]
 pub struct SearchInput<'py>(Parameters, DataInput<'py>, ValidationInput<'py>, Run);
 
-/// The lists have an entry for each round.
+/// The path of a selector. `columns`, `n_components` and `error` have an entry for each round.
 #[derive(IntoPyObject)]
 pub struct SearchFields<'py> {
     columns: Vec<Bound<'py, PyArray1<usize>>>,
@@ -57,8 +57,8 @@ pub struct SearchFields<'py> {
     untrained_classes: Vec<usize>,
 }
 
-/// What every search returns: the chosen model and the path.
-type Found<'py> = (Model, SearchFields<'py>);
+/// What every selector returns: the chosen model and the path.
+type ModelAndPath<'py> = (Model, SearchFields<'py>);
 
 impl SearchInput<'_> {
     fn search<'py, Details: Send>(
@@ -66,19 +66,24 @@ impl SearchInput<'_> {
         py: Python<'py>,
         search: impl FnOnce(&Pls, &Data, &CrossValidation) -> plsrs::Result<FeatureSelection<Details>>
         + Send,
-    ) -> PyResult<(Found<'py>, Details)> {
+    ) -> PyResult<(ModelAndPath<'py>, Details)> {
         let Self(spec, data, folds, run) = self;
         let validation = CrossValidation::try_from(folds)?;
-        let found = data.with(|data| run.call(py, || search(&spec.model, data, &validation)))?;
-        let model = Model::new(py, found.chosen.model().try_clone().map_err(exception)?, None)?;
+        let selection =
+            data.with(|data| run.call(py, || search(&spec.model, data, &validation)))?;
+        let model = Model::new(py, selection.chosen.model().try_clone().map_err(exception)?, None)?;
         let fields = SearchFields {
-            n_components: found.path.iter().map(|round| round.n_components).collect(),
-            error: found.path.iter().map(|round| round.error).collect(),
-            columns: found.path.into_iter().map(|round| round.columns.into_pyarray(py)).collect(),
-            best: found.best,
-            untrained_classes: found.untrained_classes,
+            n_components: selection.path.iter().map(|round| round.n_components).collect(),
+            error: selection.path.iter().map(|round| round.error).collect(),
+            columns: selection
+                .path
+                .into_iter()
+                .map(|round| round.columns.into_pyarray(py))
+                .collect(),
+            best: selection.best,
+            untrained_classes: selection.untrained_classes,
         };
-        Ok(((model, fields), found.details))
+        Ok(((model, fields), selection.details))
     }
 }
 
@@ -99,10 +104,11 @@ impl From<SubsamplesInput<'_>> for Subsamples {
     }
 }
 
-/// The first and the past-last column of an interval.
+/// The half-open range of an interval's columns: (start, end).
 type Limits = (usize, usize);
 
-/// Also the intervals, the steps and the errors of their candidates.
+/// Runs interval PLS. Returns the model and path, the intervals, the interval of each step, and the
+/// errors of each step's candidates.
 #[pyfunction]
 pub fn select_intervals<'py>(
     py: Python<'py>,
@@ -111,29 +117,32 @@ pub fn select_intervals<'py>(
     direction: &str,
     max_steps: Option<usize>,
     rule: &str,
-) -> PyResult<(Found<'py>, Vec<Limits>, Vec<usize>, Table<'py>)> {
+) -> PyResult<(ModelAndPath<'py>, Vec<Limits>, Vec<usize>, Table<'py>)> {
     let search = IntervalSearch::new(n_intervals)
         .direction(DIRECTIONS.parse(direction)?)
         .max_steps(max_steps.unwrap_or(usize::MAX))
         .minimum(MINIMA.parse(rule)?);
-    let (found, details) = given.search(py, |model, data, cv| search.run(model, data, cv))?;
+    let (model_and_path, details) =
+        given.search(py, |model, data, cv| search.run(model, data, cv))?;
     let limits = details.intervals.iter().map(|interval| (interval.start, interval.end));
-    Ok((found, limits.collect(), details.steps, details.candidate_errors.into_pyarray(py)))
+    Ok((model_and_path, limits.collect(), details.steps, details.candidate_errors.into_pyarray(py)))
 }
 
-/// Also the VIP of each round.
+/// Runs backward elimination by VIP. Returns the model and path, and the VIP of each round.
 #[pyfunction]
 pub fn select_by_vip<'py>(
     py: Python<'py>,
     given: SearchInput,
     step: f64,
-) -> PyResult<(Found<'py>, Table<'py>)> {
+) -> PyResult<(ModelAndPath<'py>, Table<'py>)> {
     let search = VipSearch::new(step);
-    let (found, details) = given.search(py, |model, data, cv| search.run(model, data, cv))?;
-    Ok((found, details.vip.into_pyarray(py)))
+    let (model_and_path, details) =
+        given.search(py, |model, data, cv| search.run(model, data, cv))?;
+    Ok((model_and_path, details.vip.into_pyarray(py)))
 }
 
-/// Also the stabilities and their threshold.
+/// Runs uninformative variable elimination. Returns the model and path, the stabilities, and their
+/// threshold.
 #[pyfunction]
 pub fn select_by_uve<'py>(
     py: Python<'py>,
@@ -142,16 +151,17 @@ pub fn select_by_uve<'py>(
     n_features: Option<usize>,
     subsamples: SubsamplesInput,
     seed: u64,
-) -> PyResult<(Found<'py>, Table<'py>, Option<f64>)> {
+) -> PyResult<(ModelAndPath<'py>, Table<'py>, Option<f64>)> {
     let mut search = UveSearch::new(resamples, seed).subsamples(subsamples.into());
     if let Some(count) = n_features {
         search = search.n_features(count);
     }
-    let (found, details) = given.search(py, |model, data, cv| search.run(model, data, cv))?;
-    Ok((found, details.stability.into_pyarray(py), details.threshold))
+    let (model_and_path, details) =
+        given.search(py, |model, data, cv| search.run(model, data, cv))?;
+    Ok((model_and_path, details.stability.into_pyarray(py), details.threshold))
 }
 
-/// Also the schedule and the importances.
+/// Runs CARS. Returns the model and path, the schedule, and the importances.
 #[pyfunction]
 pub fn select_by_cars<'py>(
     py: Python<'py>,
@@ -159,8 +169,9 @@ pub fn select_by_cars<'py>(
     n_rounds: usize,
     subsamples: SubsamplesInput,
     seed: u64,
-) -> PyResult<(Found<'py>, Vec<usize>, Table<'py>)> {
+) -> PyResult<(ModelAndPath<'py>, Vec<usize>, Table<'py>)> {
     let search = CarsSearch::new(n_rounds, seed).subsamples(subsamples.into());
-    let (found, details) = given.search(py, |model, data, cv| search.run(model, data, cv))?;
-    Ok((found, details.schedule, details.importances.into_pyarray(py)))
+    let (model_and_path, details) =
+        given.search(py, |model, data, cv| search.run(model, data, cv))?;
+    Ok((model_and_path, details.schedule, details.importances.into_pyarray(py)))
 }

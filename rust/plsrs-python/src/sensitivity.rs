@@ -25,7 +25,7 @@ fn parse_method(name: &str, steps: Option<usize>) -> PyResult<Method> {
 
 #[derive(IntoPyObject)]
 pub struct DofFields<'py> {
-    /// The size that each criterion picks by each rule, under both names with a space between.
+    /// The size that each criterion picks by each rule, under a key such as `"bic first_min"`.
     choices: Vec<(String, usize)>,
     dof: Vector<'py>,
     rss: Vector<'py>,
@@ -169,7 +169,8 @@ impl Jacobian {
 #[pyclass(frozen, module = "plsrs._plsrs_native")]
 pub struct Inference(plsrs::Inference, Option<Function>);
 
-/// Folds mean the jackknife, and (resamples, seed) the bootstrap.
+/// Fits a model and estimates its uncertainty: by the jackknife if `folds` is given, by the
+/// bootstrap if `bootstrap` = (resamples, seed) is given, and otherwise analytically.
 #[pyfunction]
 pub fn infer(
     py: Python,

@@ -1,4 +1,4 @@
-//! Cross-validation, selection by it, and the permutation test.
+//! Cross-validation, the search for a model by cross-validation, and the permutation test.
 
 use std::collections::BTreeMap;
 
@@ -27,7 +27,7 @@ pub fn selected<'py, Curve, Fields>(
     Ok((selection.index, model, curves.collect()))
 }
 
-/// A row that is never held out has the class −1.
+/// A predicted class as an integer for Python. A row that is never held out gets −1.
 pub fn class_code(class: Option<usize>) -> i64 {
     class.map_or(-1, |class| class as i64)
 }
@@ -36,7 +36,8 @@ pub fn class_code(class: Option<usize>) -> i64 {
 pub struct CvFields<'py> {
     /// The size that each rule picks.
     choices: Vec<(&'static str, usize)>,
-    /// For each rule whose choice one fold has forced: that fold, and the size that the others prefer.
+    /// For each rule whose choice was forced by one fold: that fold, and the size that the other
+    /// folds prefer.
     dominant_folds: BTreeMap<&'static str, (usize, usize)>,
     route: &'static str,
     /// How many splits each route finished.
@@ -74,7 +75,7 @@ impl<'py> CvFields<'py> {
         let dominant = |&(name, rule): &(&'static str, Rule)| {
             result
                 .dominant_fold(result.best(rule))
-                .map(|found| (name, (found.fold, found.preferred)))
+                .map(|dominant| (name, (dominant.fold, dominant.preferred)))
         };
         Self {
             dominant_folds: RULES.0.iter().filter_map(dominant).collect(),

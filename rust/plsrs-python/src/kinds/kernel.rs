@@ -20,7 +20,7 @@ struct KernelOptions<'py> {
     coef0: f64,
 }
 
-/// The same, with `None` for what the kernel does not use.
+/// A kernel's options as Python receives them, with `None` for each that the kernel does not use.
 #[derive(Default, IntoPyObject)]
 struct UsedOptions {
     kernel: &'static str,
@@ -59,11 +59,11 @@ pub fn write<'py>(py: Python<'py>, kernel: &Kernel) -> PyResult<Bound<'py, PyDic
     options.into_pyobject(py)
 }
 
-/// A function of two matrices of rows.
+/// A Python kernel function, which takes two matrices of rows.
 pub struct Function(pub Py<PyAny>);
 
 impl Function {
-    /// The one among the options of any kind, if their kernel is one.
+    /// The `kernel` entry of a model's options, if there is one and it is callable.
     pub fn among(options: &Bound<PyDict>) -> PyResult<Option<Self>> {
         let kernel = options.get_item("kernel")?.filter(|kernel| kernel.is_callable());
         Ok(kernel.map(|kernel| Self(kernel.unbind())))
@@ -86,8 +86,8 @@ impl Function {
         })
     }
 
-    /// Shows the garbage collector two references: this one, and that of a [`Self::kernel`] which
-    /// the same Python object holds and no other shares.
+    /// Reports two references to the garbage collector: the one in `self`, and the one in the
+    /// [`Self::kernel`] that the same Python object holds and shares with no other object.
     pub fn traverse(&self, visit: &PyVisit) -> Result<(), PyTraverseError> {
         visit.call(&self.0)?;
         visit.call(&self.0)
