@@ -14,7 +14,7 @@ Sparse: TypeAlias = tuple[tuple[int, int], Indices, NDArray[np.uint32], Array]
 Matrix: TypeAlias = Dense | Sparse
 # X, the responses (n, q) or class numbers (n,), and the row weights.
 Data: TypeAlias = tuple[Matrix, Dense | Indices, Array | None]
-# Training rows of None are all that are not held out.
+# Each split's training and held-out rows. Training rows of None mean all that are not held out.
 Splits: TypeAlias = list[tuple[Indices | None, Indices]]
 Folds: TypeAlias = Literal["auto", "loo"] | int | Indices | Splits
 # The folds, and the group of each row.
@@ -80,11 +80,12 @@ class Spec(TypedDict):
     calibration: Calibration
 
 
-# The candidates, then the inner folds of all outer splits or of each and a rule; or a criterion.
+# The candidates, the inner folds and a rule; or the candidates, a criterion and which minimum to
+# take. The list of folds has one entry for all outer splits, or an entry for each.
 Search: TypeAlias = tuple[list[Spec], list[Folds], Rule] | tuple[list[Spec], Criterion, Minimum]
 
 
-# What every search for features is given.
+# The arguments that every feature selector takes.
 SearchInput: TypeAlias = tuple[Spec, Data, Validation, Control]
 
 
@@ -128,7 +129,8 @@ class ProjectionArrays(TypedDict):
 
 class CVFields(TypedDict):
     choices: list[tuple[str, int]]
-    # By rule, if one fold has forced its choice: that fold, and the size that the others prefer.
+    # For each rule whose choice was forced by one fold: that fold, and the size that the other
+    # folds prefer.
     dominant_folds: dict[str, tuple[int, int]]
     route: str
     finished: dict[str, int]
@@ -179,7 +181,7 @@ class PermutationFields(TypedDict):
 
 
 class SearchFields(TypedDict):
-    """The lists have an entry for each round."""
+    """The path of a selector. `columns`, `n_components` and `error` have an entry per round."""
 
     columns: list[Indices]
     n_components: list[int]

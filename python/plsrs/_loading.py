@@ -101,7 +101,7 @@ def _from_core(core: notes.Core) -> tuple[Any, Schema]:
 
 
 def _lists_classes(schema: Schema) -> bool:
-    """Whether the classes of the training rows, if they are there, are among the classes."""
+    """Whether `row_classes`, if the schema has it, holds only valid indices into `classes`."""
     known = np.arange(0 if schema.classes is None else len(schema.classes))
     return schema.row_classes is None or bool(np.isin(schema.row_classes, known).all())
 

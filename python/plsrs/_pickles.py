@@ -1,4 +1,4 @@
-"""The module paths that released pickles name. Each must lead to its classes for good."""
+"""The module paths that pickles from earlier releases name. Each must keep resolving."""
 
 import sys
 from collections.abc import Callable

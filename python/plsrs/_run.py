@@ -19,7 +19,7 @@ def _is_watched() -> bool:
 
 
 class Run:
-    """A context that yields the core's last argument: its threads, and whom to report to."""
+    """A context that yields a native call's `run` argument: its threads and progress callback."""
 
     def __init__(self, n_threads: int | None, label: str, progress: Progress = "auto") -> None:
         if not (isinstance(progress, bool) or (isinstance(progress, str) and progress == "auto")):

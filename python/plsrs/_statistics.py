@@ -116,7 +116,7 @@ class CrossProducts:
         return self._statistics.covariance()
 
     def __sizeof__(self) -> int:
-        """Dask plans its memory by this."""
+        """The approximate size in bytes, which Dask uses to plan its memory."""
         width = sum(self._statistics.shape()[1:])
         return super().__sizeof__() + 8 * width * (width + 2)
 

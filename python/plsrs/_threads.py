@@ -26,7 +26,7 @@ class _Controller(threadpoolctl.LibController):
         return native.VERSION
 
     def set_additional_attributes(self) -> None:
-        """There are none."""
+        """Do nothing: this library has no further attributes to report."""
 
 
 threadpoolctl.register(_Controller)

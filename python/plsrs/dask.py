@@ -186,7 +186,7 @@ class _Chunks:
         return cls(blocks, [dask.delayed(len)(block) for block in blocks])
 
     def shuffles(self) -> set[str]:
-        """The names of the shuffles that its rows come through."""
+        """The names of the Dask shuffles that these rows have passed through."""
         lazy = [block for block in self.blocks[:1] if dask.is_dask_collection(block)]
         keys = (key for block in lazy for key in block.__dask_graph__())
         names = {str(key[0] if isinstance(key, tuple) else key) for key in keys}
@@ -220,7 +220,7 @@ def _together(*partitions: Any) -> tuple[Any, ...]:
 
 
 def _chunks(given: dict[str, Any]) -> dict[str, _Chunks]:
-    """Columns of one frame are optimized as one graph, which reads them once and no others."""
+    """Each argument's chunks. Columns of one frame share a graph, which reads only them, once."""
     lazy = {name: data for name, data in given.items() if dask.is_dask_collection(data)}
     frames, found = list(lazy.values()), {}
     if all(map(_is_frame, frames)) and _share_partitions(frames):

@@ -32,7 +32,7 @@ class NotEncodableError(ValueError):
 
 
 class Codec:
-    """Every value that is not a JSON scalar or list becomes {"type": ..., ...}."""
+    """Converts values to JSON and back. All but scalars and lists become {"type": ..., ...}."""
 
     def __init__(self, arrays: dict[str, Array]) -> None:
         self.classes = {**CLASSES, **_SPLITTERS}
@@ -97,7 +97,8 @@ class Codec:
                 return self._decode_array(value, items)
         cls, arguments = self.classes[value["type"]], self.decode(value["arguments"])
         if dataclasses.is_dataclass(cls):
-            # A result may lack fields, which have defaults, or have those of a later release.
+            # The file may lack fields, which then get their defaults, or have unknown ones from a
+            # later release.
             known = {field.name for field in dataclasses.fields(cls)}
             arguments = {name: own for name, own in arguments.items() if name in known}
         return cls(**{**getattr(cls, "_earlier_arguments", {}), **arguments})
@@ -122,7 +123,7 @@ class Codec:
 
 
 def _arguments(value: object) -> dict[str, Any]:
-    """What to call an object's class with, to get an equal one."""
+    """The constructor arguments that build an equal object."""
     if dataclasses.is_dataclass(value):
         # A field at its default of None is left out, so releases that lack it can read the file.
         fields = [field for field in dataclasses.fields(value) if field.metadata.get("saved", True)]

@@ -24,5 +24,5 @@ def write(path: FilePath, core: Core | native.Subset, state: Mapping[str, object
 
 
 def decode(note: str, arrays: dict[str, Array]) -> dict[str, Any]:
-    """The `state` that was written."""
+    """The `state` that `write` stored in a note."""
     return dict(Codec(arrays).decode(json.loads(note)))

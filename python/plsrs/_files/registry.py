@@ -7,7 +7,7 @@ Class = TypeVar("Class", bound=type)
 
 # These names, and those of each class's arguments, are part of the file format.
 CLASSES: dict[str, type] = {}
-# By the name that the core has for the kind.
+# The estimator class of each kind of model, by the core's name for the kind.
 KINDS: dict[str, type[Any]] = {}
 
 
@@ -18,7 +18,7 @@ def saved(cls: Class) -> Class:
 
 
 def estimator_of(kind: str) -> Callable[[Class], Class]:
-    """The same, for the class that stands for a kind of the core, as in a file from Rust."""
+    """Register a class for saving, and as the estimator of one of the core's kinds of model."""
 
     def register(cls: Class) -> Class:
         KINDS[kind] = cls
@@ -28,5 +28,5 @@ def estimator_of(kind: str) -> Callable[[Class], Class]:
 
 
 def saved_class(value: object) -> type:
-    """The nearest class of a value that a file can name. A user's subclass is saved as that."""
+    """The nearest class in a value's MRO that a file can name. A user's subclass is saved as it."""
     return next(cls for cls in type(value).__mro__ if cls in CLASSES.values())

@@ -24,7 +24,7 @@ Uncertainty: TypeAlias = Literal["analytic", "jackknife", "bootstrap"]
 
 
 class _Text(str):
-    """Text that a console shows without quotes, and a notebook as the table that it came from."""
+    """Text that a console shows without quotes, and that a notebook shows as an HTML table."""
 
     _table: _tables.Table | None = None
 

@@ -16,7 +16,7 @@ Blocks: TypeAlias = Iterable[Integer] | Mapping[Label, Any] | None
 
 
 def resolve(blocks: Blocks, schema: Schema) -> list[int] | list[list[int]] | None:
-    """The widths, or the positions in each block. The core checks the widths."""
+    """The blocks' widths, or each block's column positions. The core checks the widths."""
     if blocks is None:
         return None
     if isinstance(blocks, Mapping):
@@ -65,7 +65,8 @@ class _Names:
             return []
         if isinstance(member, np.datetime64):
             member = member.astype("datetime64[us]").item()
-        # A schema holds other names than text and numbers, such as tuples and dates, as text.
+        # A schema stores names that are neither text nor numbers, such as tuples and dates, as
+        # text.
         return self.places.get(member) or self.places.get(str(member), [])
 
 

@@ -27,15 +27,18 @@ def is_labels(cv: Any) -> bool:
 
 
 def lists_rows(cv: object) -> bool:
-    """Whether it gives the folds itself, as labels or as pairs."""
+    """Whether `cv` lists the folds explicitly, as fold labels or as (train, test) pairs."""
     return isinstance(cv, Iterable) and not isinstance(cv, str | bytes) and not is_splitter(cv)
 
 
 def resolve(
     cv: Any, rows: int, X: object, y: object, groups: object = None, *, keeps_groups: bool = False
 ) -> Validation:
-    """The folds, and the groups if the core needs them: for its folds, or else if `keeps_groups`,
-    as it does for shuffles of y and for inner folds."""
+    """The folds and the group codes, as the core takes them.
+
+    The groups are passed on only if the core makes the folds, or if `keeps_groups` says that it
+    needs them for shuffles of y or for inner folds.
+    """
     frames.check_index(X, groups=groups, cv=cv)
     if groups is not None:
         groups = labels.of_rows(groups, "groups", rows)
@@ -53,12 +56,12 @@ def resolve(
 
 
 def training_rows(train: Indices | None, test: Indices, rows: int) -> Indices:
-    """Those of a split, which may only imply them."""
+    """The training rows of a split. A `train` of None means all rows that are not held out."""
     return np.delete(np.arange(rows, dtype=np.uintp), test) if train is None else train
 
 
 def _warn_if_weights(groups: object) -> None:
-    """`PLSCV.fit` takes groups where the other estimators take weights."""
+    """Warn if `groups` looks like weights: `PLSCV.fit` has it where other fits have weights."""
     values = np.asarray(groups)
     if values.dtype.kind not in "fiu" or values.size == 0 or not np.all(values >= 0):
         return
@@ -98,7 +101,7 @@ def _splits(pairs: Iterable[Any], rows: int) -> Splits:
         except (TypeError, ValueError):
             raise ValueError(f"{_FORMS}; one of its items is not a pair") from None
         train, test = _indices(train, rows), _indices(test, rows)
-        # The complement is implied, which keeps many splits of many rows small.
+        # Training rows that are just the complement are not stored, which saves memory.
         implied = len(train) + len(test) == rows and bool(np.all(train[:-1] < train[1:]))
         if implied:
             covered = np.zeros(rows, dtype=bool)

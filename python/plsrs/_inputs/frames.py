@@ -20,7 +20,7 @@ def _is_from(value: object, package: str) -> bool:
 
 
 def advice_on_text(name: str, otherwise: str) -> str:
-    """Classes that are coded as numbers would be fitted as amounts, so y gets no such advice."""
+    """The advice for text among numbers. For y it is PLSDA: encoded classes would be regressed."""
     return "for classes, use PLSDA" if name == "y" else otherwise
 
 
@@ -68,7 +68,7 @@ def _is_arrow_table(value: object) -> bool:
 
 
 def is_table(value: object) -> bool:
-    """Whether it is a frame, a series or a table, whose columns have names."""
+    """Whether a value is a pandas or Polars frame or series, or an Arrow table."""
     return _is_from(value, "pandas") or _is_from(value, "polars") or _is_arrow_table(value)
 
 
@@ -154,7 +154,7 @@ def row_labels(table: Any) -> Any:
 
 
 def check_index(X: object, **others: object) -> None:
-    """Rows are paired by position. Warn where their labels say that this is a mistake."""
+    """Warn if an argument has X's row labels in another order, as rows are paired by position."""
     index = row_labels(X)
     for name, other in others.items() if index is not None else ():
         own = row_labels(other)

@@ -55,7 +55,7 @@ def _require_present(labels: NDArray[Any], name: str) -> None:
 
 
 def distinct(labels: NDArray[Label], name: str) -> tuple[NDArray[Label], NDArray[np.intp]]:
-    """The sorted distinct labels, and the position of each row's among them."""
+    """The sorted distinct labels, and the index among them of each row's label."""
     try:
         return np.unique(labels, return_inverse=True)
     except TypeError:

@@ -11,7 +11,7 @@ from .._binding import Scaled
 
 Option = TypeVar("Option", bound=str)
 
-# What every integer of the core can hold.
+# The largest integer argument. Every integer type that the core takes can hold it.
 _LARGEST = 2**31 - 1
 
 

@@ -19,17 +19,17 @@ _labels_of_new_rows = frames.RecentLabels()
 class Schema:
     n_features: int
     features: list[Label] | None = None
-    # Whether y had a response axis, and the names along it.
+    # Whether y had a response axis. `responses` has the names along that axis.
     multioutput: bool = False
     responses: list[Label] | None = None
     classes: NDArray[Label] | None = None
-    # The position among those of each training row's class.
+    # The index in `classes` of each training row's class.
     row_classes: NDArray[np.intp] | None = None
     # For columns that a selector chose from an X without names in text, their numbers in that X.
     positions: list[int] | None = None
 
     def rows(self, X: object, owner: str, hint: str = "") -> Matrix:
-        """New rows, checked against the training columns. `hint` ends an error of width."""
+        """New rows, checked against the training columns. `hint` ends the wrong-width error."""
         self.check_labels(_labels_of_new_rows(X))
         x = arrays.matrix(X)
         found = arrays.shape(x)[1]
@@ -43,7 +43,7 @@ class Schema:
     def check_labels(self, labels: list[Label] | None) -> None:
         if labels is None or self.features is None or labels == self.features:
             return
-        # scikit-learn keeps no numeric names, so a selector's frames have these in their place.
+        # scikit-learn drops numeric names, so a selector's frames have "x0", "x1", ... instead.
         if self.positions and labels == self._numbered():
             return
         known, given = set(self.features), set(labels)

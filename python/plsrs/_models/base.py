@@ -71,11 +71,11 @@ def warn_of_rank(asked: Integer, found: int) -> None:
 
 
 class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
-    """Fitted attributes are properties of the core's model, so a fit copies nothing."""
+    """The base of all estimators. Fitted attributes read the core's model, so a fit copies none."""
 
     _schema_: Schema
 
-    # What a file or a pickle means that predates a parameter, where that is not its default.
+    # The value of a parameter in files and pickles that predate it, where that is not its default.
     _earlier_arguments: ClassVar[Mapping[str, object]] = {}
 
     @abstractmethod
@@ -94,7 +94,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return False
 
     def _regresses_on_y(self) -> bool:
-        """Whether its fit takes y as amounts, and not as classes."""
+        """Whether the fit treats y as numbers to regress on, and not as class labels."""
         return False
 
     def _n_coefficients(self) -> int:
@@ -102,12 +102,12 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return 0
 
     def _width_hint(self) -> str:
-        """The end of the error for an X of the wrong width."""
+        """Text to append to the error for an X with the wrong number of columns."""
         return ""
 
     @classmethod
     def _arguments(cls, spec: Spec) -> dict[str, object]:
-        """What the core's parameters say of the arguments of this class."""
+        """The constructor arguments of this class that match the core's parameters."""
         scale = {"both": True, "none": False}.get(spec["scale"], spec["scale"])
         known = {**spec, **spec["options"], "scale": scale}
         names = inspect.signature(cls).parameters
@@ -121,7 +121,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         super().__setstate__(state)
 
     def _get_params_html(self, *args: Any, **kwargs: Any) -> Any:
-        """scikit-learn's table of parameters, which fails on a sparse matrix."""
+        """scikit-learn's table of parameters. It fails on a sparse matrix, so that goes as text."""
         shown = copy.copy(self)
         for name, value in self.get_params(deep=False).items():
             if scipy.sparse.issparse(value):
@@ -129,7 +129,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return BaseEstimator._get_params_html(shown, *args, **kwargs)
 
     def _get_fitted_attr_html(self, *args: Any, **kwargs: Any) -> Any:
-        """scikit-learn's table of fitted attributes, which computes each of them."""
+        """scikit-learn's table of fitted attributes, cut short if they are too large to compute."""
         shown: object = self
         if self.__sklearn_is_fitted__() and self._innermost()._n_coefficients() > _MOST_SHOWN:
             sizes = ("n_components_", "n_features_in_")
@@ -149,7 +149,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return self._schema_
 
     def _rows(self, X: MatrixLike, if_empty: str = "get the mean") -> Matrix:
-        """New rows, checked against the fit in this estimator's name."""
+        """New rows, checked against the fit. Errors name this estimator, not one inside it."""
         model = self._innermost()
         x = self._schema.rows(X, type(self).__name__, model._width_hint())
         if model._skips_gaps() and (empty := arrays.empty_rows(x)):
@@ -221,7 +221,7 @@ class Estimator(TransformerMixin, BaseEstimator, metaclass=ABCMeta):
         return np.array([f"{prefix}{k}" for k in range(self.n_components_)], dtype=object)
 
     def _saved_arguments(self) -> dict[str, object]:
-        """What builds an equal, unfitted estimator from a file."""
+        """The constructor arguments that a file stores, to build an equal, unfitted estimator."""
         names = inspect.signature(registry.saved_class(self)).parameters
         return {name: getattr(self, name) for name in names}
 

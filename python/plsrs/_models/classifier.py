@@ -214,7 +214,7 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
         return self._core().facts()["calibration"] or "training"
 
     def _decision(self, name: ArrayName, axis: int) -> Array:
-        """A part of the linear rule. For two classes it is that of the log-odds."""
+        """An array of the linear rule. For two classes, the second class's minus the first's."""
         if not isinstance(self._inner(), Linear):
             raise AttributeError(name)
         values = self.estimator_._array(name)

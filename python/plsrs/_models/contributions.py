@@ -32,7 +32,7 @@ class Contributions(_tables.Tabular):
     features : list or None
         The names of the p features, if the model was fitted on a frame.
     index : pandas.Index or None
-        That of X, if it was a pandas frame.
+        The index of X, if X was a pandas frame.
 
     Examples
     --------

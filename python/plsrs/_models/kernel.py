@@ -28,7 +28,7 @@ class KernelOptions(TypedDict):
 
 @dataclass(frozen=True)
 class _OnMatrices:
-    """A user's kernel of two rows, or of two matrices of rows, as one of matrices."""
+    """Calls a user's kernel on two matrices of rows, even if it takes only two single rows."""
 
     function: KernelFunction
 
@@ -41,7 +41,8 @@ class _OnMatrices:
         return arrays.double(values, "the kernel's result").reshape(len(a), -1)
 
     def _takes_matrices(self, row: Array) -> bool:
-        # With sizes unlike each other and unlike p, only a kernel of matrices gives this shape.
+        # The test sizes differ from each other and from p, so only a kernel of matrices returns
+        # this shape.
         shape = (2, 3) if len(row) > 3 else (4, 5)
         try:
             values = self.function(*(np.tile(row, (size, 1)) for size in shape))

@@ -49,7 +49,7 @@ class Linear(Regressor):
         return self._adopt(model, schema)
 
     def _subset_params(self, spec: Spec, schema: Schema, columns: Sequence[int]) -> dict[str, Any]:
-        """The parameters that make it the core's model of some of these columns."""
+        """The parameters that make this estimator match `spec`, the core's model of `columns`."""
         return self._size_params(spec["n_components"])
 
     @property

@@ -30,11 +30,11 @@ class Outliers(_tables.Tabular):
     t2_limit : float
         A share `level` of clean rows have a T² under this.
     q_limit : float
-        The same for Q.
+        A share `level` of clean rows have a Q under this.
     level : float
         The level of both limits.
     index : pandas.Index or None
-        That of X, if it was a pandas frame. It labels the rows in tables and plots.
+        The index of X, if X was a pandas frame. It labels the rows in tables and plots.
 
     Examples
     --------

@@ -20,7 +20,7 @@ AnyProjector = TypeVar("AnyProjector", bound="Projector")
 
 
 class Projector(Estimator):
-    """k directions in the standardized X."""
+    """The base of the estimators that find k directions in the standardized X."""
 
     n_components: Integer
     n_threads: int | None

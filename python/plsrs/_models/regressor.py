@@ -47,14 +47,14 @@ class Regressor(RegressorMixin, Estimator):
 
     @abstractmethod
     def _spec(self) -> Spec:
-        """The checked parameters, but for any that name columns."""
+        """The checked parameters, except any that refer to columns; `_spec_for` adds those."""
 
     def _spec_for(self, schema: Schema) -> Spec:
         """All the checked parameters, for these columns."""
         return self._spec()
 
     def _size_params(self, most: int) -> dict[str, Any]:
-        """The parameters that give it this many components, or as many as its others allow."""
+        """The parameters that set `most` components, or as many as the other parameters allow."""
         return {"n_components": most}
 
     def __sklearn_tags__(self) -> Tags:
@@ -69,7 +69,7 @@ class Regressor(RegressorMixin, Estimator):
         return len(self._array("x_mean")) * self._core().facts()["n_responses"]
 
     def _describes(self, fitted: "Regressor") -> bool:
-        """Whether a file with these parameters would open as that fitted model."""
+        """Whether a file saved with this estimator's parameters would load as `fitted`."""
         return registry.saved_class(self) is registry.saved_class(fitted)
 
     def _require_describing(self, fitted: "Regressor") -> None:
@@ -115,7 +115,7 @@ class Regressor(RegressorMixin, Estimator):
         return self._adopt(model, schema)
 
     def _adopt(self: AnyRegressor, model: native.Model, schema: Schema) -> AnyRegressor:
-        """Become a newly fitted model, and pass on what its fit has to report."""
+        """Take a newly fitted model from the core, and issue any warnings about its fit."""
         self._restore(model, schema)
         facts = model.facts()
         warn_of_omissions(facts["omitted"])
@@ -244,7 +244,11 @@ class Regressor(RegressorMixin, Estimator):
 def require_regressor(
     estimator: object, *, if_search: str = "", if_pipeline: str = ""
 ) -> Regressor:
-    """The estimator, if it is a bare model. The others are advice that suits the caller."""
+    """The estimator, if it is a bare regression model.
+
+    Otherwise raises `TypeError`, with the caller's advice `if_search` or `if_pipeline` where it
+    applies.
+    """
     if isinstance(estimator, Regressor):
         return estimator
     models = [cls for cls in registry.KINDS.values() if issubclass(cls, Regressor)]

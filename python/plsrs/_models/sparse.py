@@ -17,7 +17,7 @@ Keep: TypeAlias = Integer | Sequence[Integer] | NDArray[np.integer[Any]] | None
 
 
 def _listed(keep: Keep) -> list[Any] | None:
-    """The number for each component, if they were given so."""
+    """`keep` as a list with a number for each component, or None if it is not a sequence."""
     is_list = isinstance(keep, list | tuple | range) or np.ndim(cast(Any, keep)) == 1
     return list(cast(Any, keep)) if is_list else None
 
@@ -47,7 +47,8 @@ class SparsePLS(Linear):
         How many features enter every weight vector, or each one. None is all, and so is a number
         above p. Features that tie with the last one are kept too.
     keep_y : int, sequence of int of shape (A,) or None, default=None
-        The same for the responses that shape each weight. All of them are still predicted.
+        How many responses shape every weight vector, or each one. None is all. Every response is
+        still predicted.
     scale : bool, "x" or "pareto", default=True
         True divides X and y by their standard deviations, "x" divides X alone, "pareto" divides X
         by the roots of those, and False divides neither.

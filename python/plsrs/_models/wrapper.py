@@ -21,7 +21,7 @@ AnyWrapper = TypeVar("AnyWrapper", bound="Wrapper")
 
 
 class Wrapper(Estimator):
-    """Has the fitted attributes and the diagnostics of the model inside it.
+    """An estimator that exposes the fitted attributes and diagnostics of the model inside it.
 
     Its `estimator=None` stands for a default model.
     """

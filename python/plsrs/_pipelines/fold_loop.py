@@ -56,7 +56,7 @@ class Candidate:
 
 
 def run_folds(sets: Sequence[Sequence[Candidate]], rows: Rows, report: Report = None) -> None:
-    """Add every fold to every candidate. Those of one set have the same steps, which fit once."""
+    """Add every fold to every candidate. The candidates of a set share one fit of their steps."""
     splits = native.splits(sets[0][0].data, sets[0][0].validation)
     for training, held_out in rows.each_split(splits, report):
         for alike in sets:
@@ -74,7 +74,7 @@ def validate(
     keep_predictions: bool = False,
     report: Report = None,
 ) -> Candidate:
-    """One estimator, with every fold added."""
+    """Cross-validate one estimator, and return it as a candidate with every fold added."""
     candidate = Candidate(estimator, rows, validation, keep_predictions)
     run_folds([[candidate]], rows, report)
     return candidate

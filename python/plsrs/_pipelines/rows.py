@@ -34,7 +34,7 @@ Report: TypeAlias = Callable[[float], None] | None
 
 @dataclass(frozen=True)
 class Rows:
-    """What a user passed, for steps that may need a frame or text."""
+    """The data as the user passed them, since a pipeline's steps may need a frame or text."""
 
     X: Any
     y: Any
@@ -42,7 +42,7 @@ class Rows:
     groups: Any
     # Whether X is a kernel, which has a column for each training row.
     is_kernel: bool = False
-    # Where they stand among how many, if they are only some.
+    # For a subset of the rows: their indices, and the number of rows that they were taken from.
     origin: tuple[Indices, int] | None = None
 
     @classmethod
@@ -84,13 +84,13 @@ class Rows:
         return replace(self, y=y, weights=self.weights if weights is None else weights)
 
     def targets(self, model: Regressor | PLSDA) -> tuple[Data, Schema]:
-        """As a model takes them, with a stand-in for the features that the steps will make."""
+        """The core's data and the schema for `model`, with a column of zeros standing in for X."""
         data, schema = model._training(np.zeros((len(self), 1)), self.y, self.weights)
         width = self.X.shape[1] if len(self.X.shape) > 1 else 1
         return data, replace(schema, n_features=width, features=frames.column_labels(self.X))
 
     def each_split(self, splits: Splits, report: Report) -> Iterator[tuple["Rows", Any]]:
-        """The training rows of each, and the X of those that it holds out."""
+        """For each split, its training rows and the X of its held-out rows."""
         for done, (train, test) in enumerate(splits):
             if report is not None:
                 report(done / len(splits))
@@ -98,20 +98,20 @@ class Rows:
             yield self.take(training), self._features(test, training)
 
     def own_folds(self, cv: Any) -> Any:
-        """The `cv` of a step. Fold labels for all rows are cut down to these."""
+        """The `cv` of a step. Fold labels given for all rows are cut down to this subset."""
         if self.origin is not None and folds.is_labels(cv) and len(cv) == self.origin[1]:
             return labels.of_rows(cv, "cv", len(cv))[self.origin[0]]
         return cv
 
     def _arguments_for(self, step: Any, test: Callable[[Any, str], bool]) -> dict[str, Any]:
-        """The weights and the groups, as far as `test` says that a step takes them."""
+        """The `sample_weight` and `groups` arguments that a step takes, according to `test`."""
         model = step._template() if isinstance(step, Estimator) and hasattr(step, "cv") else None
         is_idle = folds.lists_rows(getattr(step, "cv", None)) and not isinstance(model, PLSDA)
         given = {"sample_weight": self.weights, "groups": None if is_idle else self.groups}
         return {name: own for name, own in given.items() if own is not None and test(step, name)}
 
     def _adapt(self, step: Any) -> None:
-        """In a fold, each search in a step takes its part of any fold labels, and shows no bar."""
+        """In a fold, cut the fold labels of each search or selector in a step, and hide its bar."""
         for search in list(own_estimators(step)) if self.origin is not None else ():
             if hasattr(search, "cv"):
                 search.set_params(cv=self.own_folds(search.cv), progress=False)

@@ -16,7 +16,7 @@ from .._models.base import Estimator
 
 
 def last_step(estimator: Any) -> Any:
-    """The estimator itself, unless it is a pipeline. That must end in one of this package."""
+    """The last step of a pipeline, which must be a plsrs estimator; or any other estimator."""
     if not isinstance(estimator, Pipeline):
         return estimator
     last = last_step(estimator.steps[-1][1]) if estimator.steps else None
@@ -26,7 +26,7 @@ def last_step(estimator: Any) -> Any:
 
 
 def last_prefix(estimator: Any) -> str:
-    """How the names of the last step's parameters start."""
+    """The prefix of the last step's parameter names, such as "pls__", or "" without a pipeline."""
     if not isinstance(estimator, Pipeline):
         return ""
     name, last = estimator.steps[-1]
@@ -40,7 +40,7 @@ def _all_steps(estimator: Any) -> list[Any]:
 
 
 def earlier_steps(estimator: Any) -> list[Any]:
-    """All steps but the last, with those of inner pipelines in their place."""
+    """All steps but the last, with nested pipelines flattened."""
     steps = _all_steps(estimator)[:-1]
     for step in steps:
         if hasattr(step, "fit_resample") or not hasattr(step, "transform"):
@@ -53,7 +53,7 @@ def earlier_steps(estimator: Any) -> list[Any]:
 
 
 def input_tags(estimator: Any) -> InputTags:
-    """What an estimator takes as X. For a pipeline, its first step says."""
+    """The tags that say what X an estimator takes. For a pipeline they are its first step's."""
     first = _all_steps(estimator)[0]
     return get_tags(first).input_tags if hasattr(first, "__sklearn_tags__") else InputTags()
 
@@ -66,7 +66,7 @@ def copy_of(table: Any) -> Any:
 
 
 def transformed(steps: Sequence[Any], X: Any) -> Any:
-    """What fitted steps make of X, which stays as it is."""
+    """X after the fitted steps have transformed it. The caller's X is not changed."""
     X = copy_of(X) if steps else X
     for step in steps:
         X = step.transform(X)
@@ -96,8 +96,10 @@ def own_estimators(value: Any) -> Iterator[Estimator]:
 
 
 def warn_of_class_codes(steps: Sequence[Any], schema: Schema) -> None:
-    """Before a classifier, a step that regresses on y takes the codes of classes for amounts. That
-    is harmless only for two classes."""
+    """Warn if a step before a classifier regresses on the class codes as if they were numbers.
+
+    With only two classes that is harmless.
+    """
     if schema.classes is None or len(schema.classes) < 3 or schema.classes.dtype.kind in "UST":
         return
     for step in steps:

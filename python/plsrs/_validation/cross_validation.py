@@ -65,7 +65,7 @@ class CVResult(_tables.Tabular):
     balanced_error_rate : ndarray of shape (A + 1,) or None
         For `PLSDA`, the mean of the classes' own error rates. It is what `best` uses.
     balanced_error_stderr : ndarray of shape (A + 1,) or None
-        For `PLSDA`, the standard error of that.
+        For `PLSDA`, the standard error of `balanced_error_rate`.
     responses : list
         The names of the responses.
     predicted_classes : ndarray of shape (A + 1, n) or None
@@ -76,7 +76,8 @@ class CVResult(_tables.Tabular):
     probabilities : ndarray of shape (A + 1, n, classes) or None
         For `PLSDA` with `keep_predictions`, the mean held-out probabilities.
     auc : ndarray of shape (A + 1,) or None
-        With those, the area under the ROC curve of each class against the rest, averaged.
+        For `PLSDA` with `keep_predictions`, the area under the ROC curve of each class against the
+        rest, averaged.
     classes : ndarray of shape (classes,) or None
         For `PLSDA`, the sorted labels.
     selection_frequency : ndarray of shape (A + 1, p) or None
@@ -248,7 +249,7 @@ def warn_of_dominant_fold(fields: CVFields, rule: Rule) -> None:
 
 
 def warn_of_unpredicted(predictions: Array) -> None:
-    """Of the rows whose predictions (n, q) are NaN."""
+    """Warn of the rows that are never held out, whose predictions (n, q) are NaN."""
     if never := np.flatnonzero(np.isnan(predictions[:, 0])).tolist():
         message = f"cv never holds out {len(never)} rows ({some(never)})"
         warn(f"{message}, so their predictions are NaN", MissingDataWarning)

@@ -152,12 +152,12 @@ def has_steps(estimator: Any) -> bool:
 
 
 def _inner_folds(search: PLSCV, rows: Rows, outer: Splits) -> Iterator[Folds]:
-    """Those of each outer training set, or one form that serves them all."""
+    """The inner folds of each outer training set, or one specification that serves them all."""
     cv = list(search.cv) if isinstance(search.cv, Iterator) else search.cv
     if not (folds.is_splitter(cv) or folds.lists_rows(cv)):
         yield folds.resolve(cv, len(rows), None, None)[0]
         return
-    # Only a user's own splitter may look at the features, so the others are spared their copy.
+    # Only a user's own splitter may look at the features, so X is not copied for any other cv.
     if not folds.is_splitter(cv) or type(cv).__module__.startswith("sklearn."):
         rows = replace(rows, X=np.zeros((len(rows), 1)), is_kernel=False)
     for index, (own, _) in enumerate(rows.each_split(outer, None)):

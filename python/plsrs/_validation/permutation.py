@@ -38,7 +38,7 @@ class PermutationResult(_tables.Tabular):
     rmse : float or ndarray of shape (q,)
         The cross-validated error of each of the q responses, as they were given.
     null_rmse : ndarray of shape (n_permutations,) or (n_permutations, q)
-        The same for each shuffle.
+        The cross-validated error of each response after each shuffle.
     pvalue : float or ndarray of shape (q,)
         1 + the shuffles that do at least as well, over 1 + all the shuffles.
     responses : list
@@ -83,7 +83,7 @@ def _by_plain_loop(
     count: int,
     report: Report,
 ) -> PermutationFields:
-    """With every step fitted again for each shuffle, since any of them may look at y."""
+    """Run the permutation test in Python, refitting every step, since any step may look at y."""
 
     def errors_of(replicate: int) -> NestedFields:
         if report is not None:
@@ -99,8 +99,10 @@ def _by_plain_loop(
 
 
 def _with_empty_rows(data: Data, X: Any) -> Data:
-    """The stand-in of `Rows.targets`, with NaN in the rows that hold nothing else in X. Those keep
-    their responses in every shuffle, as they do without a pipeline."""
+    """The data of `Rows.targets`, with NaN in the stand-in for X wherever a row of X is all NaN.
+
+    Such rows keep their responses in every shuffle, as they do without a pipeline.
+    """
     try:
         empty = arrays.empty_rows(arrays.matrix(X))
     except (TypeError, ValueError):
@@ -111,7 +113,7 @@ def _with_empty_rows(data: Data, X: Any) -> Data:
 
 
 def _follows_y(search: PLSCV | PLSIC) -> bool:
-    """Whether its folds may be stratified by a splitter, which must then see each shuffle."""
+    """Whether a search's splitter may stratify by y, and so must split each shuffle anew."""
     cv = getattr(search, "cv", None)
     is_blind = type(cv) in (KFold, GroupKFold, LeaveOneOut, LeaveOneGroupOut, RepeatedKFold)
     return folds.is_splitter(cv) and not is_blind

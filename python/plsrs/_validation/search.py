@@ -57,7 +57,7 @@ def _model_has(name: str) -> Callable[[Wrapper], bool]:
 
 
 def warn_of_curve(curve: CVFields | DoFFields, model: native.Model) -> None:
-    """A chosen model that has lost accuracy warns by itself."""
+    """Warn if the curve lost accuracy, unless the chosen model did too and so warns by itself."""
     if curve["lost_accuracy"] and not model.facts()["lost_accuracy"]:
         warn_of_accuracy("the largest sizes that were compared")
 
@@ -97,7 +97,7 @@ class Search(Wrapper, Generic[Curve, Model]):
         return tags
 
     def _full_name(self, name: str) -> str:
-        """That of a parameter, which may be given as the innermost model's own."""
+        """The full name of a grid's parameter, which may be given without its prefixes."""
         searched, model = self._searched(), self._template()
         outer = steps.last_prefix(searched)
         if outer and name.split("__")[0] in searched.named_steps and not name.startswith(outer):
@@ -147,7 +147,7 @@ class Search(Wrapper, Generic[Curve, Model]):
         results: list[Curve],
         schema: Schema,
     ) -> None:
-        """Record a search in which this point and size won, with its fitted model."""
+        """Record that `points[index]` won with `size` components, and `chosen` is its fit."""
         params = self._sized(points[index], size)
         largest = self._sized(points[index], int(self.max_components))
         if size == largest[self._full_name("n_components")]:
@@ -179,7 +179,7 @@ class Search(Wrapper, Generic[Curve, Model]):
         return isinstance(vars(self).get("best_estimator_"), Pipeline)
 
     def _forwards(self, name: str) -> bool:
-        # Of a pipeline's last step, these would be taken to be about the columns of X.
+        # On a pipeline's last step these describe its own input, and would be mistaken for X's.
         hidden = ("feature_names_in_", "inverse_transform") if self._has_steps() else ()
         return super()._forwards(name) and name not in hidden
 
@@ -218,7 +218,7 @@ class Search(Wrapper, Generic[Curve, Model]):
         return self._inner()._run(label, progress)
 
     def _prepared(self, X: MatrixLike) -> tuple[Any, Any]:
-        """The chosen model, and X as it takes it. Wrong columns are refused in this one's name."""
+        """The chosen model, and X after any earlier steps. Errors about columns name the search."""
         earlier = steps.earlier_steps(self._chosen())
         # A ColumnTransformer finds its columns by name, in any order.
         finds_names = any(

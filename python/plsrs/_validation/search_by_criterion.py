@@ -49,9 +49,9 @@ class PLSIC(Search[DoFResult, Model]):
     candidates_ : list of dict
         Every point of the grid.
     results_ : list of DoFResult
-        The degrees of freedom and criteria of each of those.
+        The degrees of freedom and criteria of each point in `candidates_`.
     result_ : DoFResult
-        Those of the winner.
+        The degrees of freedom and criteria of the winner.
 
     Notes
     -----

@@ -63,7 +63,7 @@ class PLSCV(Search[CVResult, Model]):
     candidates_ : list of dict
         Every point of the grid.
     results_ : list of CVResult
-        The curves of each of those.
+        The curves of each point in `candidates_`.
     result_ : CVResult
         The curves of the winner. Its least error is too low, since it guided the choice;
         `nested_cross_validate` gives one to report.
@@ -175,7 +175,7 @@ class PLSCV(Search[CVResult, Model]):
         return self
 
     def _alike(self, points: list[Point]) -> list[list[int]]:
-        """The points of a pipeline's grid, in sets that give its earlier steps the same values."""
+        """The indices of the grid's points, grouped by the values they give the earlier steps."""
         last, sets = steps.last_prefix(self.estimator), dict[object, list[int]]()
         for index, point in enumerate(points):
             earlier = [name for name in point if not self._full_name(name).startswith(last)]

@@ -30,7 +30,7 @@ from ._path import SelectionPath
 
 AnySelector = TypeVar("AnySelector", bound="FeatureSelector")
 LinearModel: TypeAlias = Linear | PLSDA
-# The model and the path of a search, and the fitted attributes that only this one has.
+# The chosen model and the path, and the fitted attributes that are specific to the selector.
 Found: TypeAlias = tuple[tuple[native.Model, SearchFields], dict[str, object]]
 
 
@@ -78,7 +78,7 @@ class FeatureSelector(SelectorMixin, Estimator):
 
     @abstractmethod
     def _search(self, given: SearchInput, schema: Schema) -> Found:
-        """Check the selector's own parameters, and run its search."""
+        """Check the selector's own parameters, and choose the features in the core."""
 
     def _template(self) -> LinearModel:
         model = PLS() if self.estimator is None else self.estimator
@@ -166,7 +166,7 @@ class FeatureSelector(SelectorMixin, Estimator):
         return self
 
     def _draws_rows(self) -> bool:
-        """Whether the search needs the groups for more than its folds."""
+        """Whether the selector draws subsets of rows, and so needs groups beyond its folds."""
         return False
 
     def _model_like(self, core: native.Model, schema: Schema, columns: list[int]) -> LinearModel:

@@ -1,4 +1,4 @@
-"""The rounds of a search for features."""
+"""The rounds of a feature selector."""
 
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
