@@ -65,7 +65,7 @@ def fit(
     Returns
     -------
     estimator : linear model
-        The same object, fitted as by `fit_cross_products`. It has no `x_scores_`.
+        The model that was passed in, fitted as by `fit_cross_products`. It has no `x_scores_`.
 
     Raises
     ------

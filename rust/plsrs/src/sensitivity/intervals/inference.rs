@@ -41,7 +41,7 @@ pub enum Uncertainty {
     Bootstrap {
         /// How many fits.
         resamples: usize,
-        /// The same seed gives the same draws.
+        /// The seed of the draws. Equal seeds give equal draws.
         seed: u64,
     },
 }
