@@ -75,7 +75,7 @@ def test_a_row_so_wild_that_predictions_cancel_warns(responses):
     expected = extended.predictions(model, X + 1e9 * wild, Y, X[1:])
     assert_close(model.fit(X + 1e9 * wild, Y).predict_path(X[1:]), expected, 1e-6)
     for call in (PLS.fit, cross_validate):
-        with pytest.warns(AccuracyWarning, match="wild rows"):
+        with pytest.warns(AccuracyWarning, match="outlying rows"):
             call(model, X + 1e13 * wild, Y)
 
 

@@ -99,7 +99,7 @@ def warn(message: str, category: type[Warning]) -> None:
 def warn_of_accuracy(what: str) -> None:
     warn(
         f"{what} have lost accuracy: these data are too ill-conditioned for the method. Use fewer "
-        "components, and look for wild rows. Cross-products and kernels square the condition "
+        "components, and look for outlying rows. Cross-products and kernels square the condition "
         "number; a linear model on X itself with algorithm='auto' does not",
         AccuracyWarning,
     )

@@ -242,7 +242,7 @@ def warn_of_dominant_fold(fields: CVFields, rule: Rule) -> None:
         (fold, preferred), size = fields["dominant_folds"][rule], dict(fields["choices"])[rule]
         warn(
             f"one fold has forced the choice of {size} components: with {preferred}, the others "
-            f"have under half the squared error. Look for a wild row among those that it holds out "
+            f"have under half the squared error. Look for an outlier among the rows that it holds out "
             f"(row {fold} of result_.fold_mse)",
             UserWarning,
         )
