@@ -242,8 +242,8 @@ def warn_of_dominant_fold(fields: CVFields, rule: Rule) -> None:
         (fold, preferred), size = fields["dominant_folds"][rule], dict(fields["choices"])[rule]
         warn(
             f"one fold has forced the choice of {size} components: with {preferred}, the others "
-            f"have under half the squared error. Look for an outlier among the rows that it holds out "
-            f"(row {fold} of result_.fold_mse)",
+            f"have under half the squared error. Look for an outlier among the rows that it holds "
+            f"out (row {fold} of result_.fold_mse)",
             UserWarning,
         )
 
