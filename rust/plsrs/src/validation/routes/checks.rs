@@ -1,4 +1,5 @@
-//! The checks that a fold must pass once its recursion is complete. `docs/accuracy.md` explains each.
+//! The checks that a fold must pass once its recursion is complete. `docs/accuracy.md` explains
+//! each.
 
 use ndarray::Array2;
 
@@ -12,8 +13,8 @@ use crate::validation::scoring::history::{Attempt, Decline};
 /// The estimated error of a fit in whose scores nothing cancels, in units of ε.
 const USUAL_ERROR: f64 = 10.0;
 
-/// The error estimate for given rows already covers X residuals with up to this many times the
-/// smallest t't as their sum of squares.
+/// The error estimate of the held-out predictions already allows for X residuals whose sum of
+/// squares is up to this many times the smallest t't.
 const USUAL_RESIDUAL: f64 = 100.0;
 
 /// A fold's complete recursion, and the accuracy that it must have.
@@ -25,13 +26,13 @@ pub(crate) struct FoldCheck<'a, 'fit> {
     pub tolerated: Accuracy,
 }
 
-/// What a route knows of a fold beside its recursion.
+/// What the checks need to know about a fold, besides its recursion.
 pub(crate) struct Evidence<'a> {
     /// The scores of the held-out rows: (k, m).
     pub scores: &'a Array2<f64>,
-    /// The sum of squares of their X residuals, or 0 where that is known to be harmless.
+    /// The sum of squares of the held-out rows' X residuals, or 0 if it is known to be harmless.
     pub residual_squares: f64,
-    /// Whether the coefficients must be accurate, and not only these rows' predictions.
+    /// Whether the coefficients must be accurate, and not only the held-out predictions.
     pub needs_coefficients: bool,
     /// Whether the noise floor is higher than that of a refit, and so could hide a component.
     pub has_coarse_noise_floor: bool,

@@ -18,7 +18,8 @@ use crate::validation::scoring::history::Route;
 /// Forces a route where it applies, by its name, so that benchmarks and tests can compare them.
 const OVERRIDE: &str = "PLSRS_CV_ROUTE";
 
-/// The routes that subtract keep a fold's held-out rows dense, so they take only small folds.
+/// The most held-out rows of a fold in the routes that subtract them from every product. Those
+/// routes keep a dense copy of the rows.
 const MOST_HELD_OUT: usize = 512;
 
 /// The passes over a vector in one step of the recursion, apart from those over earlier ones.
@@ -32,7 +33,8 @@ fn squares_the_condition(route: Route) -> bool {
     matches!(route, Route::FoldGrams | Route::Gram | Route::Eigenbasis | Route::Dual)
 }
 
-/// The route of the first attempt. Unless the work is slight, it looks at X and notes its level.
+/// The route of the first attempt. If the cheapest route is sensitive to the conditioning of X, and
+/// measuring that is cheap beside it, this sets `plan.tail_variance` and chooses again.
 pub(super) fn choose_first(plan: &mut Plan, jobs: &[Job]) -> Result<Route> {
     let (shape, (n, p, _)) = (Shape::new(plan, jobs), plan.problem.shape());
     let (route, seconds) = shape.cheapest(plan);
@@ -49,7 +51,8 @@ pub(super) fn choose(plan: &Plan, jobs: &[Job]) -> Route {
     Shape::new(plan, jobs).cheapest(plan).0
 }
 
-/// Whether a route cannot peel this X, and may well decline every fold.
+/// Whether X is so ill-conditioned that the route, which cannot deflate its dominant directions,
+/// may well decline every fold.
 fn is_risky(route: Route, plan: &Plan) -> bool {
     let undeflated = || route == Route::Eigenbasis && !eigenbasis::can_deflate(plan);
     (plan.tail_variance.fitted < dual::TOO_ILL_CONDITIONED && route == Route::Dual)
@@ -65,7 +68,7 @@ pub(super) struct Shape {
     jobs: f64,
     folds: f64,
     metrics: f64,
-    /// Averages over the jobs.
+    /// The mean numbers of held-out, training and listed rows of a fold.
     held_out: f64,
     trained: f64,
     listed: f64,
@@ -127,7 +130,8 @@ impl Shape {
         priced.min_by(|a, b| price(a).total_cmp(&price(b))).unwrap_or((Route::Refit, 0.0))
     }
 
-    /// The cross-products of X and y over this many rows, with their peel.
+    /// The seconds to form X'X and Y'X over this many rows, with any deflation of dominant
+    /// directions.
     fn products(&self, plan: &Plan, rows: f64) -> f64 {
         let deflated = if plan.is_ill_conditioned() {
             dominant::cost(rows, self.p, plan.components())
@@ -137,10 +141,12 @@ impl Shape {
         products_cost(plan.problem.matrix, plan.problem.shape().2) * rows / self.n + deflated
     }
 
-    /// The recursion's own work for all jobs, on vectors of this length.
+    /// The seconds that the recursions of all jobs take apart from their products with the matrix,
+    /// on vectors of this length.
     fn recursion(&self, length: f64, term: Cost) -> f64 {
         let Self { q, components, solve, .. } = *self;
-        // Several responses keep rotations and loadings beside the weights, and need a mix.
+        // Several responses keep rotations and loadings beside the weights, and each step must find
+        // the combination of the responses that has the most covariance.
         let (mut bases, mut mix) = (1.0, 0.0);
         if q > 1.0 {
             bases = 3.0;
@@ -157,8 +163,8 @@ impl Shape {
         self.jobs * (start + components * step)
     }
 
-    /// Taking the held-out rows, of this width, out of every product. Those of the folds that
-    /// advance `together` may not fit in the cache.
+    /// The seconds to subtract the held-out rows, of this width, from every product. The rows of
+    /// the folds that advance `together` may not fit in the cache.
     fn subtraction(&self, width: f64, together: f64) -> f64 {
         let held = (self.held_out * width * together).max(1.0);
         let misses = cost::read(held) / held - Cost::ReadNear.value();
@@ -170,7 +176,7 @@ impl Shape {
         self.jobs * self.held_out * width * cell + responses
     }
 
-    /// Folds in step, with this many products with a p × p matrix for each component.
+    /// The seconds of folds in step, if a component takes this many products with a p × p matrix.
     fn in_step(&self, products: f64) -> f64 {
         let Self { p, jobs, components, .. } = *self;
         let reads = cost::read(p * p) * (jobs / TYPICAL_BATCH).ceil();
@@ -183,7 +189,7 @@ impl Shape {
 
     fn refit(&self, plan: &Plan) -> f64 {
         let Self { trained: n, p, q, components, .. } = *self;
-        // Like a training set, these are no run of the stored rows.
+        // Reversed, so that these rows are not contiguous in memory, as a training set's are not.
         let rows = Vec::from_iter((0..self.n as usize).rev().cycle().take(n.max(1.0) as usize));
         let x = plan.problem.matrix.select_rows(&rows);
         let (mut best, accurate) = solver::best_cost(x, q as usize, components as usize);
@@ -221,8 +227,9 @@ impl Shape {
             let deflated = if deflates { dominant::cost(p, n, plan.components()) } else { 0.0 };
             cost::symmetric(n, p) + deflated + cost::product(n * n, q)
         };
-        let strong = if deflates { deflated_eigen::cost(size, plan.components()) } else { 0.0 };
-        let basis = self.metrics * (squares + strong + cost::eigen(size));
+        let dominant_eigen =
+            if deflates { deflated_eigen::cost(size, plan.components()) } else { 0.0 };
+        let basis = self.metrics * (squares + dominant_eigen + cost::eigen(size));
         let rotated = if n >= p { self.folds * self.held_out + q } else { 0.0 };
         let rotation = rotated * p * p * Cost::RotationTerm.value();
         basis
@@ -266,7 +273,8 @@ impl Shape {
             + self.recursion(p, Cost::RecursionTermInStep)
     }
 
-    /// `None` where a route does not apply. No route builds p × p for wide data or n × n for tall.
+    /// The estimated seconds of a route, or `None` if it does not apply. No route builds a p × p
+    /// matrix for wide data, or an n × n one for tall data.
     pub(super) fn seconds(&self, route: Route, plan: &Plan) -> Option<f64> {
         let Self { n, p, q, .. } = *self;
         let tall = n >= p;

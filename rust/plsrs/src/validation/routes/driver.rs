@@ -52,7 +52,8 @@ pub(crate) fn advance<Fit: SteppedFit>(
     Ok(())
 }
 
-/// A step of a small fit takes under a microsecond, so it cannot afford to set up a parallel loop.
+/// Calls `work` on each item, in parallel unless `seconds` is 0. A step of a small fit takes under
+/// a microsecond, which is less than setting up a parallel loop.
 fn for_each<Item: Send>(
     mut items: impl Iterator<Item = Item>,
     seconds: f64,

@@ -1,5 +1,6 @@
-//! Wide data, and kernels: every fold is a slice of a matrix of inner products. Unscaled folds share
-//! one. A scaled fold has its own, which serves all of its responses and shuffles.
+//! The route for wide data and kernels, which fits every fold from an n × n matrix of inner
+//! products of rows. Unscaled folds share one matrix. A scaled fold has its own, which serves all
+//! of its responses and shuffles.
 
 use std::ops::Range;
 
@@ -44,20 +45,20 @@ impl<'a> Training<'a> {
         Ok(Self { y: Responses::new(y, &weights, scaling_options)?, weights, components })
     }
 
-    pub(super) fn model(&self, split: &Split, found: &Dual) -> FoldModel {
+    pub(super) fn model(&self, split: &Split, solution: &Dual) -> FoldModel {
         let scaling = &self.y.columns.scaling;
         FoldModel {
-            scores: row_major(found.scores.select(Axis(1), &split.test).view()),
-            y_loadings: &found.y_loadings * &aview1(&scaling.scale),
+            scores: row_major(solution.scores.select(Axis(1), &split.test).view()),
+            y_loadings: &solution.y_loadings * &aview1(&scaling.scale),
             y_mean: scaling.center.clone(),
-            score_squares: vec![1.0; found.scores.nrows()],
+            score_squares: vec![1.0; solution.scores.nrows()],
             n_samples: self.weights.total,
             error_sums: None,
             coef: None,
             class_moments: None,
             class_rule: None,
             entries: None,
-            lost_accuracy: found.accuracy == Accuracy::Lost,
+            lost_accuracy: solution.accuracy == Accuracy::Lost,
         }
     }
 }
@@ -68,9 +69,9 @@ pub(super) fn within_budget(accuracy: Accuracy) -> Attempt<()> {
 }
 
 /// The combinations of the rows of Z that give the coefficients, before any metric: (q, n).
-pub(super) fn rows_of_coefficients(fold: &FoldModel, found: &Dual) -> Result<Array2<f64>> {
-    let mix = gemm::multiply(fold.y_loadings.t(), found.mixing.view())?;
-    gemm::multiply(mix.view(), found.directions.view())
+pub(super) fn rows_of_coefficients(fold: &FoldModel, solution: &Dual) -> Result<Array2<f64>> {
+    let mix = gemm::multiply(fold.y_loadings.t(), solution.mixing.view())?;
+    gemm::multiply(mix.view(), solution.directions.view())
 }
 
 /// Fits one fold by giving its held-out rows zero weight.
@@ -85,8 +86,8 @@ pub(in crate::validation) fn fit(
     let y = sample.y.some(responses);
     let training = Training::new(sample, scaling_options, split, y, components)?;
     let Training { weights, y, components } = &training;
-    let found = dual::solve(kernel.view(), y, weights, scaling_options.intercept, *components)?;
-    Ok((training.model(split, &found), found))
+    let solution = dual::solve(kernel.view(), y, weights, scaling_options.intercept, *components)?;
+    Ok((training.model(split, &solution), solution))
 }
 
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
@@ -114,7 +115,7 @@ fn seconds_of(plan: &Plan, jobs: &[Job]) -> f64 {
     (jobs.len() * plan.components()) as f64 * (Cost::DualStep.value() + cost::read(n * n))
 }
 
-/// Jobs whose X is scaled as `design` is. Each centres it by its own weights.
+/// Runs jobs that all scale X as `design` does. Each job centres X by its own training weights.
 fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
     let groups = plan.by_metric(jobs);
     let mut attempts = Vec::new();
@@ -124,7 +125,7 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
         let one = |&job: &Job| {
             let split = &plan.splits[job.split];
             let responses = plan.variants[job.variant].responses.clone();
-            let (mut fold, mut found) = fit(
+            let (mut fold, mut solution) = fit(
                 &kernel,
                 plan.sample,
                 plan.problem.scaling_options,
@@ -133,15 +134,15 @@ fn run_on(plan: &Plan, design: Design, jobs: &[Job]) -> Result<Attempts> {
                 plan.components(),
             )?;
             if plan.scorer.keep.coefficients {
-                found.accuracy = found.accuracy_for_any_row(1.0);
-                let rows = rows_of_coefficients(&fold, &found)?;
+                solution.accuracy = solution.accuracy_for_any_row(1.0);
+                let rows = rows_of_coefficients(&fold, &solution)?;
                 let mut coef = solved(*metric, Solve::Both, design.transposed_times(&rows)?)?;
                 if plan.problem.scaling_options.scales_x() {
                     coef *= &aview1(design.factors);
                 }
                 fold.coef = Some(coef);
             }
-            plan.conclude(job, within_budget(found.accuracy).map(|()| fold))
+            plan.conclude(job, within_budget(solution.accuracy).map(|()| fold))
         };
         attempts.extend(control::step(2 * index + 1, 2 * groups.len(), || {
             parallel::map_steps(jobs, seconds_of(plan, jobs), one)

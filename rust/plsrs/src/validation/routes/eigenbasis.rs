@@ -1,5 +1,5 @@
-//! Many small folds of unscaled data. PLS does not change under a rotation of X, and in the
-//! eigenbasis of X'X a product costs O(rank).
+//! The route for many small folds of unscaled data. PLS does not change under a rotation of X, and
+//! in the eigenbasis of X'X a product with X'X costs O(rank).
 
 use ndarray::{Array2, ArrayView2, Axis, aview1, s};
 
@@ -20,13 +20,15 @@ use crate::linalg::{Rows, row_major, vector};
 use crate::runtime::{control, memory};
 use crate::validation::scoring::history::Decline;
 
-/// Eigenvalues of XX' under this share of the largest are rounding.
+/// Eigenvalues of XX' under this share of the largest are rounding error.
 const NOISE: f64 = 1e-13;
 
-/// Under this share, the noise floor of the largest eigenvalue can hide a real covariance.
+/// In a direction whose eigenvalue is under this share of the largest, the noise floor can hide a
+/// real covariance.
 const FAINT: f64 = 1e-8;
 
-/// Every coordinate is taken to round like a column with this share of the largest eigenvalue.
+/// Each coordinate is taken to have the rounding error of a column whose sum of squares is this
+/// share of the largest eigenvalue.
 const COLUMN_SHARE: f64 = 0.125;
 
 /// A row under this share of the mean weight has too few digits in the eigenvectors.
@@ -40,8 +42,8 @@ fn noise_floor(values: &[f64]) -> NoiseFloor {
 /// The eigenpairs of X'X or XX', and how well they are known.
 struct Basis {
     eigen: Eigen,
-    /// The root of what the rounding of each coordinate is relative to. With a peel, that can be far
-    /// less than the largest eigenvalue.
+    /// For each coordinate, the norm that its rounding error is relative to. Once the dominant
+    /// directions are deflated, its square can be far less than the largest eigenvalue.
     norms: Vec<f64>,
     deflated: bool,
 }
@@ -55,14 +57,14 @@ impl Basis {
         Ok(Self { eigen, norms, deflated: dominant.count() > 0 })
     }
 
-    /// The eigenvalues that are more than rounding.
+    /// The number of eigenvalues that are more than rounding error.
     fn rank(&self) -> usize {
         let pairs = self.eigen.values.iter().zip(&self.norms);
         pairs.take_while(|&(value, norm)| value * COLUMN_SHARE > NOISE * norm * norm).count()
     }
 
     /// Whether some direction that X could have is lost among the errors of larger ones.
-    fn is_blind(&self, problem: &Problem) -> bool {
+    fn may_miss_directions(&self, problem: &Problem) -> bool {
         let values = &self.eigen.values;
         let seen = values.iter().take_while(|&&value| value > FAINT * values[0]).count();
         seen < problem.rank_bound().min(problem.x.scaling.nonzero_columns())
@@ -78,8 +80,9 @@ fn is_light(weights: &Weights, row: usize) -> bool {
     weights.at(row) < LIGHT_ROW * weights.total / weights.count as f64
 }
 
-/// The basis of wide data must go back to X for coefficients and for light rows, and that step
-/// would round away what a peel has kept.
+/// Whether deflating the dominant directions can help. For wide data it cannot if coefficients, a
+/// metric or rows of little weight need products with X itself, whose rounding errors would undo
+/// the gain.
 pub(super) fn can_deflate(plan: &Plan) -> bool {
     let (n, p, _) = plan.problem.shape();
     n >= p
@@ -112,7 +115,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         plan,
         noise_floor: noise_floor(&basis.eigen.values),
         squared: true,
-        blind: basis.is_blind(problem),
+        may_miss_directions: basis.may_miss_directions(problem),
         axes: Some(vectors),
     };
     let squares = basis.squares(p, Some(Prepacked::new(vectors, None)?));
@@ -148,20 +151,20 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let (values, vectors) =
         (&basis.eigen.values[..rank], basis.eigen.vectors.slice(s![..rank, ..]));
 
-    // What the eigenvalues dropped is noise only if the fit ends before it comes to need them.
+    // Dropping the smallest eigenvalues is harmless only if the fit ends well before it needs them.
     // Coefficients have a part in every direction, however little it adds to the scores.
     let unneeded = rank > 2 * plan.components() + 2 && !plan.scorer.keep.coefficients;
     let trustworthy = rank == plan.problem.rank_bound() || unneeded;
     if rank == 0 || !trustworthy {
         return Ok(decline_all(jobs, Decline::Conditioning));
     }
-    let blind = basis.is_blind(plan.problem);
+    let may_miss_directions = basis.may_miss_directions(plan.problem);
     let lengths = aview1(values).mapv(f64::sqrt).insert_axis(Axis(1));
     memory::require_arrays(3, vectors.dim())?;
     let duals = &vectors * &roots / &lengths;
     let mut scores = row_major((&vectors * &lengths / roots).t());
     for (i, row) in scores.lines_mut().enumerate() {
-        // A row of little weight has no digits in U, so it is projected instead.
+        // A row of little weight has too few correct digits in U, so it is projected instead.
         if let Some(kernel) = kernel.as_ref().filter(|_| is_light(weights, i)) {
             row.iter_mut()
                 .zip(duals.lines())
@@ -184,7 +187,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
         plan,
         noise_floor: noise_floor(values),
         squared: true,
-        blind,
+        may_miss_directions,
         axes: axes.as_ref().map(|axes| axes.view()),
     };
     in_step::run(&coordinates, &basis.squares(rank, None), cross.view(), jobs)

@@ -22,9 +22,10 @@ use crate::validation::scoring::entries::Entries;
 use crate::validation::scoring::history::{Attempt, Decline};
 use crate::validation::scoring::outcome::FoldModel;
 
-/// Training rows are narrow under this share of the squares of all rows. Above it, the noise floor
-/// of all rows is under five times their own, so what it hides is within 150 roundings of nothing.
-const NARROW_SHARE: f64 = 0.05;
+/// If the training rows have less than this share of the sum of squares of all rows, the noise
+/// floor of all rows is too coarse for them. At a larger share it is under five times their own, so
+/// it hides only covariances within 150 rounding errors of zero.
+const COARSE_FLOOR_SHARE: f64 = 0.05;
 
 /// The coordinates that all folds of a route work in, and what is known of their rounding.
 pub(super) struct Coordinates<'a> {
@@ -32,16 +33,23 @@ pub(super) struct Coordinates<'a> {
     pub noise_floor: NoiseFloor,
     /// Whether products come from a stored X'X or its eigenvalues.
     pub squared: bool,
-    /// Whether there may be directions too small for it to see, so that an early end proves nothing.
-    pub blind: bool,
-    /// The features that the coordinates stand for, (width, p), if rotated.
+    /// Whether some directions of X may be lost in rounding error, so that a fit which stops early
+    /// may have missed a component.
+    pub may_miss_directions: bool,
+    /// If the coordinates are rotated, each one as a combination of the features: (width, p).
     pub axes: Option<View<'a, f64>>,
 }
 
 impl<'a> Coordinates<'a> {
-    /// The standardized features themselves.
+    /// Coordinates that are the standardized features themselves.
     pub(super) fn of_features(plan: &'a Plan<'a>, squared: bool) -> Self {
-        Self { plan, noise_floor: NoiseFloor::of(plan.problem), squared, blind: false, axes: None }
+        Self {
+            plan,
+            noise_floor: NoiseFloor::of(plan.problem),
+            squared,
+            may_miss_directions: false,
+            axes: None,
+        }
     }
 }
 
@@ -53,9 +61,9 @@ pub(super) struct FoldFit<'a> {
     recursion: Recursion<'a, MostCovariance<'a>>,
     /// Whether a rotation awaits its product.
     pub active: bool,
-    /// That rotation times the fold's factors, if it has any.
+    /// The proposed rotation times the fold's scale factors, if it has any.
     rescaled: Vec<f64>,
-    /// Σ c·direction', if coefficients are kept.
+    /// Σ c·d' over the components, for y loadings c and directions d, if coefficients are kept.
     coef: Option<Array2<f64>>,
 }
 
@@ -117,13 +125,13 @@ impl<'a> FoldFit<'a> {
         Ok(self.active)
     }
 
-    /// The proposed rotation, for the shared standardization.
+    /// The proposed rotation as a direction d for Z, which is standardized over all rows: t = Zd.
     pub(super) fn direction(&self) -> &[f64] {
         if self.scaling.x.factors.is_some() { &self.rescaled } else { self.recursion.rotation() }
     }
 
-    /// Takes the training rows' centred Z'Z·direction and t't, and what is `stored` of an
-    /// [`Image`](crate::data::grams::stored_gram::Image). Returns whether the component was real.
+    /// Takes Z'Z·direction and t't over the centred training rows. `stored` is the size of the
+    /// terms that cancel in t't, if known. Returns whether the recursion kept the component.
     pub(super) fn accept(
         &mut self,
         product: &mut [f64],
@@ -142,8 +150,9 @@ impl<'a> FoldFit<'a> {
         real
     }
 
-    /// Notes that the last score's squares were this `share` of those over all rows, from which the
-    /// held-out ones were subtracted. A stored X'X has a larger error than that already.
+    /// Enlarges the last component's error estimate by 1/√share, where `share` is its t't over the
+    /// training rows divided by its t't over all rows, from which it came by subtraction. The
+    /// estimate for a stored X'X covers that error already.
     pub(super) fn note_subtraction(&mut self, share: f64) {
         if !self.coordinates.squared {
             self.recursion.magnify_last(share.sqrt().recip());
@@ -166,19 +175,20 @@ impl<'a> FoldFit<'a> {
         FoldCheck { recursion: &self.recursion, training_weight: self.scaling.total, tolerated }
     }
 
-    /// Whether no held-out row could have too large an X residual, since even all of X does not.
+    /// Whether even an X residual as large as all of X is harmless, so that those of the held-out
+    /// rows need not be computed.
     pub(super) fn is_safe_for_any_row(&self) -> bool {
         let columns = self.coordinates.plan.problem.x.scaling.squares.iter().enumerate();
         let all = columns.map(|(j, squares)| squares * self.scaling.x.factor(j).powi(2));
         self.checker().is_safe_for_residual(all.sum())
     }
 
-    /// Whether the training rows vary far less than all rows, whose noise floor they have. That can
-    /// then hide a component which a refit would find.
+    /// Whether the training rows vary far less than all rows. The fold uses the noise floor of all
+    /// rows, which can then hide a component that a refit would find.
     fn has_coarse_noise_floor(&self) -> bool {
         [&self.scaling.x, &self.scaling.y].into_iter().any(|columns| {
             let mut factors = columns.factors.iter().flatten();
-            columns.share < NARROW_SHARE || factors.any(|f| f * f * NARROW_SHARE > 1.0)
+            columns.share < COARSE_FLOOR_SHARE || factors.any(|f| f * f * COARSE_FLOOR_SHARE > 1.0)
         })
     }
 
@@ -190,13 +200,14 @@ impl<'a> FoldFit<'a> {
             && self.recursion.rotations().chunks(plan.problem.shape().1).any(uses_one)
     }
 
-    /// Every reason to decline a complete fit, given its held-out scores (k, m) and the squares of
-    /// the X residuals of those rows.
+    /// Gives the first reason, if any, to decline a complete fit, from its held-out scores (k, m)
+    /// and the sum of squares of the held-out X residuals.
     fn check(&self, scores: &Array2<f64>, residual_squares: f64) -> Attempt<()> {
         if self.may_count_noise() {
             return Err(Decline::Cancellation);
         }
-        // Unscaled, a column that only held-out rows vary in stays in the fit, as rounding.
+        // Without scaling, a column that varies only in the held-out rows stays in the fit, where
+        // its training values are rounding error.
         let (x, all) = (&self.scaling.x, &self.coordinates.plan.problem.x.scaling);
         let unseen = if x.factors.is_none() { &x.cancelled[..] } else { &[] };
         let unseen_squares: f64 = unseen.iter().map(|&j| all.squares[j]).sum();
@@ -205,7 +216,7 @@ impl<'a> FoldFit<'a> {
             residual_squares: residual_squares + unseen_squares,
             needs_coefficients: self.coef.is_some() || !unseen.is_empty(),
             has_coarse_noise_floor: self.recursion.ended_early()
-                && (self.coordinates.blind || self.has_coarse_noise_floor()),
+                && (self.coordinates.may_miss_directions || self.has_coarse_noise_floor()),
         })
     }
 
@@ -224,9 +235,9 @@ impl<'a> FoldFit<'a> {
 
     /// The fit in the units of the data, as a refit of the training rows would give it.
     fn into_model(self, scores: Array2<f64>) -> Result<FoldModel> {
-        let (problem, own) = (self.coordinates.plan.problem, &self.scaling.y);
+        let (problem, fold_y) = (self.coordinates.plan.problem, &self.scaling.y);
         let y = &problem.y.columns.scaling;
-        let unit = |k: usize| y.scale[k] / own.factor(k);
+        let unit = |k: usize| y.scale[k] / fold_y.factor(k);
         let units: Vec<f64> = self.responses.clone().map(unit).collect();
         let coef = self.coef.map(|mut coef| {
             coef.lines_mut().zip(&units).for_each(|(row, &unit)| scale(unit, row));
@@ -244,12 +255,12 @@ impl<'a> FoldFit<'a> {
             scores,
             y_loadings: from_rows(self.recursion.y_loadings().to_vec(), units.len())
                 * aview1(&units),
-            y_mean: self.responses.map(|k| y.center[k] + own.mean[k] * y.scale[k]).collect(),
+            y_mean: self.responses.map(|k| y.center[k] + fold_y.mean[k] * y.scale[k]).collect(),
             score_squares: self
                 .recursion
                 .score_squares()
                 .iter()
-                .map(|own| own * rescaled)
+                .map(|squares| squares * rescaled)
                 .collect(),
             n_samples: total * rescaled,
             error_sums: None,

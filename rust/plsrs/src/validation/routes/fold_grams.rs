@@ -1,5 +1,6 @@
-//! Few folds of tall data, each with cross-products of its own. They are those of all rows minus
-//! those of the fold, or a sum over its training rows. By [`Strata`], all folds cost one X'X.
+//! The route for few folds of tall data, in which each fold has its own X'X and Y'X: those of all
+//! rows minus those of the held-out rows, or a sum over the training rows. With [`Strata`], all
+//! folds together cost one X'X.
 
 use std::iter::once;
 
@@ -21,7 +22,7 @@ use crate::runtime::{control, memory, parallel};
 use crate::validation::scoring::history::Attempt;
 use crate::validation::scoring::outcome::FoldModel;
 
-/// What is summed over some rows.
+/// The cross-products and column sums of some rows.
 struct StratumSums {
     products: Products,
     columns: ColumnSums,
@@ -34,7 +35,7 @@ impl StratumSums {
     }
 }
 
-/// The sums of each cell.
+/// The sums over each stratum.
 fn store(
     plan: &Plan,
     dominant: &DominantDirections,
@@ -65,15 +66,15 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let coordinates = Coordinates::of_features(plan, true);
     let fold = |jobs: &[Job]| {
         let split = &plan.splits[jobs[0].split];
-        let own;
+        let listed_sums;
         let parts: Vec<(f64, &StratumSums)> = match &strata {
             Some(strata) => strata.members[jobs[0].split]
                 .iter()
                 .map(|&(stratum, times)| (times, &stored[stratum]))
                 .collect(),
             None => {
-                own = StratumSums::over(plan, &dominant, split.listed())?;
-                vec![(1.0, &own)]
+                listed_sums = StratumSums::over(plan, &dominant, split.listed())?;
+                vec![(1.0, &listed_sums)]
             }
         };
         let columns = ColumnSums::sum(parts.iter().map(|&(times, sums)| (times, &sums.columns)));
@@ -148,7 +149,7 @@ fn fit_fold(
         }
     }
     let directions = from_rows(directions, dominant.width());
-    // Most folds can do without this pass over their held-out rows.
+    // The held-out X residuals cost a pass over those rows, which most folds can do without.
     let mut residual_squares = 0.0;
     if !fit.is_safe_for_any_row() {
         let mut residual = HeldOutResidual::of_job(plan, job, scaling)?;

@@ -18,7 +18,7 @@ use crate::validation::splits::folds::Split;
 use crate::{Matrix, Result};
 
 pub(super) struct FoldScaling {
-    /// The training weight, and the training rows that have any.
+    /// The sum of the training weights. `count` is the number of training rows of positive weight.
     pub total: f64,
     pub count: usize,
     pub x: FoldColumns,
@@ -31,11 +31,12 @@ pub(super) struct FoldColumns {
     pub factors: Option<Vec<f64>>,
     /// The columns whose training spread is lost to cancellation.
     pub cancelled: Vec<usize>,
-    /// The training rows' share of the squares of all columns together.
+    /// The training rows' share of the sum of squares, over all columns together.
     pub share: f64,
 }
 
-/// The rows to sum over: the held-out ones to subtract, or else the training rows.
+/// How to get training means and variances from sums over a split's listed rows. With `subtract`
+/// those are the held-out rows, and otherwise the training rows.
 struct Summed {
     subtract: bool,
     intercept: bool,
@@ -52,12 +53,13 @@ impl FoldScaling {
         Self::from_sums(plan, split, Self::column_sums(plan, split.listed())?)
     }
 
-    /// The sums of X over some rows, about the means of all.
+    /// The sums and sums of squares of X over some rows, about the means of all rows.
     pub(super) fn column_sums(plan: &Plan, rows: &[usize]) -> Result<ColumnSums> {
         sums_over(plan, plan.problem.matrix, &plan.problem.x, rows)
     }
 
-    /// The same as [`Self::new`], given those sums over the rows that the split lists.
+    /// The means and scales of a split's training rows, unless subtraction cancels in them.
+    /// `x_sums` are the [`Self::column_sums`] of the rows that the split lists.
     pub(super) fn from_sums(
         plan: &Plan,
         split: &Split,
@@ -167,7 +169,8 @@ impl FoldColumns {
             if squares < LEAST_SHARE_OF_INPUT * all.max(about_all) {
                 cancelled.push(j);
             } else if scaled {
-                // Each divisor is a power, so that of 1 / deviation is 1 / the unit.
+                // A column's divisor is a power of its standard deviation s, so divisor(1/s) =
+                // 1/divisor(s).
                 let per_unit = units.divisor.of((summed.divisor / squares).sqrt());
                 *factor = scaling.scale[j] * per_unit;
                 if let Some(variances) = &mut variances {

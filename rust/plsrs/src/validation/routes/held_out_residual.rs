@@ -1,8 +1,8 @@
-//! What a fold's components leave of its held-out rows.
+//! The X residual of a fold's held-out rows: the part of them that its components do not explain.
 //!
-//! A row can be wild in a direction that the training rows lack, such as a spike in a dead channel.
-//! Its scores then look ordinary, but it multiplies whatever rounding the weights have there. One
-//! mixture of the rows shows that as well as all of them would.
+//! A row can be outlying in a direction that the training rows lack, such as a spike in a dead
+//! channel. Its scores then look ordinary, but it multiplies whatever rounding error the weights
+//! have there. One linear combination of the rows shows that as well as all of them would.
 
 use std::f64::consts::LN_2;
 
@@ -17,10 +17,11 @@ use crate::linalg::Rows;
 use crate::linalg::vector::{axpy, combine, dot, multiply};
 use crate::runtime::memory;
 
-/// A mixture of the weighted held-out rows, less the components so far.
+/// A linear combination of the weighted held-out rows, deflated by the components so far.
 pub(crate) struct HeldOutResidual(Vec<f64>);
 
-/// These alternate and are uneven, so that equal rows neither pile up nor cancel.
+/// The coefficients of the combination, ±√wᵢ times a number in [1, 2). They alternate in sign and
+/// vary in size, so that equal rows neither pile up nor cancel.
 fn factors(weights: impl Iterator<Item = f64>) -> Vec<f64> {
     let uneven = |i: usize| [1.0, -1.0][i % 2] * (1.0 + (i as f64 * LN_2).fract());
     weights.enumerate().map(|(i, weight)| weight.sqrt() * uneven(i)).collect()
@@ -31,14 +32,14 @@ fn factors_of(plan: &Plan, job: Job) -> Vec<f64> {
 }
 
 impl HeldOutResidual {
-    /// For row-major `rows` (m, width) that are all that the fold lacks. Its mean is then a
-    /// combination of them, so they need no centring.
+    /// Starts from row-major `rows` (m, width), for a fold that trains on all other rows. The
+    /// training mean is then a combination of these rows, so they need no centring.
     pub(super) fn of_rows(rows: ArrayView2<f64>, weights: &[f64]) -> Self {
         let cells = rows.to_slice().expect("row-major");
         Self(combine(&factors(weights.iter().copied()), cells, rows.ncols()))
     }
 
-    /// For any `rows` of a standardized X, each with the weight that it is held out with.
+    /// Starts from any `rows` of a standardized X, each with the weight that it is held out with.
     pub(crate) fn of_design(design: Design, rows: &[usize], weights: &Weights) -> Result<Self> {
         let factors = factors(rows.iter().map(|&row| weights.at(row)));
         design.select_rows(rows).apply_transposed(factors).map(Self)
@@ -49,7 +50,7 @@ impl HeldOutResidual {
         Self(columns.iter().map(|&j| self.0[j]).collect())
     }
 
-    /// For any split, in the standardized features.
+    /// Starts from the held-out rows of any job, in the standardized features.
     pub(super) fn of_job(plan: &Plan, job: Job, scaling: &FoldScaling) -> Result<Self> {
         let (rows, factors) = (&plan.splits[job.split].test, factors_of(plan, job));
         let total = factors.iter().sum();
@@ -57,7 +58,7 @@ impl HeldOutResidual {
         Ok(Self::centred(mixture, total, scaling))
     }
 
-    /// The same for many, in one pass over X.
+    /// Starts from the held-out rows of each of many jobs, in one pass over X.
     pub(super) fn of_jobs(plan: &Plan, jobs: &[(Job, &FoldScaling)]) -> Result<Vec<Self>> {
         let mut placed = memory::zeros(jobs.len(), plan.problem.shape().0)?;
         for (line, &(job, _)) in placed.lines_mut().zip(jobs) {
@@ -72,7 +73,7 @@ impl HeldOutResidual {
         })))
     }
 
-    /// About the training mean, given the `total` of the factors.
+    /// Centres a combination of rows on the training mean. `total` is the sum of its coefficients.
     fn centred(mut mixture: Vec<f64>, total: f64, scaling: &FoldScaling) -> Self {
         axpy(-total, &scaling.x.mean, &mut mixture);
         Self(mixture)
@@ -86,13 +87,13 @@ impl HeldOutResidual {
     }
 
     /// The sum of squares of a residual that is in the fold's own standardization already.
-    pub(crate) fn own_squares(&self) -> f64 {
+    pub(crate) fn sum_of_squares(&self) -> f64 {
         dot(&self.0, &self.0)
     }
 
-    /// The sum of squares of a residual that is in the standardization of all rows, in the fold's own.
+    /// The sum of squares in the fold's standardization, of a residual that is in that of all rows.
     pub(super) fn squares(mut self, scaling: &FoldScaling) -> f64 {
         multiply(scaling.x.factors.as_deref(), &mut self.0);
-        self.own_squares()
+        self.sum_of_squares()
     }
 }

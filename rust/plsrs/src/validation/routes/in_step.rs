@@ -1,8 +1,8 @@
 //! Leave-one-out and many small folds, without forming any fold's matrix.
 //!
-//! With S = Z'WZ over all rows, held-out rows hᵢ, and training mean m and weight n, a fold's product
-//! is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are one
-//! matrix product.
+//! With S = Z'WZ over all rows, held-out rows hᵢ, and training mean m and weight n, a fold's
+//! product is S·r − Σ wᵢhᵢ(hᵢ'r) − n·m(m'r). Folds advance in step, so their products with S are
+//! one matrix product.
 
 use std::slice::ChunksMut;
 
@@ -50,7 +50,8 @@ pub(super) fn on_factor(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     run(&coordinates, &squares, cross.view(), jobs)
 }
 
-/// `cross` is Y'WZ over all rows, in the coordinates of `squares`.
+/// Runs the jobs in batches. `squares` holds S, and `cross` is Y'WZ over all rows, in the same
+/// coordinates.
 pub(super) fn run(
     coordinates: &Coordinates,
     squares: &SharedGram,
@@ -81,15 +82,16 @@ struct AllRows<'a> {
 /// The held-out rows of a fold.
 struct HeldOut<'a> {
     scaling: FoldScaling,
-    /// (m, width).
+    /// The rows hᵢ: (m, width).
     rows: ArrayView2<'a, f64>,
     weights: Vec<f64>,
-    /// m = −mean_share · Σ wᵢhᵢ.
+    /// The training mean is −mean_share · Σ wᵢhᵢ. This is 1 / the training weight, or 0 without an
+    /// intercept.
     mean_share: f64,
 }
 
 impl HeldOut<'_> {
-    /// Their weighted responses about the training means, for a job: (q, m).
+    /// wᵢ(yᵢ − the training mean) for the held-out rows and a job's responses: (q, m).
     fn deviations(&self, plan: &Plan, job: Job, all: &AllRows) -> Array2<f64> {
         let (responses, test) =
             (&plan.variants[job.variant].responses, &plan.splits[job.split].test);
@@ -134,7 +136,8 @@ impl<'a> Multiplier<SteppingFold<'a>> for GramMultiplier<'_> {
         step: usize,
         active: &mut [&mut SteppingFold<'a>],
     ) -> Result<ChunksMut<'_, f64>> {
-        // The step of a lone fold is too short to be worth a look at the clock.
+        // Checking for cancellation reads the clock, which is too slow for each step of a lone
+        // fold.
         if step == 0 || self.stored.len() > 1 {
             control::checkpoint()?;
         }
@@ -201,22 +204,23 @@ fn run_batch(
         }
     }
 
-    // A diagonal S gains nothing from company, and a lone fold stays in cache.
+    // With a diagonal S, folds gain nothing from advancing together, and one alone stays in cache.
     let together = if matches!(squares, SharedGram::Diagonal { .. }) { 1 } else { jobs.len() };
     let stride = width.next_multiple_of(WIDEST);
     let (products, stored) = (Aligned::zeros(together * stride), vec![None; together]);
     let mut multiplier = GramMultiplier { gram: squares, products, stored, stride };
     for group in waiting.chunks(together) {
-        let most = group.iter().map(|(_, own)| own.weights.len()).max().unwrap_or(0);
+        let most = group.iter().map(|(_, held_out)| held_out.weights.len()).max().unwrap_or(0);
         memory::require_arrays(1, (most, plan.responses()))?;
         plan.require_fits(group.len(), width, most)?;
         let mut batch: Vec<SteppingFold> = group
             .iter()
-            .map(|&(job, own)| SteppingFold::new(coordinates, squares, job, own, all))
+            .map(|&(job, held_out)| SteppingFold::new(coordinates, squares, job, held_out, all))
             .collect();
         driver::advance(&mut batch, &mut multiplier)?;
         for SteppingFold { job, held_out, fit, scores, residual, .. } in batch {
-            let residual_squares = residual.map_or(0.0, |own| own.squares(&held_out.scaling));
+            let residual_squares =
+                residual.map_or(0.0, |residual| residual.squares(&held_out.scaling));
             let fold = match fit {
                 Ok(fit) => {
                     fit.finish(from_rows(scores, held_out.weights.len()), residual_squares)?
@@ -242,8 +246,8 @@ impl<'a> SteppingFold<'a> {
         let mut cross = row_major(all.cross.slice(s![responses, ..]));
         let deviations = held_out.deviations(plan, job, all);
         gemm::add_product(-1.0, deviations.view(), held_out.rows, cross.view_mut());
-        // Without a peel, a fold is kept only if its scores are near the largest eigenvalue, and no
-        // row exceeds that.
+        // Without deflation of dominant directions, a fold is kept only if each t't is near the
+        // largest eigenvalue. No row's X residual exceeds that, so it need not be tracked.
         let is_plain = matches!(squares, SharedGram::Diagonal { norms: None, .. });
         Self {
             job,
@@ -272,16 +276,16 @@ impl SteppedFit for SteppingFold<'_> {
 
     /// Subtracts the held-out rows' part from S·r and from r'S·r.
     fn accept(&mut self, product: &mut [f64]) -> Result<()> {
-        let (Ok(fit), own) = (&mut self.fit, self.held_out) else { return Ok(()) };
+        let (Ok(fit), held_out) = (&mut self.fit, self.held_out) else { return Ok(()) };
         let (direction, start) = (fit.direction(), self.scores.len());
         let product = &mut product[..direction.len()];
-        let cells = own.rows.to_slice().expect("row-major");
-        let rows = || cells.chunks(direction.len()).zip(&own.weights);
+        let cells = held_out.rows.to_slice().expect("row-major");
+        let rows = || cells.chunks(direction.len()).zip(&held_out.weights);
         let all = dot(direction, product);
         self.scores.extend(rows().map(|(row, _)| dot(row, direction)));
-        // m is a combination of the held-out rows, so its term joins theirs.
+        // The training mean is a combination of the held-out rows, so its term joins theirs.
         let scores = &mut self.scores[start..];
-        let centre = own.centre(scores);
+        let centre = held_out.centre(scores);
         let mut squares = all;
         for ((row, weight), score) in rows().zip(scores) {
             squares -= weight * *score * (*score - centre);

@@ -1,8 +1,13 @@
-//! The one ladder of fallbacks for folds. Each rung takes the folds that the last one declined.
+//! The order in which routes are tried. Each step takes the folds that the step before declined.
 //!
 //! 1. The cheapest route of all.
-//! 2. The cheapest route that forms no Gram matrix, with its full recurrence.
+//! 2. The cheapest route that forms no Gram matrix, with the full recurrence in place of the short
+//!    one. This may already be a refit.
 //! 3. A refit, which has the fallbacks of any single fit, and declines nothing.
+//!
+//! So a fold is refitted either because that is cheapest, or because the faster routes declined it:
+//! they could not show that it was accurate, or ran out of memory. [`Decline`] lists the reasons,
+//! and each fold's [`History`] records those that applied.
 
 use std::collections::BTreeMap;
 
@@ -39,7 +44,8 @@ pub(super) fn climb(first: Route, plan: Plan, jobs: Vec<Job>) -> Result<Vec<(Job
     Ok(finished)
 }
 
-/// Runs one route. One that shares work among folds declines them all if that work fails.
+/// Runs one route. If a route other than the refit runs out of memory or overflows, all its jobs
+/// are declined, so that the next route can try them.
 pub(super) fn attempt(route: Route, plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let attempts = match route {
         Route::Refit => return refit::run(plan, jobs),

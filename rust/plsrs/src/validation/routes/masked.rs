@@ -1,5 +1,6 @@
 //! Folds in step on X itself, each with zero weight on its held-out rows. Two passes over X serve
-//! a whole batch for one component. It suits wide scaled data, any splits, and any condition number.
+//! a whole batch for one component. It suits wide scaled data, any splits, and any condition
+//! number.
 
 use std::iter::repeat;
 use std::slice::ChunksMut;
@@ -61,8 +62,9 @@ struct Mask {
 impl Mask {
     /// Subtracts their training mean from values for all rows, if there is an intercept.
     ///
-    /// Z is centred on all rows, so Z'v has what is left of the sum of v times the training means of
-    /// Z. A wild held-out cell makes both means large, so the rounding of the first pass must go too.
+    /// Z is centred on all rows, so Z'v has an error of Σv times the training means of Z. An
+    /// outlying held-out value makes both factors large, so a second pass removes the rounding
+    /// error of the first.
     fn centre(&self, plan: &Plan, values: &mut [f64]) {
         for _ in 0..if plan.problem.scaling_options.intercept { 2 } else { 0 } {
             let mean = dot(values, &self.weights) / self.scaling.total;
@@ -84,7 +86,7 @@ struct MaskedFold<'a> {
 }
 
 impl MaskedFold<'_> {
-    /// Centres a score of all rows and keeps its held-out part. Then it weights the score, for Z'Wt.
+    /// Centres a score t of all rows, keeps its held-out part, and overwrites it with Wt.
     fn take_score(&mut self, plan: &Plan, score: &mut [f64]) {
         self.mask.centre(plan, score);
         self.scores.extend(self.test.iter().map(|&row| score[row]));
@@ -130,7 +132,7 @@ impl<'a> Multiplier<MaskedFold<'a>> for TwoPasses<'_> {
         let plan = self.plan;
         let (design, (n, p, _)) = (plan.problem.design(), plan.problem.shape());
         control::advance(step, plan.components());
-        // The last products go before the next are made.
+        // Free the previous products before the next are allocated.
         self.products = Array2::default((0, 0));
         self.directions.clear();
         active.iter().for_each(|fold| self.directions.extend_from_slice(fold.fit.direction()));
@@ -151,7 +153,7 @@ impl<'a> Multiplier<MaskedFold<'a>> for TwoPasses<'_> {
     }
 }
 
-/// `y` holds the standardized responses of all variants.
+/// Fits one batch of jobs in step. `y` holds the standardized responses of all variants.
 fn run_batch(coordinates: &Coordinates, y: &Array2<f64>, jobs: &[Job]) -> Result<Attempts> {
     let plan = coordinates.plan;
     let problem = plan.problem;

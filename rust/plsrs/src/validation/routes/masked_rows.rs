@@ -1,7 +1,7 @@
 //! Masked folds of wide data with one response, kept as combinations of rows.
 //!
-//! Each fold runs the recursion on its own ZD²Z', where D holds its scales, but that matrix is never
-//! formed. One pass over X serves a batch for one component, and no fold holds more than D.
+//! Each fold runs the recursion on its own ZD²Z', where D holds its scales, but that matrix is
+//! never formed. One pass over X serves a batch for one component, and no fold holds more than D.
 
 use std::slice::ChunksMut;
 
@@ -25,10 +25,11 @@ const BATCH_CELLS: usize = 6 << 20;
 /// More folds than this push a block of their weights out of the cache.
 const LARGEST_BATCH: usize = 128;
 
-/// A column with this many times the squares of the median one may hold a spike.
+/// A column with this many times the median column's sum of squares may hold a spike.
 const OUTLYING: f64 = 1e3;
 
-/// Coefficients come from the rows at the end, and that step rounds as a stored ZZ' does.
+/// Whether this form of the masked route applies. It is not for the coefficients of ill-conditioned
+/// data: forming them from the rows loses as many digits as a stored ZZ' does.
 pub(super) fn applies(plan: &Plan) -> bool {
     let (n, p, _) = plan.problem.shape();
     n < p
@@ -41,7 +42,8 @@ pub(super) fn applies(plan: &Plan) -> bool {
         && !has_outlying_column(plan)
 }
 
-/// Only folds that work in the features can see what a spike there does to a held-out row.
+/// Whether some column may hold a spike. Only routes that work in the features can estimate the
+/// error that a spike causes in a held-out row.
 fn has_outlying_column(plan: &Plan) -> bool {
     if plan.problem.scaling_options.x().gives_unit_variance() {
         return false;
@@ -84,7 +86,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
 struct Scales {
     /// D², unless it is the identity.
     squares: Option<Vec<f64>>,
-    /// That of ZD²Z' over the training rows, for unit total weight.
+    /// An estimate from above of the trace of ZD²Z' over the training rows, for unit total weight.
     trace: f64,
 }
 
@@ -167,15 +169,18 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     memory::require_arrays(jobs.len() + 2, (1, 2 * p + 8 * n * (plan.components() + 1)))?;
     let scales = parallel::map(&folds, seconds, |jobs| {
         let scaling = FoldScaling::new(plan, &plan.splits[jobs[0].split])?;
-        // A column that only held-out rows vary in is left to the route that watches for it.
+        // A column that varies only in the held-out rows is left to a route that checks X
+        // residuals.
         Ok(scaling.and_then(|scaling| {
             let is_seen = scaling.x.factors.is_some() || scaling.x.cancelled.is_empty();
             if is_seen { Ok(Scales::new(plan, scaling)) } else { Err(Decline::OutlyingRow) }
         }))
     })?;
     let (mut attempts, mut waiting) = (Vec::new(), Vec::new());
-    for (&job, scales) in
-        folds.iter().zip(&scales).flat_map(|(jobs, own)| jobs.iter().map(move |job| (job, own)))
+    for (&job, scales) in folds
+        .iter()
+        .zip(&scales)
+        .flat_map(|(jobs, scales)| jobs.iter().map(move |job| (job, scales)))
     {
         let scales = match scales {
             Ok(scales) => scales,
@@ -206,16 +211,16 @@ fn run_batch(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
 
     let (mut models, mut rows) = (Vec::new(), Vec::new());
     for ((job, scales, training), RowsFold { steps, .. }) in waiting.iter().zip(batch) {
-        let found = steps.finish()?;
+        let solution = steps.finish()?;
         let accuracy =
-            if keep.coefficients { found.accuracy_for_any_row(1.0) } else { found.accuracy };
+            if keep.coefficients { solution.accuracy_for_any_row(1.0) } else { solution.accuracy };
         if let Err(reason) = within_budget(accuracy) {
             attempts.push((*job, Err(reason)));
             continue;
         }
-        let model = training.model(&plan.splits[job.split], &found);
+        let model = training.model(&plan.splits[job.split], &solution);
         if keep.coefficients {
-            rows.extend_from_slice(rows_of_coefficients(&model, &found)?.flat());
+            rows.extend_from_slice(rows_of_coefficients(&model, &solution)?.flat());
         }
         models.push((*job, scales, model));
     }

@@ -1,6 +1,19 @@
-//! Exact ways to fit many folds of one matrix, one to a file, and the cost model that picks one.
+//! The routes: ways to fit many folds of one matrix that share work among the folds.
 //!
-//! A route may decline any fold that it cannot compute accurately; `ladder.rs` then finds it another.
+//! In exact arithmetic every route gives the model that a refit on the training rows would. In
+//! floating point a shortcut can lose digits: subtracting the held-out rows from sums over all rows
+//! can cancel, and a Gram matrix squares the condition number. So a route checks each fold, and
+//! *declines* it if the fold may be less accurate than required, or if memory is short. A fold that
+//! two routes decline is refitted from its training rows.
+//!
+//! - `choice.rs` picks the cheapest route, and `ladder.rs` passes declined folds on.
+//! - `checks.rs` has the final checks of a fold. `Decline` in `scoring/history.rs` lists all the
+//!   reasons to decline.
+//! - The routes are in `fold_grams.rs`, `in_step.rs`, `eigenbasis.rs`, `dual.rs`, `masked.rs`,
+//!   `masked_rows.rs` and `refit.rs`.
+//!
+//! Notation: Z is X standardized over all n rows, W holds the row weights, r is a rotation and
+//! t = Zr its score. A fold has m held-out rows and k components, of the A that were asked for.
 
 pub(crate) mod checks;
 mod choice;
@@ -45,8 +58,8 @@ pub(super) fn run(
     scorer: &Scorer,
 ) -> Result<Report> {
     let problem = &Problem::new(sample, model.scaling_options())?;
-    let (priority, found) = (Priority::Speed, OnceLock::new());
-    let whole = scorer.keep.whole.then_some(&found);
+    let (priority, whole_products) = (Priority::Speed, OnceLock::new());
+    let whole = scorer.keep.whole.then_some(&whole_products);
     let mut plan = Plan {
         model,
         sample,
@@ -58,11 +71,11 @@ pub(super) fn run(
         tail_variance: TailVariance::FLAT,
         whole,
     };
-    // Pricing the routes labels the rows, and takes the noise floor of the columns.
+    // Estimating the routes' costs takes a label for each row and a noise floor for each column.
     memory::require_vectors(6, sample.x.nrows() + sample.x.ncols(), "rows and columns")?;
     memory::require_arrays(10, (variants.len(), splits.len()))?;
     let jobs = all_jobs(variants.len(), splits.len());
     let first = choice::choose_first(&mut plan, &jobs)?;
     let finished = ladder::climb(first, plan, jobs)?;
-    Ok(Report { whole: found.into_inner(), ..report(finished, variants.len()) })
+    Ok(Report { whole: whole_products.into_inner(), ..report(finished, variants.len()) })
 }

@@ -51,9 +51,9 @@ pub(super) struct Plan<'a> {
     pub splits: &'a [Split],
     pub scorer: &'a Scorer<'a>,
     pub priority: Priority,
-    /// That of X.
+    /// How ill-conditioned X is. It is taken to be well-conditioned until it has been measured.
     pub tail_variance: TailVariance,
-    /// Takes the cross-products of all rows, if they are wanted and a route has them.
+    /// Receives the cross-products of all rows, if they are wanted and a route has them.
     pub whole: Option<&'a OnceLock<Whole>>,
 }
 
@@ -82,7 +82,8 @@ impl Plan<'_> {
         self.tail_variance.reached < ILL_CONDITIONED
     }
 
-    /// The peel of the columns, for a route that stores X'X.
+    /// The dominant directions that a route deflates before it forms X'X. A well-conditioned X has
+    /// none.
     pub(super) fn dominant(&self) -> Result<DominantDirections> {
         if !self.is_ill_conditioned() {
             return Ok(DominantDirections::none(self.problem.shape().1));
@@ -90,7 +91,8 @@ impl Plan<'_> {
         self.problem.dominant(self.components())
     }
 
-    /// Every other choice of algorithm gives the NIPALS model, so it does not bind the route.
+    /// SIMPLS if it was asked for and there are several responses. Every other choice of algorithm
+    /// gives the NIPALS model, so it does not restrict the route.
     pub(super) fn deflation(&self) -> Deflation {
         if self.model.algorithm == Algorithm::Simpls && self.responses() > 1 {
             Deflation::Simpls
@@ -102,7 +104,7 @@ impl Plan<'_> {
     /// The worst accuracy at which a fold is kept. After the accurate routes only refits are left,
     /// and for many folds those take hundreds of times as long, to gain a seventh digit.
     pub(super) fn tolerated(&self) -> Accuracy {
-        // Up to these, refits cost a few times what the route did.
+        // Up to this many folds, refits cost only a few times what the route did.
         const MANY_FOLDS: usize = 200;
         match self.priority {
             Priority::Accuracy if self.splits.len() > MANY_FOLDS => Accuracy::Fair,

@@ -1,4 +1,4 @@
-//! A plain fit of each training set. It declines nothing.
+//! The route of last resort: an ordinary fit of each training set. It declines nothing.
 
 use std::ops::Range;
 
@@ -10,7 +10,7 @@ use crate::validation::scoring::outcome::{FoldModel, Outcome, Report, Scorer};
 use crate::validation::splits::folds::Split;
 use crate::{Algorithm, Model, Result};
 
-/// On features that the folds share.
+/// Refits each job on the features that the folds share.
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let algorithm = match plan.deflation() {
         Deflation::Simpls => Algorithm::Simpls,
@@ -25,8 +25,9 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     Ok(finished.into_iter().map(|(job, outcome)| (job, Ok(outcome))).collect())
 }
 
-/// By any `fit` of a training set, for each of some sets of responses, whose index it is given.
-pub(in crate::validation) fn by_own_fit(
+/// Cross-validates by calling `fit(index, training)` for each split and each range of responses.
+/// `index` is the position of the range in `responses`.
+pub(in crate::validation) fn run_with(
     sample: &Sample,
     responses: &[Range<usize>],
     splits: &[Split],

@@ -11,24 +11,27 @@ use crate::linalg::vector::product_squares;
 use crate::runtime::memory::Aligned;
 
 pub(super) enum SharedGram<'a> {
-    /// Z'WZ, or Z'WE and the strong part.
-    Gram(Prepacked, Option<Strong<'a>>),
+    /// S itself; or, with dominant directions V deflated so that Z = E + TV, Z'WE and the rest of
+    /// S.
+    Gram(Prepacked, Option<DominantPart<'a>>),
     /// R and R', with R'R = S.
     Factor([Prepacked; 2]),
-    /// Its eigenvalues. Rows are rotated by `vectors`, unless they are in the eigenbasis already.
+    /// The eigenvalues of S. Rows are rotated by `vectors`, unless they are in the eigenbasis
+    /// already.
     Diagonal {
         values: &'a [f64],
         vectors: Option<Prepacked>,
-        /// The roots of what their rounding is relative to, if they come from a peel.
+        /// If dominant directions were deflated, the norm that each coordinate's rounding error is
+        /// relative to.
         norms: Option<&'a [f64]>,
     },
 }
 
-/// The part Z'WT·V of a peeled S.
-pub(super) struct Strong<'a> {
+/// The term Z'WT·V of S = Z'WE + Z'WT·V, for dominant directions V with scores T.
+pub(super) struct DominantPart<'a> {
     directions: Prepacked,
     images: Prepacked,
-    /// Those of the columns of E, and of T.
+    /// The norms of the columns of E, and of T.
     norms: (&'a [f64], &'a [f64]),
 }
 
@@ -38,16 +41,17 @@ impl<'a> SharedGram<'a> {
             return Ok(Self::Gram(Prepacked::new(products.squares(), None)?, None));
         }
         let (lowered, p) = (dominant.lower_rows(products.squares())?, dominant.width());
-        let strong = Strong {
+        let dominant_part = DominantPart {
             directions: Prepacked::new(dominant.directions.view(), None)?,
             images: Prepacked::new(lowered.slice(s![p.., ..]).t(), None)?,
             norms: products.norms.split_at(p),
         };
-        Ok(Self::Gram(Prepacked::new(lowered.slice(s![..p, ..]).t(), None)?, Some(strong)))
+        Ok(Self::Gram(Prepacked::new(lowered.slice(s![..p, ..]).t(), None)?, Some(dominant_part)))
     }
 
-    /// S times each row, into rows of `out` that are padded to whole registers. For each row it
-    /// sets what is `stored` of an [`Image`](crate::data::grams::stored_gram::Image).
+    /// Writes S times each row into the rows of `out`, which are padded to whole registers. If
+    /// dominant directions were deflated, `stored` gets the size of the terms that cancel in each
+    /// r'Sr.
     pub(super) fn times(&self, rows: &[&[f64]], out: &mut [f64], stored: &mut [Option<f64>]) {
         let width = rows[0].len();
         match self {
@@ -62,9 +66,11 @@ impl<'a> SharedGram<'a> {
                     *stored = norms.map(|norms| product_squares(row, norms));
                 }
             }
-            Self::Gram(gram, strong) => {
+            Self::Gram(gram, dominant_part) => {
                 gram.dots(rows, out);
-                let Some(Strong { directions, images, norms }) = strong else { return };
+                let Some(DominantPart { directions, images, norms }) = dominant_part else {
+                    return;
+                };
                 let along = products_with(directions, rows);
                 let along = first_entries(&along, directions, norms.1.len());
                 images.add_dots(&along, 0..norms.1.len(), &[], out);
@@ -86,7 +92,7 @@ fn products_with(vectors: &Prepacked, rows: &[&[f64]]) -> Aligned {
     products
 }
 
-/// Those products without their padding.
+/// The first `count` entries of each row of the result of [`products_with`], without the padding.
 fn first_entries<'a>(products: &'a [f64], vectors: &Prepacked, count: usize) -> Vec<&'a [f64]> {
     products.chunks(vectors.padded()).map(|row| &row[..count]).collect()
 }

@@ -1,23 +1,24 @@
-//! Cells: sets of rows that every split treats alike. The cross-products of a split's rows are sums
-//! of those of cells, so splits that overlap, as those of a time series do, multiply each row once.
+//! Strata: sets of rows that every split treats alike. The cross-products of a split's rows are
+//! sums of those of strata, so splits that overlap, as those of a time series do, multiply each row
+//! once.
 
 use std::collections::BTreeMap;
 
 use super::plan::Plan;
 use crate::validation::splits::folds::{Split, is_partition};
 
-/// Numbers that any machine can spare: 240 MB.
-const SMALL_CELLS: f64 = 3e7;
+/// The products of all strata may always take this many numbers: 240 MB.
+const LEAST_ROOM: f64 = 3e7;
 
-/// Beyond those, the products of all cells may take this share of the memory of X.
+/// The products of all strata may take this share of the memory of X, if that is more.
 const SHARE_OF_X: f64 = 0.2;
 
-/// Keeping the products of a cell costs about as much as multiplying this many rows.
+/// Keeping the products of a stratum costs about as much as multiplying this many rows.
 const ROWS_PER_STRATUM: usize = 256;
 
 pub(super) struct Strata {
     pub rows: Vec<Vec<usize>>,
-    /// For each split, the cells of its [`Split::listed`] rows, and how often it lists each.
+    /// For each split, the strata of its [`Split::listed`] rows, and how often it lists each.
     pub members: Vec<Vec<(usize, f64)>>,
 }
 
@@ -30,7 +31,7 @@ pub(super) struct Work {
 }
 
 fn most_stored((n, p, q): (usize, usize, usize)) -> usize {
-    let room = (SHARE_OF_X * n as f64 * p as f64).max(SMALL_CELLS);
+    let room = (SHARE_OF_X * n as f64 * p as f64).max(LEAST_ROOM);
     (room / ((p + q) as f64 * (p + q.min(p)) as f64)) as usize
 }
 
@@ -39,7 +40,7 @@ pub(super) fn needs_total(plan: &Plan) -> bool {
     plan.splits.iter().any(|split| split.train.is_none())
 }
 
-/// What the products of all training sets take, by cells if there are any.
+/// The work of forming the products of all training sets, by strata if there are any.
 pub(super) fn work(plan: &Plan) -> Work {
     let ((n, p, _), count) = (plan.problem.shape(), plan.splits.len() as f64);
     if n < p
@@ -62,7 +63,7 @@ pub(super) fn work(plan: &Plan) -> Work {
     }
 }
 
-/// Whether overlapping splits of data of this shape have cells, and so cost one X'X together.
+/// Whether overlapping splits of data of this shape have strata, and so cost one X'X together.
 pub(in crate::validation) fn have_strata(shape: (usize, usize, usize), splits: &[Split]) -> bool {
     let (n, p, _) = shape;
     let most = most_stored(shape).min(splits.len() + listed_rows(splits) / ROWS_PER_STRATUM);
@@ -74,7 +75,8 @@ fn listed_rows(splits: &[Split]) -> usize {
 }
 
 impl Strata {
-    /// The cells that a split does not train on, if it is to subtract them from the total.
+    /// The strata that a split does not train on, or `None` if its products are better summed than
+    /// subtracted from the total.
     pub(super) fn lacking(&self, plan: &Plan, index: usize) -> Option<Vec<usize>> {
         let members = &self.members[index];
         let strata = || members.iter().map(|member| member.0);
@@ -83,16 +85,19 @@ impl Strata {
         }
         let is_most = 2 * members.len() > self.rows.len() + 1;
         (is_most && needs_total(plan) && members.iter().all(|member| member.1 == 1.0)).then(|| {
-            (0..self.rows.len()).filter(|&stratum| !strata().any(|own| own == stratum)).collect()
+            (0..self.rows.len())
+                .filter(|&stratum| !strata().any(|member| member == stratum))
+                .collect()
         })
     }
 
-    /// The cell that has exactly these rows.
+    /// The stratum that has exactly these rows.
     pub(super) fn find(&self, rows: &[usize]) -> Option<usize> {
-        self.rows.iter().position(|own| own == rows)
+        self.rows.iter().position(|stratum| stratum == rows)
     }
 
-    /// `None` if they would be too many to keep, or to save any work.
+    /// The strata of the plan's splits. `None` if they would be too many to keep, or to save any
+    /// work.
     pub(super) fn of(plan: &Plan) -> Option<Self> {
         let (n, splits, most) =
             (plan.problem.shape().0, plan.splits, most_stored(plan.problem.shape()));
@@ -134,7 +139,7 @@ fn label_rows(splits: &[Split], n: usize, most: usize) -> Option<Vec<usize>> {
             if count == 0 {
                 continue;
             }
-            // Neighbours mostly share their fate, which spares the search.
+            // Neighbouring rows mostly get the same new label, which spares the lookup.
             if last.0 != (old, count) {
                 let new = *renamed.entry((old, count)).or_insert_with(|| {
                     sizes.push(0);

@@ -1,7 +1,8 @@
 //! Held-out errors from the held-out rows' own cross-products, which spares a pass over them.
 //!
-//! With scores T = ZD and errors e = y − a − Tc, Σe² = y'y − 2c'T'y + c'T'Tc + a(2c'ΣT − 2Σy + na).
-//! Those terms cancel, so a fold whose errors are small beside them is left to its rows.
+//! With scores T = ZD, y loadings c, a constant a and errors e = y − a − Tc on n rows, Σe² = y'y −
+//! 2c'T'y + c'T'Tc + a(2c'ΣT − 2Σy + na). Those terms cancel, so if Σe² is small beside them the
+//! errors are computed from the rows instead.
 
 use std::ops::Range;
 
@@ -23,14 +24,16 @@ use crate::linalg::{Rows, from_rows};
 /// The largest of many usual scores is about this many times their root mean square.
 const USUAL_LARGEST: f64 = 3.0;
 
-/// Scores that are this many times the usual ones on average may hide a wild row.
+/// If the held-out scores' root mean square is over this many times that of the training scores,
+/// they may hide an outlying row.
 const FARTHEST: f64 = 2.0;
 
 /// With fewer held-out rows than this for each feature, a pass over them costs no more.
 const ROWS_PER_FEATURE: usize = 2;
 
-/// Whether it pays for this many held-out rows. A pass over sparse ones is cheap, and their Y'X
-/// can round more coarsely than is allowed for here.
+/// Whether errors from cross-products pay for this many held-out rows. They never do for sparse X:
+/// a pass over its rows is cheap, and its Y'X can have more rounding error than is allowed for
+/// here.
 pub(super) fn pays(plan: &Plan, rows: usize) -> bool {
     rows >= ROWS_PER_FEATURE * plan.problem.shape().1 && !plan.problem.matrix.is_sparse()
 }
@@ -56,25 +59,27 @@ struct ScoreSums {
     /// Σt, and the training mean of t.
     sum: f64,
     center: f64,
-    /// The squares of the terms that cancel in t't, and in t'y for a y of norm 1.
+    /// The size of the terms that cancel in t't. `gross` is the squared size of those that cancel
+    /// in t'y, for a y of norm 1.
     deflated_gross: f64,
     gross: f64,
 }
 
 /// From sums about `origin`, over rows of this weight, to those of the standardized columns.
-fn standardized(own: &ColumnSums, origin: &[f64], scaling: &Scaling, weight: f64) -> ColumnSums {
-    let (sums, squares) = (0..own.sums.len())
+fn standardized(raw: &ColumnSums, origin: &[f64], scaling: &Scaling, weight: f64) -> ColumnSums {
+    let (sums, squares) = (0..raw.sums.len())
         .map(|j| {
             let (shift, factor) = (origin[j] - scaling.center[j], scaling.inverse[j]);
-            let sum = own.sums[j] + weight * shift;
-            (sum * factor, (own.squares[j] + shift * (own.sums[j] + sum)) * factor * factor)
+            let sum = raw.sums[j] + weight * shift;
+            (sum * factor, (raw.squares[j] + shift * (raw.sums[j] + sum)) * factor * factor)
         })
         .unzip();
     ColumnSums { sums, squares }
 }
 
 impl<'a> HeldOutSums<'a> {
-    /// `products` and `x` are those of these `rows`.
+    /// Gathers the sums of the held-out `rows`, given their cross-products and their column sums of
+    /// X.
     pub(super) fn new(
         plan: &'a Plan<'a>,
         dominant: &'a DominantDirections,
@@ -84,7 +89,7 @@ impl<'a> HeldOutSums<'a> {
         let problem = plan.problem;
         let weight = rows.iter().map(|&row| problem.weights.at(row)).sum();
         let x = standardized(x, &problem.x.moments.mean, &problem.x.scaling, weight);
-        // Those of y are taken about the centre itself, since a shift could cancel in its squares.
+        // The sums of y are taken about its centre, since shifting them there could cancel.
         let (y, scaling) = (plan.sample.y.matrix(), &problem.y.columns.scaling);
         let weights = problem.weights.select(rows);
         let y = ColumnSums::new(y.select_rows(rows), &scaling.center, weights.as_deref())?;
@@ -92,7 +97,8 @@ impl<'a> HeldOutSums<'a> {
         Ok(Self { plan, dominant, products, weight, x, y })
     }
 
-    /// Those of a fit with these directions, (k, p). `None` if they need the rows themselves.
+    /// The held-out errors of a fit with these directions, (k, p). `None` if they must be computed
+    /// from the rows, because of cancellation or a possible outlier.
     pub(super) fn errors(
         &self,
         fit: &FoldFit,
@@ -114,9 +120,10 @@ impl<'a> HeldOutSums<'a> {
         let images = gemm::multiply(lifted.view(), products.squares())?;
         let squares = gemm::multiply(images.view(), lifted.t())?;
         let mut largest = Vec::new();
-        for (a, (own, usual)) in scores.iter().zip(fit.usual_scores()).enumerate() {
-            let centred = squares[[a, a]] + own.center * (weight * own.center - 2.0 * own.sum);
-            let size = ((centred.abs() + f64::EPSILON * own.deflated_gross) / weight).sqrt();
+        for (a, (score, usual)) in scores.iter().zip(fit.usual_scores()).enumerate() {
+            let centred =
+                squares[[a, a]] + score.center * (weight * score.center - 2.0 * score.sum);
+            let size = ((centred.abs() + f64::EPSILON * score.deflated_gross) / weight).sqrt();
             if size.is_nan() || size > FARTHEST * usual {
                 return Ok(None);
             }
@@ -159,14 +166,14 @@ impl<'a> HeldOutSums<'a> {
         let mut path = Vec::with_capacity(scores.len() + 1);
         for count in 0..=scores.len() {
             if let Some(a) = count.checked_sub(1) {
-                let (c, own) = (loadings[a], &scores[a]);
+                let (c, score) = (loadings[a], &scores[a]);
                 let earlier: f64 =
                     squares.row(a).iter().zip(&loadings[..a]).map(|(t, c)| t * c).sum();
                 rest += c * (c * squares[[a, a]] + 2.0 * (earlier - cross[a]));
-                (sum, constant) = (sum - c * own.sum, constant - c * own.center);
-                size += self.weight * (c * own.center).powi(2);
-                deflated_gross += c * c * own.deflated_gross;
-                gross += c * c * own.gross;
+                (sum, constant) = (sum - c * score.sum, constant - c * score.center);
+                size += self.weight * (c * score.center).powi(2);
+                deflated_gross += c * c * score.deflated_gross;
+                gross += c * c * score.gross;
             }
             let errors = rest + constant * (self.weight * constant - 2.0 * sum);
             let terms = size + deflated_gross + 2.0 * size.sqrt() * f64::sqrt(gross);

@@ -5,10 +5,12 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView3, Axis, s};
 /// Among fewer folds, one can dominate by chance.
 const FEWEST_FOLDS: usize = 5;
 
-/// At the size that the other folds prefer, a dominant one has over this many times their summed error.
+/// At the size that the other folds prefer, a dominant fold has over this many times their summed
+/// error.
 const DOMINANCE: f64 = 10.0;
 
-/// It has forced a size at which the others have over this many times their least error.
+/// A dominant fold forces a size at which the other folds have over this many times their least
+/// error.
 const LOSS: f64 = 2.0;
 
 /// See [`CvResult::dominant_fold`](crate::CvResult::dominant_fold).
@@ -34,12 +36,12 @@ pub(crate) fn dominant_fold(fold_mse: ArrayView3<f64>, size: usize) -> Option<Do
     let mut errors = Array2::from_shape_fn((folds, sizes), pooled);
     let peaks = errors.map_axis(Axis(1), |curve| -curve.fold(0.0, |a: f64, &b| a.max(b)));
     let fold = position_of_least(peaks.view())?;
-    let own: Array1<f64> = errors.row(fold).to_owned();
+    let suspect: Array1<f64> = errors.row(fold).to_owned();
     errors.row_mut(fold).fill(0.0);
     let others = errors.sum_axis(Axis(0));
     let preferred = position_of_least(others.view())?;
     let least = others[preferred];
-    (own[preferred] > DOMINANCE * least && others[size] > LOSS * least)
+    (suspect[preferred] > DOMINANCE * least && others[size] > LOSS * least)
         .then_some(DominantFold { fold, preferred })
 }
 

@@ -11,7 +11,7 @@ use crate::{Model, Result};
 pub(crate) struct Entries(Vec<Vec<usize>>);
 
 impl Entries {
-    /// From the rotations, one after another, of p features.
+    /// Reads the entries off the rotations, which lie one after another and have p features each.
     pub(crate) fn of(rotations: &[f64], p: usize) -> Self {
         let mut is_used = vec![false; p];
         let new_in = |rotation: &[f64]| {

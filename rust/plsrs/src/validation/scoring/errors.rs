@@ -15,19 +15,20 @@ const SCORED_TOGETHER: usize = 512;
 
 /// The truth for m held-out rows, and a model of k components that predicts q of its responses.
 pub(crate) struct Errors<'a> {
-    /// Every response and row.
+    /// The responses of all rows: (all responses, n).
     pub y: &'a Array2<f64>,
     pub weights: &'a Weights,
     pub rows: &'a [usize],
     pub responses: Range<usize>,
-    /// (k, m), (k, q) and (q).
+    /// The held-out scores, (k, m). `y_loadings` is (k, q) and `y_mean` is (q).
     pub scores: &'a Array2<f64>,
     pub y_loadings: &'a Array2<f64>,
     pub y_mean: &'a [f64],
 }
 
 impl Errors<'_> {
-    /// For 0 to A components, laid out as (A + 1, q). Sizes beyond k repeat the last.
+    /// Σ w·e² and Σ w·e for 0 to A components, laid out as (A + 1, q). Sizes beyond k repeat the
+    /// last.
     pub(crate) fn sums(&self, components: usize) -> Vec<[f64; 2]> {
         let q = self.responses.len();
         let mut sums =
@@ -38,10 +39,10 @@ impl Errors<'_> {
         sums
     }
 
-    /// With vectors along the responses.
+    /// The sums for 0 to k components, one row at a time, vectorized over the responses.
     fn by_row(&self) -> Vec<[f64; 2]> {
-        let (q, found) = (self.responses.len(), self.scores.nrows());
-        let (mut squares, mut sums) = (vec![0.0; (found + 1) * q], vec![0.0; (found + 1) * q]);
+        let (q, fitted) = (self.responses.len(), self.scores.nrows());
+        let (mut squares, mut sums) = (vec![0.0; (fitted + 1) * q], vec![0.0; (fitted + 1) * q]);
         let (mut errors, y_loadings) = (vec![0.0; q], row_major(self.y_loadings.view()));
         for (i, &row) in self.rows.iter().enumerate() {
             let weight = self.weights.at(row);
@@ -52,7 +53,7 @@ impl Errors<'_> {
             vectorized(
                 #[inline(always)]
                 || {
-                    for count in 0..=found {
+                    for count in 0..=fitted {
                         let (score, loadings) = match count {
                             0 => (1.0, self.y_mean),
                             _ => (self.scores[[count - 1, i]], y_loadings.line(count - 1)),
@@ -72,16 +73,17 @@ impl Errors<'_> {
         squares.into_iter().zip(sums).map(<[f64; 2]>::from).collect()
     }
 
-    /// With vectors along the rows, each times the root of its weight. Zeros fill the last register.
+    /// The sums for 0 to k components, one response at a time, vectorized over the rows. Each row
+    /// is multiplied by the root of its weight, and zeros fill the last register.
     fn by_response(&self) -> Vec<[f64; 2]> {
-        let (q, found) = (self.responses.len(), self.scores.nrows());
-        let mut sums = vec![[0.0; 2]; (found + 1) * q];
+        let (q, fitted) = (self.responses.len(), self.scores.nrows());
+        let mut sums = vec![[0.0; 2]; (fitted + 1) * q];
         for piece in blocks(0..self.rows.len(), SCORED_TOGETHER) {
             let (rows, padded) = (&self.rows[piece.clone()], piece.len().next_multiple_of(WIDEST));
             let mut roots = Vec::from_iter(rows.iter().map(|&row| self.weights.at(row).sqrt()));
             roots.resize(padded, 0.0);
-            // A score of zeros heads them, for the model without components.
-            let mut scores = Array2::zeros((found + 1, padded));
+            // The first score is all zeros, for the model without components.
+            let mut scores = Array2::zeros((fitted + 1, padded));
             scores.slice_mut(s![1.., ..rows.len()]).assign(&self.scores.slice(s![.., piece]));
             scores.lines_mut().for_each(|score| multiply(Some(&roots), score));
             let mut errors = vec![0.0; padded];

@@ -27,9 +27,11 @@ pub(crate) fn gather_predictions(
     let (mut sums, mut times) = (memory::zeros(counts, n * q)?, Array1::<f64>::zeros(n));
     for (split, extras) in splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras)) {
         split.test.iter().for_each(|&row| times[row] += 1.0);
-        for (sums, own) in sums.lines_mut().zip(extras.predictions.chunks(split.test.len() * q)) {
-            for (&row, own) in split.test.iter().zip(own.chunks(q)) {
-                sums[row * q..].iter_mut().zip(own).for_each(|(sum, value)| *sum += value);
+        for (sums, predicted) in
+            sums.lines_mut().zip(extras.predictions.chunks(split.test.len() * q))
+        {
+            for (&row, predicted) in split.test.iter().zip(predicted.chunks(q)) {
+                sums[row * q..].iter_mut().zip(predicted).for_each(|(sum, value)| *sum += value);
             }
         }
     }
@@ -37,16 +39,16 @@ pub(crate) fn gather_predictions(
         / times.insert_axis(Axis(1)))
 }
 
-/// What the rows that are held out get, with c classes.
+/// The held-out classification of each row, with c classes.
 pub(crate) struct HeldOutClasses {
     /// The mean probabilities, or NaN: (A + 1, n, c).
     pub probabilities: Array3<f64>,
-    /// The class of the highest of those: (A + 1, n).
+    /// The class of highest mean probability: (A + 1, n).
     pub winners: Array2<Option<usize>>,
 }
 
 impl HeldOutClasses {
-    /// From the decision values of each split, laid out as (sizes, m, c).
+    /// Gathers the decision values of each split, which are laid out as (sizes, m, c).
     pub(crate) fn gather<'a>(
         (sizes, n, width): (usize, usize, usize),
         splits: &[Split],
@@ -57,14 +59,16 @@ impl HeldOutClasses {
         let (mut winners, mut values) = (Array2::from_elem((sizes, n), None), vec![0.0; width]);
         for (split, decisions) in splits.iter().zip(decisions) {
             split.test.iter().for_each(|&row| times[row] += 1.0);
-            for (size, own) in decisions.chunks(split.test.len() * width).enumerate() {
-                for (&row, own) in split.test.iter().zip(own.chunks(width)) {
+            for (size, decided) in decisions.chunks(split.test.len() * width).enumerate() {
+                for (&row, decided) in split.test.iter().zip(decided.chunks(width)) {
                     let sums = &mut sums.line_mut(size)[row * width..][..width];
-                    values.copy_from_slice(own);
+                    values.copy_from_slice(decided);
                     softmax(&mut values);
                     vector::axpy(1.0, &values, sums);
-                    // A lone decision stays as it is, so that near ties fall as in the error rates.
-                    winners[[size, row]] = Some(winner(if times[row] > 1.0 { sums } else { own }));
+                    // A row held out once is classified by its decision values, so that near ties
+                    // fall as they do in the error rates.
+                    winners[[size, row]] =
+                        Some(winner(if times[row] > 1.0 { sums } else { decided }));
                 }
             }
         }
@@ -73,8 +77,9 @@ impl HeldOutClasses {
     }
 }
 
-/// The area under the ROC curve of each class against the rest, averaged, from probabilities (n, c).
-/// Rows count by their weight and ties by half. It is NaN if all held-out rows are of one class.
+/// The area under the ROC curve of each class against the rest, averaged, from probabilities (n,
+/// c). Rows count by their weight and ties by half. It is NaN if all held-out rows are of one
+/// class.
 pub(crate) fn area_under_curve(
     probabilities: ArrayView2<f64>,
     classes: &[usize],
@@ -86,13 +91,13 @@ pub(crate) fn area_under_curve(
     // The two curves of two classes are the same.
     for class in usize::from(probabilities.ncols() == 2)..probabilities.ncols() {
         // Probabilities near 1 round to it, and their log-odds do not.
-        let own = probabilities.map_axis(Axis(1), |row| {
+        let log_odds = probabilities.map_axis(Axis(1), |row| {
             let others = row.iter().enumerate().filter(|&(other, _)| other != class);
             row[class].ln() - others.map(|(_, probability)| probability).sum::<f64>().ln()
         });
-        rows.sort_unstable_by(|&a, &b| own[a].total_cmp(&own[b]));
+        rows.sort_unstable_by(|&a, &b| log_odds[a].total_cmp(&log_odds[b]));
         let (mut members, mut others, mut pairs) = (0.0, 0.0, 0.0);
-        for tied in rows.chunk_by(|&a, &b| own[a] == own[b]) {
+        for tied in rows.chunk_by(|&a, &b| log_odds[a] == log_odds[b]) {
             let weight = |member: bool| -> f64 {
                 let rows = tied.iter().filter(|&&row| (classes[row] == class) == member);
                 rows.map(|&row| weights.at(row)).sum()
@@ -145,8 +150,9 @@ pub(crate) fn untrained_classes(
     for split in splits {
         let (held_out, listed) = (members(&split.test), split.train.as_deref().map(members));
         for class in (0..width).filter(|&class| held_out[class] > 0) {
-            let trained =
-                listed.as_ref().map_or_else(|| all[class] - held_out[class], |own| own[class]);
+            let trained = listed
+                .as_ref()
+                .map_or_else(|| all[class] - held_out[class], |counts| counts[class]);
             untrained[class] |= trained == 0;
         }
     }

@@ -1,15 +1,26 @@
-//! Which route computed a fold, and why the routes before it passed the fold on.
+//! Which route computed a fold, and why earlier routes declined it.
+//!
+//! A route shares work among folds, which can cost digits that a refit would keep. It declines any
+//! fold that it cannot show to be accurate, for a reason in [`Decline`]. After two declines at
+//! most, the fold is refitted from its training rows; see `routes/ladder.rs`.
 
-/// A way to fit the folds of one matrix. Each has a file in `routes`.
+/// A way to fit the folds of one matrix. The code is in `routes`.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Route {
+    /// An ordinary fit of each training set.
     #[default]
     Refit,
+    /// Each fold forms its own X'X, from sums over strata of rows.
     FoldGrams,
+    /// Folds multiply the X'X of all rows, and subtract their held-out rows from each product.
     Gram,
+    /// Folds multiply R and R' from X = QR, and subtract their held-out rows from each product.
     Factor,
+    /// Folds work where X'X is diagonal, and subtract their held-out rows from each product.
     Eigenbasis,
+    /// Folds work on XX' or a kernel matrix, with zero weight on their held-out rows.
     Dual,
+    /// Folds multiply X itself, with zero weight on their held-out rows.
     Masked,
 }
 
@@ -37,7 +48,7 @@ impl Route {
     }
 }
 
-/// Why a route passed a fold on.
+/// Why a route declined a fold, which then goes to a more accurate route or to a refit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Decline {
     /// The held-out rows have nearly all of some sum of squares, so subtracting them from all rows
@@ -48,13 +59,14 @@ pub(crate) enum Decline {
     /// The estimated error of the held-out predictions, or of the coefficients, is over its budget.
     ErrorEstimate,
     /// A held-out row varies in a direction that the components lack, where it would multiply the
-    /// rounding of the coefficients.
+    /// rounding error of the coefficients.
     OutlyingRow,
-    /// The fit stopped short, at a noise floor under which a refit might find another component.
+    /// The fit stopped early at the route's noise floor. A refit has a lower one, and might find
+    /// another component.
     EarlyStop,
     /// What the route shares among folds does not fit in memory.
     Memory,
-    /// The rounding of some fold grew until it overflowed.
+    /// The rounding error of some fold grew until it overflowed.
     Overflow,
 }
 
@@ -80,7 +92,8 @@ pub(crate) type Attempt<T> = Result<T, Decline>;
 pub(crate) struct History {
     /// The route that computed the fold.
     pub route: Route,
-    /// Those that declined it before, in order. A refit comes third at the latest, and never declines.
+    /// The routes that declined the fold, in order. A refit comes third at the latest, and never
+    /// declines.
     declined: [Option<(Route, Decline)>; 2],
 }
 

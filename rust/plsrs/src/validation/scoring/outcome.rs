@@ -1,4 +1,4 @@
-//! From the model of one fold to what is kept of it.
+//! Scoring the model of one fold on its held-out rows, and what is kept of the result.
 
 use std::ops::Range;
 
@@ -20,23 +20,24 @@ use crate::{Matrix, Model, Result};
 
 /// What every route reports of a fold's fit with k components, for m held-out rows.
 pub(crate) struct FoldModel {
-    /// The scores of the held-out rows: (k, m). With `error_sums`, only about the largest: (k, 1).
+    /// The scores of the held-out rows: (k, m). With `error_sums`, only an estimate of the largest
+    /// score of each component: (k, 1).
     pub scores: Array2<f64>,
     /// [`Outcome::sums`], if the route has them without the rows and nothing else needs those.
     pub error_sums: Option<Vec<[f64; 2]>>,
-    /// In the responses' own units: (k, q).
+    /// The y loadings in the responses' own units: (k, q).
     pub y_loadings: Array2<f64>,
     pub y_mean: Vec<f64>,
     pub score_squares: Vec<f64>,
     /// The sum of the training weights.
     pub n_samples: f64,
-    /// On request, in raw units: (q, p).
+    /// The coefficients in raw units, on request: (q, p).
     pub coef: Option<Array2<f64>>,
-    /// For classes, where they do not follow from the rest.
+    /// The class moments of a classifier, where they do not follow from the other fields.
     pub class_moments: Option<ClassMoments>,
-    /// For classes, if the rule is not Fisher's on the training scores.
+    /// The rule of a classifier, if it is not Fisher's on the training scores.
     pub class_rule: Option<ClassRule>,
-    /// On request.
+    /// The features that a sparse model uses, on request.
     pub entries: Option<Entries>,
     pub lost_accuracy: bool,
 }
@@ -72,12 +73,13 @@ impl FoldModel {
 
     /// The predictions of all held-out rows with at most `size` components: (m, q).
     pub(crate) fn predictions(&self, size: usize) -> Result<Array2<f64>> {
-        let own = s![..size.min(self.score_squares.len()), ..];
-        Ok(gemm::multiply(self.scores.slice(own).t(), self.y_loadings.slice(own))?
+        let leading = s![..size.min(self.score_squares.len()), ..];
+        Ok(gemm::multiply(self.scores.slice(leading).t(), self.y_loadings.slice(leading))?
             + aview1(&self.y_mean))
     }
 
-    /// Calls `visit` with their (m, classes) decision values for 0 to `components` components.
+    /// Calls `visit` with the held-out decision values, (m, classes), for 0 to `components`
+    /// components.
     pub(crate) fn for_each_decision(&self, components: usize, mut visit: impl FnMut(&Array2<f64>)) {
         let Self { y_mean, y_loadings, score_squares, n_samples, class_moments, scores, .. } = self;
         if let Some(rule) = &self.class_rule {
@@ -145,7 +147,7 @@ pub(crate) struct Outcome {
 
 #[derive(Default)]
 pub(crate) struct Extras {
-    /// Laid out as (A + 1, m, q).
+    /// The held-out predictions, laid out as (A + 1, m, q).
     pub predictions: Vec<f64>,
     /// The class that each held-out row gets, laid out as (A + 1, m).
     pub winners: Vec<u32>,
@@ -155,7 +157,7 @@ pub(crate) struct Extras {
     /// With the coefficients, a held-out row and its last prediction, which fix the intercept.
     pub anchor: (usize, Vec<f64>),
     pub entries: Option<Entries>,
-    /// If the split asks for it.
+    /// The fold's model, if the split asks to keep it.
     pub model: Option<FoldModel>,
 }
 
@@ -214,7 +216,8 @@ impl<'a> Scorer<'a> {
         predictions || coefficients || self.classes.is_some() || split.keeps_model
     }
 
-    /// The outcome of a single size, from its predictions (m, q) and any decision values (m, classes).
+    /// The outcome of a single size, from its predictions (m, q) and any decision values (m,
+    /// classes).
     pub(crate) fn score_given(
         &self,
         split: &Split,

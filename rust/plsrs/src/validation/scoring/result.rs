@@ -18,7 +18,7 @@ use crate::runtime::memory;
 use crate::validation::splits::folds::Split;
 use crate::validation::splits::overlap::Overlap;
 
-/// A squared error under this share of the variance of y is the rounding of none.
+/// A squared error under this share of the variance of y is zero but for rounding.
 const NO_ERROR: f64 = 1e-24;
 
 pub(crate) const NOTHING_TO_SCORE: &str =
@@ -32,7 +32,8 @@ pub enum Rule {
     Min,
     /// The fewest within one standard error, over folds, of the least mean squared error.
     OneSe,
-    /// The fewest whose RMSE minus sd(held-out residuals)/√n is below the least RMSE, as in R's pls.
+    /// The fewest whose RMSE minus sd(held-out residuals)/√n is below the least RMSE, as in R's
+    /// pls.
     OneSigma,
 }
 
@@ -49,7 +50,8 @@ pub struct CvResult {
     /// The mean squared error of each fold that holds out any weight: (folds, A + 1, q).
     pub fold_mse: Array3<f64>,
     /// The standard error of the mean of `fold_mse`: (A + 1, q). Splits that hold out the same
-    /// rows again do not shrink it. It is NaN for one split, and [`Rule::OneSe`] then picks the least.
+    /// rows again do not shrink it. It is NaN for one split, and [`Rule::OneSe`] then picks the
+    /// least.
     pub mse_stderr: Array2<f64>,
     /// On request, (A + 1, n, q). A row that is held out several times has the mean of its
     /// predictions, and one that never is has NaN.
@@ -58,18 +60,20 @@ pub struct CvResult {
     pub error_rate: Option<Array1<f64>>,
     /// For classes, the mean of the classes' own error rates, which [`Self::best`] uses: (A + 1).
     pub balanced_error_rate: Option<Array1<f64>>,
-    /// Its standard error over folds: (A + 1).
+    /// The standard error of `balanced_error_rate` over folds: (A + 1).
     pub balanced_error_stderr: Option<Array1<f64>>,
-    /// For classes and with `predictions`, the held-out class of each row: (A + 1, n). A row that is
-    /// held out several times has the class of highest mean probability, and one that never is `None`.
+    /// For classes and with `predictions`, the held-out class of each row: (A + 1, n). A row that
+    /// is held out several times has the class of highest mean probability, and one that never is
+    /// `None`.
     pub predicted_classes: Option<Array2<Option<usize>>>,
-    /// For classes, the held-out weight by true and then by predicted class: (A + 1, classes, classes).
+    /// For classes, the held-out weight by true and then by predicted class: (A + 1, classes,
+    /// classes).
     pub confusion: Option<Array3<f64>>,
     /// For classes and with `predictions`, the mean held-out probabilities of each row, or NaN:
     /// (A + 1, n, classes).
     pub probabilities: Option<Array3<f64>>,
-    /// With those, the area under the ROC curve of each class against the rest, averaged: (A + 1).
-    /// It is NaN if all held-out rows are of one class.
+    /// For classes and with `predictions`, the area under the ROC curve of each class against the
+    /// rest, averaged: (A + 1). It is NaN if all held-out rows are of one class.
     pub auc: Option<Array1<f64>>,
     /// For a sparse model, the share of the splits whose own fit uses each feature: (A + 1, p).
     pub selection_frequency: Option<Array2<f64>>,
@@ -78,9 +82,10 @@ pub struct CvResult {
     /// Whether rows without groups were classified worse than chance at some size; see
     /// [`Model::may_have_paired_rows`](crate::Model::may_have_paired_rows).
     pub may_have_paired_rows: bool,
-    /// Whether a fold probably lost accuracy; see [`Model::lost_accuracy`](crate::Model::lost_accuracy).
+    /// Whether a fold probably lost accuracy; see
+    /// [`Model::lost_accuracy`](crate::Model::lost_accuracy).
     pub lost_accuracy: bool,
-    /// That of each split. Folds that were given as statistics have none.
+    /// The routes that each split went through. Folds that were given as statistics have none.
     histories: Vec<History>,
     loss: Loss,
     /// For a sparse model, the features that the folds use in all: (A + 1).
@@ -95,7 +100,7 @@ struct Loss {
     fold_stderr: Array1<f64>,
     /// The standard error that [`Rule::OneSigma`] subtracts.
     row_stderr: Array1<f64>,
-    /// Whether that rule works on the root of `mean`.
+    /// Whether `mean` is a squared error, so that [`Rule::OneSigma`] works on its root.
     squared: bool,
 }
 
@@ -221,7 +226,7 @@ impl CvResult {
                 let decisions = extras().map(|extras| &extras.decisions[..]);
                 let HeldOutClasses { probabilities, winners } =
                     HeldOutClasses::gather((counts, classes.len(), q.max(2)), splits, decisions)?;
-                let area = |own| area_under_curve(own, classes, weights);
+                let area = |of_size| area_under_curve(of_size, classes, weights);
                 result.auc = Some(probabilities.outer_iter().map(area).collect());
                 result.probabilities = Some(probabilities);
                 result.predicted_classes = Some(winners);
@@ -247,7 +252,8 @@ impl CvResult {
         let weight = held_out.sum();
         let present = held_out.iter().filter(|&&w| w > 0.0).count() as f64;
         // A miss costs more the rarer its class, so that the mean cost is the balanced error rate.
-        let costs = held_out.mapv(|own| if own > 0.0 { weight / (present * own) } else { 0.0 });
+        let costs =
+            held_out.mapv(|total| if total > 0.0 { weight / (present * total) } else { 0.0 });
         let (mut misses, mut fold_loss) = (Array2::<f64>::zeros(shape), Vec::new());
         memory::require(
             shape.0 as f64 * (shape.1 as f64).powi(2),
@@ -258,19 +264,19 @@ impl CvResult {
         for (split, extras) in
             splits.iter().zip(outcomes.iter().flat_map(|outcome| &outcome.extras))
         {
-            let mut own = Array2::<f64>::zeros(shape);
+            let mut fold_misses = Array2::<f64>::zeros(shape);
             for (size, winners) in extras.winners.chunks(split.test.len()).enumerate() {
                 for (&row, &winner) in split.test.iter().zip(winners) {
                     let (class, winner, weight) =
                         (classes[row], winner as usize, scorer.weights.at(row));
                     confusion[[size, class * shape.1 + winner]] += weight;
-                    own[[size, class]] += weight * f64::from(winner != class);
+                    fold_misses[[size, class]] += weight * f64::from(winner != class);
                 }
             }
             let fold_weight: f64 = split.test.iter().map(|&row| scorer.weights.at(row)).sum();
-            misses += &own;
+            misses += &fold_misses;
             if fold_weight > 0.0 {
-                fold_loss.extend(own.dot(&costs) / fold_weight);
+                fold_loss.extend(fold_misses.dot(&costs) / fold_weight);
             }
         }
         let mean = misses.dot(&costs) / weight;
