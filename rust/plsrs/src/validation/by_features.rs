@@ -45,15 +45,15 @@ pub(crate) fn validate(
     let mut variants = Vec::new();
     for (run, metric) in by_model().zip(&metrics) {
         let (model, metric) = (run[0].model, metric.as_ref());
-        variants.extend(run.iter().map(|own| Variant {
+        variants.extend(run.iter().map(|candidate| Variant {
             model,
             metric,
-            responses: own.responses.clone(),
+            responses: candidate.responses.clone(),
         }));
     }
     if accepted.incomplete || !leader.abilities().shared_folds {
         let responses = Vec::from_iter(variants.iter().map(|variant| variant.responses.clone()));
-        return refit::by_own_fit(sample, &responses, splits, &scorer, |index, training| {
+        return refit::run_with(sample, &responses, splits, &scorer, |index, training| {
             candidates[index].model.fit_bare(training, variants[index].metric, accepted.incomplete)
         });
     }
@@ -83,6 +83,7 @@ pub(crate) fn replicate(
     Ok(report.outcomes.into_iter().flatten().collect())
 }
 
+/// Fails if the results would not fit in memory, or if a split has no training row of any weight.
 fn check(sample: &Sample, candidates: &[Candidate], splits: &[Split], keep: Keep) -> Result<()> {
     let (counts, folds) = (candidates[0].model.n_components as f64 + 1.0, splits.len() as f64);
     let held_out = splits.iter().map(|split| split.test.len()).sum::<usize>() as f64;
@@ -122,9 +123,9 @@ fn by_groups(
     let mut placed: Vec<BTreeMap<usize, Outcome>> = Vec::new();
     let mut done = 0;
     for group in groups {
-        let own: Vec<Split> = group.iter().map(|&index| splits[index].clone()).collect();
+        let group_splits: Vec<Split> = group.iter().map(|&index| splits[index].clone()).collect();
         let [from, to] = [done, done + group.len()].map(|count| count as f64 / splits.len() as f64);
-        let report = control::stage(from, to, || run(group[0], &own))?;
+        let report = control::stage(from, to, || run(group[0], &group_splits))?;
         placed.resize_with(report.outcomes.len(), BTreeMap::new);
         for (placed, outcomes) in placed.iter_mut().zip(report.outcomes) {
             placed.extend(group.iter().copied().zip(outcomes));
@@ -135,6 +136,7 @@ fn by_groups(
     Ok(Report { outcomes, whole: None })
 }
 
+/// Cross-validates a spline model. Folds with the same training ranges share one basis.
 fn bases(
     splines: &Splines,
     sample: &Sample,
@@ -152,23 +154,25 @@ fn bases(
     let moved = parallel::map(splits, cost::read((n * p) as f64), |split| {
         let same =
             split.train.is_none() && sample.x.select_rows(&split.test).find(is_extreme)?.is_none();
-        Ok((!same).then(|| training_ranges(split)).transpose()?.filter(|own| own != overall))
+        Ok((!same).then(|| training_ranges(split)).transpose()?.filter(|ranges| ranges != overall))
     })?;
     let mut groups = BTreeMap::<Vec<u64>, Vec<usize>>::new();
     for (index, ranges) in moved.iter().enumerate() {
         let key = ranges.iter().flatten().map(|end| end.to_bits()).collect();
         groups.entry(key).or_default().push(index);
     }
-    by_groups(groups.into_values().collect(), splits, |first, own| {
+    by_groups(groups.into_values().collect(), splits, |first, group_splits| {
         let ranges: &Array2<f64> = moved[first].as_ref().unwrap_or(&overall);
         let basis = SplineBasis::new(splines, ranges.clone())?;
-        own.iter()
+        group_splits
+            .iter()
             .try_for_each(|split| basis.ensure_covers_all(sample.x.select_rows(&split.test)))?;
         let expanded = basis.expand_to_unit_sums(sample.x)?;
-        on_features(&sample.with_x((&expanded).into()), own)
+        on_features(&sample.with_x((&expanded).into()), group_splits)
     })
 }
 
+/// Cross-validates kernel models, each fold on the kernel matrix of all rows.
 fn kernels(
     leader: &Kernel,
     sample: &Sample,
@@ -177,18 +181,19 @@ fn kernels(
     scorer: &Scorer,
 ) -> Result<Report> {
     let (n, scaling_options) = (sample.x.nrows(), candidates[0].model.scaling_options());
-    // The linear kernel of centred rows would carry a held-out outlier into every entry.
-    let own_kernel =
+    // Each fold needs its own kernel matrix if it scales X. So it does for the linear kernel, where
+    // centring on all rows would carry a held-out outlier into every entry.
+    let kernel_per_fold =
         (scaling_options.scales_x() && *leader != Kernel::Precomputed) || *leader == Kernel::Linear;
-    let groups = if own_kernel {
+    let groups = if kernel_per_fold {
         (0..splits.len()).map(|index| vec![index]).collect()
     } else {
         vec![(0..splits.len()).collect()]
     };
-    by_groups(groups, splits, |_, own| {
+    by_groups(groups, splits, |_, group_splits| {
         let mut training = sample.clone();
-        if own_kernel {
-            training.weights = Some(sample.weights_of(&own[0].training_rows(n)));
+        if kernel_per_fold {
+            training.weights = Some(sample.weights_of(&group_splits[0].training_rows(n)));
         }
         let support = Support::new(leader, &training, scaling_options.x())?;
         let mut products = Some(support.products(leader, sample.x)?);
@@ -205,13 +210,14 @@ fn kernels(
             };
             kernel.check_parameters()?;
             let matrix = control::stage(0.0, 0.0, || support.training_kernel(kernel, shared))?;
-            let jobs =
-                run.iter().flat_map(|candidate| own.iter().map(move |split| (candidate, split)));
-            let seconds =
-                cost::read((n * n * run.len() * own.len()) as f64) * scorer.components as f64;
+            let jobs = run
+                .iter()
+                .flat_map(|candidate| group_splits.iter().map(move |split| (candidate, split)));
+            let seconds = cost::read((n * n * run.len() * group_splits.len()) as f64)
+                * scorer.components as f64;
             let mut done = control::step(index, runs.len(), || {
                 parallel::map_steps(jobs, seconds, |(candidate, split)| {
-                    let (mut fold, found) = dual::fit(
+                    let (mut fold, solution) = dual::fit(
                         &matrix,
                         sample,
                         scaling_options,
@@ -220,14 +226,14 @@ fn kernels(
                         scorer.components,
                     )?;
                     fold.lost_accuracy |=
-                        found.misses_a_direction(leader, &training, scaling_options)?;
+                        solution.misses_a_direction(leader, &training, scaling_options)?;
                     let mut outcome = scorer.score(split, candidate.responses.clone(), fold)?;
                     outcome.history.route = Route::Dual;
                     Ok(outcome)
                 })
             })?
             .into_iter();
-            outcomes.extend(run.iter().map(|_| done.by_ref().take(own.len()).collect()));
+            outcomes.extend(run.iter().map(|_| done.by_ref().take(group_splits.len()).collect()));
         }
         Ok(Report { outcomes, whole: None })
     })

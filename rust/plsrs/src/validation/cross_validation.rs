@@ -37,9 +37,10 @@ impl CrossValidation {
         Self { folds, groups: None, keep_predictions: false }
     }
 
-    /// Sets the group of each row: (n). [`Folds::Auto`], [`Folds::Count`] and [`Folds::LeaveOneOut`]
-    /// then keep each group whole, and stratify classes as far as that allows. The permutation
-    /// test, and the calibration of a classifier, respect the groups with any folds.
+    /// Sets the group of each row: (n). [`Folds::Auto`], [`Folds::Count`] and
+    /// [`Folds::LeaveOneOut`] then keep each group whole, and stratify classes as far as that
+    /// allows. The permutation test, and the calibration of a classifier, respect the groups with
+    /// any folds.
     pub fn groups(self, groups: impl Into<Vec<usize>>) -> Self {
         Self { groups: Some(groups.into()), ..self }
     }
@@ -67,7 +68,7 @@ impl CrossValidation {
         }
     }
 
-    /// The splits that it makes of these data.
+    /// The splits that this cross-validation makes of these data.
     ///
     /// # Errors
     ///
@@ -78,8 +79,8 @@ impl CrossValidation {
         Ok(self.as_given(&splits))
     }
 
-    /// Its checked splits, with the training rows in the order that they were given in. Inner
-    /// folds of consecutive rows depend on it.
+    /// The checked `splits`, with the training rows in the order that they were given in. Inner
+    /// folds of consecutive rows depend on that order.
     pub(super) fn as_given(&self, splits: &[Split]) -> Vec<Split> {
         if let Folds::Splits(given) = &self.folds { given.clone() } else { splits.to_vec() }
     }
@@ -93,31 +94,32 @@ impl CrossValidation {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::fit_data`](crate::Pls::fit_data) on any training set, and
+    /// Any error of [`Pls::fit_data`](crate::Pls::fit_data) on a training set, and
     /// [`Parameter`](crate::Error::Parameter) for folds or groups that do not suit the rows.
     pub fn run(&self, model: &Pls, data: &Data) -> Result<CvResult> {
         Ok(self.run_all(std::slice::from_ref(model), data)?.swap_remove(0))
     }
 
-    /// The same for several candidates. Those that differ only in their penalty, their sparsity
-    /// or the parameters of their kernel share the work that does not depend on these.
+    /// The cross-validated errors of each of several candidates. Candidates that differ only in
+    /// their penalty, their sparsity or the parameters of their kernel share the work that does not
+    /// depend on these.
     ///
     /// # Errors
     ///
-    /// Those of [`Self::run`].
+    /// Any error of [`Self::run`].
     pub fn run_all(&self, candidates: &[Pls], data: &Data) -> Result<Vec<CvResult>> {
         self.run_keeping(candidates, data, None)
     }
 
-    /// The same. `wholes` takes the cross-products of all rows where a route has them, each with
-    /// the first of the candidates that share it.
+    /// Cross-validates several candidates. `wholes` receives the cross-products of all rows where a
+    /// route has them, each with the index of the first candidate that shares them.
     pub(super) fn run_keeping(
         &self,
         candidates: &[Pls],
         data: &Data,
         mut wholes: Option<&mut Vec<(usize, Whole)>>,
     ) -> Result<Vec<CvResult>> {
-        // Those that share work are accepted through the first of them.
+        // Of candidates that share work only the first goes through `accept`, so check all here.
         candidates.iter().try_for_each(Pls::check)?;
         let mut results = vec![None; candidates.len()];
         let mut done = 0;
@@ -145,7 +147,7 @@ impl CrossValidation {
                         split.test.iter().any(|&row| scorer.weights.at(row) > 0.0)
                     });
                     let extras = scored.flat_map(|(_, fold)| &fold.extras);
-                    let folds = extras.flat_map(|own| &own.entries);
+                    let folds = extras.flat_map(|extras| &extras.entries);
                     result.selection_frequency =
                         Some(Entries::frequency(folds, leader.n_components, sample.x.ncols())?);
                 }
@@ -172,7 +174,7 @@ pub(super) fn sharing(models: &[Pls]) -> Vec<Vec<usize>> {
     sets
 }
 
-/// Whether two models differ only in what leaves the products of their features alone.
+/// Whether two models have the same products of features, and so can share a run.
 pub(crate) fn shares_work(a: &Pls, b: &Pls) -> bool {
     std::mem::discriminant(&a.kind) == std::mem::discriminant(&b.kind)
         && (a.settings(), a.calibration) == (b.settings(), b.calibration)

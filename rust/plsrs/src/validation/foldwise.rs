@@ -37,10 +37,10 @@ use crate::{Data, Matrix, Missing, Model, Pls, Result};
 /// # Ok::<(), plsrs::Error>(())
 /// ```
 pub struct Foldwise {
-    /// Its X has no columns.
+    /// The responses, classes, groups and weights. Its X has no columns.
     targets: Sample<'static>,
     checked: Vec<Split>,
-    /// The same, with their training rows in the order that was given.
+    /// The splits of `checked`, with their training rows in the order that was given.
     splits: Vec<Split>,
     keep_predictions: bool,
     outcomes: Vec<Outcome>,
@@ -56,12 +56,13 @@ impl std::fmt::Debug for Foldwise {
 }
 
 impl CrossValidation {
-    /// Starts on the responses, weights and groups of these data. Of their X only the number of rows
-    /// counts. `missing` says what to do about NaN in y.
+    /// Starts on the responses, weights and groups of these data. Of their X only the number of
+    /// rows counts. `missing` says what to do about NaN in y.
     ///
     /// # Errors
     ///
-    /// Those of [`Self::splits_of`], and [`NotFinite`](crate::Error::NotFinite) for such a response.
+    /// Any error of [`Self::splits_of`], and [`NotFinite`](crate::Error::NotFinite) for a response
+    /// that is not finite.
     pub fn foldwise(&self, data: &Data, missing: Missing) -> Result<Foldwise> {
         let data = self.with_own_groups(data);
         let sample = data.check(2, missing == Missing::Skip)?;
@@ -142,8 +143,8 @@ impl Foldwise {
     ///
     /// # Errors
     ///
-    /// Those of [`Pls::fit_data`] and [`Model::predict`]; [`Data`](crate::Error::Data) for the wrong
-    /// number of rows, and [`Parameter`](crate::Error::Parameter) if no split is left.
+    /// Any error of [`Pls::fit_data`] or [`Model::predict`]; [`Data`](crate::Error::Data) for the
+    /// wrong number of rows, and [`Parameter`](crate::Error::Parameter) if no split is left.
     pub fn add<'a>(
         &mut self,
         model: &Pls,
@@ -175,12 +176,12 @@ impl Foldwise {
         Ok(())
     }
 
-    /// Scores the next split with a model that the caller has chosen and fitted on its training rows.
-    /// A classifier numbers the classes that have weight there, in their order.
+    /// Scores the next split with a model that the caller has chosen and fitted on its training
+    /// rows. A classifier numbers the classes that have weight there, in their order.
     ///
     /// # Errors
     ///
-    /// Those of [`Model::predict`]; [`Data`](crate::Error::Data) for the wrong number of rows,
+    /// Any error of [`Model::predict`]; [`Data`](crate::Error::Data) for the wrong number of rows,
     /// responses or classes, and [`Parameter`](crate::Error::Parameter) if no split is left.
     pub fn add_fitted<'a>(&mut self, model: &Model, held_out: impl Into<Matrix<'a>>) -> Result<()> {
         let (held_out, q) = (held_out.into(), self.targets.y.count());
@@ -198,8 +199,8 @@ impl Foldwise {
                 Data,
                 "the model must have the {count} training classes"
             );
-            let own = model.decision_function(held_out)?;
-            decisions = Some(among_all(&own, &present, q.max(2), f64::MIN));
+            let values = model.decision_function(held_out)?;
+            decisions = Some(among_all(&values, &present, q.max(2), f64::MIN));
             if q > 1 && count == 2 {
                 predictions = ndarray::concatenate![Axis(1), 1.0 - &predictions, predictions];
             }
@@ -246,11 +247,11 @@ impl Foldwise {
         CvResult::new(&scorer, &self.checked, &self.outcomes)
     }
 
-    /// The errors of the whole models. Each counts as candidate 0.
+    /// The errors of each split's model with all its components. Each counts as candidate 0.
     ///
     /// # Errors
     ///
-    /// Those of [`Self::curve`].
+    /// [`Parameter`](crate::Error::Parameter) unless every split has been added, all alike.
     pub fn summary(&self) -> Result<NestedResult> {
         let choices = self.sizes.iter().map(|&size| (0, size));
         NestedResult::new(&self.finished()?, &self.checked, &self.outcomes, choices)
@@ -258,14 +259,17 @@ impl Foldwise {
 }
 
 fn ensure_rows(x: Matrix, wanted: usize, role: &str) -> Result<()> {
-    let found = x.nrows();
-    ensure!(found == wanted, Data, "the preprocessing turned {wanted} {role} rows into {found}");
+    let rows = x.nrows();
+    ensure!(rows == wanted, Data, "the preprocessing turned {wanted} {role} rows into {rows}");
     Ok(())
 }
 
 /// The columns of some classes, placed among those of all.
-fn among_all(own: &Array2<f64>, present: &[usize], width: usize, absent: f64) -> Array2<f64> {
-    let mut all = Array2::from_elem((own.nrows(), width), absent);
-    present.iter().zip(own.columns()).for_each(|(&class, own)| all.column_mut(class).assign(&own));
+fn among_all(values: &Array2<f64>, present: &[usize], width: usize, absent: f64) -> Array2<f64> {
+    let mut all = Array2::from_elem((values.nrows(), width), absent);
+    present
+        .iter()
+        .zip(values.columns())
+        .for_each(|(&class, values)| all.column_mut(class).assign(&values));
     all
 }

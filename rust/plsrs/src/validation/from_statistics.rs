@@ -25,8 +25,8 @@ impl Pls {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::fit_cross_products`], and [`Data`](crate::Error::Data) for under 2 folds
-    /// with rows, or folds with different columns.
+    /// Any error of [`Self::fit_cross_products`], and [`Data`](crate::Error::Data) for under 2
+    /// folds with rows, or folds with different columns.
     pub fn cross_validate_cross_products(&self, folds: &[CrossProducts]) -> Result<CvResult> {
         let folds: Vec<&CrossProducts> = folds.iter().filter(|fold| fold.n_samples() > 0).collect();
         ensure!(
@@ -103,11 +103,11 @@ impl Pls {
                 v.outer_iter().zip(products.outer_iter_mut()).enumerate()
             {
                 let mut gross = (&v * &v).dot(&held_out.covariance.diag());
-                if let Some(fine) = &held_out.fine {
+                if let Some(precise) = &held_out.fine {
                     let (negated, y) = (v.slice(s![..p]).to_vec(), held_out.covariance.row(p + k));
-                    let exact = Array1::from(fine.times(&negated)) + y.slice(s![..p]);
+                    let exact = Array1::from(precise.times(&negated)) + y.slice(s![..p]);
                     product.slice_mut(s![..p]).assign(&exact);
-                    gross = (gross * (fine.gross_squares(&negated) + y[p + k])).sqrt();
+                    gross = (gross * (precise.gross_squares(&negated) + y[p + k])).sqrt();
                 }
                 let (variance, mean) = (v.dot(&product), v.dot(&gap));
                 let square = variance.max(0.0) + mean * mean;

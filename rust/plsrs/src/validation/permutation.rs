@@ -1,4 +1,4 @@
-//! Is the cross-validated error lower than chance would make it?
+//! The permutation test: whether the cross-validated error is lower than chance would make it.
 
 use std::ops::Range;
 
@@ -16,7 +16,8 @@ use crate::linalg::{Rows, blocks};
 use crate::runtime::{control, memory};
 use crate::{Data, Pls, Result};
 
-/// The shuffles of a batch take 64 MB at most, and more responses than these share no more work.
+/// The shuffles of a batch take 64 MB at most. Beyond `BATCH_RESPONSES` responses, a larger batch
+/// saves no more work.
 const BATCH_CELLS: usize = 1 << 23;
 const BATCH_RESPONSES: usize = 1024;
 
@@ -26,11 +27,12 @@ const BATCH_RESPONSES: usize = 1024;
 pub struct PermutationTest {
     /// The error with all of the model's components: (q).
     pub rmse: Array1<f64>,
-    /// The same for each shuffle of the rows of y: (permutations, q).
+    /// The error for each shuffle of the rows of y: (permutations, q).
     pub null_rmse: Array2<f64>,
     /// (1 + the shuffles that do at least as well) / (1 + permutations): (q).
     pub pvalue: Array1<f64>,
-    /// Whether `rmse` is probably inexact; see [`CvResult::lost_accuracy`](crate::CvResult::lost_accuracy).
+    /// Whether `rmse` is probably inexact; see
+    /// [`CvResult::lost_accuracy`](crate::CvResult::lost_accuracy).
     pub lost_accuracy: bool,
     /// The responses that no shuffle changes, so that their p-values mean nothing: those that are
     /// constant in each group, when another is not.
@@ -96,18 +98,18 @@ impl CrossValidation {
     /// run in batches that share the products of X.
     ///
     /// Replicates are not independent, so where y is constant within each of the
-    /// [`groups`](Self::groups), or of the [`Folds::Labels`], these are shuffled as wholes. Where it
-    /// is not, rows are shuffled within their groups.
+    /// [`groups`](Self::groups), or of the [`Folds::Labels`], these are shuffled as wholes. Where
+    /// it is not, rows are shuffled within their groups.
     ///
-    /// A weight moves with its response, since weights often follow y, as those that balance classes
-    /// do. Shuffles of unequal weights share no products, so each costs a cross-validation.
+    /// A weight moves with its response, since weights often follow y, as those that balance
+    /// classes do. Shuffles of unequal weights share no products, so each costs a cross-validation.
     ///
-    /// For classes the error is that of their indicators, and [`Folds::Count`] deals rows or groups out
-    /// at random, because folds stratified by the true classes would favour those.
+    /// For classes the error is that of their indicators, and [`Folds::Count`] deals rows or groups
+    /// out at random, because folds stratified by the true classes would favour those.
     ///
     /// # Errors
     ///
-    /// Those of [`Self::run`], and [`Parameter`](crate::Error::Parameter) for 0 permutations.
+    /// Any error of [`Self::run`], and [`Parameter`](crate::Error::Parameter) for 0 permutations.
     ///
     /// [`Folds::Labels`]: crate::Folds::Labels
     /// [`Folds::Count`]: crate::Folds::Count

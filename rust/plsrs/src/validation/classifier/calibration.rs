@@ -16,8 +16,9 @@ use crate::validation::scoring::outcome::{FoldModel, Keep, Outcome, Report, Scor
 use crate::validation::splits::folds::Split;
 use crate::{Calibration, Model, Pls, Result};
 
-/// Two classes of a and b rows that do not differ seem, in w features, a squared Mahalanobis
-/// distance of w(1/a + 1/b) apart. Up to this one, that raises the log loss by under a tenth.
+/// Two classes of a and b rows from one distribution appear, in w features, to be a squared
+/// Mahalanobis distance of w(1/a + 1/b) apart. Up to this value, that raises the log loss by under
+/// a tenth.
 const HARMLESS_DISTANCE: f64 = 0.5;
 
 /// The inner folds of a batch hold 64 MB of row numbers and scores, or are those of one outer fold.
@@ -41,17 +42,27 @@ impl Tally {
     }
 
     fn without(&self, other: &Self) -> Self {
-        Self(self.0.iter().zip(&other.0).map(|(all, own)| (all.0 - own.0, all.1 - own.1)).collect())
+        Self(
+            self.0
+                .iter()
+                .zip(&other.0)
+                .map(|(all, class)| (all.0 - class.0, all.1 - class.1))
+                .collect(),
+        )
     }
 
     /// What the weights are divided by in a fit on these rows.
     fn divisor(&self) -> f64 {
-        Weights::divisor(self.0.iter().map(|own| own.0).sum(), self.0.iter().map(|own| own.1).sum())
+        Weights::divisor(
+            self.0.iter().map(|class| class.0).sum(),
+            self.0.iter().map(|class| class.1).sum(),
+        )
     }
 
     /// Whether a model of p columns is to be calibrated on these rows.
     fn needs_folds(&self, model: &Pls, p: usize) -> bool {
-        let mut sizes = Vec::from_iter(self.0.iter().filter(|own| own.1 > 0).map(|own| own.0));
+        let mut sizes =
+            Vec::from_iter(self.0.iter().filter(|class| class.1 > 0).map(|class| class.0));
         sizes.sort_unstable_by(f64::total_cmp);
         let [smallest, next, ..] = sizes[..] else { return false };
         let width = model.features().most_dimensions(p) as f64;
@@ -80,16 +91,19 @@ fn inner_fits(
 ) -> Result<Vec<Vec<FoldModel>>> {
     let sample = Sample { classes: None, ..accepted.sample.clone() };
     let regression = Accepted { sample, omitted: Default::default(), ..*accepted };
-    let lenient = |own: &Candidate| own.model.clone().kind(own.model.kind.taking_any_row());
+    let lenient =
+        |candidate: &Candidate| candidate.model.clone().kind(candidate.model.kind.taking_any_row());
     let lenient = Vec::from_iter(candidates.iter().map(lenient));
     let candidate = |model| Candidate { model, responses: 0..regression.sample.y.count() };
     let candidates = Vec::from_iter(lenient.iter().map(candidate));
     let report = by_features::validate(&regression, &candidates, splits, Keep::default())?;
-    let models = |mut own: Vec<Outcome>| own.iter_mut().filter_map(Outcome::take_model).collect();
+    let models =
+        |mut outcomes: Vec<Outcome>| outcomes.iter_mut().filter_map(Outcome::take_model).collect();
     Ok(report.outcomes.into_iter().map(models).collect())
 }
 
-/// The rule of a fit from those of its inner folds. `divisor` is that of its weights.
+/// The class rule of a fit, estimated from the held-out scores of its inner folds. `divisor` is
+/// what the fit's weights were divided by.
 fn rule_of(
     fit: &FoldModel,
     (splits, inner): (&[Split], &[FoldModel]),
@@ -108,7 +122,7 @@ fn rule_of(
     });
     let trained = Trained { moments, y_loadings: y_loadings.view(), score_squares, shares };
     let mut rule = ClassRule::new(&trained, &Vec::from_iter(folds))?;
-    // That test takes the rows as independent, and groups say that they are not.
+    // The test against chance takes the rows as independent, and groups say that they are not.
     rule.worse_than_chance &= sample.groups.is_none();
     Ok(rule)
 }
@@ -185,9 +199,9 @@ pub(crate) fn validate(
             candidates.iter().zip(&mut report.outcomes).zip(&inner)
         {
             let mut rest = &inner[..];
-            let jobs = batch.iter().zip(&folds).filter_map(|(&(index, divisor), own)| {
-                let inner = rest.split_off(..own.len())?;
-                Some((index, divisor, outcomes[index].take_model()?, (&own[..], inner)))
+            let jobs = batch.iter().zip(&folds).filter_map(|(&(index, divisor), fold_splits)| {
+                let inner = rest.split_off(..fold_splits.len())?;
+                Some((index, divisor, outcomes[index].take_model()?, (&fold_splits[..], inner)))
             });
             let jobs = Vec::from_iter(jobs);
             let scored = parallel::map(jobs, seconds, |(index, divisor, mut fit, inner)| {

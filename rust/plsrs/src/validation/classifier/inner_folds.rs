@@ -18,7 +18,7 @@ use crate::{Kernel, Matrix, Missing, Pls, Result};
 
 const FOLDS: usize = 5;
 
-/// A class with fewer units than this is scarce.
+/// A class is scarce if it has fewer units than this. A unit is a set of rows that stay together.
 const ENOUGH_UNITS: usize = 3;
 
 /// An inner fold must train on this many distinct rows. With a standard deviation from fewer, a
@@ -31,7 +31,8 @@ pub(crate) struct InnerFolds {
     pub scarce_classes: Vec<usize>,
 }
 
-/// Along the direction, in the units of X. They start from its first row, so that offsets cost no digits.
+/// The position of each row along the fixed direction, in the units of X. Positions are measured
+/// from the first row, so that large offsets cost no digits.
 fn raw_positions(x: Matrix) -> Result<Vec<f64>> {
     memory::require_vectors(3, x.ncols(), "columns")?;
     let (mut first, ones) = (vec![0.0; x.ncols()], vec![1.0; x.ncols()]);
@@ -39,7 +40,7 @@ fn raw_positions(x: Matrix) -> Result<Vec<f64>> {
     Design { x, center: &first, factors: &ones }.apply(&random_unit(x.ncols(), 0))
 }
 
-/// Deals out any training set of one sample.
+/// Makes the inner folds of any training set of one sample.
 pub(crate) struct Dealer<'a> {
     model: &'a Pls,
     accepted: &'a Accepted<'a>,
@@ -94,7 +95,10 @@ impl<'a> Dealer<'a> {
         let mut sizes = Vec::from_iter(placed.iter().map(|(position, _)| position.abs()));
         let usual = *sizes.select_nth_unstable_by(rows.len() / 2, f64::total_cmp).1;
         let are_tied = |a: &(f64, usize), b: &(f64, usize)| b.0 - a.0 <= TIE * b.0.abs().max(usual);
-        Ok(placed.chunk_by(are_tied).map(|tied| tied.iter().map(|own| own.1).collect()).collect())
+        Ok(placed
+            .chunk_by(are_tied)
+            .map(|tied| tied.iter().map(|entry| entry.1).collect())
+            .collect())
     }
 
     /// The sets of rows that stay together, in the order of `distinct`: the groups, or else the
@@ -121,7 +125,7 @@ impl<'a> Dealer<'a> {
         let rows = Vec::from_iter(rows.iter().copied().filter(|&row| sample.weight(row) > 0.0));
         let width = sample.y.count().max(2);
         memory::require_vectors(24, rows.len(), "rows")?;
-        // A group of several classes takes its turn with the one that it has most of.
+        // A group with several classes is dealt out with the class that has most of its weight.
         let (mut dealt, mut units_of) = (vec![Vec::new(); width], vec![0; width]);
         let distinct = self.distinct_rows(&rows)?;
         for unit in self.units(&distinct) {
@@ -134,7 +138,7 @@ impl<'a> Dealer<'a> {
             dealt[most.map_or(0, |most| *most.0)].push(unit);
         }
         let mut fold_of = vec![FOLDS; sample.x.nrows()];
-        // The only unit of a class always trains.
+        // The only unit of a class is never held out.
         for units in dealt.iter().filter(|units| units.len() > 1) {
             for (turn, unit) in units.iter().enumerate() {
                 unit.iter().for_each(|&row| fold_of[row] = turn % FOLDS);

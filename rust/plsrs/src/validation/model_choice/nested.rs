@@ -37,14 +37,14 @@ struct Nest<'a> {
     accepted: &'a Accepted<'a>,
     replicates: usize,
     outer: &'a [Split],
-    /// The same splits, with their training rows in order.
+    /// The outer splits, with their training rows in the order that was given.
     as_given: &'a [Split],
 }
 
-/// By candidate, then by replicate, then by split.
+/// Outcomes by candidate, then by replicate, then by split.
 type Outcomes = Vec<Vec<Vec<Outcome>>>;
 
-/// By outer split, then by replicate.
+/// Choices by outer split, then by replicate.
 type Choices = Vec<Vec<Choice>>;
 
 impl Nest<'_> {
@@ -76,8 +76,8 @@ impl Nest<'_> {
         Ok(all)
     }
 
-    /// The choice for each replicate, from the outcomes of the `inner` splits of some rows. Those
-    /// stand at `place` among all that ran.
+    /// The choice for each replicate, from the `inner` splits of some rows. `place` is the range of
+    /// those splits in `outcomes`.
     fn choose(
         &self,
         (rows, inner): (&[usize], &[Split]),
@@ -138,29 +138,30 @@ impl Nest<'_> {
         for index in 0..self.outer.len() {
             let rows = self.rows(index);
             memory::require_vectors(8, shape.0, "rows")?;
-            let own = inner_splits(folds, index, sample, &rows)?;
-            let place = splits.len()..splits.len() + own.len();
+            let local_splits = inner_splits(folds, index, sample, &rows)?;
+            let place = splits.len()..splits.len() + local_splits.len();
             if place.end > MOST_SPLITS.min(MOST_LISTED / shape.0) {
                 return Ok(None);
             }
-            memory::require_vectors(own.len() + 4, shape.0, "rows")?;
-            splits.extend(own.iter().map(|split| split.within(&rows)));
-            inner.push((rows, own, place));
+            memory::require_vectors(local_splits.len() + 4, shape.0, "rows")?;
+            splits.extend(local_splits.iter().map(|split| split.within(&rows)));
+            inner.push((rows, local_splits, place));
         }
         if !routes::have_strata(shape, &splits) {
             return Ok(None);
         }
         let mut outcomes = self.validate(self.accepted, &splits)?;
-        let divisor = |weights: Option<&[f64]>| Weights::new(weights, 0).map(|own| own.divisor);
+        let divisor =
+            |weights: Option<&[f64]>| Weights::new(weights, 0).map(|weights| weights.divisor);
         for (rows, _, place) in inner.iter().filter(|_| sample.weights.is_some()) {
-            // The errors were weighted as among all rows.
-            let own = Vec::from_iter(rows.iter().map(|&row| sample.weight(row)));
-            let factor = divisor(sample.weights.as_deref())? / divisor(Some(&own))?;
+            // The weights were rescaled over all rows. Rescale them over the outer training rows.
+            let weights = Vec::from_iter(rows.iter().map(|&row| sample.weight(row)));
+            let factor = divisor(sample.weights.as_deref())? / divisor(Some(&weights))?;
             let folds = outcomes.iter_mut().flatten().flat_map(|all| &mut all[place.clone()]);
             folds.flat_map(|fold| fold.sums.as_flattened_mut()).for_each(|sum| *sum *= factor);
         }
-        let choose = |(rows, own, place): &(Vec<usize>, Vec<Split>, Range<usize>)| {
-            self.choose((rows, own), (&outcomes, place.clone()), rule)
+        let choose = |(rows, local_splits, place): &(Vec<usize>, Vec<Split>, Range<usize>)| {
+            self.choose((rows, local_splits), (&outcomes, place.clone()), rule)
         };
         let choices = parallel::map(&inner, self.seconds(1), choose)?;
         Ok(Some((choices, outcomes)))
@@ -170,7 +171,7 @@ impl Nest<'_> {
         self.outer.iter().cloned().map(Split::keeping_model).collect()
     }
 
-    /// Roughly, for this many fits in each outer fold.
+    /// The rough seconds of this many fits of each candidate in each outer fold.
     fn seconds(&self, fits: usize) -> f64 {
         let count = fits * self.outer.len() * self.candidates.len();
         count as f64 * self.accepted.sample.x.rough_fit_cost(self.candidates[0].n_components)
@@ -195,8 +196,8 @@ impl Nest<'_> {
         };
         let (choices, mut outcomes) = together.map_or_else(apart, Ok)?;
         let mut fits = |replicate: usize| {
-            let fit = |(index, own): (usize, &Vec<Choice>)| {
-                let choice = own[replicate];
+            let fit = |(index, by_replicate): (usize, &Vec<Choice>)| {
+                let choice = by_replicate[replicate];
                 Some((choice, outcomes[choice.candidate][replicate][index].take_model()?))
             };
             choices.iter().enumerate().filter_map(fit).collect()
@@ -233,7 +234,7 @@ fn summary(
     NestedResult::new(&scorer, splits, &outcomes, choices)
 }
 
-/// The candidates of a search within the rank of the data, and what they accept of those.
+/// The candidates of a search, limited to the rank of the data, and the data as they accept it.
 fn prepare<'a>(search: &Search, data: &Data<'a>) -> Result<(Vec<Pls>, Accepted<'a>)> {
     let candidates = within_rank(&search.candidates, data)?;
     candidates.iter().try_for_each(Pls::check)?;
@@ -266,8 +267,8 @@ impl CrossValidation {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::select`] or of [`Criterion::select`](crate::Criterion::select) on any
-    /// training set, and those of [`Self::run`].
+    /// Any error of [`Self::select`] or [`Criterion::select`](crate::Criterion::select) on a
+    /// training set, and any error of [`Self::run`].
     pub fn nested(&self, search: &Search, data: &Data) -> Result<NestedResult> {
         let data = self.with_own_groups(data);
         let (candidates, accepted) = &prepare(search, &data)?;
@@ -278,12 +279,12 @@ impl CrossValidation {
         summary(&accepted.sample, outer, &fits[0])
     }
 
-    /// As [`Self::permutation_test`], for the error of [`Self::nested`]. So the p-value accounts for
-    /// the choice of the model and its size.
+    /// A [permutation test](Self::permutation_test) of the error of [`Self::nested`]. Its p-value
+    /// accounts for the choice of the model and its size.
     ///
     /// # Errors
     ///
-    /// Those of both.
+    /// Any error of [`Self::permutation_test`] or [`Self::nested`].
     pub fn nested_permutation_test(
         &self,
         search: &Search,
@@ -308,13 +309,14 @@ impl CrossValidation {
             let nest = Nest { search, candidates, accepted, replicates, outer, as_given };
             let rows = Vec::from_iter(0..n);
             let errors = |(replicate, fits): (usize, Vec<_>)| {
-                let own = accepted.sample.select(&rows, nest.responses(replicate))?;
-                let result = summary(&Sample { classes: None, ..own }, outer, &fits)?;
+                let replicate_sample = accepted.sample.select(&rows, nest.responses(replicate))?;
+                let result = summary(&Sample { classes: None, ..replicate_sample }, outer, &fits)?;
                 Ok((result.rmse, result.lost_accuracy))
             };
             nest.run()?.into_iter().enumerate().map(errors).collect::<Result<Vec<_>>>()
         };
-        // Shuffles share no work if each has its own weights, or its own folds and rule for classes.
+        // Shuffles share no work if each has its own weights, or its own folds and rule for
+        // classes.
         let results = if sample.classes.is_some() || shuffles.moves_weights() {
             let seconds = permutations as f64 * sample.x.rough_fit_cost(outer.len());
             parallel::map_steps(blocks(0..permutations + 1, 1), seconds, batch)?

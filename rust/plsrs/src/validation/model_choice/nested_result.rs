@@ -12,16 +12,16 @@ use crate::validation::splits::folds::Split;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct NestedResult {
-    /// (n, q). A row that is held out several times has the mean of its predictions, and one that
-    /// never is has NaN. The errors are those of the single predictions.
+    /// The held-out predictions: (n, q). A row that is held out several times has the mean of its
+    /// predictions, and one that never is has NaN. The errors are those of the single predictions.
     pub predictions: Array2<f64>,
     /// The root of the weighted mean squared error: (q).
     pub rmse: Array1<f64>,
-    /// As [`CvResult::q2`]: (q).
+    /// 1 − PRESS / (the held-out sum of squares about the mean of y), as in [`CvResult::q2`]: (q).
     pub q2: Array1<f64>,
     /// The mean of prediction − truth: (q).
     pub bias: Array1<f64>,
-    /// The standard deviation of that, or NaN for a single prediction: (q).
+    /// The standard deviation of prediction − truth, or NaN for a single prediction: (q).
     pub sep: Array1<f64>,
     /// For each outer split, the candidate that won.
     pub candidates: Vec<usize>,
@@ -46,8 +46,8 @@ pub struct NestedResult {
 }
 
 impl NestedResult {
-    /// From the last size of outcomes that kept their predictions, and the `choices` of candidate
-    /// and size behind them.
+    /// Summarizes outcomes that kept their predictions, at their largest size. `choices` has the
+    /// candidate and the size that each split chose.
     pub(crate) fn new(
         scorer: &Scorer,
         splits: &[Split],
@@ -57,7 +57,8 @@ impl NestedResult {
         let (curve, last) = (CvResult::new(scorer, splits, outcomes)?, scorer.components);
         let (q, held_out) = (scorer.y.nrows(), splits.iter().flat_map(|split| &split.test));
         let weight: f64 = held_out.map(|&row| scorer.weights.at(row)).sum();
-        let sum = |k: usize| outcomes.iter().map(|own| own.sums[last * q + k][1]).sum::<f64>();
+        let sum =
+            |k: usize| outcomes.iter().map(|outcome| outcome.sums[last * q + k][1]).sum::<f64>();
         let bias = Array1::from_shape_fn(q, |k| -sum(k) / weight);
         let squares = &curve.press.row(last) - &(&bias * &bias * weight);
         let divisor = if weight > 1.0 { weight - 1.0 } else { f64::NAN };

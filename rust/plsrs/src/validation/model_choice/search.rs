@@ -21,7 +21,8 @@ pub struct Search {
 
 #[derive(Clone, Debug)]
 pub(crate) enum Chooser {
-    /// With the same folds for every training set, or with one for each.
+    /// Cross-validation, with the same folds for every outer training set or with one entry for
+    /// each.
     Folds(Vec<Folds>, Rule),
     Other(Arc<dyn Chooses>),
 }
@@ -40,13 +41,14 @@ pub(crate) trait Chooses: Debug + Send + Sync {
 }
 
 impl Search {
-    /// As [`CrossValidation::select`] does with these folds. They are made of each outer training
-    /// set, so labels and splits refer to its rows, in their order.
+    /// A search by cross-validation, as in [`CrossValidation::select`]. The folds are made of each
+    /// outer training set, so labels and splits refer to its rows, in their order.
     pub fn by_validation(candidates: impl Into<Vec<Pls>>, folds: Folds, rule: Rule) -> Self {
         Self::by_own_folds(candidates, vec![folds], rule)
     }
 
-    /// The same with folds of its own for each of the [outer splits](CrossValidation::splits_of).
+    /// A search by cross-validation, with separate folds for each of the [outer
+    /// splits](CrossValidation::splits_of).
     pub fn by_own_folds(candidates: impl Into<Vec<Pls>>, folds: Vec<Folds>, rule: Rule) -> Self {
         Self { candidates: candidates.into(), chooser: Chooser::Folds(folds, rule) }
     }
@@ -80,10 +82,10 @@ pub(crate) fn inner_splits(
     sample: &Sample,
     rows: &[usize],
 ) -> Result<Vec<Split>> {
-    let own = |labels: &Vec<usize>| Vec::from_iter(rows.iter().map(|&row| labels[row]));
+    let of_rows = |labels: &Vec<usize>| Vec::from_iter(rows.iter().map(|&row| labels[row]));
     let mut validation = CrossValidation::new(folds[index % folds.len()].clone());
-    validation.groups = sample.groups.as_ref().map(own);
-    let classes = sample.classes.as_ref().map(own);
+    validation.groups = sample.groups.as_ref().map(of_rows);
+    let classes = sample.classes.as_ref().map(of_rows);
     validation.splits(rows.len(), classes.as_deref()).map_err(|error| {
         Error::Parameter(format!(
             "the training set of outer split {index} is too small for a second level of folds, or \

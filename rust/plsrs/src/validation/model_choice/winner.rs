@@ -13,7 +13,7 @@ use crate::{Data, Model, Pls, Result};
 pub struct Selection<Curve> {
     /// Which candidate won.
     pub index: usize,
-    /// That candidate with the chosen number of components.
+    /// The winning candidate, fitted with the chosen number of components.
     pub model: Model,
     /// The curve of each candidate.
     pub results: Vec<Curve>,
@@ -25,7 +25,7 @@ impl CrossValidation {
     ///
     /// # Errors
     ///
-    /// Those of [`Self::run`], and [`Parameter`](crate::Error::Parameter) if there are no
+    /// Any error of [`Self::run`], and [`Parameter`](crate::Error::Parameter) if there are no
     /// candidates.
     pub fn select(
         &self,
@@ -38,9 +38,15 @@ impl CrossValidation {
         let results =
             control::stage(0.0, 0.9, || self.run_keeping(&candidates, data, Some(&mut wholes)))?;
         let index = CvResult::best_of(&results);
-        let own =
+        let shared =
             wholes.iter().find(|(first, _)| shares_work(&candidates[*first], &candidates[index]));
-        refit(&candidates, index, results[index].best(rule), (data, own.map(|own| &own.1)), results)
+        refit(
+            &candidates,
+            index,
+            results[index].best(rule),
+            (data, shared.map(|shared| &shared.1)),
+            results,
+        )
     }
 }
 

@@ -8,7 +8,7 @@ use crate::Result;
 use crate::error::ensure;
 use crate::runtime::memory;
 
-/// The folds of [`Folds::Auto`]: the custom, where there are rows enough.
+/// The number of folds of [`Folds::Auto`], where there are enough rows.
 const USUAL_COUNT: usize = 10;
 
 /// How to split the rows.
@@ -63,9 +63,9 @@ impl Split {
         Self { keeps_model: true, ..self }
     }
 
-    /// The same split of some rows, in the numbers of all.
+    /// Renumbers a split of the subset `rows`, so that its indices refer to all rows.
     pub(crate) fn within(&self, rows: &[usize]) -> Self {
-        let numbered = |own: &[usize]| own.iter().map(|&index| rows[index]).collect();
+        let numbered = |indices: &[usize]| indices.iter().map(|&index| rows[index]).collect();
         Self::new(numbered(&self.training_rows(rows.len())), numbered(&self.test))
     }
 

@@ -13,8 +13,8 @@ pub(crate) struct Groups(pub Vec<Vec<usize>>);
 impl Groups {
     /// From the label of each of n rows. `name` is the argument that gave them.
     pub(crate) fn new(labels: &[usize], n: usize, name: &str) -> Result<Self> {
-        let found = labels.len();
-        ensure!(found == n, Parameter, "{name} has {found} labels, but X has {n} rows");
+        let count = labels.len();
+        ensure!(count == n, Parameter, "{name} has {count} labels, but X has {n} rows");
         // Each row can be a group of its own.
         memory::require_vectors(12, n, "rows")?;
         let mut members = BTreeMap::<usize, Vec<usize>>::new();
@@ -34,7 +34,8 @@ impl Groups {
         labels
     }
 
-    /// The fold of each row, for `count` folds of whole groups that share out the rows, or each class, evenly.
+    /// The fold of each row, for `count` folds of whole groups that share out the rows, or each
+    /// class, evenly.
     pub(crate) fn folds(&self, count: usize, classes: Option<&[usize]>) -> Result<Vec<usize>> {
         Ok(self.assigned(&match classes {
             _ if count == self.0.len() => (0..count).collect(),
@@ -43,7 +44,8 @@ impl Groups {
         }))
     }
 
-    /// The largest group goes to the smallest fold, and so on, as in scikit-learn's `GroupKFold`.
+    /// The fold of each group. From the largest down, each group goes to the fold that is smallest
+    /// so far, as in scikit-learn's `GroupKFold`.
     fn balanced(&self, count: usize) -> Vec<usize> {
         let mut order: Vec<usize> = (0..self.0.len()).collect();
         order.sort_by_key(|&group| self.0[group].len());
@@ -77,13 +79,13 @@ impl Groups {
         let mut order: Vec<usize> = (0..self.0.len()).collect();
         order.sort_by(|&a, &b| lopsidedness[b].total_cmp(&lopsidedness[a]));
 
-        // By class and then by fold.
+        // The share of each class that each fold has so far, by class and then by fold.
         let mut shares = vec![vec![0.0; count]; width];
         let (mut sizes, mut fold_of) = (vec![0; count], vec![0; order.len()]);
         for group in order {
             // Counted again, since all the tallies together would be groups × classes.
-            let own = tally(&self.0[group]);
-            let added = |class: usize| own[class] / totals[class];
+            let counts = tally(&self.0[group]);
+            let added = |class: usize| counts[class] / totals[class];
             let mut unevenness = vec![0.0; count];
             for (class, shares) in shares.iter().enumerate() {
                 // Adding a to one share s adds (2a(s − mean) + a²(1 − 1/F)) / F to their variance.

@@ -11,7 +11,7 @@ use super::folds::Split;
 use crate::data::dataset::Weights;
 use crate::linalg::tolerance::TIE;
 
-/// r.
+/// r: the mean number of times that a held-out row is held out.
 #[derive(Clone, Copy)]
 pub(crate) struct Overlap(f64);
 
@@ -21,12 +21,12 @@ impl Overlap {
     pub(crate) fn of(splits: &[Split], weights: &Weights, n: usize) -> Self {
         // A row that stands m times in one split acts there as one row of m times the error.
         let mut overall = vec![0.0; n];
-        let mut own = vec![0.0; n];
+        let mut in_split = vec![0.0; n];
         let mut separately = 0.0;
         for split in splits {
-            split.test.iter().for_each(|&row| own[row] += 1.0);
+            split.test.iter().for_each(|&row| in_split[row] += 1.0);
             for &row in &split.test {
-                let times = std::mem::take(&mut own[row]);
+                let times = std::mem::take(&mut in_split[row]);
                 overall[row] += times;
                 separately += weights.at(row) * times * times;
             }

@@ -18,7 +18,7 @@ use crate::{Data, Result};
 pub struct Shuffles {
     exchange: Exchange,
     pub(crate) checked: Vec<Split>,
-    /// The same, with their training rows in the order that was given.
+    /// The splits of `checked`, with their training rows in the order that was given.
     splits: Vec<Split>,
     unshuffled_responses: Vec<usize>,
     /// The weight of each row, and the part of it that moves with its response. `None` if that
@@ -72,9 +72,9 @@ pub(crate) fn generator(seed: u64, replicate: usize) -> ChaCha8Rng {
 /// Which rows may exchange their responses.
 #[derive(Clone, Debug)]
 enum Exchange {
-    /// Those within each of these sets.
+    /// Rows exchange responses within each of these sets.
     Rows(Vec<Vec<usize>>),
-    /// These sets as wholes. The response is constant in each.
+    /// These sets exchange responses as wholes. The response is constant in each.
     Groups(Vec<Vec<usize>>),
 }
 
@@ -171,8 +171,8 @@ impl CrossValidation {
         }
     }
 
-    /// What [`Self::permutation_test`] does to these data with this seed. Rows that lack a response,
-    /// every feature or any weight stay in place.
+    /// What [`Self::permutation_test`] does to these data with this seed. Rows that lack a
+    /// response, every feature or any weight stay in place.
     ///
     /// # Errors
     ///
