@@ -29,18 +29,18 @@ use crate::{
     Control, Data, Folds, Kernel, Matrix, Penalty, Pls, Result, Scale, SparseMatrix, Splines,
 };
 
-/// The random cross-validations, each on every route that applies.
+/// The number of random cross-validations. Each is timed on every route that applies.
 const DRAWS: usize = 150;
 /// Work that is estimated at more seconds than this is not timed.
 const LONGEST: f64 = 0.4;
-/// The weight of the table's own value, beside 1 for a timing.
+/// The weight of the ridge penalty that pulls a constant toward the table. A timing has weight 1.
 const PULL: f64 = 0.05;
-/// The step in a constant's logarithm by which its part in an estimate is found.
+/// The finite-difference step in the logarithm of a constant.
 const STEP: f64 = 1e-4;
 /// The rounds of the fit. Each moves half of the way, and more change no digit that is printed.
 const ROUNDS: usize = 40;
 
-/// One timing, and the part of the table's estimate that is proportional to each constant.
+/// One timing, the table's estimate of it, and ∂ln(estimate)/∂ln(constant) for each constant.
 struct Timing {
     seconds: f64,
     estimate: f64,
@@ -48,10 +48,11 @@ struct Timing {
 }
 
 impl Timing {
-    /// The estimate with each constant times the exponential of its entry, and each one's share.
+    /// The estimate if each constant is multiplied by exp(its entry of `logarithms`), and the
+    /// shares of the constants in that estimate.
     fn estimate_with(&self, logarithms: &DVector<f64>) -> (f64, DVector<f64>) {
-        // A factor and the time that it multiplies both claim their product, so shares can sum to
-        // over 1. The logarithm of the estimate then changes by that sum times their mean.
+        // A product of two constants counts in the shares of both, so their sum s can exceed 1. The
+        // estimate is then multiplied by (the mean of the factors, weighted by share)^s.
         let total = self.shares.sum();
         let parts = self.shares.component_mul(&logarithms.map(f64::exp)) / total;
         (self.estimate * parts.sum().powf(total), &parts * (total / parts.sum()))
@@ -67,24 +68,24 @@ impl Timings {
         estimate: impl Fn() -> f64,
         mut work: impl FnMut() -> Result<T>,
     ) -> Result<()> {
-        let own = estimate();
-        if own > LONGEST {
+        let expected = estimate();
+        if expected > LONGEST {
             return Ok(());
         }
         let count = Cost::ALL.len();
         let shares = DVector::from_fn(count, |index, _| {
             TRIAL_FACTORS
                 .set((0..count).map(|i| if i == index { STEP.exp() } else { 1.0 }).collect());
-            (estimate() / own).ln() / STEP
+            (estimate() / expected).ln() / STEP
         });
         TRIAL_FACTORS.take();
         let mut seconds = f64::INFINITY;
-        for _ in 0..((0.1 * LONGEST / own) as usize).clamp(2, 20) {
+        for _ in 0..((0.1 * LONGEST / expected) as usize).clamp(2, 20) {
             let start = Instant::now();
             black_box(work()?);
             seconds = seconds.min(start.elapsed().as_secs_f64());
         }
-        self.0.push(Timing { seconds, estimate: own, shares });
+        self.0.push(Timing { seconds, estimate: expected, shares });
         Ok(())
     }
 

@@ -1,5 +1,8 @@
 //! Each fold's X'X, in blocks that are computed when a set of columns first needs them.
 //!
+//! The covered columns are cut into *tiles* of neighbours, and a block is the product of two tiles.
+//! The *place* of a column is its index among the covered ones.
+//!
 //! With z standardized over all rows, a fold's own standardization is (z − mean)·factor, and its
 //! X'X is that of all rows less that of the held-out ones, moved and scaled likewise.
 
@@ -25,13 +28,13 @@ const WIDEST_TILE: usize = 128;
 /// The rows that are multiplied between two checkpoints.
 const ROWS_TOGETHER: usize = 1 << 14;
 
-/// Some neighbours in a list of places that lie in one tile.
+/// A run of consecutive entries of a list of places, all in one tile.
 struct TilePart {
     tile: usize,
-    /// Where they are in the list, and in the tile.
+    /// Where the run is in the list. `offsets` has its positions in the tile.
     span: Range<usize>,
     offsets: Vec<usize>,
-    /// Whether they are the whole tile, in order.
+    /// Whether the run is the whole tile, in order.
     whole: bool,
 }
 
@@ -52,18 +55,19 @@ pub(super) struct GramBlocks {
     pub columns: Vec<usize>,
     tiles: Vec<Range<usize>>,
     pub folds: Vec<FoldTiles>,
-    /// For each tile, z of each fold's held-out rows in turn, then of all rows unless those were
-    /// each of them once: (rows, its width).
+    /// For each tile, a copy of z, (rows, its width): each fold's held-out rows in turn, and then
+    /// all rows, unless the folds hold out every row exactly once.
     z: Vec<Array2<f64>>,
-    /// Those of these rows, unless all are 1.
+    /// The weights of the rows of `z`, unless all are 1.
     weights: Option<Vec<f64>>,
-    /// For tiles a ≥ b: for each fold a row, which holds (the width of a, that of b).
+    /// The block of each pair of tiles a ≥ b. Each fold has one row, laid out as (the width of a,
+    /// the width of b).
     stored: BTreeMap<(usize, usize), Array2<f64>>,
     cells: f64,
 }
 
 impl GramBlocks {
-    /// For any unions of intervals.
+    /// Blocks that can serve any union of these intervals.
     pub(super) fn of_intervals(
         problems: &FoldProblems,
         intervals: &[Range<usize>],
@@ -73,12 +77,12 @@ impl GramBlocks {
         Self::new(problems, (0..problems.whole.shape().1).collect(), tiles.collect())
     }
 
-    /// For any subsets of some columns.
+    /// Blocks that can serve any subset of these columns.
     pub(super) fn of_columns(problems: &FoldProblems, columns: &[usize]) -> Result<Option<Self>> {
         Self::new(problems, columns.to_vec(), cut(0..columns.len()).collect())
     }
 
-    /// `None` if a fold does not train on all other rows, or if they would take too much room.
+    /// `None` if a fold does not train on all other rows, or if the copy of z would be too large.
     fn new(
         problems: &FoldProblems,
         columns: Vec<usize>,
@@ -111,7 +115,7 @@ impl GramBlocks {
 
     /// Where some columns of X are among those that are covered.
     pub(super) fn places(&self, set: &[usize]) -> Vec<usize> {
-        set.iter().map(|j| self.columns.partition_point(|own| own < j)).collect()
+        set.iter().map(|j| self.columns.partition_point(|column| column < j)).collect()
     }
 
     fn parts(&self, places: &[usize]) -> Vec<TilePart> {
@@ -129,7 +133,8 @@ impl GramBlocks {
         parts
     }
 
-    /// A fold's X'X for some rows and columns, given by their places, that were provided for.
+    /// A fold's X'X for some rows and columns, given by their places. [`Self::provide`] must have
+    /// computed their blocks.
     pub(super) fn gather(
         &self,
         fold: usize,
@@ -207,9 +212,9 @@ impl GramBlocks {
         memory::require(cells, || "the folds' cross-products".into(), "use fewer folds")?;
         let rows = problems.whole.shape().0 as f64;
         let seconds = cost::product(cells, rows / self.folds.len() as f64);
-        let found =
+        let computed =
             parallel::map_steps(&lacking, seconds, |&(a, b)| self.compute(problems, [a, b]))?;
-        self.stored.extend(lacking.into_iter().zip(found));
+        self.stored.extend(lacking.into_iter().zip(computed));
         self.cells += cells;
         Ok(true)
     }
@@ -245,10 +250,11 @@ impl GramBlocks {
         }
         self.add_products(tiles, all_rows, total.view_mut())?;
 
-        for ((out, fold), own) in out.lines_mut().zip(&self.folds).zip(&problems.folds) {
+        for ((out, fold), problem) in out.lines_mut().zip(&self.folds).zip(&problems.folds) {
             let columns = || fold.means[b.clone()].iter().zip(&fold.factors[b.clone()]);
             for ((row, total), i) in out.chunks_mut(b.len()).zip(total.lines()).zip(a.clone()) {
-                let (shift, ratio) = (own.training.weights.total * fold.means[i], own.weight_ratio);
+                let (shift, ratio) =
+                    (problem.training.weights.total * fold.means[i], problem.weight_ratio);
                 let row_factor = fold.factors[i];
                 for ((cell, total), (mean, factor)) in row.iter_mut().zip(total).zip(columns()) {
                     *cell = ((total - *cell) * ratio - shift * mean) * row_factor * factor;
@@ -266,7 +272,7 @@ fn cut(span: Range<usize>) -> impl Iterator<Item = Range<usize>> {
 }
 
 impl FoldTiles {
-    /// Those of every fold. `design` is z of these columns.
+    /// The means, factors and Y'X of every fold in these columns. `design` is z of these columns.
     fn of_all(problems: &FoldProblems, columns: &[usize], design: Design) -> Result<Vec<Self>> {
         let (whole, (n, _, q)) = (&problems.whole, problems.whole.shape());
         let mut responses = memory::zeros(problems.folds.len() * q, n)?;

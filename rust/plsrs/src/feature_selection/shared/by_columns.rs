@@ -1,7 +1,8 @@
-//! Narrow sets of columns: each fold's X'X is gathered from its blocks.
+//! Cross-validation of sets with fewer columns than rows, from the blocks of each fold's X'X.
 //!
-//! A job is a few sets on one fold. They advance together, so that the X'X of their base serves all
-//! of them in one product of matrices.
+//! A job is a few sets on one fold. Their *base* is the columns that all of them have, or that any
+//! has. They advance together, so that the X'X of the base serves all of them in one product of
+//! matrices.
 
 use std::slice::ChunksMut;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -25,17 +26,19 @@ const SETS_PER_JOB: usize = 10;
 
 /// Some sets, by the places of their columns among those of the blocks.
 struct Batch {
-    /// What all of them have, or what any has, whichever makes less work.
+    /// The intersection of the sets or their union, whichever makes less work.
     base: Vec<usize>,
-    rivals: Vec<Rival>,
+    sets: Vec<ColumnSet>,
 }
 
-struct Rival {
-    /// Its places in the base, and then its others.
+/// One set of a batch.
+struct ColumnSet {
+    /// The places of the set's columns: first those in the base, and then the others.
     places: Vec<usize>,
-    /// Where the former are in the base.
+    /// The position in the base of each column that the set has there.
     in_base: Vec<usize>,
-    /// One refusal settles a set, so the order in which its folds come to it changes no result.
+    /// Whether any fold has declined the set. One is enough, so the order of the folds changes no
+    /// result.
     declined: AtomicBool,
 }
 
@@ -48,25 +51,25 @@ impl Batch {
             Vec::from_iter(runs.map(|run| run[0]))
         };
         let seconds = |base: &Vec<usize>| {
-            let own = |set: &Vec<usize>| set.len().saturating_sub(base.len()) * set.len();
+            let extra_work = |set: &Vec<usize>| set.len().saturating_sub(base.len()) * set.len();
             let shared = cost::product(base.len().pow(2) as f64, sets.len() as f64);
-            shared + 2.0 * cost::read(sets.iter().map(own).sum::<usize>() as f64)
+            shared + 2.0 * cost::read(sets.iter().map(extra_work).sum::<usize>() as f64)
         };
         let (common, any) = (in_at_least(sets.len()), in_at_least(1));
         let base = if seconds(&any) < seconds(&common) { any } else { common };
-        let rival = |set: &Vec<usize>| {
+        let column_set = |set: &Vec<usize>| {
             let in_base = Vec::from_iter(set.iter().filter_map(|j| base.binary_search(j).ok()));
             let others = set.iter().filter(|j| base.binary_search(j).is_err());
             let places = in_base.iter().map(|&i| &base[i]).chain(others).copied().collect();
-            Rival { places, in_base, declined: AtomicBool::new(false) }
+            ColumnSet { places, in_base, declined: AtomicBool::new(false) }
         };
-        Self { rivals: sets.iter().map(rival).collect(), base }
+        Self { sets: sets.iter().map(column_set).collect(), base }
     }
 }
 
-impl Rival {
-    /// Its places beyond the base.
-    fn own(&self) -> &[usize] {
+impl ColumnSet {
+    /// The places of the set's columns that are not in the base.
+    fn beyond_base(&self) -> &[usize] {
         &self.places[self.in_base.len()..]
     }
 
@@ -74,35 +77,36 @@ impl Rival {
         self.declined.load(Ordering::Relaxed)
     }
 
-    /// Writes its part of a vector into one over the base.
+    /// Copies a vector's entries for the set's columns in the base to their positions in
+    /// `over_base`.
     fn spread(&self, vector: impl IntoIterator<Item = f64>, over_base: &mut [f64]) {
         self.in_base.iter().zip(vector).for_each(|(&i, entry)| over_base[i] = entry);
     }
 
-    /// X'X·r, given the part that the base makes of it, and the rows of X'X for its own columns.
+    /// X'X·r for the set, given the base's X'X times r, and the rows of X'X for the other columns.
     fn product(&self, rotation: &[f64], of_base: &[f64], strip: &Array2<f64>) -> Vec<f64> {
-        let (in_base, own) = rotation.split_at(self.in_base.len());
+        let (in_base, beyond_base) = rotation.split_at(self.in_base.len());
         let mut product = Vec::with_capacity(rotation.len());
         product.extend(self.in_base.iter().map(|&i| of_base[i]));
         product.extend(strip.lines().map(|line| dot(in_base, line)));
         let out = aview_mut1(&mut product).insert_axis(Axis(0));
-        gemm::add_product(1.0, aview1(own).insert_axis(Axis(0)), strip.view(), out);
+        gemm::add_product(1.0, aview1(beyond_base).insert_axis(Axis(0)), strip.view(), out);
         product
     }
 }
 
 /// One set on one fold, under way.
-struct RivalFit<'a> {
-    /// Its place in the batch.
+struct SetFit<'a> {
+    /// The index of the set in the batch.
     index: usize,
-    rival: &'a Rival,
+    set: &'a ColumnSet,
     /// The rows of X'X for its columns beyond the base.
     strip: Array2<f64>,
     fit: ColumnFit<'a>,
     active: bool,
 }
 
-impl SteppedFit for RivalFit<'_> {
+impl SteppedFit for SetFit<'_> {
     fn propose(&mut self) -> Result<()> {
         self.active = self.fit.propose()?;
         Ok(())
@@ -114,7 +118,7 @@ impl SteppedFit for RivalFit<'_> {
 
     /// Completes the product that the base has given.
     fn accept(&mut self, of_base: &mut [f64]) -> Result<()> {
-        self.fit.accept(&self.rival.product(self.fit.rotation(), of_base, &self.strip));
+        self.fit.accept(&self.set.product(self.fit.rotation(), of_base, &self.strip));
         Ok(())
     }
 }
@@ -122,20 +126,17 @@ impl SteppedFit for RivalFit<'_> {
 /// One fold's X'X of the base.
 struct BaseGram {
     gram: Array2<f64>,
-    /// Every set keeps its row, declined or not, so that the shape of the product is always the same.
+    /// Every set keeps its row, declined or not, so that the shape of the product is always the
+    /// same.
     rotations: Array2<f64>,
     products: Array2<f64>,
 }
 
-impl<'a> Multiplier<RivalFit<'a>> for BaseGram {
-    fn multiply(
-        &mut self,
-        _: usize,
-        active: &mut [&mut RivalFit<'a>],
-    ) -> Result<ChunksMut<'_, f64>> {
+impl<'a> Multiplier<SetFit<'a>> for BaseGram {
+    fn multiply(&mut self, _: usize, active: &mut [&mut SetFit<'a>]) -> Result<ChunksMut<'_, f64>> {
         control::checkpoint()?;
-        for RivalFit { index, rival, fit, .. } in active.iter().map(|set| &**set) {
-            rival.spread(fit.rotation().iter().copied(), self.rotations.line_mut(*index));
+        for SetFit { index, set, fit, .. } in active.iter().map(|set| &**set) {
+            set.spread(fit.rotation().iter().copied(), self.rotations.line_mut(*index));
         }
         let width = self.gram.ncols();
         self.products.fill(0.0);
@@ -168,15 +169,15 @@ pub(super) fn errors(
     let (blocks, folds) = (&*blocks, problems.folds.len());
     let seconds = (folds * problems.components) as f64 * sets.iter().map(step).sum::<f64>();
     let jobs = batches.iter().flat_map(|batch| (0..folds).map(move |fold| (batch, fold)));
-    let found = control::stage(0.3, 1.0, || {
+    let job_sums = control::stage(0.3, 1.0, || {
         parallel::map_steps(jobs, seconds, |(batch, fold)| fit(problems, blocks, batch, fold))
     })?;
 
     let mut errors = Vec::new();
-    for (batch, by_fold) in batches.iter().zip(found.chunks(folds)) {
-        for (index, rival) in batch.rivals.iter().enumerate() {
+    for (batch, by_fold) in batches.iter().zip(job_sums.chunks(folds)) {
+        for (index, set) in batch.sets.iter().enumerate() {
             let sums = by_fold.iter().filter_map(|sums| sums[index].clone());
-            let total = sums.reduce(|total, sums| total + sums).filter(|_| !rival.is_declined());
+            let total = sums.reduce(|total, sums| total + sums).filter(|_| !set.is_declined());
             errors.push(total.map(|total| total / problems.held_out_weight));
         }
     }
@@ -187,11 +188,11 @@ pub(super) fn errors(
 fn fit(
     problems: &FoldProblems,
     blocks: &GramBlocks,
-    Batch { base, rivals }: &Batch,
+    Batch { base, sets }: &Batch,
     fold: usize,
 ) -> Result<Vec<Option<Array2<f64>>>> {
-    let mut sums = vec![None; rivals.len()];
-    let open = Vec::from_iter((0..rivals.len()).filter(|&index| !rivals[index].is_declined()));
+    let mut sums = vec![None; sets.len()];
+    let open = Vec::from_iter((0..sets.len()).filter(|&index| !sets[index].is_declined()));
     if open.is_empty() {
         return Ok(sums);
     }
@@ -199,32 +200,32 @@ fn fit(
     let vectors = 3 * problems.components + problems.whole.shape().2 + 12;
     memory::require_arrays(open.len(), (vectors, base.len()))?;
     let start = |&index: &usize| {
-        let rival = &rivals[index];
-        let strip = blocks.gather(fold, rival.own(), &rival.places)?;
-        let fit = ColumnFit::new(problems, blocks, fold, &rival.places);
-        Ok(RivalFit { index, rival, strip, fit, active: false })
+        let set = &sets[index];
+        let strip = blocks.gather(fold, set.beyond_base(), &set.places)?;
+        let fit = ColumnFit::new(problems, blocks, fold, &set.places);
+        Ok(SetFit { index, set, strip, fit, active: false })
     };
     let mut fits = open.iter().map(start).collect::<Result<Vec<_>>>()?;
 
-    let rotations = Array2::zeros((rivals.len(), base.len()));
+    let rotations = Array2::zeros((sets.len(), base.len()));
     // Even an empty base has a row of products for each set.
-    let products = Array2::zeros((rivals.len(), base.len().max(1)));
+    let products = Array2::zeros((sets.len(), base.len().max(1)));
     driver::advance(&mut fits, &mut BaseGram { gram, rotations, products })?;
     let most = problems.components;
-    let mut directions = memory::zeros(rivals.len() * most, base.len())?;
-    for RivalFit { index, rival, fit, .. } in &fits {
+    let mut directions = memory::zeros(sets.len() * most, base.len())?;
+    for SetFit { index, set, fit, .. } in &fits {
         for (k, direction) in fit.directions().outer_iter().enumerate() {
-            rival.spread(direction.iter().copied(), directions.line_mut(index * most + k));
+            set.spread(direction.iter().copied(), directions.line_mut(index * most + k));
         }
     }
     let of_base = blocks.held_out_products(fold, base, directions.view())?;
-    for RivalFit { index, rival, fit, .. } in fits {
-        let own = fit.directions().slice_move(s![.., rival.in_base.len()..]);
-        let mut scores = blocks.held_out_products(fold, rival.own(), own)?;
-        scores += &of_base.slice(s![index * most..index * most + own.nrows(), ..]);
+    for SetFit { index, set, fit, .. } in fits {
+        let beyond_base = fit.directions().slice_move(s![.., set.in_base.len()..]);
+        let mut scores = blocks.held_out_products(fold, set.beyond_base(), beyond_base)?;
+        scores += &of_base.slice(s![index * most..index * most + beyond_base.nrows(), ..]);
         memory::require_vectors(2, scores.ncols(), "rows")?;
         sums[index] = fit.finish(scores);
-        rival.declined.fetch_or(sums[index].is_none(), Ordering::Relaxed);
+        set.declined.fetch_or(sums[index].is_none(), Ordering::Relaxed);
     }
     Ok(sums)
 }

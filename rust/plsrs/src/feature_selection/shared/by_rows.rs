@@ -1,8 +1,8 @@
 //! Unions of intervals on few rows, for one response. XX' is the sum of the intervals' own, and all
 //! folds advance together, so that every product is one of matrices.
 //!
-//! Where the rivals of a step have many columns in common, each fold's XX' of those is stored, and
-//! only the interval that a rival adds or drops is multiplied out.
+//! Where the sets of one step of a search have many columns in common, each fold's XX' of those is
+//! stored, and only the interval that a set adds or drops is multiplied out.
 
 use std::ops::Range;
 use std::slice::ChunksMut;
@@ -22,14 +22,15 @@ use crate::runtime::{control, cost, memory, parallel};
 /// A stored XX' pays from this many columns for each row.
 const COLUMNS_PER_ROW: usize = 3;
 
-/// Building it pays while the rows are at most this many times the products of a step and fold.
+/// Building a stored XX' pays while n is at most this many times the number of products that a fold
+/// takes in one step of the search.
 const ROWS_PER_PRODUCT: usize = 4;
 
-/// The rivals that share one read of it. More would leave cores idle.
-const RIVALS_PER_JOB: usize = 5;
+/// The number of sets that share one read of a stored XX'. More would leave cores idle.
+const SETS_PER_JOB: usize = 5;
 
-/// Beyond this many times its spread, a column's mean leaves it so few digits that a fit may stop
-/// at their rounding, which [`RowFit`] does not watch for.
+/// A column whose mean is over this many standard deviations has so few digits left that a fit may
+/// stop at their rounding error, which [`RowFit`] does not check for.
 const LARGEST_OFFSET: f64 = 1e6;
 
 pub(super) struct IntervalProducts {
@@ -37,7 +38,8 @@ pub(super) struct IntervalProducts {
     /// Each fold's XX' of the intervals `inside`, once a step has wanted it.
     kernels: Vec<Array2<f64>>,
     inside: Vec<usize>,
-    /// Every interval that was added to those matrices or subtracted, and so left its rounding.
+    /// Every interval that was ever added to `kernels`. Its rounding error stays after it is
+    /// subtracted.
     entered: Vec<usize>,
 }
 
@@ -80,7 +82,7 @@ impl SteppedFit for UnionFit<'_> {
 /// Each fold's XX' of a set: any stored part, and the products of the set's own intervals.
 struct UnionKernels<'a> {
     source: &'a IntervalProducts,
-    /// What the set's own part is multiplied by, if there is a stored part too.
+    /// If there is a stored part: +1 if the set's intervals are added to it, or −1 if subtracted.
     sign: Option<f64>,
     /// The proposed vectors and their products, both (sets, folds, n).
     vectors: Array3<f64>,
@@ -109,8 +111,8 @@ impl<'a> Multiplier<UnionFit<'a>> for UnionKernels<'_> {
             }
         }
         for (set, out) in active.iter().zip(self.products.outer_iter_mut()) {
-            let own = (self.sign.unwrap_or(1.0), &set.union.intervals[..]);
-            self.source.panels.add_products(own, set.vectors.view(), out)?;
+            let signed_intervals = (self.sign.unwrap_or(1.0), &set.union.intervals[..]);
+            self.source.panels.add_products(signed_intervals, set.vectors.view(), out)?;
         }
         let (_, folds, n) = self.products.dim();
         Ok(self.products.as_slice_mut().expect("row-major").chunks_mut(folds * n))
@@ -150,19 +152,21 @@ impl IntervalProducts {
         if let Some((sign, base)) = self.base_worth_storing(problems, &unions) {
             self.store(problems, &base)?;
             let relative = |union: &Union| {
-                let own = &union.intervals;
-                let intervals = if sign > 0.0 { without(own, &base) } else { without(&base, own) };
+                let members = &union.intervals;
+                let intervals =
+                    if sign > 0.0 { without(members, &base) } else { without(&base, members) };
                 Union { intervals, ..*union }
             };
-            let rivals = Vec::from_iter(unions.iter().map(relative));
-            control::stage(0.0, 0.5, || self.run(problems, &rivals, Some(sign), &mut errors))?;
+            let differences = Vec::from_iter(unions.iter().map(relative));
+            control::stage(0.0, 0.5, || self.run(problems, &differences, Some(sign), &mut errors))?;
             unions.retain(|union| errors[union.index].is_none());
         }
         self.run(problems, &unions, None, &mut errors)?;
         Ok(errors)
     }
 
-    /// The intervals that all sets have, with the sign +1; or those that any has, with −1.
+    /// The intervals whose XX' is worth storing, if any: those that all sets have, with the sign
+    /// +1, or those that any set has, with −1.
     fn base_worth_storing(
         &self,
         problems: &FoldProblems,
@@ -172,8 +176,9 @@ impl IntervalProducts {
         let mut counts = vec![0; spans.len()];
         unions.iter().flat_map(|union| &union.intervals).for_each(|&i| counts[i] += 1);
         let in_at_least = |least| Vec::from_iter((0..spans.len()).filter(|&i| counts[i] >= least));
-        let (common, any, own) = (in_at_least(unions.len()), in_at_least(1), &unions[0].intervals);
-        let adds = own.len() - common.len() <= any.len() - own.len();
+        let (common, any, first) =
+            (in_at_least(unions.len()), in_at_least(1), &unions[0].intervals);
+        let adds = first.len() - common.len() <= any.len() - first.len();
         let (sign, base) = if adds { (1.0, common) } else { (-1.0, any) };
         let width: usize = base.iter().map(|&i| spans[i].len()).sum();
         let pays = unions.len() > 1
@@ -206,7 +211,8 @@ impl IntervalProducts {
         Ok(())
     }
 
-    /// Fills in the errors of some sets. With a `sign`, each is the stored part and that times its own.
+    /// Fills in the errors of some sets. With a `sign`, a set's XX' is the stored one plus `sign`
+    /// times that of its intervals.
     fn run(
         &self,
         problems: &FoldProblems,
@@ -218,15 +224,16 @@ impl IntervalProducts {
         let cells = (intervals * self.panels.intervals[0].len() * problems.whole.shape().0) as f64;
         let seconds =
             2.0 * problems.components as f64 * cost::product(cells, problems.folds.len() as f64);
-        let jobs = unions.chunks(if sign.is_some() { RIVALS_PER_JOB } else { 1 });
-        let found = parallel::map_steps(jobs, seconds, |job| self.fit(problems, job, sign))?;
-        for (union, found) in unions.iter().zip(found.into_iter().flatten()) {
-            errors[union.index] = found;
+        let jobs = unions.chunks(if sign.is_some() { SETS_PER_JOB } else { 1 });
+        let set_errors = parallel::map_steps(jobs, seconds, |job| self.fit(problems, job, sign))?;
+        for (union, set_errors) in unions.iter().zip(set_errors.into_iter().flatten()) {
+            errors[union.index] = set_errors;
         }
         Ok(())
     }
 
-    /// Every fold of some sets, in step.
+    /// Fits every fold of some sets in step, and gives each set's mean squared errors unless it is
+    /// declined.
     fn fit(
         &self,
         problems: &FoldProblems,

@@ -23,9 +23,9 @@ pub(super) struct ColumnFit<'a> {
     fold: &'a FoldProblem<'a>,
     split: &'a Split,
     recursion: Recursion<'a, MostCovariance<'a>>,
-    /// The sizes to report, the model without components among them.
+    /// The number of model sizes to report, counting the model without components.
     sizes: usize,
-    /// Those of the fold's tiles, for these w columns.
+    /// The fold's `means`, `factors` and `gross_norms` from its tiles, for the set's w columns.
     means: Vec<f64>,
     factors: Vec<f64>,
     gross_norms: Vec<f64>,
@@ -41,7 +41,7 @@ fn picked(all: &[f64], places: &[usize]) -> Vec<f64> {
 }
 
 impl<'a> ColumnFit<'a> {
-    /// For the columns at some places of the blocks, in any order.
+    /// Starts fold `index` on the columns at some places of the blocks, in any order.
     pub(super) fn new(
         problems: &'a FoldProblems<'a>,
         blocks: &GramBlocks,
@@ -91,7 +91,7 @@ impl<'a> ColumnFit<'a> {
         self.recursion.rotation()
     }
 
-    /// Takes X'X times that rotation.
+    /// Takes X'X times the proposed rotation.
     pub(super) fn accept(&mut self, product: &[f64]) {
         let (squares, start) = (dot(self.rotation(), product), self.directions.len());
         let stored = product_squares(self.rotation(), &self.gross_norms);
@@ -120,7 +120,7 @@ impl<'a> ColumnFit<'a> {
         let (recursion, training_weight) = (&self.recursion, training.weights.total);
         let evidence = Evidence {
             scores: &scores,
-            residual_squares: self.residual.own_squares(),
+            residual_squares: self.residual.sum_of_squares(),
             needs_coefficients: false,
             // Each fold has the noise floor of its own training rows.
             has_coarse_noise_floor: false,

@@ -11,10 +11,11 @@ use crate::runtime::{memory, parallel};
 use crate::validation::routes::held_out_residual::HeldOutResidual;
 use crate::{Pls, Result, Split};
 
-/// The numbers that shared products may take, 480 MB, unless X is over half as large.
+/// Shared products may take this many numbers, 480 MB, or twice the size of X if that is more.
 const ROOM: f64 = 6e7;
 
-/// Below these squares an unscaled column is out of range by itself, though not beside larger ones.
+/// An unscaled column with a mean square under this is too small to be fitted by itself, though not
+/// beside larger ones.
 const TINY_SQUARES: f64 = 1e-100;
 
 pub(super) struct FoldProblems<'a> {
@@ -22,7 +23,7 @@ pub(super) struct FoldProblems<'a> {
     pub whole: Problem<'a>,
     pub folds: Vec<FoldProblem<'a>>,
     pub splits: Vec<Split>,
-    /// The most that any set is fitted with.
+    /// The most components that any set is fitted with.
     pub components: usize,
     /// The weight of all held-out rows, in the units of `whole`.
     pub held_out_weight: f64,
@@ -31,7 +32,8 @@ pub(super) struct FoldProblems<'a> {
 pub(super) struct FoldProblem<'a> {
     /// All rows, with zero weight on those that the fold does not train on.
     pub training: Problem<'a>,
-    /// Its weights over those of all rows, which may have been rescaled otherwise.
+    /// A row's weight in `training` over its weight among all rows. The two may be rescaled
+    /// differently.
     pub weight_ratio: f64,
     /// The responses less the training means: (q, n).
     pub deviations: Array2<f64>,
@@ -43,7 +45,8 @@ pub(super) struct FoldProblem<'a> {
 }
 
 impl<'a> FoldProblems<'a> {
-    /// `None` for data so odd that every set had better be validated by itself.
+    /// `None` if no held-out row has weight or a fold is not regular. Every set must then be
+    /// validated by itself.
     pub(super) fn new(
         model: &Pls,
         sample: &'a Sample<'a>,
@@ -96,23 +99,24 @@ impl<'a> FoldProblem<'a> {
         })
     }
 
-    /// What takes a column from the units of all rows to its own.
+    /// The factor that takes a column from the scale of all rows to the fold's scale.
     pub(super) fn factor(&self, whole: &Problem, column: usize) -> f64 {
         self.training.x.scaling.inverse[column] * whole.x.scaling.scale[column]
     }
 
-    /// Whether it has rows to fit, and each column that varies in them is in range and varies in all.
+    /// Whether the fold has over 2 training rows, and each column that varies in them is not tiny
+    /// and also counts as varying over all rows.
     fn is_regular(&self, whole: &Problem) -> bool {
-        let (own, all) = (&self.training.x.scaling, &whole.x.scaling);
+        let (fold, all) = (&self.training.x.scaling, &whole.x.scaling);
         let is_regular = |j: usize| {
-            own.inverse[j] == 0.0
+            fold.inverse[j] == 0.0
                 || (all.inverse[j] > 0.0
-                    && own.squares[j] > TINY_SQUARES * self.training.weights.total)
+                    && fold.squares[j] > TINY_SQUARES * self.training.weights.total)
         };
-        self.training.weights.count > 2 && (0..own.inverse.len()).all(is_regular)
+        self.training.weights.count > 2 && (0..fold.inverse.len()).all(is_regular)
     }
 
-    /// The components that it can fit of those asked for.
+    /// How many of the components asked for the fold's rank allows.
     pub(super) fn components(&self, asked: usize) -> usize {
         asked.min(self.training.rank_bound())
     }

@@ -1,8 +1,9 @@
 //! Cross-validation of many sets of columns from products that they share.
 //!
-//! A narrow set on many rows takes its X'X from blocks of each fold's. A union of intervals on few
-//! rows takes its XX' as the sum of theirs. A set is declined if any of its folds doubts its
-//! accuracy.
+//! A set with fewer columns than rows gathers each fold's X'X from stored blocks (`by_columns.rs`).
+//! A union of intervals on few rows takes its XX' as the sum of the intervals' (`by_rows.rs`). A
+//! set is declined if the error estimate of any fold is too large, and the caller then
+//! cross-validates that set by itself.
 
 mod blocks;
 mod by_columns;
@@ -27,18 +28,20 @@ use crate::{Algorithm, Error, Kind, Pls, Result, Split};
 /// More folds than these are served better by the routes that advance them together.
 const MOST_FOLDS: usize = 128;
 
-/// Up to these rows, products with X cost less than the recursion on X'X, however narrow a set is.
+/// Up to this many rows, products with X cost less than the recursion on X'X, however few columns a
+/// set has.
 const FEW_ROWS: usize = 400;
 
 pub(super) struct SharedProducts<'a> {
     folds: FoldProblems<'a>,
     intervals: Option<Vec<Range<usize>>>,
-    /// Each is made when a set first needs it.
+    /// The blocks of X'X. Like `by_rows`, they are made when a set first needs them.
     blocks: Option<GramBlocks>,
     by_rows: Option<IntervalProducts>,
 }
 
-/// `None` for any failure but a cancellation. The general way then does the work, or names the cause.
+/// Turns any error but `Cancelled` into `None`. Ordinary cross-validation then does the work, or
+/// reports the cause.
 fn declining<T>(attempt: Result<Option<T>>) -> Result<Option<T>> {
     attempt.or_else(|error| if matches!(error, Error::Cancelled) { Err(error) } else { Ok(None) })
 }
@@ -78,10 +81,12 @@ impl<'a> SharedProducts<'a> {
             if indices.is_empty() {
                 continue;
             }
-            let own = Vec::from_iter(indices.iter().map(|&index| &sets[index][..]));
-            let found = if on_rows { self.by_rows(&own) } else { self.by_columns(&own) };
-            for (index, found) in indices.into_iter().zip(declining(found)?.unwrap_or_default()) {
-                errors[index] = found;
+            let chosen = Vec::from_iter(indices.iter().map(|&index| &sets[index][..]));
+            let set_errors = if on_rows { self.by_rows(&chosen) } else { self.by_columns(&chosen) };
+            for (index, set_errors) in
+                indices.into_iter().zip(declining(set_errors)?.unwrap_or_default())
+            {
+                errors[index] = set_errors;
             }
         }
         Ok(errors)

@@ -40,13 +40,13 @@ impl AlignedRows {
     }
 }
 
-/// w neighbouring columns. With F a fold's factors, their part of its XX' is Z·F²·Z'. The folds'
-/// own centres are left to the recursion.
+/// w neighbouring columns. With F a fold's scale factors, their part of its XX' is Z·F²·Z'.
+/// Centring on the fold's means is left to the recursion.
 struct Panel {
     /// Z, standardized over all rows, (n, w), and a copy of Z', since products run along rows.
     by_rows: AlignedRows,
     by_columns: AlignedRows,
-    /// (folds, w).
+    /// The diagonal of each fold's F²: (folds, w).
     squared_factors: Array2<f64>,
     /// The weighted squares of all rows in each fold's units.
     gross_squares: Vec<f64>,
@@ -54,7 +54,7 @@ struct Panel {
 
 pub(super) struct IntervalPanels {
     pub intervals: Vec<Range<usize>>,
-    /// Those of each interval.
+    /// The panels of each interval.
     panels: Vec<Vec<Panel>>,
 }
 
@@ -95,7 +95,8 @@ impl IntervalPanels {
         intervals.iter().flat_map(|&interval| &self.panels[interval])
     }
 
-    /// What the rounding of a fold's products with some intervals is relative to.
+    /// The sum of squares of some intervals over all rows, in a fold's units. The rounding error of
+    /// the fold's products with them is relative to it.
     pub(super) fn gross_squares(&self, intervals: &[usize], fold: usize) -> f64 {
         self.of(intervals).map(|panel| panel.gross_squares[fold]).sum()
     }

@@ -12,7 +12,7 @@ use crate::linalg::vector::{axpy, dot, multiply, product_squares, project_out, s
 /// What is known of the rounding of the products.
 #[derive(Clone, Copy)]
 pub(super) struct Rounding {
-    /// The weighted squares of all columns that enter them, those that are subtracted too.
+    /// The weighted sum of squares of all columns that enter the products, even those subtracted.
     pub gross_squares: f64,
     /// Whether a part of K is stored, which squares the condition number. X(X'u) does not.
     pub stored: bool,
@@ -27,14 +27,14 @@ pub(super) struct RowFit<'a> {
     residuals: Vec<f64>,
     /// The scores, of unit weighted length, after the constant vector if there is an intercept.
     scores: Vec<f64>,
-    /// The same times the weights.
+    /// The scores times the row weights.
     weighted_scores: Vec<f64>,
-    /// The last score is K·W times this combination of residuals, and X times a rotation with
-    /// these squares.
+    /// With a stored K, the vector v for which the last score is K·W·v. Otherwise
+    /// `rotation_squares` is r'r, for the rotation r with t = Xr.
     combination: Vec<f64>,
     rotation_squares: f64,
-    /// The estimated error of a held-out prediction, in roundings of sd(y).
-    roundings: f64,
+    /// The estimated error of a held-out prediction, in units of ε·sd(y).
+    error_estimate: f64,
     /// Σ w·e² over the held-out rows, for each size so far.
     sums: Vec<f64>,
 }
@@ -52,7 +52,7 @@ impl<'a> RowFit<'a> {
             weighted_scores: Vec::with_capacity((components + 1) * n),
             combination: vec![0.0; n],
             rotation_squares: 0.0,
-            roundings: 0.0,
+            error_estimate: 0.0,
             fold,
             rounding,
             unit,
@@ -72,9 +72,10 @@ impl<'a> RowFit<'a> {
         multiply(self.fold.training.weights.values(), &mut self.weighted_scores[start..]);
     }
 
-    /// NaN, as from a response or a score of length 0, is not.
+    /// Whether the error estimate is within its budget. A NaN, as from a response or a score of
+    /// length 0, is not.
     pub(super) fn is_accurate(&self) -> bool {
-        Accuracy::of_error(self.roundings) == Accuracy::Full
+        Accuracy::of_error(self.error_estimate) == Accuracy::Full
     }
 
     /// Whether it wants another product.
@@ -84,15 +85,15 @@ impl<'a> RowFit<'a> {
 
     /// Writes the vector u to multiply by K: the weighted residuals.
     pub(super) fn propose(&mut self, u: &mut [f64]) {
-        // K takes their rounding along a score to the next score, which `accept` removes. Only that
-        // along the constant would lead anywhere new.
+        // Rounding leaves the residuals small parts along the earlier scores. K maps those to
+        // scores, which `accept` projects out, so only the part along the constant must go here.
         let constant = ..u.len() * usize::from(self.fold.training.scaling_options.intercept);
         project_out(&self.weighted_scores[constant], &self.scores[constant], &mut self.residuals);
         u.copy_from_slice(&self.residuals);
         multiply(self.fold.training.weights.values(), u);
     }
 
-    /// Takes that u and K·u, which becomes the score.
+    /// Takes the proposed u and K·u, which becomes the next score.
     pub(super) fn accept(&mut self, u: &[f64], score: &mut [f64]) {
         let weights = &self.fold.training.weights;
         let weighted_squares = |v: &[f64]| weights.roots().map_or(0.0, |r| product_squares(v, r));
@@ -121,12 +122,13 @@ impl<'a> RowFit<'a> {
             (entry_size * self.rotation_squares).sqrt()
         };
         let (remaining, loading) = (dot(u, &self.residuals).sqrt(), dot(u, score));
-        // An error in the score moves its loading by what is left of y, and each row by itself.
+        // An error in the score changes its loading in proportion to the residual of y, and also
+        // enters each row's prediction directly.
         let at_stake = remaining + loading.abs() * rows.sqrt() / LOOSEST_ROW;
         let held_out_squares = product_squares(score, &self.fold.held_out_roots);
         let reach = (held_out_squares / self.fold.held_out_weight * weights.total).sqrt().max(1.0);
         let safe = Accuracy::of_gram_score(magnification) == Accuracy::Full;
-        self.roundings += if safe { magnification * at_stake * reach } else { f64::INFINITY };
+        self.error_estimate += if safe { magnification * at_stake * reach } else { f64::INFINITY };
 
         axpy(-loading, score, &mut self.residuals);
         let squares = product_squares(&self.residuals, &self.fold.held_out_roots);

@@ -23,8 +23,8 @@ const WEIGHT_ROUNDING: f64 = 1e-9;
 /// A count of rows that merging cannot overflow.
 const MOST_ROWS: usize = 1 << (usize::BITS - 4);
 
-/// The first format version whose cross-products in 32 digits include those of the responses.
-const FINE_CROSS: u64 = 6;
+/// The first format version whose double-double cross-products include those of the responses.
+const DOUBLE_DOUBLE_CROSS: u64 = 6;
 
 fn consistent(condition: bool, what: &str) -> Result<()> {
     if condition { Ok(()) } else { Err(damaged(what)) }
@@ -36,14 +36,14 @@ pub(super) fn write_fit(fit: &Fit, out: &mut Container) {
         out.put_vector(&format!("{side}_scale"), &units.scale);
         out.put_vector(&format!("{side}_squares"), &units.squares);
     }
-    let found = &fit.components;
-    out.put("x_weights", found.weights.view());
-    out.put("x_loadings", found.loadings.view());
-    out.put("x_rotations", found.rotations.view());
-    out.put("y_loadings", found.y_loadings.view());
-    out.put_vector("score_squares", &found.score_squares);
+    let components = &fit.components;
+    out.put("x_weights", components.weights.view());
+    out.put("x_loadings", components.loadings.view());
+    out.put("x_rotations", components.rotations.view());
+    out.put("y_loadings", components.y_loadings.view());
+    out.put_vector("score_squares", &components.score_squares);
     out.put_vector("x_explained", &fit.x_explained);
-    if let Some(scores) = &found.scores {
+    if let Some(scores) = &components.scores {
         out.put("x_scores", scores.view());
     }
     if let Some(ClassMoments { means, scatter }) = &fit.class_moments {
@@ -169,7 +169,7 @@ pub(super) fn read_projection(
     total: f64,
     from: &mut Container,
 ) -> Result<Projection> {
-    // The first releases did not name the kind, and had one projection for each of these models.
+    // A file need not name its kind. The parameters then decide it, since each has one projection.
     let (kind, parameters_agree) = match from.kind.as_deref() {
         Some(name) if name == ProjectionKind::PlsSvd.file_name() => {
             (ProjectionKind::PlsSvd, parameters.kind == Kind::Plain)
@@ -197,13 +197,13 @@ pub(super) fn write_statistics(statistics: &CrossProducts, out: &mut Container) 
     out.put("origin", statistics.origin.view());
     out.put("offset", statistics.offset.view());
     out.put("covariance", statistics.covariance.view());
-    if let Some(fine) = &statistics.fine {
-        out.needs_version(FINE_CROSS);
-        let pairs = fine.to_pairs();
+    if let Some(precise) = &statistics.fine {
+        out.needs_version(DOUBLE_DOUBLE_CROSS);
+        let pairs = precise.to_pairs();
         let (square, cross) = pairs.view().split_at(Axis(0), statistics.n_features);
         out.put("fine_covariance", square);
         out.put("fine_cross", cross);
-        out.put("fine_rounded", ndarray::aview1(&fine.rounded));
+        out.put("fine_rounded", ndarray::aview1(&precise.rounded));
     }
 }
 
@@ -222,20 +222,28 @@ pub(super) fn read_statistics(
     consistent(sized, "its sizes disagree")?;
     let covariance: Array2<f64> = from.matrix("covariance", width, width)?;
     let offset = from.vector("offset", width)?.into();
-    let mut fine = None;
+    let mut precise = None;
     if from.arrays.contains_key("fine_covariance") {
         let mut pairs = from.matrix("fine_covariance", n_features, 2 * n_features)?;
         let mut cross = Array2::zeros((width - n_features, 2 * n_features));
         if from.arrays.contains_key("fine_cross") {
             cross = from.matrix("fine_cross", cross.nrows(), cross.ncols())?;
         } else {
-            // Version 3 has these in 16 digits only.
+            // Format version 3 has the responses' cross-products in double precision only.
             cross.slice_mut(s![.., ..;2]).assign(&covariance.slice(s![n_features.., ..n_features]));
         }
         pairs.append(Axis(0), cross.view()).map_err(damaged)?;
         let rounded = from.vector("fine_rounded", n_features)?;
         consistent(count > 0 && rounded.iter().all(|&part| part >= 0.0), "a variance is negative")?;
-        fine = Some(Box::new(DoubleDoubleGram::from_pairs(&pairs, rounded)));
+        precise = Some(Box::new(DoubleDoubleGram::from_pairs(&pairs, rounded)));
     }
-    Ok(CrossProducts { n_features, count, weight, origin: origin.into(), offset, covariance, fine })
+    Ok(CrossProducts {
+        n_features,
+        count,
+        weight,
+        origin: origin.into(),
+        offset,
+        covariance,
+        fine: precise,
+    })
 }

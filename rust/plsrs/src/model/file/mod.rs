@@ -48,9 +48,9 @@ pub enum Content {
 }
 
 impl Content {
-    /// The numbers that a file of it holds.
+    /// How many numbers a file of this content holds.
     fn cells(&self) -> usize {
-        let (own, parameters) = match self {
+        let (cells, parameters) = match self {
             Self::Model(model) => (model.fit.cells(), &model.parameters),
             Self::Projection(projection) => (projection.cells(), &projection.parameters),
             Self::CrossProducts(statistics) => return statistics.cells(),
@@ -59,8 +59,8 @@ impl Content {
                 &subset.model().parameters,
             ),
         };
-        let Kind::Penalized { penalty, .. } = &parameters.kind else { return own };
-        own + penalty.cells()
+        let Kind::Penalized { penalty, .. } = &parameters.kind else { return cells };
+        cells + penalty.cells()
     }
 
     /// The name by which a file says what it holds.
@@ -275,7 +275,7 @@ fn behind_links(start: &Path) -> Result<PathBuf> {
         let Ok(target) = path.read_link() else { return Ok(path) };
         path = path.parent().unwrap_or(Path::new("")).join(target);
     }
-    // The system names the loop.
+    // There are too many links, so let the system report the loop.
     Ok(start.canonicalize()?)
 }
 
@@ -318,12 +318,12 @@ impl Model {
         let swappable = |kernel: &Kernel| matches!(kernel, Kernel::Linear | Kernel::Custom(_));
         ensure!(
             swappable(&kernel)
-                && matches!(&self.parameters.kind, Kind::Kernel(own) if swappable(own)),
+                && matches!(&self.parameters.kind, Kind::Kernel(current) if swappable(current)),
             Parameter,
             "only linear and custom kernels can be exchanged; refit for any other"
         );
-        if let FeatureMap::Kernel(own, _) = &mut self.fit.features {
-            own.clone_from(&kernel);
+        if let FeatureMap::Kernel(current, _) = &mut self.fit.features {
+            current.clone_from(&kernel);
         }
         self.parameters.kind = Kind::Kernel(kernel);
         Ok(self)

@@ -9,10 +9,10 @@ use crate::{Algorithm, Calibration, Kind, Missing, Pls, Precision, Result, Scale
 /// The first format version that records a precision.
 const PRECISION: u64 = 3;
 
-/// The same for a calibration, and for all that comes of it.
+/// The first format version that records a calibration, and the class rule that comes of it.
 const CALIBRATION: u64 = 4;
 
-/// The same for [`Scale::Pareto`].
+/// The first format version that has [`Scale::Pareto`].
 const PARETO: u64 = 5;
 
 #[derive(Serialize, Deserialize)]
@@ -30,7 +30,7 @@ pub(super) struct ParameterRecord {
     kind: KindRecord,
 }
 
-/// What a file means that names none. The first classifiers all had the training rule.
+/// The calibration that a file implies if it names none: for a classifier, the training rule.
 fn implied_calibration(classifier: bool) -> Calibration {
     if classifier { Calibration::Training } else { Calibration::Auto }
 }
