@@ -180,6 +180,7 @@ def test_every_route_equals_refits(route, name, sizes, p, monkeypatch):
 
 
 @pytest.mark.filterwarnings("ignore:some classes have under three")
+@pytest.mark.filterwarnings("ignore:cv holds out rows whose group")
 @pytest.mark.parametrize("seed", range(24))
 def test_random_folds_weights_and_groups_equal_refits(seed):
     rng = np.random.default_rng(seed)

@@ -6,7 +6,7 @@ from sklearn.base import clone, is_classifier
 from sklearn.metrics import balanced_accuracy_score, confusion_matrix, roc_auc_score
 
 import plsrs
-from oracles import ROUTES, assert_close, randn
+from oracles import ROUTES, assert_close, assert_done_by, randn
 from plsrs import PLS, PLSCV, PLSDA, cross_validate
 
 
@@ -52,6 +52,7 @@ def test_error_rates_equal_stratified_refits(route, sizes, p, scale, monkeypatch
     X, y = classes(sizes, p, gap=0.4)
     model = PLSDA(PLS(4, scale=scale))
     result = cross_validate(model, X, y, cv=5)
+    assert_done_by(result, route, X.shape, scale)
     for count in range(5):
         smaller = clone(model).set_params(estimator__n_components=count)
         predicted = ms.cross_val_predict(smaller, X, y, cv=ms.StratifiedKFold(5))

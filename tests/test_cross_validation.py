@@ -8,7 +8,7 @@ from sklearn.base import clone
 
 import extended
 import plsrs
-from oracles import ROUTES, assert_close, randn, refit_errors, regression, spectra
+from oracles import ROUTES, assert_close, assert_done_by, randn, refit_errors, regression, spectra
 from plsrs import PLS, PLSCV, PenalizedPLS, cross_validate
 
 
@@ -67,10 +67,7 @@ def test_each_route_on_data_of_many_blocks(route, shape, folds, monkeypatch):
     press, predictions = refit_errors(model, X, y, ms.KFold(folds).split(X))
     assert_close(result.predictions, np.concatenate(predictions, axis=1))
     assert_close(result.press, press.sum(0))
-    only = {"dual": False, "gram": True, "factor": True, "fold_grams": True}
-    assert (result._route == route) == (
-        only.get(route, shape[0] > shape[1]) == (shape[0] > shape[1])
-    )
+    assert_done_by(result, route, shape, model.scale)
 
 
 @pytest.mark.parametrize("route", [None, *ROUTES[1:]])

@@ -130,3 +130,35 @@ def test_a_response_that_is_constant_in_its_groups_is_shuffled_or_named():
     assert permutation_test(PLS(1), X, y * (1 + 1e-15 * randn(60)), **options).pvalue == 0.01
     with pytest.warns(UserWarning, match="'y0' cannot change"):
         permutation_test(PLS(1), X, np.c_[y, randn(60)], **options)
+
+
+@pytest.mark.parametrize("form", ["labels", "pairs", "partial pairs"])
+def test_listed_folds_that_split_a_group_are_reported(form):
+    groups, X = np.repeat(np.arange(20), 3), randn(60, 8)
+
+    def listed(labels):
+        pairs = list(ms.PredefinedSplit(labels).split())
+        forms = {"labels": labels, "pairs": pairs}
+        return forms.get(form, [(train[1:], test) for train, test in pairs])
+
+    split, whole = listed(np.arange(60) % 5), listed(groups % 5)
+    with pytest.warns(UserWarning, match="whose group is also among the training rows"):
+        cross_validate(PLSDA(PLS(1)), X, groups % 2, cv=split, groups=groups)
+    with pytest.warns(UserWarning, match="whose group is also among the training rows"):
+        PLSCV(PLSDA(), max_components=2, cv=split).fit(X + groups[:, None] % 2, groups % 2, groups)
+    cross_validate(PLSDA(PLS(1)), X, groups % 2, cv=whole, groups=groups)
+    with pytest.raises(ValueError, match="pass a number of folds as cv"):
+        cross_validate(PLS(1), X, groups, cv=split, groups=groups)
+    with pytest.raises(ValueError, match="keep each group whole, so drop groups"):
+        cross_validate(PLS(1), X, groups, cv=whole, groups=groups)
+
+
+def test_replicates_with_their_own_reference_values_warn_and_their_means_mend_it():
+    groups = np.repeat(np.arange(20), 3)
+    X = randn(20, 4)[groups] + 0.05 * randn(60, 4, seed=1)
+    y = randn(20, 4)[groups, 0] + 0.02 * randn(60, seed=2)
+    test = partial(permutation_test, PLS(2), X, groups=groups, n_permutations=49, random_state=0)
+    with pytest.warns(UserWarning, match="'y' hardly varies"):
+        assert test(y).pvalue > 0.05
+    assert test(y.reshape(20, 3).mean(1)[groups]).pvalue == 0.02
+    test(y + randn(60, seed=3))

@@ -213,3 +213,13 @@ def test_the_same_row_labels_in_another_order_warn(call):
     call(X, y.reset_index(drop=True))
     with pytest.warns(UserWarning, match="different order"):
         call(X, y.sort_values())
+
+
+def test_the_advice_for_one_row_of_a_frame_keeps_the_check_of_its_names():
+    X = pd.DataFrame(COLUMNS).astype(float)
+    model, row = PLS(2).fit(X, Y), X.iloc[2]
+    with pytest.raises(ValueError, match=r"X\.to_frame\(\)\.T for one row"):
+        model.predict(row)
+    assert_close(model.predict(row.to_frame().T), model.predict(X)[[2]])
+    with pytest.raises(ValueError, match="in their order: 'count', 'flag', 'size'"):
+        model.predict(row[::-1].to_frame().T)

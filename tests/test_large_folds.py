@@ -17,10 +17,12 @@ def by_cross_products(monkeypatch):
 
 
 def assert_equals_the_oracle(model, X, Y, cv, tolerance):
-    found = cross_validate(model, X, Y, cv=cv).fold_mse
-    for own, (train, test) in zip(found, cv.split(X), strict=True):
+    result = cross_validate(model, X, Y, cv=cv)
+    assert result._route == "fold_grams"
+    for own, (train, test) in zip(result.fold_mse, cv.split(X), strict=True):
         errors = extended.predictions(model, X[train], Y[train], X[test]) - Y[test]
         np.testing.assert_allclose(own, np.mean(errors**2, axis=1).astype(float), tolerance)
+    return result
 
 
 @pytest.mark.parametrize("cv", FOLDS, ids=lambda cv: type(cv).__name__)
@@ -37,7 +39,7 @@ def assert_equals_the_oracle(model, X, Y, cv, tolerance):
     ids=repr,
 )
 def test_every_model_and_count_of_responses(model, q, cv):
-    assert_equals_the_oracle(model, *regression(200, 8, q), cv, 1e-9)
+    assert not assert_equals_the_oracle(model, *regression(200, 8, q), cv, 1e-9)._declined
 
 
 @pytest.mark.parametrize("noise", 10.0 ** -np.arange(8))

@@ -11,7 +11,15 @@ from sklearn.model_selection import KFold
 
 import extended
 import plsrs
-from oracles import MULTI_ALGORITHMS, ROUTES, any_rank, assert_close, randn, regression
+from oracles import (
+    MULTI_ALGORITHMS,
+    ROUTES,
+    any_rank,
+    assert_close,
+    assert_done_by,
+    randn,
+    regression,
+)
 from plsrs import PLS, KernelPLS, PenalizedPLS
 
 # A formed square, products with Y'X, a product apart from X'X, and a factor of Y.
@@ -61,8 +69,10 @@ def test_every_route_equals_refits(model, shape, monkeypatch):
     expected = extended.held_out(model, X, Y, KFold(3).split(X))
     for route in ROUTES:
         monkeypatch.setenv("PLSRS_CV_ROUTE", route)
-        found = plsrs.cross_validate(model, X, Y, cv=3, keep_predictions=True).predictions
-        assert_each_close(found, expected, Y, 1e-8)
+        found = plsrs.cross_validate(model, X, Y, cv=3, keep_predictions=True)
+        assert_each_close(found.predictions, expected, Y, 1e-8)
+        if isinstance(model, PLS):
+            assert_done_by(found, route, shape)
 
 
 def test_a_factor_keeps_weights_and_the_end_of_an_exact_fit():

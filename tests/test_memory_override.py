@@ -15,7 +15,7 @@ def dense_jacobian():
 
 def test_the_stated_amount_decides(monkeypatch):
     monkeypatch.setenv("PLSRS_MEMORY_GB", "0.1")
-    with pytest.raises(plsrs.TooLargeError, match=r"0\.1 GB are available") as caught:
+    with pytest.raises(plsrs.TooLargeError, match=r"0\.100 GB are available") as caught:
         dense_jacobian()
     # Raising the amount can get the process killed, so it is no advice for everyone.
     assert "PLSRS_MEMORY_GB" not in str(caught.value)

@@ -9,6 +9,7 @@ import pytest
 import sklearn
 from sklearn.base import BaseEstimator, clone
 from sklearn.compose import ColumnTransformer
+from sklearn.feature_selection import VarianceThreshold
 from sklearn.impute import SimpleImputer
 from sklearn.model_selection import KFold, ShuffleSplit, cross_val_predict
 from sklearn.pipeline import FeatureUnion, Pipeline, make_pipeline
@@ -195,3 +196,12 @@ def test_a_selector_s_model_takes_its_frames_when_the_headers_are_numbers(dtype)
     assert_close(model.predict(frame.loc[:, selector.support_]), expected)
     with pytest.raises(ValueError, match="feature names"):
         model.predict(chosen.iloc[:, ::-1])
+
+
+@pytest.mark.parametrize("names", [[1100, 1102, 1104, 1106], list("dcba")])
+def test_contributions_of_a_search_keep_the_names_that_its_steps_drop(names):
+    X = pd.DataFrame(randn(30, 4), columns=names)
+    X[names[1]] = 1.0
+    pipeline = make_pipeline(VarianceThreshold(), StandardScaler(), PLS())
+    search = PLSCV(pipeline, max_components=2).fit(X, X[names[0]] + X[names[2]])
+    assert search.contributions(X).features == [names[0], *names[2:]]

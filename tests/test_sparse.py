@@ -9,7 +9,7 @@ from sklearn.preprocessing import StandardScaler
 
 import extended
 import plsrs
-from oracles import ROUTES, assert_close, randn, regression
+from oracles import ROUTES, assert_close, assert_done_by, randn, regression
 from plsrs import PLS, PLSCV, PLSDA, SparsePLS
 
 
@@ -102,6 +102,8 @@ def test_each_fold_makes_its_own_selection_at_each_point_of_the_grid(shape, rout
         model = SparsePLS(3, keep=keep)
         errors = extended.held_out(model, X, Y, folds.split(X)) - Y
         assert_close(result.press, (errors**2).sum(1))
+        if route not in ("eigenbasis", "dual"):
+            assert_done_by(result, route, shape)
         paths = [clone(model).fit(X[rows], Y[rows]).coef_path() for rows, _ in folds.split(X)]
         assert np.array_equal(result.selection_frequency, np.any(paths, axis=2).mean(0))
 

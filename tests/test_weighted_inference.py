@@ -93,5 +93,5 @@ def test_a_criterion_chooses_as_on_repeated_rows():
 
 
 def test_resampling_more_rows_than_fit_in_memory_is_refused():
-    with pytest.raises(plsrs.TooLargeError, match="divide the weights by their mean"):
+    with pytest.raises(plsrs.TooLargeError, match="keeps the weights as they are"):
         infer(PLS(), *DATA["tall"], method="bootstrap", sample_weight=np.full(30, 1e15))

@@ -178,6 +178,7 @@ class PermutationFields(TypedDict):
     pvalue: Array
     lost_accuracy: bool
     unshuffled_responses: list[int]
+    barely_shuffled_responses: list[int]
 
 
 class SearchFields(TypedDict):

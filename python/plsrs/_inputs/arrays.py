@@ -87,6 +87,12 @@ def matrix(value: object, name: str = "X") -> Matrix:
     array = dense(value, name)
     if array.ndim > 2:
         raise ValueError(f"{name} must be 2-D (rows × features), got shape {array.shape}")
+    if array.ndim == 1 and hasattr(value, "iloc"):
+        # An array would lose the names, by which the order of the columns is checked.
+        raise ValueError(
+            f"{name} must be 2-D (rows × features), got a Series. Reshape your data with "
+            f"{name}.to_frame().T for one row or {name}.to_frame() for one feature"
+        )
     if array.ndim != 2:
         raise ValueError(
             f"{name} must be 2-D (rows × features), got shape {array.shape}. Reshape your data "

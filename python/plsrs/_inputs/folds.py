@@ -32,12 +32,20 @@ def lists_rows(cv: object) -> bool:
 
 
 def resolve(
-    cv: Any, rows: int, X: object, y: object, groups: object = None, *, keeps_groups: bool = False
+    cv: Any,
+    rows: int,
+    X: object,
+    y: object,
+    groups: object = None,
+    *,
+    keeps_groups: bool = False,
+    may_split_groups: bool = False,
 ) -> Validation:
     """The folds and the group codes, as the core takes them.
 
     The groups are passed on only if the core makes the folds, or if `keeps_groups` says that it
-    needs them for shuffles of y or for inner folds.
+    needs them for shuffles of y or for inner folds. Listed folds that split a group are reported,
+    unless `may_split_groups`.
     """
     frames.check_index(X, groups=groups, cv=cv)
     if groups is not None:
@@ -48,11 +56,39 @@ def resolve(
     if groups is None:
         return folds, None
     _warn_if_weights(groups)
-    if keeps_groups or isinstance(folds, int | str):
-        return folds, _codes(groups, "groups", rows)
-    if not is_splitter(cv):
-        raise ValueError("groups has no effect when cv gives the folds itself; drop one of them")
-    return folds, None
+    if is_splitter(cv) and not keeps_groups:
+        return folds, None
+    codes = _codes(groups, "groups", rows)
+    if lists_rows(cv) and not may_split_groups and _splits_a_group(folds, codes):
+        message = (
+            "cv holds out rows whose group is also among the training rows, which makes the errors "
+            "of replicates too small. To keep each group whole, pass a number of folds as cv"
+        )
+        if not keeps_groups:
+            raise ValueError(f"groups has no effect when cv gives the folds itself; {message}")
+        warn(message, UserWarning)
+    elif lists_rows(cv) and not keeps_groups:
+        raise ValueError(
+            "groups has no effect when cv gives the folds itself. These folds keep each group "
+            "whole, so drop groups"
+        )
+    return folds, codes
+
+
+def _splits_a_group(folds: Folds, codes: Indices) -> bool:
+    """Whether some split has rows of one group on both of its sides."""
+    if isinstance(folds, int | str):
+        return False
+    sizes = np.bincount(codes.astype(np.intp))
+    if isinstance(folds, np.ndarray):
+        fold_of_group = np.zeros_like(sizes, dtype=folds.dtype)
+        fold_of_group[codes] = folds
+        return bool(np.any(fold_of_group[codes] != folds))
+    for train, test in folds:
+        held, counts = np.unique(codes[test], return_counts=True)
+        if np.any(counts < sizes[held] if train is None else np.isin(codes[train], held)):
+            return True
+    return False
 
 
 def training_rows(train: Indices | None, test: Indices, rows: int) -> Indices:

@@ -56,7 +56,8 @@ class Schema:
         details = "; ".join(f"{kind}: {some(names)}" for kind, names in problems.items() if names)
         raise ValueError(
             "The feature names should match those that were passed during fit, in the same "
-            f"order. Columns {details}. Pass the training columns in their order"
+            f"order. Columns {details}. Pass the training columns in their order: "
+            f"{some(self.features)}"
         )
 
     def check_responses(self, labels: list[Label] | None) -> None:

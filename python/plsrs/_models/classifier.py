@@ -334,7 +334,12 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
         if given.dtype.kind != predicted.dtype.kind:
             predicted, given = predicted.astype(object), given.astype(object)
         # scikit-learn knows few types of label, so it gets their ranks.
-        _, ranks = labels.distinct(np.concatenate([predicted, given]), "y beside classes_")
+        try:
+            _, ranks = np.unique(np.concatenate([predicted, given]), return_inverse=True)
+        except TypeError:
+            raise ValueError(
+                f"y must hold labels of the same type as the classes {some(self.classes_.tolist())}"
+            ) from None
         predicted, given = np.split(ranks, [len(predicted)])
         return float(accuracy_score(given, predicted, sample_weight=sample_weight))
 

@@ -270,5 +270,6 @@ def require_regressor(
 def _after_steps(name: str) -> str:
     return (
         f"pass {name}[-1] with the preprocessed rows {name}[:-1].transform(X), and preprocess any "
-        "new rows in the same way. The steps then count as fixed"
+        "new rows in the same way, with their columns in the training order. The steps then count "
+        "as fixed"
     )

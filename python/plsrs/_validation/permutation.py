@@ -193,7 +193,10 @@ def permutation_test(
     if search is not None:
         in_python = nested.has_steps(estimator) or _follows_y(search)
     data, schema = rows().targets(model) if in_python else model._training(X, y, sample_weight)
-    validation = folds.resolve(cv, arrays.shape(data[0])[0], X, y, groups, keeps_groups=True)
+    # The p-value holds for any folds, since the shuffles share whatever those leak.
+    validation = folds.resolve(
+        cv, arrays.shape(data[0])[0], X, y, groups, keeps_groups=True, may_split_groups=True
+    )
     seed = options.seed(random_state)
     with model._run("permutation test", progress) as run:
         if in_python:
@@ -216,6 +219,13 @@ def permutation_test(
         warn(
             f"rows were shuffled within their groups, where {some(fixed)} cannot change, so that "
             "p-value means nothing. Test responses that are constant in each group on their own",
+            UserWarning,
+        )
+    if steady := [responses[k] for k in fields["barely_shuffled_responses"]]:
+        warn(
+            f"rows were shuffled within their groups, where {some(steady)} hardly varies, so that "
+            "p-value ignores all differences between groups. If the rows of a group are replicates "
+            "of one sample, give each the group's mean of y, and whole groups are shuffled",
             UserWarning,
         )
     if schema.multioutput:

@@ -21,10 +21,12 @@ from .._inputs import frames, options
 from .._inputs.schema import Schema
 from .._inputs.types import Integer, Label, MatrixLike, Progress
 from .._models.classifier import PLSDA, require_model
+from .._models.contributions import Contributions
 from .._models.pls import PLS
 from .._models.regressor import Regressor
 from .._models.wrapper import Wrapper, conditional
 from .._pipelines import steps
+from .._pipelines.columns import names_after
 from .._run import Run
 from .cross_validation import CVResult
 
@@ -191,6 +193,9 @@ class Search(Wrapper, Generic[Curve, Model]):
         @wraps(method)
         def of_raw_rows(X: MatrixLike, *args: Any, **kwargs: Any) -> Any:
             result: Any = method(self._prepared(X)[1], *args, **kwargs)
+            if isinstance(result, Contributions):
+                earlier = steps.earlier_steps(self._chosen())
+                result = replace(result, features=names_after(earlier, self._inner(), self._schema))
             if is_dataclass(result) and not isinstance(result, type):
                 return replace(result, index=frames.row_labels(X))
             return result

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._binding import Array
 from .._inputs import arrays, options
-from ._columns import Columns
+from .._pipelines.columns import Columns
 from ._common import GUIDE, PLAIN, axes, shortened
 from ._wavelengths import column_numbers_in, gaps, wavelengths_in
 

@@ -16,7 +16,8 @@ from .._inputs import frames, options
 from .._inputs.types import MatrixLike
 from .._models.contributions import Contributions, Distance
 from .._models.orthogonal import OPLS, VipKind
-from ._columns import Columns, columns_of
+from .._pipelines.columns import Columns
+from ._columns import columns_of
 from ._common import (
     PLAIN,
     as_label,

@@ -9,9 +9,10 @@ from numpy.typing import ArrayLike
 
 from .._binding import Array
 from .._inputs import options
+from .._pipelines.columns import Columns
 from .._validation.search_by_folds import PLSCV
 from ..selection import CARSSelector, FeatureSelector, IntervalSelector, UVESelector, VIPSelector
-from ._columns import Columns, columns_of
+from ._columns import columns_of
 from ._common import GUIDE, axes, legend_above
 from ._feature_axis import FeatureAxis, SortedBars, feature_axis, in_order, names_of
 from ._sources import AnyPipeline, layers, steps_of

@@ -144,6 +144,7 @@ pub struct PermutationFields<'py> {
     pvalue: Vector<'py>,
     lost_accuracy: bool,
     unshuffled_responses: Vec<usize>,
+    barely_shuffled_responses: Vec<usize>,
 }
 
 impl<'py> PermutationFields<'py> {
@@ -154,6 +155,7 @@ impl<'py> PermutationFields<'py> {
             pvalue: test.pvalue.into_pyarray(py),
             lost_accuracy: test.lost_accuracy,
             unshuffled_responses: test.unshuffled_responses,
+            barely_shuffled_responses: test.barely_shuffled_responses,
         }
     }
 }

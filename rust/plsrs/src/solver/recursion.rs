@@ -22,7 +22,7 @@ use crate::runtime::{control, memory};
 
 /// The short recurrence lets the scores drift from orthogonality by their condition number. It is
 /// trusted up to this ratio of an earlier t't to a later one.
-const SHORT_RECURRENCE_RANGE: f64 = 1e10;
+pub(crate) const SHORT_RECURRENCE_RANGE: f64 = 1e10;
 
 #[derive(Clone, Copy)]
 pub(crate) struct RecursionSettings {

@@ -72,6 +72,7 @@ impl Pls {
         result.lost_accuracy = scored.iter().any(|errors| errors.lost_accuracy);
         if self.sparsity().is_some() {
             let folds = scored.iter().map(|errors| &errors.entries);
+            result.features_used = Entries::totals(folds.clone(), self.n_components);
             result.selection_frequency = Some(Entries::frequency(folds, self.n_components, p)?);
         }
         Ok(result)

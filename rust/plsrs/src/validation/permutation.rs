@@ -37,6 +37,9 @@ pub struct PermutationTest {
     /// The responses that no shuffle changes, so that their p-values mean nothing: those that are
     /// constant in each group, when another is not.
     pub unshuffled_responses: Vec<usize>,
+    /// The responses that were shuffled within groups, and have some but under 5% of their variance
+    /// there. Their p-values ignore all differences between groups.
+    pub barely_shuffled_responses: Vec<usize>,
 }
 
 impl PermutationTest {
@@ -60,6 +63,7 @@ impl PermutationTest {
             pvalue: errors.map_axis(Axis(0), as_good),
             lost_accuracy: false,
             unshuffled_responses: shuffles.unshuffled_responses().to_vec(),
+            barely_shuffled_responses: shuffles.barely_shuffled_responses.clone(),
         })
     }
 }

@@ -87,3 +87,34 @@ fn a_calibrated_classifier_doubts_noise() {
     let groups = Vec::from_iter((0..ROWS).map(|row| if row % 2 == 0 { row % 4 } else { row }));
     assert_eq!(Pls::new(2).fit_data(&data.groups(&groups)).unwrap().scarce_classes(), [0]);
 }
+
+#[test]
+fn a_jackknife_of_groups_is_that_of_their_labels_as_folds() {
+    let (x, y) = regression(ROWS, 6);
+    let groups = Vec::from_iter((0..ROWS).map(|row| row / 3));
+    let grouped = input::Data::new(&x, &y).groups(&groups);
+    let by_groups = infer::Uncertainty::Jackknife(validate::Folds::LeaveOneOut);
+    let by_labels = infer::Uncertainty::Jackknife(validate::Folds::Labels(groups.clone()));
+    let stderr = |data: &Data, method: &Uncertainty| {
+        Pls::new(2).infer(data, method).unwrap().stderr().unwrap()
+    };
+    assert_close(
+        stderr(&grouped, &by_groups).view(),
+        stderr(&Data::new(&x, &y), &by_labels).view(),
+    );
+}
+
+#[test]
+fn a_response_that_hardly_varies_within_groups_is_named() {
+    let (x, y) = regression(ROWS, 6);
+    let groups = Vec::from_iter((0..ROWS).map(|row| row / 3));
+    let columns = |(row, k): (usize, usize)| match k {
+        0 => y[row],
+        1 => y[groups[row]],
+        _ => y[groups[row]] + 1e-3 * y[row],
+    };
+    let responses = Array2::from_shape_fn((ROWS, 3), columns);
+    let validation = CrossValidation::new(Folds::Count(3)).groups(groups.clone());
+    let test = validation.permutation_test(&Pls::new(2), &Data::new(&x, &responses), 3, 0).unwrap();
+    assert_eq!((test.unshuffled_responses, test.barely_shuffled_responses), (vec![1], vec![2]));
+}

@@ -219,8 +219,7 @@ impl Shape {
 
     fn eigenbasis(&self, plan: &Plan) -> f64 {
         let Self { n, p, q, .. } = *self;
-        let (size, deflates) =
-            (n.min(p), plan.is_ill_conditioned() && eigenbasis::can_deflate(plan));
+        let (size, deflates) = (n.min(p), eigenbasis::deflates(plan));
         let squares = if n >= p {
             self.products(plan, n)
         } else {

@@ -16,6 +16,7 @@ use crate::features::metric::{self, Metric, Solve, solved};
 use crate::linalg::decompose::Eigen;
 use crate::linalg::kernels::gemm;
 use crate::linalg::kernels::prepacked::Prepacked;
+use crate::linalg::tolerance::LEAST_SHARE_OF_RESULT;
 use crate::linalg::{Rows, row_major, vector};
 use crate::runtime::{control, memory};
 use crate::validation::scoring::history::Decline;
@@ -91,6 +92,13 @@ pub(super) fn can_deflate(plan: &Plan) -> bool {
             || (0..n).any(|row| is_light(&plan.problem.weights, row)))
 }
 
+/// Whether the dominant directions are deflated first. An ordinary decomposition rounds relative to
+/// the largest eigenvalue and not to a column, so it needs that sooner than a Gram matrix does.
+pub(super) fn deflates(plan: &Plan) -> bool {
+    let is_needed = plan.is_ill_conditioned() || plan.condition() * LEAST_SHARE_OF_RESULT > 1.0;
+    is_needed && can_deflate(plan)
+}
+
 pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
     let problem = plan.problem;
     let (n, p, _) = plan.problem.shape();
@@ -102,7 +110,7 @@ pub(super) fn run(plan: &Plan, jobs: &[Job]) -> Result<Attempts> {
         }
         return Ok(attempts);
     }
-    let dominant = if plan.is_ill_conditioned() {
+    let dominant = if deflates(plan) {
         DominantDirections::of_columns(problem.design(), &problem.weights, plan.components(), 0.0)?
     } else {
         DominantDirections::none(p)
@@ -129,7 +137,7 @@ fn run_wide(plan: &Plan, metric: Option<&Metric>, jobs: &[Job]) -> Result<Attemp
     let roots = weights.roots().map_or_else(|| vec![1.0; n], <[f64]>::to_vec);
     let roots = aview1(&roots);
     let (kernel, basis) = control::stage(0.0, 0.05, || -> Result<_> {
-        if plan.is_ill_conditioned() && can_deflate(plan) {
+        if deflates(plan) {
             let dominant = DominantDirections::of_rows(
                 design,
                 weights,

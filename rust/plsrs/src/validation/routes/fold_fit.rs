@@ -7,7 +7,7 @@ use ndarray::{Array2, aview1};
 
 use super::checks::{Evidence, FoldCheck};
 use super::fold_scaling::FoldScaling;
-use super::plan::{Job, Plan, Priority};
+use super::plan::{Job, Plan};
 use crate::Result;
 use crate::accuracy::Accuracy;
 use crate::accuracy::noise_floor::NoiseFloor;
@@ -95,7 +95,7 @@ impl<'a> FoldFit<'a> {
             components,
             y_norm: y_squares.sqrt(),
             squared: coordinates.squared,
-            short_recurrence: plan.priority == Priority::Speed,
+            short_recurrence: plan.tries_short_recurrence(),
         };
         let noise_floor = factors.map_or(Cow::Borrowed(&coordinates.noise_floor), |f| {
             Cow::Owned(coordinates.noise_floor.rescaled(f))

@@ -11,7 +11,7 @@ use super::driver::{self, Multiplier, SteppedFit};
 use super::fold_fit::{Coordinates, FoldFit};
 use super::fold_scaling::FoldScaling;
 use super::held_out_residual::HeldOutResidual;
-use super::plan::{Attempts, Job, Plan, Priority, decline_all};
+use super::plan::{Attempts, Job, Plan, decline_all};
 use crate::Result;
 use crate::linalg::vector::{dot, multiply};
 use crate::linalg::{Rows, from_rows};
@@ -30,7 +30,7 @@ const WORKING_VECTORS: usize = 11;
 pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
     let (n, p, _) = plan.problem.shape();
     let q = plan.responses();
-    let bases = if q > 1 || plan.is_sparse() || plan.priority != Priority::Speed { 3 } else { 1 };
+    let bases = if q > 1 || plan.is_sparse() || !plan.tries_short_recurrence() { 3 } else { 1 };
     // With few rows X is cheap to read again, and a smaller batch stays in cache.
     let largest = (n / 2).clamp(LARGEST_LONE_BATCH, LARGEST_BATCH);
     let most = (BATCH_CELLS

@@ -10,6 +10,7 @@ use crate::data::grams::stored_gram::Whole;
 use crate::data::problem::Problem;
 use crate::features::metric::Metric;
 use crate::runtime::memory;
+use crate::solver::recursion::SHORT_RECURRENCE_RANGE;
 use crate::solver::weights::weight_rule::Deflation;
 use crate::validation::scoring::history::{Attempt, Decline};
 use crate::validation::scoring::outcome::{FoldModel, Outcome, Report, Scorer};
@@ -78,6 +79,20 @@ impl Plan<'_> {
         self.model.sparsity().is_some()
     }
 
+    /// About the condition number of X'X over the directions that a fit can reach. The strongest
+    /// direction has at most p times the variance of a column.
+    pub(super) fn condition(&self) -> f64 {
+        self.problem.shape().1 as f64 / self.tail_variance.reached
+    }
+
+    /// Whether folds should try the short recurrence. Where their scores are likely to span more
+    /// than it can take, they start with the full one, which costs far less than another route.
+    pub(super) fn tries_short_recurrence(&self) -> bool {
+        // Single scores fall this far below the tail variance, which is a mean over directions.
+        const MARGIN: f64 = 30.0;
+        self.priority == Priority::Speed && MARGIN * self.condition() < SHORT_RECURRENCE_RANGE
+    }
+
     pub(super) fn is_ill_conditioned(&self) -> bool {
         self.tail_variance.reached < ILL_CONDITIONED
     }
@@ -132,7 +147,7 @@ impl Plan<'_> {
         let (q, count) = (self.responses() as f64, self.components() as f64);
         let crosses = 1.0 + f64::from(self.scorer.keep.coefficients);
         let is_short_recurrence =
-            self.responses() == 1 && self.priority == Priority::Speed && !self.is_sparse();
+            self.responses() == 1 && self.tries_short_recurrence() && !self.is_sparse();
         let bases = if is_short_recurrence { 2.0 } else { 4.0 };
         let each = width as f64 * (crosses * q + bases * count + 10.0)
             + (count + 1.0) * (4.0 * q + 2.0 * rows as f64);

@@ -89,7 +89,7 @@ pub struct CvResult {
     histories: Vec<History>,
     loss: Loss,
     /// For a sparse model, the features that the folds use in all: (A + 1).
-    features_used: Option<Array1<f64>>,
+    pub(crate) features_used: Option<Array1<f64>>,
 }
 
 /// The one curve that choices are made on.

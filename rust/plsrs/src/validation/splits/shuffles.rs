@@ -21,6 +21,7 @@ pub struct Shuffles {
     /// The splits of `checked`, with their training rows in the order that was given.
     splits: Vec<Split>,
     unshuffled_responses: Vec<usize>,
+    pub(crate) barely_shuffled_responses: Vec<usize>,
     /// The weight of each row, and the part of it that moves with its response. `None` if that
     /// part is the same for all rows that are exchanged.
     weights: Option<(Vec<f64>, Vec<f64>)>,
@@ -133,6 +134,21 @@ fn constant_responses(sample: &Sample, sets: &[Vec<usize>]) -> Vec<usize> {
     (0..sample.y.count()).filter(|&k| is_constant(sample.y.values().line(k))).collect()
 }
 
+/// The responses whose sum of squares within the sets of rows is a small share of the total, as
+/// that of repeated reference measurements is.
+fn steady_responses(sample: &Sample, sets: &[Vec<usize>]) -> Vec<usize> {
+    const SMALL_SHARE: f64 = 0.05;
+    let all = sets.concat();
+    let is_steady = |y: &[f64]| {
+        let squares = |rows: &Vec<usize>| {
+            let mean = rows.iter().map(|&row| y[row]).sum::<f64>() / rows.len() as f64;
+            rows.iter().map(|&row| (y[row] - mean).powi(2)).sum::<f64>()
+        };
+        sets.iter().map(squares).sum::<f64>() < SMALL_SHARE * squares(&all)
+    };
+    (0..sample.y.count()).filter(|&k| is_steady(sample.y.values().line(k))).collect()
+}
+
 impl CrossValidation {
     fn exchange(&self, sample: &Sample) -> Result<Exchange> {
         let (n, usable) = (sample.x.nrows(), |&row: &usize| sample.weight(row) > 0.0);
@@ -193,10 +209,13 @@ impl CrossValidation {
         };
         sample.y.try_values()?;
         let exchange = self.exchange(sample)?;
-        let unshuffled_responses = match &exchange {
-            Exchange::Rows(sets) if sets.len() > 1 => constant_responses(sample, sets),
-            Exchange::Rows(_) | Exchange::Groups(_) => Vec::new(),
+        let (unshuffled_responses, mut barely_shuffled_responses) = match &exchange {
+            Exchange::Rows(sets) if sets.len() > 1 => {
+                (constant_responses(sample, sets), steady_responses(sample, sets))
+            }
+            Exchange::Rows(_) | Exchange::Groups(_) => (Vec::new(), Vec::new()),
         };
+        barely_shuffled_responses.retain(|k| unshuffled_responses.binary_search(k).is_err());
         let moving = sample.weights.as_deref().and_then(|given| exchange.moving_weights(given));
         Ok(Shuffles {
             weights: sample.weights.clone().zip(moving),
@@ -204,6 +223,7 @@ impl CrossValidation {
             splits: self.as_given(&splits),
             checked: splits,
             unshuffled_responses,
+            barely_shuffled_responses,
             rows,
             seed,
         })

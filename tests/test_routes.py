@@ -1,0 +1,59 @@
+"""Which route computes each fold, and the reason that it gives for passing one on."""
+
+import numpy as np
+import pytest
+from sklearn.model_selection import KFold
+
+import extended
+from oracles import ROUTES, assert_close, assert_done_by, bands, randn, regression
+from plsrs import PLS, cross_validate
+
+
+def reasons(result):
+    return {(fold, reason) for fold, _, reason in result._declined}
+
+
+@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("q", [1, 3])
+def test_each_route_finishes_every_fold_of_ordinary_data(route, q, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", route)
+    X, Y = regression(*((30, 80) if route == "dual" else (80, 12)), q)
+    result = cross_validate(PLS(4, scale=False), X, Y, cv=8, keep_predictions=True)
+    assert (result._finished, result._declined) == ({route: 8}, [])
+    expected = extended.held_out(PLS(4, scale=False), X, Y, KFold(8).split(X))
+    assert_close(result.predictions, expected)
+
+
+@pytest.mark.parametrize("route", ["gram", "factor", "eigenbasis"])
+def test_only_the_fold_that_holds_out_an_outlier_is_passed_on(route, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", route)
+    X, y = randn(60, 6), randn(60, seed=1)
+    X[7, 3] = 2e3
+    result = cross_validate(PLS(2, scale=False), X, y, cv="loo")
+    assert {fold for fold, _ in reasons(result)} == {7}
+    assert result._declined[0] == (7, route, "cancellation")
+    assert sum(result._finished.values()) == 60
+
+
+def test_a_gram_matrix_passes_on_what_its_digits_cannot_resolve(monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", "dual")
+    X, Y = bands(60, 130, noise=1e-5)
+    result = cross_validate(PLS(35, scale=False), X, Y, cv=4)
+    assert [entry for entry in result._declined if entry[1] == "dual"] == [
+        (fold, "dual", "error_estimate") for fold in range(4)
+    ]
+    assert "dual" not in result._finished
+
+
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize(
+    ("route", "shape", "folds"), [("eigenbasis", (300, 330), 300), ("fold_grams", (1600, 400), 4)]
+)
+def test_smooth_spectra_stay_on_the_first_route(route, shape, folds, noise, monkeypatch):
+    monkeypatch.setenv("PLSRS_CV_ROUTE", route)
+    (X, Y), model = bands(*shape, noise=noise), PLS(46, scale=False)
+    result = cross_validate(model, X, Y, cv=folds, keep_predictions=True)
+    assert_done_by(result, route, shape)
+    first = next(KFold(folds).split(X))
+    errors = result.predictions[:, first[1]] - extended.held_out(model, X, Y, [first])
+    assert np.abs(errors).max() < 1e-8 * Y.std()
