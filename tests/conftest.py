@@ -19,8 +19,8 @@ if not find_spec("numpy._core"):
 
 # Polars has no build for free-threaded Python.
 if sysconfig.get_config_var("Py_GIL_DISABLED") and not find_spec("polars"):
-    files = Path(__file__).parent.glob("test_*.py")
-    collect_ignore = [path.name for path in files if "\nimport polars" in path.read_text("utf-8")]
+    files = Path(__file__).parent.glob("*/test_*.py")
+    collect_ignore = [str(path) for path in files if "\nimport polars" in path.read_text("utf-8")]
 
 
 @pytest.fixture

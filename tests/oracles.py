@@ -49,6 +49,11 @@ def bands(n, p, q=1, noise=1e-4, seed=0):
     return X, amounts[:, np.arange(q) % 40] + 0.02 * rng.standard_normal((n, q))
 
 
+def classes(sizes, p, gap=1.0, seed=0):
+    labels = np.random.default_rng(seed).permutation(np.arange(len(sizes)).repeat(sizes))
+    return gap * randn(len(sizes), p)[labels] + randn(len(labels), p, seed=seed), labels
+
+
 def assert_close(actual, expected, tolerance=1e-9):
     """The largest difference is small beside the largest expected value."""
     actual, expected = np.asarray(actual, float), np.asarray(expected, float)

@@ -74,7 +74,7 @@ floors() {
 }
 
 # The test that is left out builds a Rust program, and says nothing of a wheel.
-PYTEST=(-m pytest -q --deselect tests/test_saving.py::test_models_cross_between_rust_and_python)
+PYTEST=(-m pytest -q --deselect tests/interface/test_saving.py::test_models_cross_between_rust_and_python)
 
 # Installs $wheel for $python, names the versions, and runs pytest with the arguments.
 test_wheel() {

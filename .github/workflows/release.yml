@@ -11,7 +11,7 @@ permissions:
 env:
   PYTHONUTF8: "1"
   # The test that is left out builds a Rust program, and says nothing of the wheel.
-  PYTEST_ADDOPTS: -q -n auto --deselect tests/test_saving.py::test_models_cross_between_rust_and_python
+  PYTEST_ADDOPTS: -q -n auto --deselect tests/interface/test_saving.py::test_models_cross_between_rust_and_python
 
 jobs:
   # One wheel for the stable ABI serves every Python with a GIL. Free-threaded 3.14 needs its own.

@@ -338,7 +338,8 @@ class PLSDA(ClassifierMixin, Wrapper, Generic[Model]):
             _, ranks = np.unique(np.concatenate([predicted, given]), return_inverse=True)
         except TypeError:
             raise ValueError(
-                f"y must hold labels of the same type as the classes {some(self.classes_.tolist())}"
+                "y and the classes have mixed labels; give y labels of the same type as "
+                f"{some(self.classes_.tolist())}"
             ) from None
         predicted, given = np.split(ranks, [len(predicted)])
         return float(accuracy_score(given, predicted, sample_weight=sample_weight))

@@ -14,9 +14,8 @@ from sklearn.preprocessing import StandardScaler
 
 import extended
 import plsrs
-from oracles import ROUTES, any_rank, assert_close, randn
+from oracles import ROUTES, any_rank, assert_close, classes, randn
 from plsrs import PLS, PLSCV, PLSDA, cross_validate
-from test_classifier import classes
 
 MODELS = {
     "scaled": PLS(3),

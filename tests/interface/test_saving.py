@@ -17,7 +17,7 @@ import plsrs
 from oracles import assert_close
 from saved_models import CASES, FRAME, GAPS, LABELS, X, outputs, y
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 V1 = ROOT / "tests" / "files" / "v1"
 
 

@@ -17,9 +17,8 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import FunctionTransformer, MinMaxScaler, OneHotEncoder, StandardScaler
 
 import plsrs
-from oracles import assert_close, bands, randn, regression
+from oracles import assert_close, bands, classes, randn, regression
 from plsrs import PLS, PLSCV, PLSDA, PLSIC, cross_validate, nested_cross_validate, permutation_test
-from test_classifier import classes
 
 
 def plain_loop(selector, X, y, splits, **by_row):

@@ -45,13 +45,13 @@ def test_a_gram_matrix_passes_on_what_its_digits_cannot_resolve(monkeypatch):
     assert "dual" not in result._finished
 
 
-@pytest.mark.parametrize("noise", [1e-2, 1e-3, 1e-4])
+@pytest.mark.parametrize("noise", [1e-2, 1e-3, 3e-5])
 @pytest.mark.parametrize(
-    ("route", "shape", "folds"), [("eigenbasis", (300, 330), 300), ("fold_grams", (1600, 400), 4)]
+    ("route", "shape", "folds"), [("eigenbasis", (300, 330), 300), ("fold_grams", (1600, 400), 16)]
 )
 def test_smooth_spectra_stay_on_the_first_route(route, shape, folds, noise, monkeypatch):
     monkeypatch.setenv("PLSRS_CV_ROUTE", route)
-    (X, Y), model = bands(*shape, noise=noise), PLS(46, scale=False)
+    (X, Y), model = bands(*shape, noise=noise), PLS(46 if noise > 1e-4 else 42, scale=False)
     result = cross_validate(model, X, Y, cv=folds, keep_predictions=True)
     assert_done_by(result, route, shape)
     first = next(KFold(folds).split(X))

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-ROOT = Path(__file__).parents[1]
+ROOT = Path(__file__).parents[2]
 CRATE, BINDINGS = ROOT / "rust/plsrs/src", ROOT / "rust/plsrs-python/src"
 
 

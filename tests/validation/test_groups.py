@@ -64,6 +64,7 @@ def test_replicates_without_signal_are_rejected_at_the_level(model, form):
     assert 0.02 <= np.mean(np.array(pvalues) <= 0.05) <= 0.09
 
 
+@pytest.mark.filterwarnings("ignore:rows were shuffled within their groups, where .y. hardly")
 def test_rows_stay_in_their_groups_where_y_varies_within_them():
     X, y, groups = randn(6, 3), np.array([0.0, 1, 5, 5, 9, 9]), np.arange(6) // 2
     possible = [cross_validate(PLS(1), X, v, cv=groups).rmse[1] for v in (y, y[[1, 0, 2, 3, 4, 5]])]

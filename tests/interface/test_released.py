@@ -20,7 +20,7 @@ from plsrs._validation import cross_validation
 from released import public_names
 from saved_models import CASES, FRAME, GAPS, LABELS, RELATIVES, STEEP, WILD, Y, outputs, y
 
-V1 = Path(__file__).parent / "files" / "v1"
+V1 = Path(__file__).parents[1] / "files" / "v1"
 V2, V3, V4, V5, V6 = (V1.with_name(f"v{version}") for version in range(2, 7))
 # Defaults that were replaced by one which does the same wherever the old one worked.
 WIDENED = {("plsrs.plot.scores", "components"): "None"}

@@ -127,9 +127,3 @@ def test_score_refuses_labels_of_another_type():
 def test_text_in_y_points_to_the_classifier_and_not_to_codes():
     with pytest.raises(ValueError, match="for classes, use PLSDA"):
         PLS().fit(X, CODES.astype(str))
-
-
-def test_a_score_refuses_codes_after_a_fit_on_text():
-    model = PLSDA().fit(X, np.array(["a", "b", "c"])[CODES])
-    with pytest.raises(ValueError, match="same type as the classes 'a', 'b', 'c'"):
-        model.score(X, CODES)

@@ -6,13 +6,8 @@ from sklearn.base import clone, is_classifier
 from sklearn.metrics import balanced_accuracy_score, confusion_matrix, roc_auc_score
 
 import plsrs
-from oracles import ROUTES, assert_close, assert_done_by, randn
+from oracles import ROUTES, assert_close, assert_done_by, classes, randn
 from plsrs import PLS, PLSCV, PLSDA, cross_validate
-
-
-def classes(sizes, p, gap=1.0, seed=0):
-    labels = np.random.default_rng(seed).permutation(np.arange(len(sizes)).repeat(sizes))
-    return gap * randn(len(sizes), p)[labels] + randn(len(labels), p, seed=seed), labels
 
 
 @pytest.mark.parametrize("sizes", [(30, 10), (25, 15, 8, 12)])

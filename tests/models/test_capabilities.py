@@ -175,7 +175,7 @@ REFUSALS = {
 
 
 def cells():
-    text = (Path(__file__).parents[1] / "docs/models.md").read_text("utf-8")
+    text = (Path(__file__).parents[2] / "docs/models.md").read_text("utf-8")
     lines = re.search(r"^\| Capability .*?\n\n", text, re.M | re.S)[0].strip().splitlines()
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     assert [name.strip("`") for name in header[1:]] == list(MODELS)

@@ -34,7 +34,7 @@ from plsrs.selection import CARSSelector, IntervalSelector, UVESelector, VIPSele
 
 pytestmark = pytest.mark.filterwarnings("ignore:no feature is more stable")
 
-V4 = Path(__file__).parent / "files" / "v4"
+V4 = Path(__file__).parents[1] / "files" / "v4"
 SELECTORS = {
     "forward": IntervalSelector(n_intervals=6),
     "backward": IntervalSelector(n_intervals=6, direction="backward"),
