@@ -147,6 +147,8 @@ impl FoldColumns {
         units: Standardization,
     ) -> Result<Self> {
         let Columns { moments, scaling } = columns;
+        // To save two allocations for each fold, the sums and squares are overwritten with the
+        // means and factors.
         let ColumnSums { sums: mut mean, squares: mut factors } = sums;
         let mut cancelled = Vec::new();
         let mut kept = 0.0;
@@ -156,6 +158,8 @@ impl FoldColumns {
         for (j, (mean, factor)) in mean.iter_mut().zip(&mut factors).enumerate() {
             let remainder = moments.remainder[j];
             let shift = per_weight * if summed.subtract { remainder - *mean } else { *mean };
+            // Sums of squares: `all` is that of all rows about the shared centre, `about_all` that of
+            // the training rows about the same centre, and `squares` theirs about their own mean.
             let all = moments.squares[j] + remainder * remainder * summed.per_overall_weight;
             let about_all = if summed.subtract { all - *factor } else { *factor };
             let squares = about_all - summed.total * shift * shift;

@@ -6,7 +6,7 @@ use ndarray::{Array2, s};
 
 use crate::data::dataset::Weights;
 use crate::linalg::simd::{WIDEST, vectorized};
-use crate::linalg::vector::{multiply, subtract_and_measure};
+use crate::linalg::vector::subtract_and_measure;
 use crate::linalg::{Rows, blocks, row_major};
 
 /// From this many held-out rows on they are scored as vectors, in pieces that stay in cache.
@@ -78,20 +78,25 @@ impl Errors<'_> {
     fn by_response(&self) -> Vec<[f64; 2]> {
         let (q, fitted) = (self.responses.len(), self.scores.nrows());
         let mut sums = vec![[0.0; 2]; (fitted + 1) * q];
+        let all_scores = self.scores.as_standard_layout();
+        let all_scores = all_scores.as_slice().expect("row-major");
         for piece in blocks(0..self.rows.len(), SCORED_TOGETHER) {
             let (rows, padded) = (&self.rows[piece.clone()], piece.len().next_multiple_of(WIDEST));
             let mut roots = Vec::from_iter(rows.iter().map(|&row| self.weights.at(row).sqrt()));
             roots.resize(padded, 0.0);
             // The first score is all zeros, for the model without components.
-            let mut scores = Array2::zeros((fitted + 1, padded));
-            scores.slice_mut(s![1.., ..rows.len()]).assign(&self.scores.slice(s![.., piece]));
-            scores.lines_mut().for_each(|score| multiply(Some(&roots), score));
+            let mut scores = vec![0.0; (fitted + 1) * padded];
+            for (k, weighted) in scores.chunks_mut(padded).skip(1).enumerate() {
+                let cells =
+                    weighted.iter_mut().zip(&all_scores[k * self.rows.len()..][piece.clone()]);
+                cells.zip(&roots).for_each(|((cell, score), root)| *cell = score * root);
+            }
             let mut errors = vec![0.0; padded];
             for (j, y) in self.responses.clone().map(|k| self.y.line(k)).enumerate() {
                 for ((error, &row), root) in errors.iter_mut().zip(rows).zip(&roots) {
                     *error = (y[row] - self.y_mean[j]) * root;
                 }
-                for (count, score) in scores.lines().enumerate() {
+                for (count, score) in scores.chunks(padded).enumerate() {
                     let loading = if count > 0 { self.y_loadings[[count - 1, j]] } else { 0.0 };
                     let [squares, sum] = subtract_and_measure(loading, score, &roots, &mut errors);
                     sums[count * q + j][0] += squares;

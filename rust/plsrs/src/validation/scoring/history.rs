@@ -54,7 +54,8 @@ pub(crate) enum Decline {
     /// The held-out rows have nearly all of some sum of squares, so subtracting them from all rows
     /// leaves too few digits of the training rows' part.
     Cancellation,
-    /// X is too ill-conditioned for the route: for its Gram matrix, or for its short recurrence.
+    /// X is too ill-conditioned for the route: for its Gram matrix or its short recurrence, or by
+    /// columns whose norms differ by over 10¹². `solver/monitor.rs` has these checks.
     Conditioning,
     /// The estimated error of the held-out predictions, or of the coefficients, is over its budget.
     ErrorEstimate,
