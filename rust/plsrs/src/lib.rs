@@ -36,7 +36,7 @@ pub mod input {
     pub use crate::data::views::sparse::SparseMatrix;
 }
 
-/// What to fit: [`Pls`](crate::Pls) and its options, and two relatives that only find directions.
+/// What to fit: [`Pls`] and its options, and two relatives that only find directions.
 pub mod parameters {
     pub use crate::data::blocks::Blocks;
     pub use crate::data::scaling::Scale;
