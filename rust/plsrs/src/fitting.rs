@@ -2,11 +2,8 @@
 
 use crate::data::grams::stored_gram::Whole;
 use crate::runtime::control;
-use crate::validation::classifier::calibration;
+use crate::validation::classifier::calibration::{self, MAIN_FIT_SHARE};
 use crate::{Data, Matrix, Model, Pls, Result};
-
-/// The main fit's share of the progress, beside the five inner fits that calibrate a classifier.
-const MAIN_FIT_SHARE: f64 = 0.2;
 
 impl Pls {
     /// Fits X (n, p) to y (n) or (n, q).

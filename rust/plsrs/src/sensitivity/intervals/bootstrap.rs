@@ -188,9 +188,7 @@ fn sampling_units(sample: &Sample, usable: &[usize]) -> Result<Vec<Vec<usize>>> 
     let Some(labels) = &sample.groups else {
         return Ok(usable.iter().map(|&row| vec![row]).collect());
     };
-    let Groups(mut groups) = Groups::new(labels, labels.len(), "groups")?;
-    groups.iter_mut().for_each(|rows| rows.retain(|&row| sample.weight(row) > 0.0));
-    groups.retain(|rows| !rows.is_empty());
+    let groups = Groups::new(labels, labels.len(), "groups")?.usable_rows(sample);
     ensure!(groups.len() > 1, Data, "the bootstrap needs 2 groups with rows of positive weight");
     Ok(groups)
 }

@@ -24,8 +24,8 @@ const HARMLESS_DISTANCE: f64 = 0.5;
 /// The inner folds of a batch hold 64 MB of row numbers and scores, or are those of one outer fold.
 const BATCH_CELLS: usize = 1 << 23;
 
-/// The outer folds' share of the time.
-const OUTER_SHARE: f64 = 0.2;
+/// The main fits' share of the progress, beside the five inner fits that calibrate each of them.
+pub(crate) const MAIN_FIT_SHARE: f64 = 0.2;
 
 /// The weight of each class, and the number of its rows that have any.
 #[derive(Clone)]
@@ -170,7 +170,7 @@ pub(crate) fn validate(
             pending.push((index, trained.divisor()));
         }
     }
-    let share = if pending.is_empty() { 1.0 } else { OUTER_SHARE };
+    let share = if pending.is_empty() { 1.0 } else { MAIN_FIT_SHARE };
     let mut report =
         control::stage(0.0, share, || by_features::validate(accepted, candidates, &marked, keep))?;
     if pending.is_empty() {

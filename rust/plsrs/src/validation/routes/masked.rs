@@ -30,7 +30,7 @@ const WORKING_VECTORS: usize = 11;
 pub(super) fn batch_size(plan: &Plan, jobs: usize) -> usize {
     let (n, p, _) = plan.problem.shape();
     let q = plan.responses();
-    let bases = if q > 1 || plan.is_sparse() || !plan.tries_short_recurrence() { 3 } else { 1 };
+    let bases = if plan.keeps_weights_only() { 1 } else { 3 };
     // With few rows X is cheap to read again, and a smaller batch stays in cache.
     let largest = (n / 2).clamp(LARGEST_LONE_BATCH, LARGEST_BATCH);
     let most = (BATCH_CELLS

@@ -93,6 +93,12 @@ impl Plan<'_> {
         self.priority == Priority::Speed && MARGIN * self.condition() < SHORT_RECURRENCE_RANGE
     }
 
+    /// Whether a fold holds its weights but no earlier rotations and loadings. That is so under the
+    /// short recurrence, which needs one response and dense weights.
+    pub(super) fn keeps_weights_only(&self) -> bool {
+        self.responses() == 1 && !self.is_sparse() && self.tries_short_recurrence()
+    }
+
     pub(super) fn is_ill_conditioned(&self) -> bool {
         self.tail_variance.reached < ILL_CONDITIONED
     }
@@ -146,9 +152,7 @@ impl Plan<'_> {
     pub(super) fn require_fits(&self, jobs: usize, width: usize, rows: usize) -> Result<()> {
         let (q, count) = (self.responses() as f64, self.components() as f64);
         let crosses = 1.0 + f64::from(self.scorer.keep.coefficients);
-        let is_short_recurrence =
-            self.responses() == 1 && self.tries_short_recurrence() && !self.is_sparse();
-        let bases = if is_short_recurrence { 2.0 } else { 4.0 };
+        let bases = if self.keeps_weights_only() { 2.0 } else { 4.0 };
         let each = width as f64 * (crosses * q + bases * count + 10.0)
             + (count + 1.0) * (4.0 * q + 2.0 * rows as f64);
         memory::require(

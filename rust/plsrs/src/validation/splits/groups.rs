@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use crate::Result;
+use crate::data::dataset::Sample;
 use crate::error::ensure;
 use crate::linalg::tolerance::TIE;
 use crate::runtime::memory;
@@ -23,6 +24,14 @@ impl Groups {
             .enumerate()
             .for_each(|(row, &label)| members.entry(label).or_default().push(row));
         Ok(Self(members.into_values().collect()))
+    }
+
+    /// The rows of positive weight in each group, without the groups that have none.
+    pub(crate) fn usable_rows(self, sample: &Sample) -> Vec<Vec<usize>> {
+        let Self(mut groups) = self;
+        groups.iter_mut().for_each(|rows| rows.retain(|&row| sample.weight(row) > 0.0));
+        groups.retain(|rows| !rows.is_empty());
+        groups
     }
 
     /// The fold of each row, with each group where `fold_of` says.

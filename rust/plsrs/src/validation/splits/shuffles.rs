@@ -159,9 +159,7 @@ impl CrossValidation {
                 return Ok(freely);
             }
         };
-        let Groups(mut sets) = Groups::new(labels, n, "groups")?;
-        sets.iter_mut().for_each(|rows| rows.retain(usable));
-        sets.retain(|rows| !rows.is_empty());
+        let sets = Groups::new(labels, n, "groups")?.usable_rows(sample);
         Ok(if constant_responses(sample, &sets).len() == sample.y.count() {
             Exchange::Groups(sets)
         } else if self.groups.is_some() {
