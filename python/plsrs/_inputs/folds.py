@@ -14,6 +14,10 @@ _FORMS = (
     "cv must be None, a number of folds, 'loo', an array of fold labels, a scikit-learn "
     "splitter, or (train, test) pairs of indices"
 )
+_SPLIT_GROUP = (
+    "cv holds out rows whose group is also among the training rows, which makes the errors of "
+    "replicates too small. To keep each group whole, pass a number of folds as cv"
+)
 
 
 def is_splitter(cv: object) -> bool:
@@ -48,8 +52,7 @@ def resolve(
     unless `may_split_groups`.
     """
     frames.check_index(X, groups=groups, cv=cv)
-    if groups is not None:
-        groups = labels.of_rows(groups, "groups", rows)
+    groups = None if groups is None else labels.of_rows(groups, "groups", rows)
     if is_splitter(cv) and type(cv).__name__ == "LeaveOneOut" and groups is None:
         return "loo", None
     folds = _splits(cv.split(X, y, groups), rows) if is_splitter(cv) else _given(cv, rows)
@@ -58,20 +61,14 @@ def resolve(
     _warn_if_weights(groups)
     if is_splitter(cv) and not keeps_groups:
         return folds, None
-    codes = _codes(groups, "groups", rows)
+    codes = _codes(groups, "groups")
+    if lists_rows(cv) and not keeps_groups:
+        problem = "groups has no effect when cv gives the folds itself"
+        if _splits_a_group(folds, codes):
+            raise ValueError(f"{problem}; {_SPLIT_GROUP}")
+        raise ValueError(f"{problem}. These folds keep each group whole, so drop groups")
     if lists_rows(cv) and not may_split_groups and _splits_a_group(folds, codes):
-        message = (
-            "cv holds out rows whose group is also among the training rows, which makes the errors "
-            "of replicates too small. To keep each group whole, pass a number of folds as cv"
-        )
-        if not keeps_groups:
-            raise ValueError(f"groups has no effect when cv gives the folds itself; {message}")
-        warn(message, UserWarning)
-    elif lists_rows(cv) and not keeps_groups:
-        raise ValueError(
-            "groups has no effect when cv gives the folds itself. These folds keep each group "
-            "whole, so drop groups"
-        )
+        warn(_SPLIT_GROUP, UserWarning)
     return folds, codes
 
 
@@ -121,12 +118,12 @@ def _given(cv: Any, rows: int) -> Folds:
         return "loo"
     if not isinstance(cv, Iterable):
         raise TypeError(f"{_FORMS}; got {cv!r}")
-    return _codes(cv, "cv", rows) if is_labels(cv) else _splits(cv, rows)
+    return _codes(labels.of_rows(cv, "cv", rows), "cv") if is_labels(cv) else _splits(cv, rows)
 
 
-def _codes(values: object, name: str, rows: int) -> Indices:
+def _codes(values: Any, name: str) -> Indices:
     """The position of each row's label among the sorted labels."""
-    return labels.distinct(labels.of_rows(values, name, rows), name)[1].astype(np.uintp)
+    return labels.distinct(values, name)[1].astype(np.uintp)
 
 
 def _splits(pairs: Iterable[Any], rows: int) -> Splits:
