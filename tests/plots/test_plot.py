@@ -361,6 +361,30 @@ def test_a_colour_is_needed_for_each_row(fitted, color):
     assert pyplot.get_fignums() == before
 
 
+@pytest.mark.parametrize(
+    "draw",
+    [
+        lambda model, y: plot.roc(model, None, y),
+        lambda model, y: plot.scores(model, color=y),
+    ],
+    ids=["roc", "scores"],
+)
+def test_training_labels_in_another_order_warn(draw):
+    X, y = regression(40, 3)
+    labels = pd.Series(y > np.median(y))
+    model = plsrs.Validated(plsrs.PLSDA()).fit(pd.DataFrame(X), labels)
+    draw(model, labels)
+    with pytest.warns(UserWarning, match="same row labels in a different order"):
+        draw(model, labels[::-1])
+
+
+def test_training_responses_in_another_order_warn(ax):
+    X, y = regression(40, 3)
+    model = plsrs.Validated(PLS()).fit(pd.DataFrame(X), y)
+    with pytest.warns(UserWarning, match="X and y have the same row labels"):
+        plot.predicted(model, None, pd.Series(y)[::-1], ax)
+
+
 def test_colours_in_another_order_warn(ax):
     X, y = regression(20, 3)
     with pytest.warns(UserWarning, match="X and color have the same row labels"):

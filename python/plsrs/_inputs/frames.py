@@ -182,7 +182,11 @@ def row_labels(table: Any) -> Any:
 
 def check_index(X: object, x_name: str = "X", /, **others: object) -> None:
     """Warn if an argument has X's row labels in another order, as rows are paired by position."""
-    index = row_labels(X)
+    check_order(row_labels(X), x_name, **others)
+
+
+def check_order(index: Any, x_name: str, /, **others: object) -> None:
+    """As `check_index`, given only the row labels of X, or None if it had none."""
     for name, other in others.items() if index is not None else ():
         own = row_labels(other)
         if own is None or len(own) != len(index) or own.equals(index):

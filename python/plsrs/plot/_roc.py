@@ -7,12 +7,12 @@ from sklearn.metrics import auc, roc_curve
 
 from .._binding import Array
 from .._errors import some
-from .._inputs import arrays, frames, labels, options
+from .._inputs import arrays, labels, options
 from .._inputs.types import Label, MatrixLike
 from .._validation.cross_validation import CVResult
 from .._validation.nested import NestedResult
 from ._common import GUIDE, SQUARE, as_label, axes, legend, legend_outside, told_apart
-from ._sources import Fitted, classifier_of, rows_for, validated_of
+from ._sources import Fitted, check_row_order, classifier_of, rows_for, validated_of
 
 # The most curves whose legend fits under them, and the most letters of a class in it.
 _MOST_INSIDE, _MOST_LETTERS = 6, 28
@@ -100,7 +100,7 @@ def roc(
     >>> result = plsrs.cross_validate(plsrs.PLSDA(), X, y, keep_predictions=True)
     >>> ax = plsrs.plot.roc(result, None, y)
     """
-    frames.check_index(X, y=y, sample_weight=sample_weight)
+    check_row_order(model, X, y=y, sample_weight=sample_weight)
     probabilities, classes, title = _probabilities(model, X, n_components)
     given, rows = labels.of_classes(y).astype(object), len(probabilities)
     weights = np.ones(rows) if sample_weight is None else arrays.vector(sample_weight, "weights")

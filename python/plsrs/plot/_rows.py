@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils import _safe_indexing
 
 from .._binding import Array
-from .._inputs import arrays, frames, options
+from .._inputs import arrays, options
 from .._inputs.types import Label, MatrixLike
 from .._models.classifier import PLSDA
 from .._validation.cross_validation import CVResult
@@ -30,6 +30,7 @@ from ._common import (
 )
 from ._sources import (
     Fitted,
+    check_row_order,
     classifier_of,
     layers,
     predictor_of,
@@ -109,7 +110,7 @@ def predicted(
             raise ValueError("this result predicts classes; use plot.confusion")
         values, names, is_classifier = model.predictions, model.responses, False
     elif (validated := validated_of(model)) and validated._schema.classes is None:
-        frames.check_index(X, y=y)
+        check_row_order(model, X, y=y)
         held_out = validated.held_out_
         names, is_classifier = held_out.responses, False
         new = None if X is None else validated.predict(rows_for(model, X, validated))
@@ -118,7 +119,7 @@ def predicted(
         if X is None:
             raise ValueError("pass the rows X, or a result that has held-out predictions")
         predictor = predictor_of(model)
-        frames.check_index(X, y=y)
+        check_row_order(model, X, y=y)
         values = predictor.predict(rows_for(model, X))
         names = predictor._schema.response_labels(values.shape[1] if values.ndim > 1 else 1)
         is_classifier = predictor._schema.classes is not None
@@ -216,7 +217,7 @@ def scores(
     if color is None:
         coloring = None if classifier is None else _by_class(classifier, rows)
     else:
-        frames.check_index(X, color=color)
+        check_row_order(source, X, color=color)
         robust = next((own for own in layers(source) if isinstance(own, RobustPLS)), None)
         if robust and X is None and np.shape(color) == robust.inliers_.shape:
             color = _safe_indexing(color, robust.inliers_)

@@ -9,6 +9,7 @@ from sklearn.pipeline import Pipeline
 
 from .._components.bootstrap import ComponentBootstrap
 from .._inference.intervals import Inference
+from .._inputs import frames
 from .._inputs.types import MatrixLike
 from .._models.classifier import PLSDA
 from .._models.kernel import KernelPLS
@@ -143,6 +144,15 @@ def classifier_of(source: object) -> PLSDA | None:
 
 def validated_of(source: object) -> Validated | None:
     return next((layer for layer in layers(source) if isinstance(layer, Validated)), None)
+
+
+def check_row_order(source: object, X: MatrixLike | None, **others: object) -> None:
+    """Warn if an argument has the labels of the plotted rows in another order.
+
+    Without X those are the training rows, whose labels only a `Validated` keeps.
+    """
+    validated = validated_of(source) if X is None else None
+    frames.check_order(validated._index_ if validated else frames.row_labels(X), "X", **others)
 
 
 def search_of(source: object) -> object:
