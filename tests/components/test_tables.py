@@ -6,6 +6,7 @@ import pytest
 from sklearn.base import clone
 from sklearn.cross_decomposition import PLSRegression
 from sklearn.datasets import load_linnerud, load_wine
+from sklearn.exceptions import NotFittedError
 from sklearn.feature_selection import VarianceThreshold
 from sklearn.metrics import r2_score
 from sklearn.model_selection import KFold, cross_val_predict
@@ -85,3 +86,54 @@ def test_a_search_names_the_top_features_after_a_step_that_drops_names(model):
     y = X["c"] > 0 if isinstance(model, plsrs.PLSDA) else X["c"] + 0.1 * randn(40)
     search = plsrs.PLSCV(make_pipeline(VarianceThreshold(), model), max_components=3).fit(X, y)
     assert search.top_features(1).features == ["c"]
+
+
+def without_constants():
+    return make_pipeline(VarianceThreshold(), PLS(2))
+
+
+WRAPPERS = {
+    "search": lambda: PLSCV(without_constants(), max_components=3),
+    "validated": lambda: plsrs.Validated(without_constants()),
+    "robust": lambda: plsrs.RobustPLS(without_constants()),
+    "all three": lambda: plsrs.Validated(plsrs.RobustPLS(PLSCV(without_constants(), cv=3))),
+}
+
+
+def third_column_matters():
+    """Column 0 is constant, so a step that drops it moves the others."""
+    rows = randn(60, 5) * [0, 1, 1, 1, 1]
+    return rows, 3 * rows[:, 2] + 0.01 * np.sin(np.arange(60))
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS.values(), ids=WRAPPERS)
+@pytest.mark.parametrize(("names", "expected"), [(list("abcde"), "c"), (None, "x2")])
+def test_a_wrapper_names_the_raw_columns(wrapper, names, expected):
+    rows, y = third_column_matters()
+    table = wrapper().fit(pd.DataFrame(rows, columns=names) if names else rows, y).top_features(1)
+    assert table.features == [expected]
+    assert table.coef[0] == pytest.approx(3, rel=0.05)
+
+
+def test_other_tables_number_the_raw_columns_too():
+    rows, y = third_column_matters()
+    expected = ["x1", "x2", "x3", "x4"]
+    assert WRAPPERS["search"]().fit(rows, y).contributions(rows).features == expected
+    assert list(plsrs.infer(without_constants(), rows, y).to_frame().index) == expected
+    unmoved = PLSCV(make_pipeline(SNV(), PLS()), max_components=2).fit(rows, y)
+    assert unmoved.contributions(rows).features is None
+
+
+def test_a_loaded_validated_classifier_has_the_top_features_of_its_model(tmp_path):
+    plsrs.Validated(make_pipeline(SNV(), PLSDA())).fit(X, KINDS).save(tmp_path / "model")
+    normalized = X.sub(X.mean(axis=1), axis=0).div(X.std(axis=1), axis=0)
+    expected = PLSDA().fit(normalized, KINDS).top_features(4).to_frame()
+    table = plsrs.load(tmp_path / "model").top_features(4).to_frame()
+    pd.testing.assert_frame_equal(table, expected)
+
+
+@pytest.mark.parametrize("wrapper", [plsrs.Validated, plsrs.RobustPLS])
+def test_a_wrapper_has_top_features_only_of_a_fitted_linear_model(wrapper):
+    with pytest.raises(NotFittedError):
+        wrapper().top_features()
+    assert not hasattr(wrapper(plsrs.KernelPLS()).fit(*third_column_matters()), "top_features")

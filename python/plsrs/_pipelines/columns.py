@@ -71,10 +71,16 @@ def leaving(step: Any, columns: Columns) -> Columns | None:
 
 
 def names_after(steps: Sequence[Any], model: Any, schema: Schema) -> list[Label] | None:
-    """The names of the columns that reach a fitted model, given the schema of the raw X."""
+    """The names of the columns that reach a fitted model, given the schema of the raw X.
+
+    Columns without names are "x7" and so on, by their place in the raw X. The result is None if
+    they are all still in that place, or if a step does not say what it makes of them.
+    """
     columns: Columns | None = Columns.of(schema)
     for step in steps:
         columns = as_seen_by(step, columns)
         columns = columns and leaving(step, columns)
     columns = as_seen_by(model, columns)
-    return columns.names if columns else None
+    if not columns or columns == Columns(list(range(len(columns)))):
+        return None
+    return columns.labels()

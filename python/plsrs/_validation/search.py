@@ -3,7 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import is_dataclass, replace
-from functools import wraps
+from functools import partial, wraps
 from typing import TYPE_CHECKING, Any, Generic, TypeAlias, TypeVar, cast
 
 from numpy.typing import ArrayLike, NDArray
@@ -31,6 +31,7 @@ from .._pipelines import steps
 from .._pipelines.columns import names_after
 from .._pipelines.recipes import Arriving, NotNativeError, with_own_steps
 from .._pipelines.saving import saved_core, saved_state, unfitted
+from .._pipelines.top_features import top_features_of
 from .._run import Run
 from .cross_validation import CVResult
 
@@ -267,7 +268,7 @@ class Search(Wrapper, Generic[Curve, Model]):
     def _forwarded(self, name: str) -> Any:
         method = super()._forwarded(name)
         if name == "top_features" and self._has_steps():
-            return self._with_names_after_steps(method)
+            return wraps(method)(partial(top_features_of, self._chosen(), self._schema))
         if name not in _TAKE_ROWS or not self._has_steps():
             return method
 
@@ -282,20 +283,6 @@ class Search(Wrapper, Generic[Curve, Model]):
             return result
 
         return of_raw_rows
-
-    def _with_names_after_steps(self, top_features: Any) -> Any:
-        """`top_features`, with the names of the columns that a step passed on without them."""
-        names = names_after(steps.earlier_steps(self._chosen()), self._inner(), self._schema)
-        if names is None:
-            return top_features
-        renamed = dict(zip(self._innermost()._schema.feature_labels(), names, strict=True))
-
-        @wraps(top_features)
-        def named(*args: Any, **kwargs: Any) -> Any:
-            found = top_features(*args, **kwargs)
-            return replace(found, features=[renamed.get(own, own) for own in found.features])
-
-        return named
 
     def _run(self, label: str, progress: Progress = "auto") -> Run:
         return self._inner()._run(label, progress)
