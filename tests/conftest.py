@@ -20,10 +20,10 @@ if not find_spec("numpy._core"):
     for name in ("multiarray", "numeric"):
         sys.modules[f"numpy._core.{name}"] = import_module(f"numpy.core.{name}")
 
-# Polars and ONNX Runtime have no build for free-threaded Python.
+# Polars has no build for free-threaded Python.
 if sysconfig.get_config_var("Py_GIL_DISABLED") and not find_spec("polars"):
     files = Path(__file__).parent.glob("*/test_*.py")
-    lacking = re.compile("^import (polars|onnx)", re.MULTILINE)
+    lacking = re.compile("^import polars", re.MULTILINE)
     collect_ignore = [str(path) for path in files if lacking.search(path.read_text("utf-8"))]
 
 

@@ -1,7 +1,7 @@
 """Pipelines in the folds and in a search, against scikit-learn's own loops."""
 
-import threading
 import warnings
+from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pandas as pd
@@ -174,15 +174,15 @@ def test_a_row_without_features_counts_in_no_error(weights):
 
 def test_the_shuffles_of_one_thread_do_not_silence_another():
     def warn_elsewhere(X):
-        other = threading.Thread(target=PLS(9).fit, args=(randn(5, 2), randn(5)))
-        other.start()
-        other.join()
+        other.submit(PLS(9).fit, randn(5, 2), randn(5)).result()
         calls.append(None)
         return X
 
     calls, pipeline = [], make_pipeline(FunctionTransformer(warn_elsewhere), PLS())
-    with warnings.catch_warnings(record=True) as caught:
+    with warnings.catch_warnings(record=True) as caught, ThreadPoolExecutor(1) as other:
         warnings.simplefilter("always")
+        # Without the GIL a new thread inherits its starter's context, so it must start out here.
+        other.submit(int).result()
         plsrs.permutation_test(pipeline, X, y, cv=2, n_permutations=2)
     assert [own.category for own in caught] == [plsrs.RankWarning] * len(calls)
 
