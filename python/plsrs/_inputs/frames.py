@@ -186,7 +186,7 @@ def check_index(X: object, x_name: str = "X", /, **others: object) -> None:
 
 
 def check_order(index: Any, x_name: str, /, **others: object) -> None:
-    """As `check_index`, given only the row labels of X, or None if it had none."""
+    """Warn if an argument has the row labels `index` in another order. None checks nothing."""
     for name, other in others.items() if index is not None else ():
         own = row_labels(other)
         if own is None or len(own) != len(index) or own.equals(index):

@@ -24,14 +24,13 @@ from .._models.base import has_warned
 from .._models.classifier import BareModel
 from .._models.fittable import Fittable
 from .._models.outliers import Outliers
-from .._models.top_features import TopFeatures
 from .._models.wrapper import conditional
 from .._pipelines import fold_loop, steps
 from .._pipelines.layers import bare_model
 from .._pipelines.recipes import Arriving, recipe_of, try_in_core
 from .._pipelines.rows import Rows
 from .._pipelines.saving import as_fitted, own_fitted, saved_core, saved_state, unfitted_of
-from .._pipelines.top_features import has_top_features, top_features_of
+from .._pipelines.top_features import TopFeaturesMixin
 from .._validation.search import Search
 from .._validation.search_by_folds import PLSCV
 from .._wrappers.per_response import PerResponse
@@ -46,7 +45,7 @@ def _classifies(validated: "Validated") -> bool:
 
 
 @saved
-class Validated(Fittable):
+class Validated(TopFeaturesMixin, Fittable):
     """Fits an estimator, cross-validates the model that was chosen, and keeps what that showed.
 
     Its limits for T² and Q and its prediction intervals come from the held-out rows, so they hold
@@ -401,24 +400,6 @@ class Validated(Fittable):
         """
         level, fields = self._checked_level(None), self._call(native.Validated.assess, X)
         return Assessment._of(fields, self._schema_, level, frames.row_labels(X))
-
-    @conditional(has_top_features)
-    def top_features(self, n: int = 20) -> TopFeatures:
-        """The features of largest VIP, by name. Only a linear model has this method.
-
-        Parameters
-        ----------
-        n : int, default=20
-            The most features to list. Those that the model does not use are left out.
-
-        Returns
-        -------
-        TopFeatures
-            A table with the largest VIP first. Its coefficients apply to the rows as they leave
-            any steps, and no correction changes them.
-        """
-        self._require_fitted()
-        return top_features_of(self.estimator_, self._schema, n)
 
     def _corrected(self, core: native.Validated, transfers: Sequence[Step] = ()) -> "Validated":
         new = copy.copy(self)

@@ -16,14 +16,12 @@ from .._inputs import folds, frames, options
 from .._inputs.schema import Schema
 from .._inputs.types import MatrixLike
 from .._models.base import FORWARDED_METHODS
-from .._models.top_features import TopFeatures
-from .._models.wrapper import conditional
 from .._pipelines import steps
 from .._pipelines.layers import bare_model, layers_of
 from .._pipelines.recipes import Arriving, recipe_of
 from .._pipelines.rows import Rows
 from .._pipelines.saving import saved_state
-from .._pipelines.top_features import has_top_features, top_features_of
+from .._pipelines.top_features import TopFeaturesMixin
 from .._validation.search import Search
 from .base import OnSomeRows
 from .screening import Screening
@@ -33,7 +31,7 @@ _MANY = 0.25
 
 
 @saved
-class RobustPLS(OnSomeRows):
+class RobustPLS(OnSomeRows, TopFeaturesMixin):
     """Leaves out rows with a wrong reference value or a strange spectrum, and fits to the others.
 
     It starts from the rows that look ordinary without a model, so that bad rows cannot hide each
@@ -178,24 +176,6 @@ class RobustPLS(OnSomeRows):
         """
         predictions: Array = self._chosen().predict(self._checked(X))
         return predictions
-
-    @conditional(has_top_features)
-    def top_features(self, n: int = 20) -> TopFeatures:
-        """The features of largest VIP, by name. Only a linear model has this method.
-
-        Parameters
-        ----------
-        n : int, default=20
-            The most features to list. Those that the model does not use are left out.
-
-        Returns
-        -------
-        TopFeatures
-            A table with the largest VIP first. Its coefficients apply to the rows as they leave
-            any steps.
-        """
-        self._require_fitted()
-        return top_features_of(self.estimator_, self._schema, n)
 
     if TYPE_CHECKING:
 
